@@ -3,24 +3,28 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from ._warnings import ExtrapolationWarning, FitWarning, SamplingWarning
+from ._base.warnings import ExtrapolationWarning, FitWarning, SamplingWarning
 
 if TYPE_CHECKING:
-    from ._comparison import compare
-    from ._estimator import StochasticKriging
-    from ._io.runs import read_runs
-    from ._loading import load
-    from ._posterior import Posterior
+    from ._data.typed import Categorical, Integer, Real
+    from ._models.comparison import compare
+    from ._models.kriging import StochasticKriging
+    from ._models.loading import load
+    from ._models.posterior import Posterior
     from ._running.campaign import Campaign, run_campaign
     from ._running.plan import run_plan
+    from ._tables.runs import read_runs
 
 __version__ = "0.1.0"
 
 __all__ = [
     "Campaign",
+    "Categorical",
     "ExtrapolationWarning",
     "FitWarning",
+    "Integer",
     "Posterior",
+    "Real",
     "SamplingWarning",
     "StochasticKriging",
     "compare",
@@ -32,12 +36,15 @@ __all__ = [
 
 # Names load on first use, so that `bayes-sk --help` and simulator workers start quickly.
 _HOMES = {
+    "Categorical": "._data.typed",
+    "Integer": "._data.typed",
+    "Real": "._data.typed",
     "Campaign": "._running.campaign",
-    "Posterior": "._posterior",
-    "StochasticKriging": "._estimator",
-    "compare": "._comparison",
-    "load": "._loading",
-    "read_runs": "._io.runs",
+    "Posterior": "._models.posterior",
+    "StochasticKriging": "._models.kriging",
+    "compare": "._models.comparison",
+    "load": "._models.loading",
+    "read_runs": "._tables.runs",
     "run_campaign": "._running.campaign",
     "run_plan": "._running.plan",
 }

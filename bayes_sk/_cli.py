@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import Any, NoReturn
 
 from . import __version__
-from ._io.atomic import check_writable, write_atomically
+from ._base.atomic import check_writable, write_atomically
 
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 _SAMPLING = ("terms", "draws", "tune", "target_accept")
@@ -117,12 +117,12 @@ def _check_targets(arguments: argparse.Namespace) -> None:
 
 def _fit(arguments: argparse.Namespace) -> None:
     _check_targets(arguments)
-    from ._io.runs import read_runs
+    from ._tables.runs import read_runs
 
     layout = ("inputs", "variance", "std", "replications", "failed", "step")
     options = _pick(arguments, *layout, "sheet", "encoding", "decimal")
     runs = read_runs(arguments.runs, arguments.output, **options)
-    from ._estimator import StochasticKriging
+    from ._models.kriging import StochasticKriging
 
     print(f"Fitting {len(runs[1]):,} rows", file=sys.stderr)
     model: Any = StochasticKriging().fit(*runs)
@@ -147,8 +147,8 @@ def _plot(model: Any, path: str) -> None:
 
 
 def _predict(arguments: argparse.Namespace) -> None:
-    from ._io.runs import read_points
-    from ._loading import load
+    from ._models.loading import load
+    from ._tables.runs import read_points
 
     model = load(arguments.model)
     names = list(model._fit.design.domain.names)

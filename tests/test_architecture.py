@@ -6,20 +6,17 @@ import bayes_sk
 
 PACKAGE = Path(bayes_sk.__file__).parent
 
-# A module imports from its own part, and from the rows above its own.
+# A module imports from its own folder, and from the rows above its own.
 LAYERS = [
-    "_types _limits _text _warnings",
-    "_linalg _threads _arviz _checks _sites",
+    "_base",
+    "_data",
     "_chaos _kriging",
-    "_domain _noise _calibration _settings",
-    "_fit _slips",
-    "_mixture _priors",
-    "_chains _diagnostics _analysis _summary",
-    "_inference _io problems",
-    "_fitting _surrogate",
-    "_posterior",
-    "_estimator",
-    "_comparison _loading _running plots",
+    "_noise",
+    "_fit problems",
+    "_bayes _questions",
+    "_tables _storage",
+    "_models",
+    "_running plots",
     "_cli",
     "__init__ __main__",
 ]
@@ -49,5 +46,9 @@ def test_heavy_libraries_stay_in_their_part():
     def users(*libraries):
         return {part for part, name in imports() if name.split(".")[0] in libraries}
 
-    assert users("pymc", "pytensor") == {"_inference"}
+    assert users("pymc", "pytensor") == {"_bayes"}
     assert users("matplotlib") == {"plots"}
+
+
+def test_few_modules_lie_loose():
+    assert len(list(PACKAGE.glob("*.py"))) <= 4

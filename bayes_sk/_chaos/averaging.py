@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 from scipy.linalg.lapack import dgeqrf
 
-from .._types import Array
+from .._base.types import Array
 from .subsets import Subset
 from .term_prior import TermPrior
 

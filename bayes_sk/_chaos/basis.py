@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from .._types import Array
+from .._base.types import Array
 
 _SYMBOLS = {"legendre": "P", "hermite": "He", "stieltjes": "Q", "transformed": "U"}
 

@@ -9,8 +9,8 @@ from sklearn.exceptions import ConvergenceWarning
 from sklearn.linear_model import LassoLarsCV, lars_path
 from sklearn.model_selection import PredefinedSplit
 
-from .._linalg import least_squares
-from .._types import Array
+from .._base.linalg import least_squares
+from .._base.types import Array
 
 _DEPENDENT = 1e-7  # share of a column's norm that must lie outside the span of the others
 EXACT = 1e-17  # a relative squared error below this is rounding

@@ -6,10 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._limits import max_candidates
-from .._linalg import least_squares
-from .._sites import folds
-from .._types import Array
+from .._base.limits import max_candidates
+from .._base.linalg import least_squares
+from .._base.types import Array
+from .._data.sites import folds
 from .lar import (
     EXACT,
     Path,

@@ -4,7 +4,7 @@ import numpy as np
 from scipy.linalg import cho_factor, cho_solve
 from scipy.linalg.blas import dger, dsyrk
 
-from .._types import Array
+from .._base.types import Array
 
 
 class Subset:

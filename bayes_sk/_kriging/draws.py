@@ -6,7 +6,7 @@ import numpy as np
 from scipy.linalg.blas import dtrmv, dtrsv
 from scipy.linalg.lapack import dpotrf
 
-from .._types import Array
+from .._base.types import Array
 from .likelihood import Data, Factor, Parameters, factorise, site_precision
 from .predictor import Predictor, leave_one_out
 

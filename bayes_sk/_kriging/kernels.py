@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.linalg.blas import dgemm
 
-from .._types import Array
+from .._base.types import Array
 
 # Each kernel's 2ν, the degrees of freedom of its Student-t spectrum.
 KERNELS = {"matern52": 5.0, "gaussian": np.inf, "matern32": 3.0}

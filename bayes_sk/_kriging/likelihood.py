@@ -14,7 +14,7 @@ import numpy as np
 from scipy.linalg.blas import dgemm, dsyrk, dtrmm, dtrsm
 from scipy.linalg.lapack import dgeqrf, dlauum, dpotrf, dtrtri
 
-from .._types import Array
+from .._base.types import Array
 from .kernels import distance_factors, profile, squared_distances
 
 _JITTER_PER_SITE = 1e-13

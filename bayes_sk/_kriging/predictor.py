@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator
 import numpy as np
 from scipy.linalg.blas import dgemm, dtrsm
 
-from .._types import Array
+from .._base.types import Array
 from .kernels import distance_factors, profile, spectral_sample, squared_distances
 from .likelihood import Data, Parameters, factorise, site_precision
 

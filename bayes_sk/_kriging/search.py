@@ -7,7 +7,7 @@ import numpy as np
 from scipy import optimize
 from scipy.spatial import KDTree
 
-from .._types import Array
+from .._base.types import Array
 from .kernels import profile
 from .likelihood import Data, Parameters
 

@@ -5,9 +5,9 @@ from dataclasses import replace
 import numpy as np
 from scipy.stats import qmc
 
-from .._linalg import least_squares
-from .._sites import canonical_order
-from .._types import Array
+from .._base.linalg import least_squares
+from .._base.types import Array
+from .._data.sites import canonical_order
 from . import priors
 from .likelihood import Data, factorise, log_density
 from .search import LOG_THETA_RANGE, unpack

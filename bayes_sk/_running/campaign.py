@@ -9,11 +9,11 @@ import numpy as np
 import pandas as pd
 from sklearn.base import clone
 
-from .._domain import combine_inputs
-from .._limits import MAX_RUNS
-from .._types import Seed
-from .._warnings import FitWarning
-from ..problems._checks import as_count
+from .._base.limits import MAX_RUNS
+from .._base.types import Seed
+from .._base.warnings import FitWarning
+from .._data.inputs import combine_inputs
+from ..problems._arguments import as_count
 from ..problems._designs import Inputs, latin_hypercube, named_inputs
 from ..problems._problem import Simulator
 from .edits import warn_if_edited
@@ -33,7 +33,7 @@ from .tasks import Outcome, Progress
 from .workers import check_n_jobs
 
 if TYPE_CHECKING:
-    from .._estimator import StochasticKriging
+    from .._models.kriging import StochasticKriging
 
 _DEFAULT_BATCHES = 8
 
@@ -198,7 +198,7 @@ def run_campaign(
 
 def _template(model: Any, inputs: dict[str, Any]) -> Any:
     if model is None:
-        from .._estimator import StochasticKriging
+        from .._models.kriging import StochasticKriging
 
         model = StochasticKriging()
     methods = ("get_params", "fit", "suggest")

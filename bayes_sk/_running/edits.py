@@ -16,7 +16,7 @@ from typing import Any
 
 import pandas as pd
 
-from .._warnings import warn
+from .._base.warnings import warn
 from .identity import describe
 from .journal import FilePath, Journal
 

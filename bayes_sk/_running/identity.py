@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from .._types import Seed
+from .._base.types import Seed
 
 
 def digest(values: np.ndarray) -> str:

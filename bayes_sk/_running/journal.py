@@ -15,7 +15,7 @@ from typing import Any, BinaryIO
 
 import numpy as np
 
-from .._io.atomic import JOURNAL_SIGNATURE as _SIGNATURE
+from .._base.atomic import JOURNAL_SIGNATURE as _SIGNATURE
 
 FilePath = str | os.PathLike[str]
 

@@ -2,7 +2,7 @@
 
 import pandas as pd
 
-from .._types import Seed
+from .._base.types import Seed
 from ..problems._problem import Simulator
 from .edits import warn_if_edited
 from .identity import as_entropy, describe, digest

@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._warnings import warn
-from ..problems._checks import as_replications, as_sites
+from .._base.warnings import warn
+from ..problems._arguments import as_replications, as_sites
 from ..problems._designs import as_output
 from ..problems._problem import Simulator
 from .journal import Journal

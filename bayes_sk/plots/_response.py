@@ -9,11 +9,12 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from .._checks import check_outputs, choice
-from .._fit import Design
-from .._surrogate import Surrogate
-from .._text import within
-from .._types import Array
+from .._base.arguments import choice
+from .._base.text import within
+from .._base.types import Array
+from .._data.arrays import check_outputs
+from .._fit.record import Design
+from .._models.surrogate import Surrogate
 from ._style import ACCENT, DARK, LIGHT, MID, TEXT, axes, fit_of, label, legend
 
 

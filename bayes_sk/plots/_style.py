@@ -5,8 +5,8 @@ from typing import Any
 
 from matplotlib.axes import Axes
 
-from .._fit import Fit
-from .._surrogate import Surrogate
+from .._fit.record import Fit
+from .._models.surrogate import Surrogate
 
 DARK, MID, LIGHT, ACCENT = "#08306b", "#6baed6", "#d4e6f4", "#d55e00"
 TEXT: dict[str, Any] = {"parse_math": False, "usetex": False}  # a name is never typeset

@@ -5,9 +5,9 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
-from .._checks import whole_number
-from .._posterior import Posterior
-from .._surrogate import Surrogate
+from .._base.arguments import whole_number
+from .._models.posterior import Posterior
+from .._models.surrogate import Surrogate
 from ._style import ACCENT, DARK, LIGHT, MID, axes, fit_of, label, legend, name_rows
 
 

@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from .._text import default_names
-from .._types import Seed
-from ._checks import as_bounds, as_count, as_replications, as_sites, as_vector
+from .._base.text import default_names
+from .._base.types import Seed
+from ._arguments import as_bounds, as_count, as_replications, as_sites, as_vector
 from ._problem import Simulator
 
 Inputs = Mapping[str, Any] | Sequence[Any]

@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from .._text import default_names
-from ._checks import as_bounds
+from .._base.text import default_names
+from ._arguments import as_bounds
 
 Simulator = Callable[[np.ndarray, np.random.Generator], float]
 

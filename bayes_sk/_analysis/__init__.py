@@ -1,1 +1,0 @@
-"""Sensitivity, validation and sequential design."""

@@ -1,0 +1,1 @@
+"""Types, limits, warnings, text and threads: what every other folder may use."""

@@ -1,0 +1,1 @@
+"""All that touches PyMC, PyTensor and ArviZ. Importing the folder itself imports none of them."""

@@ -1,0 +1,170 @@
+"""From the sampler's draws to ArviZ's groups, drawing exactly what was integrated out."""
+
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+import xarray as xr
+from tqdm import tqdm
+
+from .._base.threads import blas_threads_for
+from .._base.types import Array
+from .._chaos.term_prior import TermPrior
+from .._fit.mixture import Draw
+from .._fit.record import Fit
+from .._kriging.draws import conditional, prior_replicate
+from .._kriging.likelihood import Parameters
+from .._kriging.predictor import Predictor
+
+_PROBES = 8
+_DIMS = {
+    "theta": ("input",),
+    "beta": ("term",),
+    "included": ("term",),
+    "term_prior": ("term_parameter",),
+    "response": ("probe",),
+    "y": ("site",),
+}
+SAMPLED = ("theta", "sigma2", "noise_variance", "term_prior", "included")
+
+
+class Chains(NamedTuple):
+    """What the sampler returns, in the user's units."""
+
+    posterior: dict[str, Array]  # each of shape (chain, draw, ...); `included` omits the constant
+    prior: dict[str, Array] | None  # each of shape (draw, ...)
+    stats: xr.Dataset
+    requested: int
+    seed: int
+
+
+def flatten(posterior: Mapping[str, Array]) -> dict[str, Array]:
+    return {name: values.reshape(-1, *values.shape[2:]) for name, values in posterior.items()}
+
+
+class DrawTable:
+    """Sampled values, one row a draw, read as terms and scaled parameters."""
+
+    def __init__(self, fit: Fit, values: Mapping[str, Array]) -> None:
+        self.fit, self.values, self.averaged = fit, values, "included" in values
+        design = fit.design
+        self.columns = np.arange(len(design.candidates)) if self.averaged else fit.columns
+        self._prior = TermPrior(design.candidates[1:])
+        self._theta = values["theta"] / design.scaling.theta_unit
+
+    def __len__(self) -> int:
+        return len(self._theta)
+
+    def positions(self, i: int) -> Array:
+        """Where draw ``i``'s terms stand among :attr:`columns`."""
+        if self.averaged:
+            return np.flatnonzero(np.append(1, self.values["included"][i]))
+        return np.arange(len(self.columns))
+
+    def __getitem__(self, i: int) -> Draw:
+        unit, values, inside = self.fit.design.scaling.variance_unit, self.values, self.positions(i)
+        nugget = values["noise_variance"][i] / unit if "noise_variance" in values else 0.0
+        precision, location = self.fit.parameters[3:]
+        if self.averaged:
+            precision = np.append(0.0, self._prior.scale(values["term_prior"][i])[inside[1:]] ** -2)
+        at = Parameters(self._theta[i], values["sigma2"][i] / unit, nugget, precision, location)
+        return Draw(self.columns[inside], at)
+
+
+def _dataset(table: DrawTable, values: Mapping[str, Array], chains: int) -> xr.Dataset:
+    design = table.fit.design
+    values = dict(values)
+    if "included" in values:
+        values["included"] = np.insert(values["included"], 0, 1, axis=1).astype(np.int8)
+        values["n_terms"] = values["included"].sum(axis=1, dtype=np.int64)
+    dataset = xr.Dataset(
+        {
+            name: (("chain", "draw", *_DIMS.get(name, ())), v.reshape(chains, -1, *v.shape[1:]))
+            for name, v in values.items()
+        }
+    )
+    labels: dict[Any, Any] = {
+        "input": design.active_names,
+        "term": design.term_names(table.columns),
+        "term_parameter": list(TermPrior.NAMES),
+    }
+    sizes = dataset.sizes
+    return dataset.assign_coords({dim: labels.get(dim, np.arange(sizes[dim])) for dim in sizes})
+
+
+def _posterior_groups(
+    table: DrawTable, chains: int, rng: np.random.Generator, progress: bool
+) -> dict[str, xr.Dataset]:
+    design, scaling = table.fit.design, table.fit.design.scaling
+    data, probes = design.data(table.columns), design.domain.sample(_PROBES, rng)
+    scaled, at_probes = scaling.x_in(probes), design.basis(probes, table.columns)
+    beta, response = np.zeros((len(table), len(table.columns))), np.empty((len(table), _PROBES))
+    log_likelihood, replicate = np.empty((2, len(table), len(data.y)))
+    for i in tqdm(range(len(table)), desc="Drawing beta", disable=not progress, delay=2):
+        inside = table.positions(i)
+        own = data.columns(inside)
+        predictor = Predictor(own, table[i].parameters)
+        beta[i, inside], log_likelihood[i], replicate[i] = conditional(predictor, own.y, rng)
+        if table.averaged:
+            response[i] = predictor.moments(scaled, at_probes[:, inside], variance=False)[0]
+    drawn = {"beta": scaling.beta_out(beta)}
+    if table.averaged:
+        drawn["response"] = scaling.y_out(response)
+    return {
+        "posterior": _dataset(table, {**table.values, **drawn}, chains),
+        "log_likelihood": _dataset(table, {"y": scaling.log_density_out(log_likelihood)}, chains),
+        "posterior_predictive": _dataset(table, {"y": scaling.y_out(replicate)}, chains),
+    }
+
+
+def _prior_groups(table: DrawTable, rng: np.random.Generator) -> dict[str, xr.Dataset]:
+    """A flat prior cannot be drawn from, so a normal one of the data's scale stands in for it."""
+    data, scaling = table.fit.design.data(table.columns), table.fit.design.scaling
+    beta, replicate = (
+        np.zeros((len(table), len(table.columns))),
+        np.empty((len(table), len(data.y))),
+    )
+    for i in range(len(table)):
+        inside, at = table.positions(i), table[i].parameters
+        precision = np.where(inside == 0, 1.0, len(inside) - 1.0)
+        if at.precision is not None:
+            precision = np.where(at.precision > 0, at.precision, precision)
+        own = rng.normal(0.0 if at.location is None else at.location, precision**-0.5)
+        beta[i, inside] = own
+        try:
+            replicate[i] = prior_replicate(data.columns(inside), at, own, rng)
+        except np.linalg.LinAlgError:  # an extreme draw from a heavy-tailed prior
+            replicate[i] = np.nan
+    return {
+        "prior": _dataset(table, {**table.values, "beta": scaling.beta_out(beta)}, 1),
+        "prior_predictive": _dataset(table, {"y": scaling.y_out(replicate)}, 1),
+    }
+
+
+def complete(fit: Fit, chains: Chains, progress: bool) -> dict[str, xr.Dataset]:
+    """Every group of ``idata``."""
+    rng, sites = np.random.default_rng(chains.seed), fit.design.sites
+    with blas_threads_for(len(sites)):
+        table = DrawTable(fit, flatten(chains.posterior))
+        groups = _posterior_groups(table, chains.stats.sizes["chain"], rng, progress)
+        if chains.prior is not None:
+            groups |= _prior_groups(DrawTable(fit, chains.prior), rng)
+    site = {"site": np.arange(len(sites))}
+    constants = {"x": (("site", "input"), sites.x), "replications": ("site", sites.count)}
+    return groups | {
+        "sample_stats": chains.stats,
+        "observed_data": xr.Dataset({"y": ("site", sites.mean)}, site),
+        "constant_data": xr.Dataset(constants, site | {"input": list(fit.design.domain.names)}),
+    }
+
+
+def mode_groups(fit: Fit, beta: Array) -> dict[str, xr.Dataset]:
+    """A MAP fit as a posterior with one draw."""
+    values = {name: np.array([value]) for name, value in fit.hyperparameters().items()}
+    return {"posterior": _dataset(DrawTable(fit, values), values | {"beta": beta[None]}, 1)}
+
+
+def sampled_part(posterior: xr.Dataset) -> dict[str, Array]:
+    """The sampler's own draws, read back from a completed posterior group."""
+    values = {name: posterior[name].to_numpy() for name in SAMPLED if name in posterior}
+    return values | ({"included": values["included"][..., 1:]} if "included" in values else {})

@@ -1,0 +1,212 @@
+"""Checking the user's arrays, with errors that name the cause and the remedy."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+from sklearn.utils.validation import check_array, column_or_1d
+
+from .._base.limits import MAX_INPUTS, MAX_RUNS
+from .._base.types import Array
+from .._base.warnings import warn
+
+_LARGEST = 1e100  # squares and their products must stay finite
+
+
+class Runs(NamedTuple):
+    x: Array
+    y: Array
+    variance: Array | None
+    replications: Array | None
+    columns: tuple[str, ...] | None  # None when X has no column names
+    output: str
+
+
+def _refuse(bad: Array, values: Array, what: str, remedy: str) -> None:
+    if bad.any():
+        row, others = int(np.argmax(bad)), int(bad.sum()) - 1
+        shown = "NaN" if np.isnan(values[row]) else f"{values[row]:g}"
+        more = f" and is unusable in {others} more" if others else ""
+        raise ValueError(f"{what} is {shown} in row {row} (counting from 0){more}. {remedy}")
+
+
+def _refuse_unbounded(values: Array, what: str, remedy: str) -> None:
+    _refuse(~np.isfinite(values), values, what, remedy)
+    _refuse(
+        np.abs(values) > _LARGEST, values, what, f"The limit is {_LARGEST:g}; use larger units."
+    )
+
+
+def _refuse_text(values: Any, what: str) -> None:
+    if getattr(values.dtype, "kind", "O") in "biufc":
+        return
+    if values.dtype.kind in "mM":
+        raise ValueError(
+            f"{what} holds dates or durations. Convert it to numbers, such as seconds."
+        )
+    for row, value in enumerate(values):
+        if isinstance(value, str | bytes):
+            raise ValueError(
+                f"{what} holds text ({str(value)!r} in row {row}). Convert it to numbers, or leave "
+                "it out; for a category, use 0/1 columns or fit one model for each value."
+            )
+
+
+def _plain(values: Any) -> Any:
+    """Masked entries become NaN, and other libraries' data frames become pandas ones."""
+    if isinstance(values, np.ma.MaskedArray):
+        return np.ma.filled(values.astype(float), np.nan)
+    if hasattr(values, "columns") and not isinstance(values, pd.DataFrame):
+        names = getattr(values, "column_names", None) or values.columns
+        return pd.DataFrame({name: np.asarray(values[name]) for name in names})
+    return np.asarray(values) if isinstance(values, list | tuple) else values
+
+
+def _table(X: Any) -> Any:
+    """A dict holds columns by name, or with single values one point."""
+    if not isinstance(X, Mapping) or hasattr(X, "shape"):  # some sparse matrices are dicts
+        return _plain(X)
+    return pd.DataFrame([X] if all(np.ndim(value) == 0 for value in X.values()) else dict(X))
+
+
+def _warn_if_reordered(X: Any, **vectors: Any) -> None:
+    if not isinstance(X, pd.DataFrame):
+        return
+    for name, values in vectors.items():
+        index = values.index if isinstance(values, pd.Series | pd.DataFrame) else X.index
+        if len(index) == len(X) and not index.equals(X.index) and index.isin(X.index).all():
+            warn(
+                f"X and {name} have the same index in different orders, and rows are paired by "
+                f"position. Pass {name}.loc[X.index] to pair them by label, or {name}.to_numpy() "
+                "if the positions are right."
+            )
+
+
+def _matrix(X: Any, columns: Sequence[str] | None, least_rows: int) -> Array:
+    def label(j: int) -> str:
+        return f"Column {columns[j]!r} of X" if columns else f"Column {j} of X"
+
+    if isinstance(X, pd.DataFrame):
+        for j, dtype in enumerate(X.dtypes):
+            if not isinstance(dtype, np.dtype) or dtype.kind not in "biufc":
+                _refuse_text(X.iloc[:, j], label(j))
+        if not any(dtype.kind == "c" for dtype in X.dtypes):
+            X = X.to_numpy(dtype=float, na_value=np.nan)
+    elif isinstance(X, np.ndarray) and X.ndim == 2:
+        for j in range(X.shape[1]):
+            _refuse_text(X[:, j], label(j))
+    elif np.ndim(X) < 2 if isinstance(X, np.ndarray | pd.Series) else np.isscalar(X):
+        raise ValueError(
+            f"X must be a table with one row a point and one column an input; its shape is "
+            f"{np.shape(X)}. Reshape your data: X.reshape(-1, 1) for one input, X.reshape(1, -1) "
+            "for one point, or frame[['name']] for a column of a DataFrame."
+        )
+    x = X
+    if not (type(X) is np.ndarray and X.dtype == float and X.ndim == 2 and X.size):
+        x = check_array(X, dtype=float, ensure_all_finite=False, ensure_min_samples=least_rows)
+    if x.size and not -_LARGEST <= x.min() <= x.max() <= _LARGEST:
+        for j in range(x.shape[1]):
+            empty = len(x) > 1 and np.isnan(x[:, j]).all()
+            remedy = "leave that column out" if empty else "mend or drop that row"
+            _refuse_unbounded(x[:, j], label(j), f"Inputs must be finite: {remedy}.")
+    return x
+
+
+def _column_names(X: Any) -> tuple[str, ...] | None:
+    if not isinstance(X, pd.DataFrame):
+        return None
+    names = tuple(map(str, X.columns))
+    if len(set(names)) < len(names):
+        twice = next(name for name in names if names.count(name) > 1)
+        raise ValueError(f"X has more than one column named {twice!r}. Rename or drop one.")
+    return names
+
+
+def _vector(values: Any, name: str, rows: int, scalar: bool = False) -> Array:
+    values = _plain(values)
+    if scalar and np.ndim(values) == 0:
+        values = np.full(rows, values)
+    if isinstance(values, pd.Series) and values.dtype.kind != "c":
+        _refuse_text(values, name)
+        values = values.to_numpy(dtype=float, na_value=np.nan)
+    values = np.asarray(values)
+    if values.ndim == 2 and values.shape[1] == 1:
+        values = column_or_1d(values, warn=name == "y")
+    if values.ndim != 1:
+        raise ValueError(
+            f"{name} must be a 1d array with one value for each row of X; its shape is "
+            f"{values.shape}. Give each run its own row, and fit one output at a time."
+        )
+    if len(values) != rows:
+        raise ValueError(f"X has {rows} rows but {name} has {len(values)}. Give one value a row.")
+    _refuse_text(values, name)
+    return check_array(values, dtype=float, ensure_2d=False, ensure_all_finite=False)
+
+
+def check_runs(X: Any, y: Any, noise_variance: Any = None, replications: Any = None) -> Runs:
+    """The arguments of ``fit`` as float arrays."""
+    if y is None:
+        raise ValueError("fit requires y to be passed, but the target y is None.")
+    X = _table(X)
+    shape: Any = getattr(X, "shape", ())
+    if len(shape) == 2:
+        if shape[1] > MAX_INPUTS:
+            raise ValueError(
+                f"X has {shape[1]} columns; the limit is {MAX_INPUTS} inputs. Keep those that "
+                "matter, and check that each row is a run."
+            )
+        if shape[0] > MAX_RUNS:
+            raise ValueError(
+                f"X has {shape[0]:,} rows; the limit is {MAX_RUNS:,}. Pass each site's mean, with "
+                "noise_variance and replications, instead."
+            )
+    columns = _column_names(X)
+    x = _matrix(X, columns, least_rows=1)
+    _warn_if_reordered(X, noise_variance=noise_variance, replications=replications)
+    output = str(y.name) if isinstance(y, pd.Series) and y.name is not None else "y"
+    y = check_outputs(X, y, len(x))
+    if noise_variance is not None:
+        noise_variance = _vector(noise_variance, "noise_variance", len(x), scalar=True)
+        bad = (noise_variance < 0) | np.isinf(noise_variance)
+        remedy = "A variance is finite and not negative; use NaN where it is unknown."
+        _refuse(bad, noise_variance, "noise_variance", remedy)
+    if replications is not None:
+        replications = _vector(replications, "replications", len(x), scalar=True)
+        bad = (
+            ~np.isfinite(replications) | (replications < 1) | (replications != replications.round())
+        )
+        _refuse(bad, replications, "replications", "It counts runs: a whole number from 1.")
+    return Runs(x, y, noise_variance, replications, columns, output)
+
+
+def check_outputs(X: Any, y: Any, rows: int) -> Array:
+    """The outputs that go with points already checked."""
+    if y is None:
+        raise ValueError("X is given without y. Give both, or neither.")
+    _warn_if_reordered(X, y=y)
+    y = _vector(y, "y", rows)
+    _refuse_unbounded(y, "y", "Rerun that run, or drop its row from X and y.")
+    return y
+
+
+def check_points(X: Any, names: Sequence[str], named: bool) -> Array:
+    """Points to predict at. A DataFrame's columns are matched by name, and others ignored."""
+    X = _table(X)
+    columns = _column_names(X)
+    if columns is not None and set(names) <= set(columns):
+        if columns != tuple(names):
+            X, columns = X.iloc[:, [columns.index(name) for name in names]], tuple(names)
+    elif columns is not None and named and not isinstance(X.columns, pd.RangeIndex):
+        missing = [name for name in names if name not in columns]
+        raise ValueError(
+            f"X lacks the column {', '.join(map(repr, missing))}. The model's inputs are "
+            f"{list(names)} and X has {list(columns)}; add or rename columns to match."
+        )
+    x = _matrix(X, columns, least_rows=0)
+    if x.shape[1] != len(names):
+        raise ValueError(
+            f"X has {x.shape[1]} features, but StochasticKriging is expecting {len(names)} "
+            f"features as input: {list(names)}."
+        )
+    return x

@@ -1,1 +1,0 @@
-"""Tables of runs and the model file."""

@@ -1,0 +1,131 @@
+"""Comparing models on test data, or by cross-validation."""
+
+import warnings
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from sklearn.base import clone
+
+from .._base.arguments import choice, generator, probability, whole_number
+from .._base.types import Array, Seed
+from .._base.warnings import ExtrapolationWarning
+from .._data.arrays import Runs, check_runs
+from .._data.sites import group_rows
+from ..problems import coverage, ermse, interval_score
+from .kriging import StochasticKriging
+from .posterior import Posterior
+
+
+def _frame(runs: Runs, rows: Array) -> Any:
+    return (
+        runs.x[rows] if runs.columns is None else pd.DataFrame(runs.x[rows], columns=runs.columns)
+    )
+
+
+def _own_inputs(model: Any, columns: Sequence[str]) -> Sequence[str]:
+    """The columns that a model was fitted to, if they are all there, and otherwise every one."""
+    names = model._fit.design.domain.names if hasattr(model, "_fit") else columns
+    return names if set(names) <= set(columns) else columns
+
+
+def _predictions(model: Any, X: Any, level: float, of: str) -> Array:
+    mean, std = model.predict(X, return_std=True)
+    variance = std**2 + (model.predict_noise(X) if of == "run" else 0.0)
+    return np.array([mean, variance, *model.predict_interval(X, level, of)])
+
+
+def _refitted(model: Any, runs: Runs, rows: Array) -> Any:
+    """The same kind of model, fitted afresh to those rows."""
+    known = None if runs.variance is None else runs.variance[rows]
+    if runs.columns is not None:
+        names = tuple(_own_inputs(model, runs.columns))
+        runs = runs._replace(x=runs.x[:, list(map(runs.columns.index, names))], columns=names)
+    if not isinstance(model, Posterior):
+        return clone(model).fit(_frame(runs, rows), runs.y[rows], known)
+    fit = _refitted(StochasticKriging(**model._fit.design.settings), runs, rows)
+    sizes, terms = model._chains.stats.sizes, "average" if model._averaged else "fixed"
+    return fit.sample_posterior(sizes["draw"], chains=sizes["chain"], terms=terms, progress=False)
+
+
+def compare(
+    models: Mapping[str, StochasticKriging | Posterior],
+    X: Any,
+    y: Any,
+    *,
+    of: str = "run",
+    level: float = 0.95,
+    cv: int | None = None,
+    noise_variance: Any = None,
+    random_state: Seed = 0,
+) -> pd.DataFrame:
+    """Tabulate the error of several models, and the quality of their bands.
+
+    Parameters
+    ----------
+    models : dict
+        Fitted estimators or posteriors, by name. With ``cv``, estimators need not be fitted.
+    X : array or DataFrame of shape (n, d)
+    y : array of shape (n,)
+        Test runs; or with ``cv``, the runs to cross-validate on. A fitted model takes its own
+        columns from a DataFrame, and an unfitted one takes them all.
+    of : {"run", "mean"}
+        Whether ``y`` holds runs, or values of the true mean response.
+    level : float
+        The probability within the bands.
+    cv : int, optional
+        The number of folds. Each site's runs stay together, and every model is fitted afresh to
+        every fold; a posterior is sampled afresh too.
+    noise_variance : float or array of shape (n,), optional
+        Known variances for those fits.
+    random_state : int, Generator or None
+        Seeds the folds.
+
+    Returns
+    -------
+    DataFrame
+        One row a model. ``rmse`` is taken against each site's mean. ``coverage``, ``width`` and
+        ``interval_score`` (lower is better) describe the band. ``score`` (higher is better) is
+        the mean of ``-(y - m)² / v - log v`` for predicted mean m and variance v.
+    """
+    choice("of", of, ("run", "mean"))
+    probability("level", level)
+    if not (isinstance(models, Mapping) and models):
+        raise ValueError(
+            "models must be a dict by name, such as {'MAP': model, 'Bayes': posterior}."
+        )
+    if cv is not None and of == "mean":
+        raise ValueError("Cross-validation sees runs only. Use of='run', or leave cv out.")
+    if cv is None and noise_variance is not None:
+        raise ValueError("noise_variance is for the fits that cv makes. Give cv, or leave it out.")
+    if isinstance(X, pd.DataFrame):
+        columns = list(map(str, X.columns))
+        used = {name for model in models.values() for name in _own_inputs(model, columns)}
+        X = X.loc[:, [name in used for name in columns]]
+    runs = check_runs(X, y, noise_variance)
+    site, rows = group_rows(runs.x)
+    if cv is not None:
+        fold = generator(random_state).permutation(len(rows)) % whole_number("cv", cv, 2, len(rows))
+
+    table = {}
+    for name, model in models.items():
+        if cv is None:
+            found = _predictions(model, _frame(runs, rows), level, of)
+        else:
+            found = np.empty((4, len(rows)))
+            for number in range(cv):
+                fit, test = _refitted(model, runs, fold[site] != number), fold == number
+                with warnings.catch_warnings():
+                    warnings.simplefilter("ignore", ExtrapolationWarning)  # at the outermost sites
+                    found[:, test] = _predictions(fit, _frame(runs, rows[test]), level, of)
+        mean, variance, low, high = found[:, site]
+        variance = np.maximum(variance, np.finfo(float).tiny ** 0.5)
+        table[name] = {
+            "rmse": ermse(np.bincount(site, runs.y) / np.bincount(site), found[0]),
+            "coverage": coverage(runs.y, low, high),
+            "width": np.mean(high - low),
+            "interval_score": interval_score(runs.y, low, high, level),
+            "score": np.mean(-((runs.y - mean) ** 2) / variance - np.log(variance)),
+        }
+    return pd.DataFrame.from_dict(table, orient="index").rename_axis("model")

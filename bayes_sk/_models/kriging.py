@@ -1,0 +1,263 @@
+"""The scikit-learn estimator."""
+
+from copy import copy
+from os import PathLike
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+from sklearn.base import BaseEstimator, RegressorMixin
+from sklearn.utils.validation import check_is_fitted
+
+from .._base.arguments import choice, generator, probability, whole_number
+from .._base.types import Seed
+from .._base.warnings import warn
+from .._bayes.groups import mode_groups
+from .._data.arrays import check_runs
+from .._fit.mixture import Draw, Mixture
+from .._fit.record import Fit
+from .._fit.settings import check_settings
+from .posterior import Posterior
+from .steps import fit_runs
+from .summary import Summary, fit_facts, render
+from .surrogate import Surrogate
+
+
+class StochasticKriging(Surrogate, RegressorMixin, BaseEstimator):
+    """Stochastic kriging with a sparse polynomial trend, fitted by its posterior mode.
+
+    Parameters
+    ----------
+    trend : {"auto", "lar", "lasso", "constant", "full"} or array of shape (m, d)
+        How the terms are chosen. ``"lar"`` takes the best prefix of the LAR path. ``"auto"``
+        improves that stepwise, and uses a constant if cross-validation clearly prefers one.
+        ``"lasso"`` uses ``LassoLarsCV``, and ``"full"`` every candidate. An array gives the
+        multi-indices themselves; the constant is always included.
+    degree : "auto" or int
+        The greatest q-norm of a candidate's multi-index. ``"auto"`` goes as high as 14 and 600
+        candidates allow, and lets simple terms enter first.
+    q_norm : "auto" or float in (0, 1]
+        Lower values admit fewer interactions. ``"auto"`` is 0.7, or 1 if ``degree`` is given and
+        that makes at most 600 candidates.
+    criterion : {"corrected_loo", "loo"}
+        The leave-one-out error that picks the model along the LAR path.
+    kernel : {"matern52", "gaussian", "matern32"}
+        The correlation, a function of ``r² = Σ theta_j (x_j - x'_j)²``.
+    noise : {"smooth", "sample"}
+        Pool sample variances over neighbouring sites, or use them raw.
+    inputs : None, list or dict
+        For each input a ``(low, high)`` pair or a frozen continuous SciPy distribution, by
+        position or by column name. Others are uniform on the range of the data.
+    priors : None, "flat" or dict
+        None is weakly informative and free of units; ``"flat"`` gives maximum likelihood. A dict
+        maps any of ``"theta"``, ``"sigma2"``, ``"beta"`` (normal only) and ``"noise_variance"``
+        (when inferred) to a PyMC ``.dist()`` in the units of the data.
+    optimizer : {"lbfgs", "evolution"} or None
+        L-BFGS-B from several starts, differential evolution, or keep ``theta`` and ``sigma2``.
+    theta : float, array of shape (d,) or None
+    sigma2 : float or None
+        Hyperparameters to keep when ``optimizer`` is None; for ``"lbfgs"``, one more start.
+    calibrate : bool
+        Cross-validate the whole fit by site, to widen the band as needed and to guard
+        ``trend="auto"``.
+    hold_beta : bool
+        Hold β at least squares while θ and σ² are found, as the published method does.
+    random_state : int, Generator or None
+        Seeds ``optimizer="evolution"``. The rest of the fit is deterministic.
+
+    Attributes
+    ----------
+    terms_ : ndarray of shape (m, d)
+        The trend's multi-indices, the constant first.
+    beta_ : ndarray of shape (m,)
+        Their coefficients, by generalised least squares.
+    theta_ : ndarray of shape (d,)
+        Zero for an input that was constant.
+    sigma2_ : float
+    log_likelihood_ : float
+        The Gaussian log density of the site means at ``theta_``, ``sigma2_`` and ``beta_``, or
+        under ``hold_beta`` at the least-squares β.
+    variance_factor_ : float
+        What cross-validation multiplies the predictive variance by; at least 1.
+    n_features_in_ : int
+    feature_names_in_ : ndarray of str
+        Present when ``X`` has string column names.
+    """
+
+    def __init__(
+        self,
+        *,
+        trend: Any = "auto",
+        degree: int | str = "auto",
+        q_norm: float | str = "auto",
+        criterion: str = "corrected_loo",
+        kernel: str = "matern52",
+        noise: str = "smooth",
+        inputs: Any = None,
+        priors: Any = None,
+        optimizer: str | None = "lbfgs",
+        theta: Any = None,
+        sigma2: float | None = None,
+        calibrate: bool = True,
+        hold_beta: bool = False,
+        random_state: Seed = 0,
+    ) -> None:
+        self.trend = trend
+        self.degree = degree
+        self.q_norm = q_norm
+        self.criterion = criterion
+        self.kernel = kernel
+        self.noise = noise
+        self.inputs = inputs
+        self.priors = priors
+        self.optimizer = optimizer
+        self.theta = theta
+        self.sigma2 = sigma2
+        self.calibrate = calibrate
+        self.hold_beta = hold_beta
+        self.random_state = random_state
+
+    @classmethod
+    def paper(cls, **overrides: Any) -> Self:
+        """Return the estimator set to the published method.
+
+        That is ``trend="lar"``, a Gaussian kernel, raw sample variances, maximum likelihood with
+        β held at least squares, and no cross-validation. Any argument can be overridden; the
+        paper sets ``degree``, ``q_norm`` and ``inputs`` for each problem.
+        """
+        preset: dict[str, Any] = {"trend": "lar", "kernel": "gaussian", "noise": "sample"}
+        preset |= {"priors": "flat", "hold_beta": True, "calibrate": False}
+        return cls(**preset | overrides)
+
+    def fit(self, X: Any, y: Any, noise_variance: Any = None, replications: Any = None) -> Self:
+        """Fit to runs of a simulator.
+
+        Parameters
+        ----------
+        X : array or DataFrame of shape (n, d)
+            One row a run. Equal rows are replications.
+        y : array of shape (n,)
+        noise_variance : float or array of shape (n,), optional
+            The variance of one run, NaN where unknown. Given alone, it is used as it is.
+        replications : int or array of shape (n,), optional
+            Each row then summarises that many runs, by their mean ``y`` and their sample variance
+            ``noise_variance``.
+        """
+        settings = self.get_params(deep=False)
+        check_settings(settings)
+        runs = check_runs(X, y, noise_variance, replications)
+        containers = (list, dict, np.ndarray)
+        settings |= {key: copy(v) for key, v in settings.items() if isinstance(v, containers)}
+        self._adopt(fit_runs(runs, settings))
+        for message in self._fit.warnings:
+            warn(message)
+        return self
+
+    def _adopt(self, fit: Fit) -> Self:
+        design, scaling = fit.design, fit.design.scaling
+        mixture = Mixture(design, [Draw(fit.columns, fit.parameters)], fit.variance_factor)
+        self.beta_ = scaling.beta_out(mixture.predictor(0).factor.beta)
+        self._fit, self._mixture = fit, mixture
+        self.terms_ = scaling.widen(design.candidates[fit.columns])
+        self.theta_ = scaling.widen(fit.hyperparameters()["theta"])
+        self.sigma2_ = float(fit.hyperparameters()["sigma2"])
+        self.log_likelihood_ = fit.log_likelihood
+        self.variance_factor_ = fit.variance_factor
+        self.n_features_in_ = len(design.domain.names)
+        self.__dict__.pop("feature_names_in_", None)
+        if design.named:
+            self.feature_names_in_ = np.array(design.domain.names, dtype=object)
+        return self
+
+    def _require_fit(self) -> None:
+        if not hasattr(self, "_fit"):
+            check_is_fitted(self, "_fit")
+
+    def pymc_model(self) -> Any:
+        """Return the ``pm.Model`` of this fit, over ``theta``, ``sigma2`` and ``beta``.
+
+        ``beta`` is an exact function of the other two and of standard normal ``beta_z``, which
+        the likelihood does not involve. The MAP search and the sampler therefore leave it out.
+        """
+        self._require_fit()
+        from .._bayes.setup import full_model
+
+        return full_model(self._fit)
+
+    def sample_posterior(
+        self,
+        draws: int = 1000,
+        tune: int = 400,
+        chains: int = 4,
+        terms: str = "fixed",
+        random_state: Seed = 0,
+        progress: bool = True,
+        *,
+        cores: int | None = None,
+        target_accept: float = 0.85,
+    ) -> Posterior:
+        """Sample the posterior by NUTS, leaving the estimator as it is.
+
+        An interrupt after tuning returns the draws made so far. Divergences, R-hat above 1.01
+        and low effective sample sizes give a :class:`SamplingWarning`.
+
+        Parameters
+        ----------
+        draws, tune : int
+            Kept and warm-up iterations of each chain.
+        chains : int
+        terms : {"fixed", "average"}
+            Keep the fit's terms, or also sample which of the candidates belong.
+        random_state : int, Generator or None
+        progress : bool
+            Show a progress bar on standard error.
+        cores : int, optional
+            Chains to run at once. By default, as many as there are cores.
+        target_accept : float
+            NUTS's target acceptance rate. Raise it if there are divergences.
+        """
+        self._require_fit()
+        choice("terms", terms, ("fixed", "average"))
+        from .._bayes.sampling import Run, sample
+
+        run = Run(
+            whole_number("draws", draws, 1),
+            whole_number("tune", tune, 0),
+            whole_number("chains", chains, 1),
+            None if cores is None else whole_number("cores", cores, 1),
+            probability("target_accept", target_accept),
+            bool(progress),
+        )
+        chain = sample(self._fit, terms == "average", run, generator(random_state))
+        return Posterior(self._fit, chain)._finish(progress)
+
+    def summary(self) -> Summary:
+        """Return an account of the data, the terms, the hyperparameters and any warnings."""
+        self._require_fit()
+        fit, found = self._fit, self._fit.hyperparameters()
+        names = [f"theta[{name}]" for name in fit.design.active_names] + list(found)[1:]
+        values = np.hstack(list(found.values()))
+        given = fit.design.settings["optimizer"] is None
+        facts = fit_facts(fit) | {"Fit": f"log likelihood {fit.log_likelihood:.2f}"}
+        tables = {
+            "Hyperparameters": pd.DataFrame({"given" if given else "estimate": values}, names),
+            "Terms": pd.DataFrame({"beta": self.beta_}, fit.design.term_names(fit.columns)),
+        }
+        warnings = [("Warning", message) for message in fit.warnings]
+        return render("Stochastic kriging, MAP fit", [*facts.items(), *warnings], tables)
+
+    def save(self, path: str | PathLike[str]) -> None:
+        """Write one netCDF file that :func:`load` reads. An existing file is replaced whole."""
+        self._require_fit()
+        from .._storage.model_file import write_model
+
+        groups = mode_groups(self._fit, self.beta_)
+        write_model(path, self._fit, self.get_params(deep=False), groups)
+
+    def _repr_html_inner(self) -> str:
+        return self.summary().html if hasattr(self, "_fit") else super()._repr_html_inner()
+
+    def _repr_mimebundle_(self, **kwargs: Any) -> dict[str, str]:
+        if hasattr(self, "_fit"):
+            return {"text/plain": repr(self), "text/html": self.summary().html}
+        return super()._repr_mimebundle_(**kwargs)

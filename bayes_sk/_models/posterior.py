@@ -1,0 +1,138 @@
+"""The full-Bayes surrogate."""
+
+from os import PathLike
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from .._base.types import Array
+from .._base.warnings import SamplingWarning, warn
+from .._bayes.convergence import diagnose, problems
+from .._bayes.groups import Chains, DrawTable, complete, flatten
+from .._bayes.idata import groups_of, to_idata
+from .._fit.mixture import Mixture, draws_to_mix
+from .._fit.record import Fit
+from .summary import Summary, fit_facts, render
+from .surrogate import Surrogate
+
+_SHOWN_TERMS = 20
+
+
+class Posterior(Surrogate):
+    """A posterior over θ, σ² and β, and optionally over which terms belong.
+
+    Made by :meth:`StochasticKriging.sample_posterior` or :func:`load`, not directly. It answers
+    the same calls as the fitted estimator, by mixing up to 256 evenly spaced draws.
+
+    Attributes
+    ----------
+    terms_ : ndarray of shape (m, d)
+        The multi-indices along ``idata``'s ``term`` dimension: the trend, or every candidate.
+    variance_factor_ : float
+        What each draw's predictive variance is multiplied by: the MAP fit's factor when the terms
+        are fixed, and 1 when they are averaged over.
+    """
+
+    def __init__(
+        self, fit: Fit, chains: Chains, groups: dict[str, xr.Dataset] | None = None
+    ) -> None:
+        self._fit, self._chains, self._groups = fit, chains, groups
+        self._idata: Any = None
+        self._diagnostics: pd.DataFrame | None = None
+        table = DrawTable(fit, flatten(chains.posterior))
+        self._averaged, self._columns = table.averaged, table.columns
+        self.terms_ = fit.design.scaling.widen(fit.design.candidates[table.columns])
+        self.variance_factor_ = 1.0 if table.averaged else fit.variance_factor
+        draws = [table[i] for i in draws_to_mix(len(table), len(fit.design.sites))]
+        self._mixture = Mixture(fit.design, draws, self.variance_factor_)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {**self.__dict__, "_groups": self._all_groups(), "_idata": None}
+
+    def _all_groups(self, progress: bool = False) -> dict[str, xr.Dataset]:
+        if self._idata is not None:
+            return groups_of(self._idata)  # with whatever the user has added
+        if self._groups is None:
+            self._groups = complete(self._fit, self._chains, progress)
+        return self._groups
+
+    def _checked(self) -> tuple[pd.DataFrame, list[str]]:
+        if self._diagnostics is None:
+            self._diagnostics = diagnose(self._all_groups()["posterior"])
+        chains = self._chains
+        return self._diagnostics, problems(self._diagnostics, chains.stats, chains.requested)
+
+    def _finish(self, progress: bool) -> Self:
+        """Draw β and check convergence. An interrupt only puts this off until it is needed."""
+        try:
+            self._all_groups(progress)
+            messages = self._checked()[1]
+        except KeyboardInterrupt:
+            messages = ["Interrupted before the convergence checks; summary() will make them."]
+        for message in messages:
+            warn(message, SamplingWarning)
+        return self
+
+    @property
+    def idata(self) -> Any:
+        """The draws, in the user's units, for the installed ArviZ.
+
+        The groups are ``posterior``, ``sample_stats``, ``log_likelihood`` (each site given the
+        others), ``posterior_predictive``, ``observed_data``, ``constant_data`` and, unless the
+        priors are flat, ``prior`` and ``prior_predictive``. The site means are named ``y``.
+        """
+        if self._idata is None:
+            self._idata = to_idata(self._all_groups())
+        return self._idata
+
+    @property
+    def inclusion_probabilities_(self) -> pd.Series:
+        """The posterior probability that each of ``terms_`` belongs; 1 if the terms are fixed."""
+        share = np.ones(len(self._columns))
+        if self._averaged:
+            share[1:] = self._chains.posterior["included"].mean(axis=(0, 1))
+        names = pd.Index(self._fit.design.term_names(self._columns), name="term")
+        return pd.Series(share, names, name="probability")
+
+    def _largest_first(self) -> Array:
+        """Positions in ``terms_`` by mean square coefficient, after the constant.
+
+        Probability would be a poor order, since a negligible term keeps its prior probability.
+        """
+        beta = self._all_groups()["posterior"]["beta"].to_numpy()[..., 1:]
+        return np.append(0, 1 + np.argsort(-np.mean(beta**2, axis=(0, 1)), kind="stable"))
+
+    def summary(self) -> Summary:
+        """Return an account of the data, the posterior, its convergence and any warnings."""
+        (table, found), stats = self._checked(), self._chains.stats
+        facts = fit_facts(self._fit)
+        tables = {"Parameters": table}
+        if self._averaged:
+            share = self.inclusion_probabilities_
+            facts["Trend"] = f"averaged over subsets of {len(share)} candidates"
+            facts["Band"] = "carries the uncertainty about the terms, so it is not widened"
+            facts["Priors"] = facts["Priors"].replace("beta flat", "inclusion and beta learned")
+            beta = self._all_groups()["posterior"]["beta"].mean(("chain", "draw")).to_numpy()
+            terms = share.to_frame().assign(beta=beta).rename_axis(None)
+            tables["Largest terms"] = terms.iloc[self._largest_first()[:_SHOWN_TERMS]]
+        facts["Sampler"] = (
+            f"NUTS, {stats.sizes['chain']} chains of {stats.sizes['draw']:,} draws, "
+            f"{int(stats['diverging'].sum())} divergences; predictions mix {len(self._mixture)}"
+        )
+        warnings = [("Warning", message) for message in (*self._fit.warnings, *found)]
+        return render("Stochastic kriging, posterior", [*facts.items(), *warnings], tables)
+
+    def save(self, path: str | PathLike[str]) -> None:
+        """Write one netCDF file that :func:`load` reads, and ``az.from_netcdf`` too."""
+        from .._storage.model_file import write_model
+
+        write_model(path, self._fit, self._fit.design.settings, self._all_groups(), self._chains)
+
+    def __repr__(self) -> str:
+        sizes, terms = self._chains.stats.sizes, "average" if self._averaged else "fixed"
+        return f"<Posterior: {sizes['chain']} chains of {sizes['draw']} draws, terms={terms!r}>"
+
+    def _repr_html_(self) -> str:
+        return self.summary().html

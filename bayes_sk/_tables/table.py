@@ -1,0 +1,90 @@
+"""A table as a file holds it, whatever the format, and able to say where a cell came from."""
+
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from .._base import limits
+from .._base.types import Array
+from .cells import Column, first_with_mark
+from .names import find, quoted
+
+
+@dataclass
+class Table:
+    """Named columns of equal length, without the file's titles and blank rows."""
+
+    names: list[str]
+    columns: list[Column]
+    n_rows: int
+    # The file's own numbers for some rows. Text files are read again to find them.
+    numbering: Callable[[Sequence[int]], list[int]]
+    unit: str = "row"
+    # Rows that have fewer fields than the header.
+    short: list[int] = field(default_factory=list)
+    # Semicolons hint at a locale where 1.234 is a whole number.
+    semicolons: bool = False
+    guessed_encoding: str | None = None
+
+    def find(self, wanted: str, role: str) -> int:
+        hint = ""
+        if self.guessed_encoding:
+            hint = f"; the file is not UTF-8 and was read as {self.guessed_encoding}: set encoding"
+        return find(self.names, wanted, role, hint)
+
+    def label(self, column: int) -> str:
+        return self.names[column] or f"unnamed column {column + 1}"
+
+    def where(self, rows: Sequence[int] | Array) -> str:
+        """``line 4``, or ``lines 4, 9, 12``."""
+        distinct = np.unique(rows)
+        shown = ", ".join(map(str, self.numbering(distinct[:10].tolist())))
+        more = f" and {len(distinct) - 10:,} more" if len(distinct) > 10 else ""
+        return f"{self.unit}{'s' * (len(distinct) > 1)} {shown}{more}"
+
+    def describe(self, row: int, column: int) -> str:
+        """``line 4, column 'wait' holds 'n/a'``."""
+        cell = self.columns[column].cell(row)
+        content = f"holds {quoted(cell)}" if cell else "is empty or NaN"
+        return f"{self.where([row])}, column {self.label(column)!r} {content}"
+
+    def decimal_mark(self, columns: Iterable[int]) -> str:
+        """The decimal mark that these columns show. Doubt is an error."""
+        texts = {j: text for j in columns if (text := self.columns[j].text) is not None}
+
+        def example(mark: str, sure: bool) -> tuple[int, int] | None:
+            rows = ((first_with_mark(text, mark, sure=sure), j) for j, text in texts.items())
+            return next(((row, j) for row, j in rows if row is not None), None)
+
+        point, comma = example(".", True), example(",", True)
+        if point and comma:
+            raise ValueError(
+                f"decimal marks are mixed: {self.describe(*point)} but {self.describe(*comma)}; "
+                "use one mark throughout"
+            )
+        if point or comma:
+            return "." if point else ","
+        doubt = example(",", False) or (example(".", False) if self.semicolons else None)
+        if doubt:
+            raise ValueError(
+                f"{self.describe(*doubt)}, in which the mark may be decimal or separate "
+                "thousands; set decimal to '.' or ','"
+            )
+        return "."
+
+
+def check_rows(n_rows: int, what: str = "rows") -> None:
+    if n_rows > limits.MAX_RUNS:
+        raise ValueError(
+            f"{n_rows:,} {what} exceed the limit of {limits.MAX_RUNS:,}; "
+            "summarise the runs as a mean, a variance and a count for each site"
+        )
+
+
+def check_bytes(n_bytes: int, what: str) -> None:
+    if n_bytes > limits.MAX_FILE_BYTES:
+        raise ValueError(
+            f"{what} {n_bytes:,} bytes, above the limit of {limits.MAX_FILE_BYTES:,}; "
+            "remove unused columns, or summarise the runs at each site"
+        )

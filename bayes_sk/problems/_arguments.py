@@ -1,0 +1,82 @@
+"""Argument checks shared by the problems, the designs and the runner."""
+
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from .._base.limits import MAX_RUNS
+from .._base.text import default_names
+
+
+def as_count(name: str, value: Any, least: int = 1) -> int:
+    """Return a whole number that is no smaller than `least`."""
+    if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < least:
+        raise ValueError(f"{name} must be an integer of at least {least}; got {value!r}.")
+    return int(value)
+
+
+def as_bounds(name: str, pair: Any) -> tuple[float, float]:
+    """Return the range of one input."""
+    try:
+        low, high = np.asarray(pair, dtype=float).reshape(2)
+    except (TypeError, ValueError):
+        raise ValueError(f"Input {name!r} needs a (low, high) pair; got {pair!r}.") from None
+    if not -np.inf < low < high < np.inf:
+        raise ValueError(f"Input {name!r} needs finite bounds with low < high; got {pair!r}.")
+    return float(low), float(high)
+
+
+def as_vector(name: str, values: ArrayLike) -> np.ndarray:
+    """Return a finite, non-empty array of shape (n,)."""
+    vector = np.asarray(values, dtype=float)
+    if vector.ndim != 1 or vector.size == 0:
+        raise ValueError(
+            f"{name} must have shape (n,), one value a point and n > 0; got shape {vector.shape}."
+        )
+    if not np.isfinite(vector).all():
+        first = np.flatnonzero(~np.isfinite(vector))[0]
+        raise ValueError(f"{name} is {vector[first]} at position {first}; it must be finite.")
+    return vector
+
+
+def as_sites(name: str, sites: Any) -> pd.DataFrame:
+    """Return a table of finite floats; the columns of an array are named x0, x1, ..."""
+    if not isinstance(sites, pd.DataFrame):
+        array = np.asarray(sites)
+        if array.ndim != 2:
+            raise ValueError(
+                f"{name} must have shape (n, d), one row a site; got shape {array.shape}. "
+                "For a single input use reshape(-1, 1)."
+            )
+        sites = pd.DataFrame(array, columns=default_names(array.shape[1]))
+    if sites.empty:
+        raise ValueError(f"{name} needs at least one row and one input; got shape {sites.shape}.")
+    if sites.columns.has_duplicates:
+        raise ValueError(f"{name} repeats a column name: {list(sites.columns)}. Rename one.")
+    for column, values in sites.items():
+        if not pd.api.types.is_numeric_dtype(values.infer_objects()):
+            raise ValueError(f"Column {column!r} of {name} is not numeric. Convert or drop it.")
+        as_vector(f"Column {column!r} of {name}", values.to_numpy(float, na_value=np.nan))
+    return sites.astype(float).reset_index(drop=True)
+
+
+def as_replications(replications: ArrayLike, n_sites: int) -> np.ndarray:
+    """Return one count of runs for each site."""
+    counts = np.asarray(replications)
+    if counts.shape not in ((), (n_sites,)):
+        raise ValueError(
+            f"replications must be one number, or one for each of the {n_sites} sites; "
+            f"got shape {counts.shape}."
+        )
+    numeric = counts.dtype.kind in "iuf" and np.isfinite(counts).all()
+    if not numeric or (counts < 0).any() or (counts % 1).any() or not counts.any():
+        raise ValueError(
+            f"replications must be whole numbers, none negative and not all zero; got {counts}."
+        )
+    counts = np.broadcast_to(counts, n_sites)
+    if (total := counts.sum(dtype=float)) > MAX_RUNS:
+        raise ValueError(f"{total:.3g} runs exceed the limit of {MAX_RUNS:,}. Ask for fewer.")
+    return counts.astype(int)

@@ -1,0 +1,256 @@
+import itertools
+import os
+import signal
+import subprocess
+import sys
+import warnings
+
+import arviz as az
+import numpy as np
+import pymc as pm
+import pytest
+from cases import (
+    GRID,
+    POINTS,
+    base,
+    kernel,
+    legendre_basis,
+    restricted_log_likelihood,
+    short_run,
+    summaries,
+    two_inputs,
+    universal_kriging,
+)
+from scipy import special, stats
+
+from bayes_sk import SamplingWarning, StochasticKriging
+from bayes_sk._bayes import sampling
+from bayes_sk._bayes.compat import python_backend
+from bayes_sk._bayes.idata import groups_of
+from bayes_sk._bayes.model import build_model
+from bayes_sk._bayes.term_step import TermStep
+from bayes_sk._models import posterior as _posterior
+
+
+def test_the_model_equals_a_plain_gp_marginal():
+    priors = {
+        "theta": pm.Gamma.dist(2, 1),
+        "sigma2": pm.HalfNormal.dist(2),
+        "beta": pm.Normal.dist(3, 9),
+    }
+    model = StochasticKriging(trend=[[1, 0], [0, 2]], noise="sample", priors=priors)
+    ours = model.fit(*two_inputs()).pymc_model()
+    x, y, variance, count = summaries(*two_inputs())
+    basis = legendre_basis(x, model.terms_, x)
+    with python_backend(), pm.Model() as plain:
+        theta, sigma2 = pm.Gamma("theta", 2, 1, shape=2), pm.HalfNormal("sigma2", 2)
+        cov = sigma2 * pm.gp.cov.Matern52(2, ls=theta**-0.5) + 81 * basis @ basis.T
+        gp = pm.gp.Marginal(cov_func=cov + np.diag(variance / count))
+        gp.marginal_likelihood("y", x, y - 3 * basis.sum(1), sigma=0, jitter=0)
+        functions = [(m.compile_logp(), m.compile_dlogp(m.free_RVs[:2])) for m in (ours, plain)]
+    gaps = []
+    for logs in ([0.5, -3, 0.2], [2, -1, -1]):
+        point = {"theta_log__": np.array(logs[:2], float), "sigma2_log__": np.array(logs[2], float)}
+        with_beta = point | {"beta_z": np.zeros(3)}
+        gaps.append(functions[0][0](with_beta) - functions[1][0](point))
+        np.testing.assert_allclose(functions[0][1](with_beta), functions[1][1](point), rtol=1e-4)
+    # The two differ by the Jacobian of standardising y, and the density of beta_z.
+    np.testing.assert_allclose(gaps, 30 * np.log(y.std()) - 1.5 * np.log(2 * np.pi), atol=1e-4)
+
+
+@pytest.mark.parametrize("own", [False, True])
+def test_the_fit_is_the_mode_of_the_pymc_model(own):
+    priors = {"theta": pm.Uniform.dist(1, 90), "sigma2": pm.LogNormal.dist(0, 1)} if own else None
+    model = StochasticKriging(trend=[[1]], priors=priors).fit(*base())
+    with python_backend(), warnings.catch_warnings(action="ignore", category=FutureWarning):
+        mode = pm.find_MAP(model=model.pymc_model(), progressbar=False)
+    for name in ("theta", "sigma2", "beta"):
+        np.testing.assert_allclose(mode[name], getattr(model, f"{name}_"), rtol=0.01, atol=1e-3)
+
+
+def test_the_sampler_agrees_with_quadrature():
+    priors = {"theta": pm.LogNormal.dist(2, 1), "sigma2": pm.LogNormal.dist(-1, 1)}
+    model = StochasticKriging(trend=[[1]], noise="sample", calibrate=False, priors=priors)
+    posterior = short_run(model.fit(*base()), draws=700, tune=200, cores=2)
+    x, y, variance, count = summaries(*base())
+    basis, new_basis = (legendre_basis(p, model.terms_, x) for p in (x, GRID))
+    logs, rows = [], []
+    for a, b in itertools.product(np.linspace(-2, 6, 33), np.linspace(-5, 3, 33)):
+        cov = np.exp(b) * kernel("matern52", x, x, np.exp(a)) + np.diag(variance / count)
+        logs.append(restricted_log_likelihood(cov, basis, y) - ((a - 2) ** 2 + (b + 1) ** 2) / 2)
+        given = ("matern52", np.exp(a), np.exp(b), x, y, variance / count, basis)
+        mean, mse, beta = universal_kriging(*given, GRID, new_basis)
+        spread = np.linalg.inv(basis.T @ np.linalg.solve(cov, basis)).diagonal()
+        rows.append([[a, b, *beta, *mean], [0, 0, *spread, *mse.diagonal()]])
+    weights, (means, variances) = special.softmax(logs), np.swapaxes(rows, 0, 1)
+    mean = weights @ means
+    std = np.sqrt(weights @ (variances + (means - mean) ** 2))
+
+    found = posterior.idata.posterior
+    draws = np.dstack([np.log(found["theta"]), np.log(found["sigma2"]), found["beta"]]).reshape(
+        -1, 4
+    )
+    predicted = posterior.predict(GRID, return_std=True)
+    assert np.all(np.abs(np.append(draws.mean(axis=0), predicted[0]) - mean) < 0.13 * std)
+    np.testing.assert_allclose(np.append(draws.std(axis=0), predicted[1]), std, rtol=0.1)
+
+
+def test_the_term_step_matches_exact_enumeration():
+    fit = StochasticKriging(degree=5, noise="sample").fit(*base())._fit
+    setup = sampling._averaging_setup(fit)
+    data, prior = setup.observations.data, setup.term_prior
+    prior.mean[0] = 0  # even odds, so that many subsets are likely
+    cov = 0.2 * kernel("matern52", data.x, data.x, 3.0) + np.diag(data.noise)
+    subsets, rest = np.array(list(itertools.product([0, 1], repeat=5))), data.basis[:, 1:]
+
+    def evidence(size, decay):
+        variance = np.exp(2 * (size - decay * np.arange(5)))
+        covs = (cov + (rest * subset * variance) @ rest.T for subset in subsets)
+        return np.array([restricted_log_likelihood(c, data.basis[:, :1], data.y) for c in covs])
+
+    with python_backend():
+        model = build_model(setup)
+        step = TermStep([model["term_prior"], model["included"]], setup=setup, model=model)
+        logp = model.compile_logp()
+    point = {"log_theta": np.log([3.0]), "log_sigma2": np.log(0.2), "term_prior": prior.mean}
+    own = special.softmax([logp(point | {"included": subset}) for subset in subsets])
+    np.testing.assert_allclose(own, special.softmax(evidence(*prior.mean[3:])), atol=1e-9)
+
+    # Every subset, with the prior's parameters integrated by Gauss-Hermite quadrature.
+    z, w = special.roots_hermitenorm(30)
+    chance, count = special.expit(prior.std[0] * z), subsets.sum(axis=1)[:, None]
+    by_odds = (chance**count * (1 - chance) ** (5 - count)) @ w
+    z, w = special.roots_hermitenorm(9)
+    nodes = prior.mean[3:] + prior.std[3:] * np.array(list(itertools.product(z, z)))
+    joint = np.exp([evidence(*node) for node in nodes]) * np.outer(w, w).reshape(-1, 1) * by_odds
+    joint /= joint.sum()
+
+    point["included"], counts, sizes = subsets[0], np.zeros(32), np.zeros(2)
+    for _ in range(2500):
+        point = step.step(point)[0]
+        counts[point["included"] @ 2 ** np.arange(4, -1, -1)] += 1 / 2500
+        sizes += point["term_prior"][3:] / 2500
+    np.testing.assert_allclose(counts, joint.sum(axis=0), atol=0.025)
+    np.testing.assert_allclose(sizes, joint.sum(axis=1) @ nodes, atol=0.025)
+
+
+def test_idata_is_labelled_and_complete(model, posterior):
+    groups = groups_of(posterior.idata)
+    draws = groups["posterior"]
+    assert set(draws.data_vars) == {"theta", "sigma2", "beta"}
+    assert list(draws["input"].values) == ["load", "rate"]
+    assert "P1(load)" in draws["term"].values
+    assert {"diverging", "energy", "n_steps"} <= set(groups["sample_stats"].data_vars)
+    assert {"prior", "prior_predictive", "posterior_predictive", "observed_data"} <= set(groups)
+    assert abs(draws["beta"][..., 0].median() - model.beta_[0]) < 0.3
+    assert len(az.summary(posterior.idata)) == 3 + len(model.terms_)
+    assert posterior.variance_factor_ == model.variance_factor_
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+def test_arviz_compares_posteriors(posterior, averaged):
+    table = az.compare({"fixed": posterior.idata, "averaged": averaged.idata})
+    assert set(table.index) == {"fixed", "averaged"}
+    assert np.isfinite(table["se"]).all()
+
+
+def test_site_likelihoods_are_leave_one_out_densities():
+    model = StochasticKriging(trend=[[1]], noise="sample").fit(*base())
+    idata = short_run(model, 5, 5, 1).idata
+    x, y, variance, count = summaries(*base())
+    theta, sigma2 = (idata.posterior[name].values[0, 3] for name in ("theta", "sigma2"))
+    basis, noise = legendre_basis(x, model.terms_, x), variance / count
+    for i in range(10):
+        rest = [np.delete(part, i, axis=0) for part in (x, y, noise, basis)]
+        mean, mse, _ = universal_kriging("matern52", theta, sigma2, *rest, x[[i]], basis[[i]])
+        expected = stats.norm.logpdf(y[i], mean[0], np.sqrt(mse[0, 0] + noise[i]))
+        assert idata.log_likelihood["y"].values[0, 3, i] == pytest.approx(expected)
+
+
+def test_averaging_finds_the_terms_that_matter(averaged):
+    share, draws = averaged.inclusion_probabilities_, averaged.idata.posterior
+    assert share["1"] == 1 and share["P2(load)"] > 0.8 and share["P4(load)*P3(rate)"] < 0.7
+    np.testing.assert_allclose(share, draws["included"].mean(("chain", "draw")))
+    np.testing.assert_array_equal(draws["beta"] != 0, draws["included"])
+    assert averaged.variance_factor_ == 1
+
+
+def test_sampling_is_reproducible_and_leaves_the_estimator_alone(model, posterior):
+    before = dict(vars(model))
+    again = short_run(model)
+    np.testing.assert_array_equal(again.predict(POINTS), posterior.predict(POINTS))
+    assert all(vars(model)[name] is value for name, value in before.items())
+
+
+def test_the_paper_preset_can_be_sampled():
+    model = StochasticKriging.paper(degree=5).fit(*base())
+    np.testing.assert_allclose(short_run(model).predict(GRID), model.predict(GRID), atol=0.2)
+
+
+def test_a_bad_run_says_so_in_words(model, capsys):
+    with pytest.warns(SamplingWarning) as caught:
+        posterior = model.sample_posterior(30, 25, 2, cores=1, target_accept=0.001)
+    text = " ".join(str(warning.message) for warning in caught)
+    assert "divergences" in text and "R-hat" in text and "effective sample size" in text
+    assert "R-hat" in posterior.summary()
+    printed = capsys.readouterr()
+    assert "Sampling" in printed.err and not printed.out
+
+
+def interrupt_after(monkeypatch, calls):
+    original, counter = sampling._Watcher.__call__, itertools.count(1)
+
+    def watch(self, trace, draw):
+        original(self, trace, draw)
+        if next(counter) == calls:
+            os.kill(os.getpid(), signal.SIGINT)
+
+    monkeypatch.setattr(sampling._Watcher, "__call__", watch)
+
+
+@pytest.mark.parametrize("cores", [1, 2])
+def test_an_interrupt_keeps_the_draws(model, monkeypatch, cores):
+    interrupt_after(monkeypatch, 150)
+    with pytest.warns(SamplingWarning) as caught:
+        posterior = model.sample_posterior(5000, 30, 2, cores=cores, progress=False)
+    assert "interrupted" in str(caught[0].message)
+    assert 40 <= posterior.idata.posterior["sigma2"].size <= 120
+    np.testing.assert_allclose(posterior.predict(POINTS), model.predict(POINTS), atol=0.3)
+
+
+def test_an_interrupt_in_warm_up_leaves_the_estimator_usable(model, monkeypatch):
+    interrupt_after(monkeypatch, 5)
+    with pytest.raises(KeyboardInterrupt, match="no draws"):
+        short_run(model)
+    assert short_run(model, 5, 5).predict(POINTS).shape == (4,)
+
+
+def test_an_interrupt_after_sampling_loses_nothing(model, posterior, monkeypatch):
+    with monkeypatch.context() as patch:
+        patch.setattr(_posterior, "complete", lambda *_: signal.raise_signal(signal.SIGINT))
+        interrupted = short_run(model)
+    assert interrupted.idata.posterior["beta"].equals(posterior.idata.posterior["beta"])
+
+
+def test_an_ordinary_fit_is_silent_and_compiles_nothing(tmp_path):
+    script = (
+        "import multiprocessing, numpy as np, bayes_sk\n"
+        "multiprocessing.set_start_method('spawn')\n"
+        "x = np.repeat(np.arange(9.0), 3)[:, None]\n"
+        "model = bayes_sk.StochasticKriging().fit(x, np.sin(x[:, 0]) + np.cos(np.arange(27)) / 9)\n"
+        "import warnings; warnings.simplefilter('ignore', bayes_sk.SamplingWarning)\n"
+        "model.sample_posterior(10, 10, 2, 'average', progress=False, cores=2)\n"
+    )
+    env = os.environ | {"PYTENSOR_FLAGS": f"base_compiledir={tmp_path}"}
+    done = subprocess.run([sys.executable, "-c", script], env=env, capture_output=True, text=True)
+    assert (done.returncode, done.stdout, done.stderr) == (0, "", "")
+    assert not [path for path in tmp_path.rglob("*") if path.suffix in (".so", ".nbc")]
+
+
+def test_priors_that_cannot_simply_be_drawn_from_still_sample():
+    cut = StochasticKriging(priors={"sigma2": pm.Normal.dist(0.5, 0.5)}).fit(*base())
+    groups = groups_of(short_run(cut, 5, 5, 1).idata)
+    assert groups["prior"]["sigma2"].min() > 0
+    assert np.isfinite(groups["prior_predictive"]["y"]).all()
+    improper = StochasticKriging(priors={"sigma2": pm.HalfFlat.dist()}).fit(*base())
+    assert "prior" not in groups_of(short_run(improper, 5, 5, 1).idata)

@@ -1,0 +1,99 @@
+import tracemalloc
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from cases import kernel, restricted_log_likelihood
+from scipy import stats
+
+from bayes_sk._fit.mixture import quantile
+from bayes_sk._kriging.draws import conditional
+from bayes_sk._kriging.likelihood import Data, Parameters, log_likelihood
+from bayes_sk._kriging.predictor import Predictor
+
+KERNELS = ["gaussian", "matern32", "matern52"]
+
+
+def make(name, k=110, d=3, m=4):
+    rng = np.random.default_rng(k)
+    x, basis = rng.uniform(-1, 1, (k, d)), rng.normal(size=(k, m))
+    data = Data(
+        x, rng.normal(size=k), rng.uniform(0.05, 0.5, k), rng.integers(1, 5, k), basis, name
+    )
+    at = Parameters(rng.uniform(0.5, 3, d), 0.8, 0.1)
+    return data, at, 0.8 * kernel(name, x, x, at.theta) + np.diag(data.noise + 0.1 / data.count)
+
+
+@pytest.mark.parametrize("name", KERNELS)
+def test_value_equals_dense_algebra(name):
+    data, at, cov = make(name)
+    expected = restricted_log_likelihood(cov, data.basis, data.y)
+    assert log_likelihood(data, at)[0] == pytest.approx(expected, abs=1e-9)
+
+    weighted = np.linalg.solve(cov, data.basis)
+    beta = np.linalg.solve(weighted.T @ data.basis, weighted.T @ data.y)
+    expected = stats.multivariate_normal(data.basis @ beta, cov).logpdf(data.y)
+    assert log_likelihood(data, at, integrate=False)[0] == pytest.approx(expected, abs=1e-9)
+
+    proper = at._replace(precision=np.array([1, 2, 3, 4.0]), location=np.array([1, 0, -1, 2.0]))
+    cov = cov + (data.basis / proper.precision) @ data.basis.T
+    expected = stats.multivariate_normal(data.basis @ proper.location, cov).logpdf(data.y)
+    assert log_likelihood(data, proper)[0] == pytest.approx(expected, abs=1e-9)
+
+
+@pytest.mark.parametrize("name", KERNELS)
+@pytest.mark.parametrize("case", ["integrated", "maximised", "held", "proper", "noise-free"])
+def test_gradient_equals_finite_differences(name, case):
+    data, _, _ = make(name, k=25 if case == "noise-free" else 110, m=0 if case == "held" else 4)
+    if case == "noise-free":
+        data = replace(data, noise=0 * data.noise)
+
+    def evaluate(logs):
+        values = np.exp(logs)
+        at = Parameters(values[:3], values[3], values[4] * (case != "noise-free"))
+        if case == "proper":
+            at = at._replace(precision=np.arange(4.0), location=np.arange(4.0))
+        return log_likelihood(data, at, integrate=case != "maximised")
+
+    point = np.linspace(1, -1, 5)
+    steps = 1e-5 * np.eye(len(point))
+    differences = [(evaluate(point + h)[0] - evaluate(point - h)[0]) / 2e-5 for h in steps]
+    np.testing.assert_allclose(evaluate(point)[1], differences, rtol=1e-5, atol=1e-5)
+
+
+def test_memory_does_not_grow_with_the_inputs():
+    data, at, _ = make("matern52", k=700, d=12)
+    tracemalloc.start()
+    log_likelihood(data, at)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak < 2.5 * 8 * 700**2
+
+
+@pytest.mark.parametrize("name", KERNELS)
+@pytest.mark.parametrize("precision", [None, np.array([0, 50.0, 50.0, 50.0])])
+def test_random_paths_have_the_predictors_covariance(name, precision):
+    data, at, _ = make(name, k=20)
+    predictor, rng = Predictor(data, at._replace(precision=precision)), np.random.default_rng(0)
+    x, basis = rng.uniform(-1, 1, (4, 3)), 2 * rng.normal(size=(4, 4))
+    paths = np.hstack([predictor.error_paths(400, rng)(x, basis) for _ in range(40)])
+    expected = predictor.covariance(x, basis)
+    np.testing.assert_allclose(np.cov(paths), expected, atol=0.05 * expected.max())
+
+
+def test_conditional_draws_have_the_right_moments():
+    data, at, _ = make("matern52", k=8, m=2)
+    predictor, rng = Predictor(data, at), np.random.default_rng(0)
+    replicates = np.array([conditional(predictor, data.y, rng).replicate for _ in range(6000)])
+    expected = predictor.covariance(data.x, data.basis) + np.diag(data.noise + 0.1 / data.count)
+    np.testing.assert_allclose(np.cov(replicates.T), expected, atol=0.05)
+    mean = predictor.moments(data.x, data.basis)[0]
+    np.testing.assert_allclose(replicates.mean(axis=0), mean, atol=0.05)
+
+
+def test_mixture_quantile_inverts_the_distribution_function():
+    rng = np.random.default_rng(0)
+    means, stds = 5 * rng.normal(size=(7, 300)), np.exp(2 * rng.normal(size=(7, 300)))
+    for p in (1e-4, 0.025, 0.4):
+        found = stats.norm.cdf(quantile(means, stds, p), means, stds).mean(axis=0)
+        np.testing.assert_allclose(found, p, rtol=1e-7)
