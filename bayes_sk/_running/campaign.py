@@ -1,39 +1,32 @@
 """Alternating fit, suggest and run until a budget is spent."""
 
+import itertools
 import math
 import warnings
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
-from sklearn.base import clone
 
 from .._base.limits import MAX_RUNS
 from .._base.types import Seed
 from .._base.warnings import FitWarning
-from .._data.inputs import combine_inputs
+from .._data.typed import Categorical
 from ..problems._arguments import as_count
 from ..problems._designs import Inputs, latin_hypercube, named_inputs
 from ..problems._problem import Simulator
+from ..problems._sites import decode
+from .aim import Aim
 from .edits import warn_if_edited
 from .identity import as_entropy, describe, digest
-from .journal import FilePath, Journal, open_journal, to_json
-from .runs import (
-    check_names,
-    check_simulator,
-    expand,
-    failure_report,
-    root_seed,
-    run_points,
-    tabulate,
-    warn_of_failures,
-)
+from .inputs import encode
+from .journal import FilePath, Journal, open_journal
+from .outputs import numbers_of, output_names, tabulate, warn_of_failures
+from .planner import Planner
+from .runs import Job, check_names, check_simulator, root_seed
 from .tasks import Outcome, Progress
 from .workers import check_n_jobs
-
-if TYPE_CHECKING:
-    from .._models.kriging import StochasticKriging
 
 _DEFAULT_BATCHES = 8
 
@@ -44,15 +37,22 @@ class Campaign:
 
     Attributes
     ----------
-    model : StochasticKriging
+    model : StochasticKriging or Emulator
         The surrogate, fitted to every run that succeeded.
     runs : DataFrame
-        One row a run: the inputs, ``y`` and ``error`` as from `run_plan`, and ``batch``, which is
-        0 for the initial design.
+        One row a run: the inputs, the outputs and ``error`` as from `run_plan`, and ``batch``,
+        which is 0 for the initial design.
+    optimum : object or None
+        With the goal ``"min"`` or ``"max"``, what ``model.optimize`` gives for it.
+    regret : Series or None
+        With such a goal, the expected regret after each batch: by how much the mean at the
+        setting then chosen is expected to fall short of the true optimum.
     """
 
-    model: "StochasticKriging"
+    model: Any
     runs: pd.DataFrame
+    optimum: Any = None
+    regret: pd.Series | None = None
 
 
 def run_campaign(
@@ -60,7 +60,12 @@ def run_campaign(
     inputs: Inputs,
     budget: int,
     *,
-    model: "StochasticKriging | None" = None,
+    named: bool = False,
+    model: Any = None,
+    goal: str = "variance",
+    threshold: float | None = None,
+    output: str | None = None,
+    stop_regret: float | None = None,
     initial: pd.DataFrame | None = None,
     batch_size: int | None = None,
     random_state: Seed = 0,
@@ -70,19 +75,33 @@ def run_campaign(
 ) -> Campaign:
     """Spend a budget of runs in batches, each placed by a surrogate of the runs before it.
 
+    If runs fail in some region of the inputs, later batches stay away from it.
+
     Parameters
     ----------
     simulator : callable
-        ``simulator(x, rng)`` returns the output of one run. ``x`` has shape (d,), in the order of
-        `inputs`, and ``rng`` is the run's own `numpy.random.Generator`.
+        ``simulator(x, rng)`` makes one run, and returns a number or a dict of numbers by output.
+        ``rng`` is the run's own `numpy.random.Generator`.
     inputs : dict or list
-        For each input a ``(low, high)`` pair or a frozen SciPy distribution. The entries of a
-        list are named ``x0``, ``x1``, ...
+        For each input a ``(low, high)`` pair, a `Real`, `Integer` or `Categorical`, or a frozen
+        SciPy distribution. The entries of a list are named ``x0``, ``x1``, ...
     budget : int
-        The exact number of runs, the initial design and failed runs included.
-    model : StochasticKriging, optional
-        The settings to fit with. It is cloned, and takes from `inputs` those that it does not set
-        itself. Its own may not reach beyond them.
+        The number of runs, the initial design and failed runs included.
+    named : bool, default=False
+        Whether ``x`` is a dict by input, of floats, ints and levels. Otherwise it is an array of
+        shape (d,) in the order of `inputs`: of floats, or of objects if a level is text.
+    model : estimator, optional
+        The settings to fit with: by default `StochasticKriging` for one output and `Emulator` for
+        several. It is cloned, and takes from `inputs` those that it does not set itself. Its own
+        may not reach beyond them.
+    goal : {"variance", "min", "max"}, default="variance"
+        Whether to make the surrogate accurate everywhere, or to find the least or greatest mean.
+    threshold : float, optional
+        Find where the mean crosses this value instead.
+    output : str, optional
+        Which of several outputs to aim at. An optimum or a threshold needs one.
+    stop_regret : float, optional
+        Stop short of the budget once the expected regret is below this, in the output's units.
     initial : DataFrame, optional
         The first plan: the input columns and optionally ``replications``. The default is a
         replicated Latin hypercube on about a quarter of the budget, or more if that is small.
@@ -95,14 +114,15 @@ def run_campaign(
         backend of an enclosing `joblib.parallel_config`, such as Dask. Fits are made here.
     path : str or path-like, optional
         A journal of the plans and the runs. The same call resumes from it and gives what an
-        uninterrupted one would. A call with a larger `budget` carries the campaign on.
+        uninterrupted one would. A call with a larger `budget` or a smaller `stop_regret` carries
+        the campaign on.
     progress : bool, default=True
         Whether to show a bar on standard error.
 
     Returns
     -------
     Campaign
-        The final ``model`` and all the ``runs``.
+        The final ``model``, all the ``runs`` and, with such a goal, the ``optimum`` and ``regret``.
 
     Warns
     -----
@@ -115,7 +135,7 @@ def run_campaign(
     ValueError
         If `path` holds anything but this job's journal. The file is left as it was.
     RuntimeError
-        If every run of the first plan fails.
+        If the first 20 runs, taken from all over the first plan, all fail, or all that it has.
 
     See Also
     --------
@@ -124,19 +144,18 @@ def run_campaign(
     check_simulator(simulator)
     check_n_jobs(n_jobs)
     inputs = named_inputs(inputs)
-    names = list(inputs)
-    check_names(names, ("y", "error", "batch", "replications"))
+    check_names(inputs, ("y", "error", "batch", "replications"))
     budget = as_count("budget", budget)
     if budget > MAX_RUNS:
         raise ValueError(f"budget exceeds the limit of {MAX_RUNS:,} runs. Ask for fewer.")
     if batch_size is not None:
         batch_size = as_count("batch_size", batch_size)
-    template = _template(model, inputs)
+    planner = Planner(model, inputs, Aim(goal, threshold, output, stop_regret))
     entropy = as_entropy(random_state)
     if initial is None:
-        n_sites, replications = _initial_size(len(names), budget)
+        n_sites, replications = _initial_size(inputs, budget)
     else:
-        first = _points("initial", initial, names)
+        first = encode("initial", initial, inputs)
         if len(first) > budget:
             raise ValueError(
                 f"initial has {len(first)} runs, more than the budget of {budget}, which includes "
@@ -146,75 +165,94 @@ def run_campaign(
         "call": "run_campaign",
         "simulator": describe(simulator),
         "inputs": describe(list(inputs.items())),
-        "initial": None if initial is None else digest(first.to_numpy()),
+        "initial": None if initial is None else digest(first),
         "batch_size": batch_size,
         "random_state": entropy,
     }
 
     with open_journal(path, identity) as journal, Progress(budget, progress, "run") as bar:
         seed = root_seed(entropy, journal)
-        _check_plans(journal, template, budget, path)
+        _check_plans(journal, planner, budget, path)
         warn_if_edited(simulator, journal, path)
         if "plan 0" not in journal.entries:
             if initial is None:
                 sites = latin_hypercube(inputs, n_sites, seed)
-                first = expand("initial", sites.assign(replications=replications))
-            journal.record("plan 0", {"points": first.to_numpy().tolist()})
+                first = encode("initial", sites.assign(replications=replications), inputs)
+            journal.record("plan 0", {"points": first.tolist()})
         remaining = budget - len(journal.entries["plan 0"]["points"])
         batch_size = batch_size or math.ceil(remaining / _DEFAULT_BATCHES)
+        job = Job(simulator, named, seed, journal, bar, n_jobs, ("error", "batch"))
+        runs, outcomes, regrets = _run_batches(job, planner, budget, batch_size)
 
-        tables: list[pd.DataFrame] = []
-        outcomes: list[Outcome] = []
-        while len(outcomes) < budget:
-            batch = len(tables)
-            if f"plan {batch}" not in journal.entries:
-                n_runs = min(batch_size, budget - len(outcomes))
-                plan = _next_plan(template, pd.concat(tables, ignore_index=True), names, n_runs)
-                journal.record(f"plan {batch}", plan)
-            points = pd.DataFrame(journal.entries[f"plan {batch}"]["points"], columns=names)
-            # A failure stands once a later plan has been made without that run.
-            retry = f"plan {batch + 1}" not in journal.entries
-            label = f"batch {batch} run"
-            new = run_points(
-                simulator,
-                points,
-                seed,
-                batch,
-                journal,
-                bar,
-                n_jobs=n_jobs,
-                label=label,
-                retry=retry,
-            )
-            if batch == 0 and all(outcome.error is not None for outcome in new):
-                raise RuntimeError(f"There is nothing to fit: {failure_report(new)}")
-            outcomes += new
-            tables.append(tabulate(points, new).assign(batch=batch))
-
-    warn_of_failures(outcomes)
-    runs = pd.concat(tables, ignore_index=True)
-    return Campaign(_fit(template, runs, names), runs)
+    warn_of_failures(runs, outcomes)
+    data = runs[[*inputs, *output_names(outcomes)]]
+    fitted = planner.fit(data)
+    if not planner.aim.optimizes:
+        return Campaign(fitted, runs)
+    optimum = planner.optimum(fitted, data)
+    planner.warn_if_failing(optimum, data)
+    regret = pd.Series([*regrets, optimum.regret], dtype=float, name="regret")
+    return Campaign(fitted, runs, optimum, regret.rename_axis("batch"))
 
 
-def _template(model: Any, inputs: dict[str, Any]) -> Any:
-    if model is None:
-        from .._models.kriging import StochasticKriging
+def _run_batches(
+    job: Job, planner: Planner, budget: int, batch_size: int
+) -> tuple[pd.DataFrame, list[Outcome], list[float]]:
+    """Return the runs, their outcomes, and the expected regret after all batches but the last."""
+    entries, inputs, aim = job.journal.entries, planner.inputs, planner.aim
+    codes: list[list[float]] = []
+    batches: list[int] = []
+    outcomes: list[Outcome] = []
+    regrets: list[float] = []
 
-        model = StochasticKriging()
-    methods = ("get_params", "fit", "suggest")
-    if isinstance(model, type) or not all(hasattr(model, name) for name in methods):
-        raise TypeError(
-            "model must be an estimator with fit and suggest, such as StochasticKriging(); "
-            f"got {model!r}."
-        )
-    template = clone(model)
-    if "inputs" in (settings := template.get_params()):
-        template.set_params(inputs=combine_inputs(settings["inputs"], inputs))
-    return template
+    def watch(value: Any) -> None:
+        planner.check_outputs(list(numbers_of(value)))
+
+    for batch in itertools.count():
+        planned, following = entries[f"plan {batch}"]["points"], f"plan {batch + 1}"
+        points = decode(inputs, planned)
+        # A failure stands once a later plan has been made without that run.
+        retry = following not in entries
+        label = f"batch {batch} run"
+        outcomes += job.run(points, batch, label, retry=retry, proven=batch > 0, watch=watch)
+        if all(outcome.error is not None for outcome in outcomes):
+            raise job.nothing_works(points, dict(enumerate(outcomes)))
+        codes += planned
+        batches += [batch] * len(planned)
+        runs = tabulate(decode(inputs, codes), outcomes)
+        if len(runs) == budget:
+            break
+        if following not in entries:
+            data = runs[[*inputs, *output_names(outcomes)]]
+            if (plan := _next_plan(planner, data, min(batch_size, budget - len(runs)))) is None:
+                break
+            job.journal.record(following, plan)
+        if aim.optimizes:
+            if aim.reached(regret := entries[following]["regret"]):
+                break
+            regrets.append(regret)
+    return runs.assign(batch=np.array(batches)), outcomes, regrets
 
 
-def _initial_size(n_inputs: int, budget: int) -> tuple[int, int]:
+def _next_plan(planner: Planner, runs: pd.DataFrame, n_runs: int) -> dict[str, Any] | None:
+    """Return the next batch with the regret before it, or None if that is small enough."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", FitWarning)
+        fitted = planner.fit(runs)
+        if not planner.aim.optimizes:
+            return planner.plan(fitted, runs, n_runs)
+        regret = float(planner.optimum(fitted, runs).regret)
+        if planner.aim.reached(regret):
+            return None
+        return planner.plan(fitted, runs, n_runs) | {"regret": regret}
+
+
+def _initial_size(inputs: dict[str, Any], budget: int) -> tuple[int, int]:
     """Return the sites of the default first plan, and the runs at each."""
+    # A category counts as one input for each level but the first.
+    n_inputs = sum(
+        len(entry.levels) - 1 if isinstance(entry, Categorical) else 1 for entry in inputs.values()
+    )
     fewest = n_inputs + 3
     if budget < 2 * fewest:
         raise ValueError(
@@ -227,28 +265,18 @@ def _initial_size(n_inputs: int, budget: int) -> tuple[int, int]:
     return n_sites, max(2, share // n_sites)
 
 
-def _points(name: str, plan: pd.DataFrame, names: list[str]) -> pd.DataFrame:
-    points = expand(name, plan)
-    if set(points.columns) != set(names):
-        raise ValueError(
-            f"{name} has the input columns {list(points.columns)}, but inputs names {names}. "
-            "Make them match."
-        )
-    return points[names]
+def _check_plans(journal: Journal, planner: Planner, budget: int, path: FilePath | None) -> None:
+    """Refuse plans made by another model, with another aim or for a larger budget.
 
-
-def _check_plans(journal: Journal, template: Any, budget: int, path: FilePath | None) -> None:
-    """Refuse plans made by another model or for a larger budget.
-
-    Neither is part of the job's identity, so that a campaign can grow, and so that settings which
+    None is part of the job's identity, so that a campaign can grow, and so that settings which
     fail at the first fit can be mended without losing the initial runs.
     """
     plans = [plan for key, plan in journal.entries.items() if key.startswith("plan ")]
-    settings = to_json(describe(template))
-    if any(plan.get("model", settings) != settings for plan in plans):
+    if not all(map(planner.made, plans)):
         raise ValueError(
-            f"{path} is the journal of a different job: another model planned its batches. "
-            "Restore the model's settings, or choose another path."
+            f"{path} is the journal of a different job: another model planned its batches, or did "
+            "so for another goal, threshold or output. Restore those settings, or choose another "
+            "path."
         )
     planned = sum(len(plan["points"]) for plan in plans)
     if planned > budget:
@@ -256,27 +284,3 @@ def _check_plans(journal: Journal, template: Any, budget: int, path: FilePath | 
             f"{path} already plans {planned} runs, more than the budget of {budget}. "
             "Raise the budget, or choose another path."
         )
-
-
-def _fit(template: Any, runs: pd.DataFrame, names: list[str]) -> Any:
-    good = runs[np.isfinite(runs["y"])]
-    try:
-        return clone(template).fit(good[names], good["y"].to_numpy())
-    except Exception as error:
-        error.add_note(
-            f"run_campaign was fitting {len(good)} runs. They are kept only if it was given a path."
-        )
-        raise
-
-
-def _next_plan(template: Any, runs: pd.DataFrame, names: list[str], n_runs: int) -> dict[str, Any]:
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", FitWarning)
-        plan = _fit(template, runs, names).suggest(n_runs)
-    points = _points("The model's suggestion", plan, names)
-    if len(points) != n_runs:
-        raise ValueError(
-            f"model.suggest({n_runs}) planned {len(points)} runs. Its replications must sum to "
-            "the number asked for."
-        )
-    return {"points": points.to_numpy().tolist(), "model": to_json(describe(template))}

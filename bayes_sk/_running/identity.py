@@ -2,6 +2,8 @@
 
 import dataclasses
 import hashlib
+import inspect
+import json
 import os
 from collections.abc import Mapping
 from enum import Enum
@@ -10,14 +12,47 @@ from numbers import Integral
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from .._base.types import Seed
+from ..problems._sites import holds_text
+from .journal import matches
 
 
 def digest(values: np.ndarray) -> str:
     """Hash the shape and the exact values of an array."""
     exact = (np.asarray(values, dtype=float) + 0.0).astype("<f8")  # Adding zero unsigns -0.0.
     return hashlib.sha256(str(exact.shape).encode() + exact.tobytes()).hexdigest()[:32]
+
+
+def digest_plan(points: pd.DataFrame) -> str:
+    """Hash a plan's values, whichever types its columns store them in."""
+    columns, levels = [], []
+    for _, values in points.items():
+        if holds_text(values):
+            codes, seen = pd.factorize(values.to_numpy(object))
+            columns.append(codes)
+            levels.append([level if isinstance(level, str) else float(level) for level in seen])
+        else:
+            columns.append(values.to_numpy(float))
+    numbers = digest(np.column_stack(columns))
+    if not levels:
+        return numbers
+    return hashlib.sha256(json.dumps([numbers, levels]).encode()).hexdigest()[:32]
+
+
+class _Settings(dict):
+    """An estimator's described parameters, and which of them are at their defaults."""
+
+    def __init__(self, estimator: Any) -> None:
+        super().__init__(describe(estimator.get_params(deep=False)))
+        self.at_default = {
+            name
+            for name, parameter in inspect.signature(type(estimator)).parameters.items()
+            if name in self
+            and parameter.default is not parameter.empty
+            and matches(describe(parameter.default), self[name])
+        }
 
 
 def describe(value: Any) -> Any:
@@ -40,7 +75,7 @@ def describe(value: Any) -> Any:
     if hasattr(value, "dist") and hasattr(value, "kwds"):  # A frozen SciPy distribution.
         return describe([value.dist.name, value.args, value.kwds])
     if hasattr(value, "get_params") and not isinstance(value, type):
-        return describe([type(value), value.get_params(deep=False)])
+        return [type(value).__name__, _Settings(value)]
     return getattr(value, "__name__", type(value).__name__)
 
 

@@ -87,7 +87,7 @@ def open_journal(path: FilePath | None, identity: Any) -> Iterator[Journal]:
             file.write(header[len(start) :])
             file.flush()
         file.seek(0)
-        _check_header(file, path, json.loads(header)["job"])
+        _check_header(file, path, identity)
         yield Journal(_read_entries(file, path), file)
         os.fsync(file.fileno())
 
@@ -122,9 +122,24 @@ def _check_header(file: BinaryIO, path: Path, job: Any) -> None:
         )
 
 
-def _differences(name: str, there: Any, here: Any) -> list[str]:
+def matches(stored: Any, described: Any) -> bool:
+    """Whether a journal's description fits today's.
+
+    A parameter that an estimator has gained since makes no difference while it is at its default.
+    """
+    if isinstance(stored, dict) and isinstance(described, dict):
+        today = {str(key): value for key, value in described.items()}
+        needed = today.keys() - getattr(described, "at_default", set())
+        same_keys = needed <= stored.keys() <= today.keys()
+        return same_keys and all(matches(stored[key], today[key]) for key in stored)
+    if isinstance(stored, list) and isinstance(described, list | tuple):
+        return len(stored) == len(described) and all(map(matches, stored, described))
     # Compared as text, so that NaN equals itself.
-    if json.dumps(there, sort_keys=True) == json.dumps(here, sort_keys=True):
+    return to_json(stored) == to_json(described)
+
+
+def _differences(name: str, there: Any, here: Any) -> list[str]:
+    if matches(there, here):
         return []
     if isinstance(there, dict) and isinstance(here, dict) and there.keys() == here.keys():
         return [text for key in here for text in _differences(key, there[key], here[key])]

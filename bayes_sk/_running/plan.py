@@ -4,10 +4,12 @@ import pandas as pd
 
 from .._base.types import Seed
 from ..problems._problem import Simulator
+from ..problems._sites import as_given
 from .edits import warn_if_edited
-from .identity import as_entropy, describe, digest
+from .identity import as_entropy, describe, digest_plan
 from .journal import FilePath, open_journal
-from .runs import check_simulator, expand, root_seed, run_points, tabulate, warn_of_failures
+from .outputs import tabulate, warn_of_failures
+from .runs import Job, check_simulator, expand, root_seed
 from .tasks import Progress
 from .workers import check_n_jobs
 
@@ -16,6 +18,7 @@ def run_plan(
     simulator: Simulator,
     plan: pd.DataFrame,
     *,
+    named: bool = False,
     random_state: Seed = 0,
     n_jobs: int | None = None,
     path: FilePath | None = None,
@@ -26,11 +29,14 @@ def run_plan(
     Parameters
     ----------
     simulator : callable
-        ``simulator(x, rng)`` returns the output of one run. ``x`` has shape (d,), in the order of
-        the plan's columns, and ``rng`` is the run's own `numpy.random.Generator`.
-    plan : DataFrame
+        ``simulator(x, rng)`` makes one run, and returns a number or a dict of numbers by output.
+        ``rng`` is the run's own `numpy.random.Generator`.
+    plan : pandas or polars DataFrame
         One row a site: a column for each input and optionally ``replications``, as
-        ``model.suggest`` returns.
+        ``model.suggest`` returns. An input holds numbers, bools, text or a category's levels.
+    named : bool, default=False
+        Whether ``x`` is a dict by column, of floats, ints and levels. Otherwise it is an array of
+        shape (d,) in the order of the columns: of floats, or of objects if the plan holds text.
     random_state : int, Generator, SeedSequence or None, default=0
         A run's stream depends on this, on the whole plan and on the run's row, never on the
         workers. Different plans give independent runs, even at sites that they share. The same
@@ -47,19 +53,22 @@ def run_plan(
     Returns
     -------
     DataFrame
-        One row a run, in the plan's order: the inputs, ``y`` and ``error``. A failed run has NaN
-        in ``y`` and its cause in ``error``, which is missing for the others.
+        One row a run, in the plan's order: the inputs, ``y`` or a column for each of a dict's
+        outputs, and ``error``. What failed is NaN and has its cause in ``error``, which is missing
+        for the other runs.
 
     Warns
     -----
     FitWarning
-        If a run raises, returns anything but one finite number, or kills its worker; or
-        if the simulator has changed since it made the runs in `path`.
+        If a run raises, lacks a finite number for an output, or kills its worker; or if the
+        simulator has changed since it made the runs in `path`.
 
     Raises
     ------
     ValueError
         If `path` holds anything but this job's journal. The file is left as it was.
+    RuntimeError
+        If the first 20 runs, taken from all over the plan, all fail. The rest are not made.
 
     See Also
     --------
@@ -67,9 +76,9 @@ def run_plan(
     """
     check_simulator(simulator)
     check_n_jobs(n_jobs)
-    points = expand("plan", plan)
+    points = as_given(expand("plan", plan), named)
     entropy = as_entropy(random_state)
-    fingerprint = digest(points.to_numpy())
+    fingerprint = digest_plan(points)
     identity = {
         "call": "run_plan",
         "simulator": describe(simulator),
@@ -79,7 +88,8 @@ def run_plan(
     }
     with open_journal(path, identity) as journal, Progress(len(points), progress, "run") as bar:
         warn_if_edited(simulator, journal, path)
-        seed, stream = root_seed(entropy, journal), int(fingerprint, 16)
-        outcomes = run_points(simulator, points, seed, stream, journal, bar, n_jobs=n_jobs)
-    warn_of_failures(outcomes)
-    return tabulate(points, outcomes)
+        job = Job(simulator, named, root_seed(entropy, journal), journal, bar, n_jobs)
+        outcomes = job.run(points, int(fingerprint, 16))
+    runs = tabulate(points, outcomes)
+    warn_of_failures(runs, outcomes)
+    return runs

@@ -1,20 +1,23 @@
-"""From a plan to seeded runs of a simulator, and from their outcomes to a table."""
+"""From a plan to seeded runs of a simulator."""
 
 import inspect
-import math
 from collections.abc import Callable, Iterable
+from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from .._base.warnings import warn
-from ..problems._arguments import as_replications, as_sites
-from ..problems._designs import as_output
+from ..problems._arguments import as_replications
+from ..problems._calls import argument_maker, rows_of
 from ..problems._problem import Simulator
+from ..problems._sites import as_pandas, as_sites
 from .journal import Journal
-from .tasks import Outcome, Progress, complete
+from .outputs import as_value, cause
+from .tasks import NothingWorks, Outcome, Progress, complete
+
+_MOST_COMPARED = 4096
 
 
 def check_simulator(simulator: Callable[..., Any]) -> None:
@@ -45,13 +48,16 @@ def check_names(names: Iterable[Any], reserved: tuple[str, ...]) -> None:
         )
 
 
-def expand(name: str, plan: pd.DataFrame) -> pd.DataFrame:
-    """Return the inputs of a plan with one row a run."""
+def expand(name: str, plan: Any, categories: Iterable[Any] = ()) -> pd.DataFrame:
+    """Return the inputs of a plan with one row a run. `categories` are known to hold levels."""
+    plan = as_pandas(plan)
     if not isinstance(plan, pd.DataFrame):
         raise TypeError(
-            f"{name} must be a DataFrame with a column for each input and optionally "
-            f"'replications'; got a {type(plan).__name__}. Use pd.DataFrame(sites, columns=...)."
+            f"{name} must be a pandas or polars DataFrame with a column for each input and "
+            f"optionally 'replications'; got a {type(plan).__name__}. Use "
+            "pd.DataFrame(sites, columns=...)."
         )
+    plan = plan.astype({column: "category" for column in categories if column in plan})
     for column in () if "replications" in plan else plan.columns:
         if str(column).strip().lower() in ("replications", "replication"):
             raise ValueError(
@@ -71,51 +77,89 @@ def root_seed(entropy: int | None, journal: Journal) -> int:
     return journal.remember("seed", lambda: np.random.SeedSequence().entropy)
 
 
-def run_points(
+@dataclass(frozen=True)
+class Job:
+    """What all the runs of one call have in common."""
+
+    simulator: Simulator
+    named: bool
+    seed: int
+    journal: Journal
+    bar: Progress
+    n_jobs: int | None
+    reserved: tuple[str, ...] = ("error",)  # columns that no output may be named after
+
+    def run(
+        self,
+        points: pd.DataFrame,
+        stream: int,
+        label: str = "run",
+        *,
+        retry: bool = True,
+        proven: bool = False,
+        watch: Callable[[Any], None] | None = None,
+    ) -> list[Outcome]:
+        """Run once at each row, with a generator that depends on the seed, `stream` and the row.
+
+        Unless the simulator is `proven`, stop early if it fails wherever it is tried.
+        """
+        tasks = {f"{label} {row}": (row, x) for row, x in enumerate(rows_of(points))}
+        argument, names = argument_maker(points, self.named), tuple(points.columns)
+        run = partial(_run, self.simulator, argument, names, self.reserved, self.seed, stream)
+
+        def probes(count: int) -> list[str]:
+            return [f"{label} {row}" for row in _scattered(points, count)]
+
+        try:
+            outcomes = complete(
+                run,
+                tasks,
+                self.journal,
+                self.bar,
+                n_jobs=self.n_jobs,
+                retry=retry,
+                probes=None if proven else probes,
+                watch=watch,
+            )
+        except NothingWorks as stop:
+            failed = {tasks[key][0]: outcome for key, outcome in stop.outcomes.items()}
+            raise self.nothing_works(points, failed) from None
+        return list(outcomes.values())
+
+    def nothing_works(self, points: pd.DataFrame, failed: dict[int, Outcome]) -> RuntimeError:
+        row = min(failed)
+        x = argument_maker(points, self.named)(rows_of(points.iloc[[row]])[0])
+        advice = "Mend the simulator or, if it is sound, start the plan with a site where it works."
+        if not self.named:
+            advice += " For x as a dict by name, with whole numbers as int, pass named=True."
+        return RuntimeError(
+            f"The first {len(failed)} runs, from all over a plan of {len(points):,}, all failed. "
+            f"The job was stopped, with nothing to fit. {advice} Row {row} was given x = {x!r}:\n"
+            f"{cause(failed[row])}"
+        )
+
+
+def _run(
     simulator: Simulator,
-    points: pd.DataFrame,
+    argument: Callable[[tuple], Any],
+    names: tuple,
+    reserved: tuple[str, ...],
     seed: int,
     stream: int,
-    journal: Journal,
-    bar: Progress,
-    *,
-    n_jobs: int | None,
-    label: str = "run",
-    retry: bool = True,
-) -> list[Outcome]:
-    """Run once at each row, with a generator that depends on `seed`, `stream` and the row."""
-    tasks = {f"{label} {row}": (row, *x) for row, x in enumerate(points.to_numpy().tolist())}
-    run = partial(_run, simulator, seed, stream)
-    return list(complete(run, tasks, journal, bar, n_jobs=n_jobs, retry=retry).values())
-
-
-def _run(simulator: Simulator, seed: int, stream: int, row: int, *x: float) -> float:
+    row: int,
+    x: tuple,
+) -> Any:
     rng = np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(stream, row)))
-    y = as_output(simulator(np.array(x), rng))
-    if not math.isfinite(y):
-        raise ValueError(f"The simulator returned {y}.")
-    return y
+    return as_value(simulator(argument(x), rng), dict(zip(names, x, strict=True)), reserved)
 
 
-def tabulate(points: pd.DataFrame, outcomes: list[Outcome]) -> pd.DataFrame:
-    return points.assign(
-        y=np.array([outcome.value for outcome in outcomes], dtype=float),
-        error=pd.array([outcome.error for outcome in outcomes], dtype="string"),
-    )
-
-
-def failure_report(outcomes: list[Outcome]) -> str | None:
-    """Count the failures and show the first."""
-    rows = [row for row, outcome in enumerate(outcomes) if outcome.error is not None]
-    if not rows:
-        return None
-    first = outcomes[rows[0]]
-    return (
-        f"{len(rows)} of {len(outcomes)} runs failed. The first is row {rows[0]}:\n"
-        f"{(first.traceback or first.error or '').rstrip()}"
-    )
-
-
-def warn_of_failures(outcomes: list[Outcome]) -> None:
-    if report := failure_report(outcomes):
-        warn(f"{report}\nFailed runs have NaN in 'y' and their cause in 'error'.")
+def _scattered(points: pd.DataFrame, count: int) -> list[int]:
+    """Choose rows unlike the first: half evenly down the plan, then each far from all the rest."""
+    rows = np.unique(np.linspace(0, len(points) - 1, _MOST_COMPARED).round().astype(int))
+    columns = [pd.factorize(values, sort=True)[0] for _, values in points.iloc[rows].items()]
+    ranks = np.column_stack([column / max(1, column.max()) for column in columns])
+    chosen = np.linspace(0, len(rows) - 1, count // 2 + 1).astype(int).tolist()
+    while len(chosen) <= count:
+        distance = np.min([((ranks - ranks[row]) ** 2).sum(axis=1) for row in chosen], axis=0)
+        chosen.append(int(distance.argmax()))
+    return rows[chosen[1:]].tolist()

@@ -2,7 +2,7 @@
 
 import json
 import traceback
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from contextlib import nullcontext
 from functools import partial
 from typing import Any, NamedTuple
@@ -13,7 +13,19 @@ from tqdm import tqdm
 from .journal import FilePath, Journal, open_journal, to_json
 from .workers import call_all, check_n_jobs
 
-_CRASH = "The worker process died: a crash in compiled code, a hard exit, or too little memory."
+_CRASH = {
+    "error": "The worker process died: a crash in compiled code, a hard exit, or too little memory."
+}
+
+# Failures, with no success, after which a job is probed, and after which it is given up.
+_SUSPICIOUS, _HOPELESS = 4, 20
+
+
+class NothingWorks(Exception):
+    """Every task that was tried has failed, those from all over the job included."""
+
+    def __init__(self, outcomes: dict[str, "Outcome"]) -> None:
+        self.outcomes = outcomes
 
 
 class Outcome(NamedTuple):
@@ -102,23 +114,52 @@ def complete(
     n_jobs: int | None,
     threads: int | None = None,
     retry: bool = True,
+    probes: Callable[[int], Iterable[str]] | None = None,
+    watch: Callable[[Any], None] | None = None,
 ) -> dict[str, Outcome]:
-    """Run the tasks that an open journal lacks, and with `retry` those it has as failed."""
+    """Run the tasks that an open journal lacks, and with `retry` those it has as failed.
+
+    Tasks start in order. But if the first few all fail, ``probes(n)`` names n from all over the
+    job to try next, and `NothingWorks` is raised if they fail too. `watch` sees each new value
+    once it is in the journal, and may raise to end the job.
+    """
     pending = {}
+    failed: dict[str, Outcome] = {}
+    works = False
     for key, arguments in tasks.items():
         known = Outcome(**journal.entries[key]) if key in journal.entries else None
         if known is None or (retry and known.error is not None):
             pending[key] = arguments
         else:
+            works = True
             bar.count(known, resumed=True)
     bar.refresh()
 
     def record(key: str, entry: dict[str, Any]) -> None:
+        nonlocal works
         journal.record(key, entry)
-        bar.count(Outcome(**entry))
+        pending.pop(key, None)
+        bar.count(outcome := Outcome(**entry))
+        if outcome.error is not None:
+            failed[key] = outcome
+            return
+        works = True
+        if watch is not None:
+            watch(outcome.value)
 
-    attempt = partial(_attempt, function, threads)
-    call_all(attempt, pending, n_jobs, record, lambda key: record(key, {"error": _CRASH}))
+    def run(keys: Iterable[str], enough: Callable[[], bool]) -> None:
+        attempt = partial(_attempt, function, threads)
+        chosen = {key: pending[key] for key in keys if key in pending}
+        call_all(attempt, chosen, n_jobs, record, lambda key: record(key, _CRASH), enough)
+
+    if probes is not None and len(pending) >= _HOPELESS:
+        run(pending, lambda: not works and len(failed) >= _SUSPICIOUS)
+        if not works:
+            run(probes(_HOPELESS - _SUSPICIOUS), lambda: works)
+            run(pending, lambda: works or len(failed) >= _HOPELESS)
+        if not works:
+            raise NothingWorks(failed)
+    run(pending, lambda: False)
     return {key: Outcome(**journal.entries[key]) for key in tasks}
 
 

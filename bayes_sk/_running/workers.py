@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import closing, contextmanager
+from itertools import takewhile
 from numbers import Integral
 from typing import Any
 
@@ -23,8 +24,11 @@ def call_all(
     n_jobs: int | None,
     on_result: Callable[[str, Any], None],
     on_crash: Callable[[str], None],
+    enough: Callable[[], bool],
 ) -> None:
     """Call `function` on each task's arguments, reporting in this thread as each one ends.
+
+    No task is begun while `enough()` holds, and those in flight are left to finish.
 
     A dead worker aborts every task in flight and does not say which one killed it. Those tasks
     are halved and run again until one kills a worker on its own, and only that one is blamed.
@@ -32,11 +36,12 @@ def call_all(
     done: set[str] = set()
     groups = [list(tasks)] if tasks else []
     workers_start = False
-    while groups:
+    while groups and not enough():
         group = groups.pop()
         sent: list[str] = []
+        keys = takewhile(lambda key: not enough(), group)
         try:
-            with closing(_stream(_calls(function, tasks, group, sent), n_jobs)) as results:
+            with closing(_stream(_calls(function, tasks, keys, sent), n_jobs)) as results:
                 for key, result in results:
                     done.add(key)
                     on_result(key, result)
@@ -57,7 +62,7 @@ def call_all(
 
 
 def _calls(
-    function: Callable[..., Any], tasks: Mapping[str, tuple], keys: list[str], sent: list[str]
+    function: Callable[..., Any], tasks: Mapping[str, tuple], keys: Iterator[str], sent: list[str]
 ) -> Iterator[Any]:
     call = delayed(_Keyed(function))
     for key in keys:

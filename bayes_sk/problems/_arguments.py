@@ -4,11 +4,10 @@ from numbers import Integral
 from typing import Any
 
 import numpy as np
-import pandas as pd
 from numpy.typing import ArrayLike
 
 from .._base.limits import MAX_RUNS
-from .._base.text import default_names
+from .._data.typed import Categorical, Integer, Real
 
 
 def as_count(name: str, value: Any, least: int = 1) -> int:
@@ -18,14 +17,19 @@ def as_count(name: str, value: Any, least: int = 1) -> int:
     return int(value)
 
 
-def as_bounds(name: str, pair: Any) -> tuple[float, float]:
-    """Return the range of one input."""
+def as_input(name: str, entry: Any) -> Any:
+    """Return one entry of ``inputs``: a typed input, a distribution or a pair of floats."""
+    if isinstance(entry, Real | Integer | Categorical) or hasattr(entry, "ppf"):
+        return entry
     try:
-        low, high = np.asarray(pair, dtype=float).reshape(2)
+        low, high = np.asarray(entry, dtype=float).reshape(2)
     except (TypeError, ValueError):
-        raise ValueError(f"Input {name!r} needs a (low, high) pair; got {pair!r}.") from None
+        raise ValueError(
+            f"Input {name!r} needs a (low, high) pair, a Real, an Integer, a Categorical of its "
+            f"levels or a frozen SciPy distribution; got {entry!r}."
+        ) from None
     if not -np.inf < low < high < np.inf:
-        raise ValueError(f"Input {name!r} needs finite bounds with low < high; got {pair!r}.")
+        raise ValueError(f"Input {name!r} needs finite bounds with low < high; got {entry!r}.")
     return float(low), float(high)
 
 
@@ -40,27 +44,6 @@ def as_vector(name: str, values: ArrayLike) -> np.ndarray:
         first = np.flatnonzero(~np.isfinite(vector))[0]
         raise ValueError(f"{name} is {vector[first]} at position {first}; it must be finite.")
     return vector
-
-
-def as_sites(name: str, sites: Any) -> pd.DataFrame:
-    """Return a table of finite floats; the columns of an array are named x0, x1, ..."""
-    if not isinstance(sites, pd.DataFrame):
-        array = np.asarray(sites)
-        if array.ndim != 2:
-            raise ValueError(
-                f"{name} must have shape (n, d), one row a site; got shape {array.shape}. "
-                "For a single input use reshape(-1, 1)."
-            )
-        sites = pd.DataFrame(array, columns=default_names(array.shape[1]))
-    if sites.empty:
-        raise ValueError(f"{name} needs at least one row and one input; got shape {sites.shape}.")
-    if sites.columns.has_duplicates:
-        raise ValueError(f"{name} repeats a column name: {list(sites.columns)}. Rename one.")
-    for column, values in sites.items():
-        if not pd.api.types.is_numeric_dtype(values.infer_objects()):
-            raise ValueError(f"Column {column!r} of {name} is not numeric. Convert or drop it.")
-        as_vector(f"Column {column!r} of {name}", values.to_numpy(float, na_value=np.nan))
-    return sites.astype(float).reset_index(drop=True)
 
 
 def as_replications(replications: ArrayLike, n_sites: int) -> np.ndarray:

@@ -9,35 +9,50 @@ from numpy.typing import ArrayLike
 
 from .._base.text import default_names
 from .._base.types import Seed
-from ._arguments import as_bounds, as_count, as_replications, as_sites, as_vector
+from .._data.typed import Categorical, Integer, Real, quantile
+from ._arguments import as_count, as_input, as_replications, as_vector
+from ._calls import argument_maker, as_output, rows_of, without_echoes
 from ._problem import Simulator
+from ._sites import as_given, as_sites, decode
 
 Inputs = Mapping[str, Any] | Sequence[Any]
 
 
 def named_inputs(inputs: Inputs) -> dict[str, Any]:
-    """Return the inputs by name, each a checked pair or a frozen distribution."""
+    """Return the inputs by name, each a checked pair, a typed input or a distribution."""
     if not isinstance(inputs, Mapping | list | tuple | np.ndarray) or len(inputs) == 0:
         raise ValueError(
-            "inputs must be a dict or a list with a (low, high) pair or a frozen SciPy "
-            f"distribution for each input, such as [(0, 1)]; got {inputs!r}."
+            "inputs must be a dict or a list with a (low, high) pair, a Real, Integer or "
+            "Categorical, or a frozen SciPy distribution for each input, such as [(0, 1)]; "
+            f"got {inputs!r}."
         )
     if not isinstance(inputs, Mapping):
         inputs = dict(zip(default_names(len(inputs)), inputs, strict=True))
-    return {
-        name: entry if hasattr(entry, "ppf") else as_bounds(name, entry)
-        for name, entry in inputs.items()
-    }
+    return {name: as_input(name, entry) for name, entry in inputs.items()}
+
+
+def codes_at(name: str, entry: Any, unit: np.ndarray) -> np.ndarray:
+    """Return an input's quantiles, with a level as its position."""
+    if not hasattr(entry, "ppf"):
+        return quantile(Real(*entry) if isinstance(entry, tuple) else entry, unit)
+    values = np.asarray(entry.ppf(unit), dtype=float)
+    if not np.isfinite(values).all():
+        raise ValueError(
+            f"The distribution of input {name!r} has no finite quantiles. Check its parameters."
+        )
+    return values
 
 
 def latin_hypercube(inputs: Inputs, n_sites: int, random_state: Seed = 0) -> pd.DataFrame:
     """Draw sites so that each of `n_sites` equally likely slices of every input holds one.
 
+    The values of an `Integer` or a `Categorical` occur equally often, to within one site.
+
     Parameters
     ----------
     inputs : dict or list
-        For each input a ``(low, high)`` pair or a frozen SciPy distribution. The entries of a
-        list are named ``x0``, ``x1``, ...
+        For each input a ``(low, high)`` pair, a `Real`, `Integer` or `Categorical`, or a frozen
+        SciPy distribution. The entries of a list are named ``x0``, ``x1``, ...
     n_sites : int
         The number of sites.
     random_state : int, SeedSequence, Generator or None, default=0
@@ -46,22 +61,18 @@ def latin_hypercube(inputs: Inputs, n_sites: int, random_state: Seed = 0) -> pd.
     Returns
     -------
     DataFrame of shape (n_sites, d)
+        Whole numbers are integers, and categories hold their levels.
     """
     n_sites = as_count("n_sites", n_sites)
     rng = np.random.default_rng(random_state)
-    columns = {}
-    for name, entry in named_inputs(inputs).items():
-        unit = (rng.permutation(n_sites) + rng.random(n_sites)) / n_sites
-        if isinstance(entry, tuple):
-            columns[name] = entry[0] + (entry[1] - entry[0]) * unit
-        else:
-            columns[name] = np.asarray(entry.ppf(unit), dtype=float)
-            if not np.isfinite(columns[name]).all():
-                raise ValueError(
-                    f"The distribution of input {name!r} has no finite quantiles. "
-                    "Check its parameters."
-                )
-    return pd.DataFrame(columns)
+    inputs = named_inputs(inputs)
+    columns = []
+    for name, entry in inputs.items():
+        slices, offsets = rng.permutation(n_sites), rng.random(n_sites)
+        if isinstance(entry, Integer | Categorical):
+            offsets[:] = offsets[0]  # Evenly spaced probabilities balance the values.
+        columns.append(codes_at(name, entry, (slices + offsets) / n_sites))
+    return decode(inputs, np.column_stack(columns))
 
 
 def allocate(variance: ArrayLike, budget: int) -> np.ndarray:
@@ -92,8 +103,13 @@ def allocate(variance: ArrayLike, budget: int) -> np.ndarray:
 
 
 def simulate(
-    simulator: Simulator, sites: ArrayLike, replications: ArrayLike = 1, random_state: Seed = 0
-) -> tuple[pd.DataFrame, np.ndarray]:
+    simulator: Simulator,
+    sites: ArrayLike,
+    replications: ArrayLike = 1,
+    random_state: Seed = 0,
+    *,
+    named: bool = False,
+) -> tuple[pd.DataFrame, Any]:
     """Run a quick simulator at each site, serially and from one random stream.
 
     For a slow one, `bayes_sk.run_plan` adds workers, progress, resuming and failure reports.
@@ -101,41 +117,43 @@ def simulate(
     Parameters
     ----------
     simulator : callable
-        ``simulator(x, rng)`` returns the output of one run at the point ``x``, of shape (d,).
+        ``simulator(x, rng)`` makes one run at the point ``x``, as for `bayes_sk.run_plan`. It
+        returns a number, or a dict of them.
     sites : array-like or DataFrame of shape (k, d)
         The inputs only. The columns of an array are named ``x0``, ``x1``, ...
     replications : int or array-like of shape (k,), default=1
         The number of runs at each site.
     random_state : int, SeedSequence, Generator or None, default=0
         The seed.
+    named : bool, default=False
+        Whether ``x`` is a dict by input, of floats, ints and levels, rather than an array.
 
     Returns
     -------
     X : DataFrame of shape (n, d)
         One row a run, in the order of the sites.
-    y : ndarray of shape (n,)
-        The outputs.
+    y : ndarray of shape (n,), or DataFrame
+        The outputs. Dicts give a column each, with NaN where a run has no value.
     """
-    table = as_sites("sites", sites)
+    table = as_given(as_sites("sites", sites), named)
     if "replications" in table.columns:
         raise ValueError(
             "sites has a 'replications' column, which would reach the simulator as an input. "
             "Pass it as the replications argument, or give the whole plan to run_plan."
         )
-    points = np.repeat(table.to_numpy(), as_replications(replications, len(table)), axis=0)
-    rng = np.random.default_rng(random_state)
-    y = np.array([as_output(simulator(point, rng)) for point in points.copy()])
-    return pd.DataFrame(points, columns=table.columns), y
+    counts = as_replications(replications, len(table))
+    X = table.loc[table.index.repeat(counts)].reset_index(drop=True)
+    rng, argument = np.random.default_rng(random_state), argument_maker(X, named)
+    results = [_result(simulator(argument(row), rng), X.columns, row) for row in rows_of(X)]
+    if not any(isinstance(result, dict) for result in results):
+        return X, np.array(results)
+    # A bare NaN among dicts is a run that has none of the outputs.
+    rows = [r if isinstance(r, dict) else {} if np.isnan(r) else {"y": r} for r in results]
+    return X, pd.DataFrame(rows, dtype=float)
 
 
-def as_output(value: Any) -> float:
-    """Return what a simulator gave back as a float. An array of one number counts."""
-    if isinstance(value, float):
-        return float(value)
-    array = np.asarray(value)
-    if array.size == 1 and array.dtype.kind in "biufO":
-        try:
-            return float(array.item())
-        except (TypeError, ValueError):
-            pass
-    raise TypeError(f"The simulator must return one real number; it returned {value!r:.80}.")
+def _result(returned: Any, names: pd.Index, row: tuple) -> float | dict[str, float]:
+    if not isinstance(returned, Mapping):
+        return as_output(returned)
+    outputs = without_echoes(returned, dict(zip(names, row, strict=True)))
+    return {name: np.nan if value is None else as_output(value) for name, value in outputs.items()}

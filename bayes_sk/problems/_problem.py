@@ -2,15 +2,16 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
 from .._base.text import default_names
-from ._arguments import as_bounds
+from ._arguments import as_input
 
-Simulator = Callable[[np.ndarray, np.random.Generator], float]
+Simulator = Callable[[Any, np.random.Generator], Any]
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,8 +22,8 @@ class Problem:
     ----------
     name : str
         A label for tables and figures.
-    inputs : dict of str to (float, float)
-        The range of each input, in the order the simulator takes them.
+    inputs : dict
+        Each input as `latin_hypercube` takes it, in the order the simulator takes them.
     simulator : callable
         ``simulator(x, rng)`` makes one run at the point ``x``, of shape (d,), drawing its
         randomness from the `numpy.random.Generator` ``rng``. It returns a float.
@@ -32,7 +33,7 @@ class Problem:
     """
 
     name: str
-    inputs: dict[str, tuple[float, float]]
+    inputs: dict[str, Any]
     simulator: Simulator
     mean: Callable[[ArrayLike], np.ndarray]
     variance: Callable[[ArrayLike], np.ndarray]
@@ -42,8 +43,8 @@ class Problem:
             raise ValueError(
                 f"inputs must be a dict such as {{'rate': (0.3, 0.9)}}; got {self.inputs!r}."
             )
-        bounds = {name: as_bounds(name, pair) for name, pair in self.inputs.items()}
-        object.__setattr__(self, "inputs", bounds)
+        checked = {name: as_input(name, entry) for name, entry in self.inputs.items()}
+        object.__setattr__(self, "inputs", checked)
         for field in ("simulator", "mean", "variance"):
             if not callable(getattr(self, field)):
                 raise TypeError(f"{field} must be a function; got {getattr(self, field)!r}.")

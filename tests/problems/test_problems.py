@@ -146,7 +146,7 @@ def test_interval_score_is_least_for_the_true_interval():
         (lambda: simulate(max, [1, 2]), "reshape"),
         (lambda: simulate(max, [[1], [2]], [3]), "each of the 2 sites"),
         (lambda: simulate(max, [[1]], 1.5), "whole numbers"),
-        (lambda: simulate(max, pd.DataFrame({"a": ["b"]})), "not numeric"),
+        (lambda: simulate(max, pd.DataFrame({"a": ["1", "2.O"]})), "not numeric"),
         (lambda: simulate(max, pd.DataFrame({"a": [1], "replications": 2})), "run_plan"),
         (lambda: simulate(lambda x, rng: None, [[1]]), "one real number"),
         (lambda: simulate(mm1_queue().simulator, [[1.0]]), "steady state"),
