@@ -3,8 +3,10 @@
 import math
 import re
 from dataclasses import dataclass
+from itertools import repeat
 
 import numpy as np
+import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
@@ -34,6 +36,8 @@ class Column:
 
     numbers: Array | None = None
     text: pa.ChunkedArray | None = None
+    # The text only names a type of value that is not read, such as a list.
+    opaque: bool = False
 
     def floats(self, decimal: str) -> Array:
         """The values, with NaN wherever a cell is not a number."""
@@ -45,7 +49,22 @@ class Column:
 
     def head(self, n_rows: int) -> "Column":
         numbers = None if self.numbers is None else self.numbers[:n_rows]
-        return Column(numbers, None if self.text is None else self.text[:n_rows])
+        return Column(numbers, None if self.text is None else self.text[:n_rows], self.opaque)
+
+    def take(self, rows: Array) -> "Column":
+        numbers = None if self.numbers is None else self.numbers[rows]
+        return Column(numbers, None if self.text is None else self.text.take(rows), self.opaque)
+
+    def distinct(self) -> tuple[Array, list[str]]:
+        """The distinct cells as text, in order of appearance, and which of them each row has."""
+        codes = pd.factorize(self.labels(), use_na_sentinel=False)[0]
+        first = self.take(np.unique(codes, return_index=True)[1])
+        texts = repeat(None) if first.text is None else first.text.to_pylist()
+        numbers = repeat(math.nan) if first.numbers is None else first.numbers.tolist()
+        return codes, [
+            (text or "").strip() if math.isnan(number) else repr(number).removesuffix(".0")
+            for text, number in zip(texts, numbers, strict=False)
+        ]
 
     def cell(self, row: int) -> str:
         """One cell, for a message."""

@@ -17,10 +17,14 @@ from .._base import limits
 from .cells import Column, is_number
 from .encodings import choose_encoding
 from .header import HEAD_ROWS, Header, Row, find_header, is_blank, last_header_line, repeats_header
+from .names import is_seed, matching
+from .spreadsheet import read_spreadsheet
 from .table import Table, check_rows
 
 _HEAD_BYTES = 2**20
 _PLAIN_NUMBER = re.compile(r" *(-?\d+\.?\d*([eE][+-]?\d+)?|nan|NaN)? *")
+_SPREADSHEET = re.compile(r'[\r\n\ufeff] *"?\[run number\]"? *([,;\t|]) *"*\d+"* *(\1|[\r\n])')
+_ONE_CELL = re.compile(r'"((?:[^"]|"")*)"[,;\t]*([\r\n]*)')
 
 
 @dataclass
@@ -32,11 +36,12 @@ class _Body:
     delimiter: str
     names: list[str]
     skip: int
+    wrapped: bool
 
     def rows(self) -> Iterator[Row]:
         first = next((j for j, name in enumerate(self.names) if name), 0)
         with self.path.open(encoding=self.encoding, errors="replace", newline="") as file:
-            for line, cells in _rows(file, self.delimiter):
+            for line, cells in _rows(_unwrapped(file) if self.wrapped else file, self.delimiter):
                 if line <= self.skip or cells[0].startswith("```"):
                     continue
                 if cells[0].startswith("# ") and not any(map(is_number, cells[1:])):
@@ -53,7 +58,11 @@ class _Body:
 
 
 def read_delimited(
-    path: Path, wanted: Sequence[str], encoding: str | None, decimal: str | None
+    path: Path,
+    wanted: Sequence[str],
+    encoding: str | None,
+    decimal: str | None,
+    verbatim: Sequence[str],
 ) -> Table:
     with path.open("rb") as file:
         head = file.read(_HEAD_BYTES)
@@ -63,20 +72,36 @@ def read_delimited(
         raise ValueError("this is not a table; save the runs as CSV, TSV, .xlsx or Parquet")
     _check_lines(path)
 
+    inner = "".join(_unwrapped(io.StringIO(text, newline="")))
+    if found := _SPREADSHEET.search(f"\n{text}") or _SPREADSHEET.search(f"\n{inner}"):
+        with path.open(encoding=encoding, errors="replace", newline="") as source:
+            table = read_spreadsheet(_rows(_unwrapped(source), found[1]))
+        guess = encoding if guessed else None
+        return replace(table, semicolons=found[1] == ";", guessed_encoding=guess)
+
     delimiter, rows, header = _sniff(text, wanted)
+    wrapped = False
+    if inner != text and (
+        header is None or sum(map(bool, header.names)) == 1 or not header.matches
+    ):
+        again = _sniff(inner, wanted)
+        if again[2] is not None and again[2].matches > (header.matches if header else 0):
+            (delimiter, rows, header), wrapped = again, True
     skip = last_header_line(rows, header, "line")
     assert header is not None
     sample = [cells for line, cells in rows if line > skip]
     names = _aligned(header.names, sample, delimiter)
-    body = _Body(path, encoding, delimiter, names, skip)
+    body = _Body(path, encoding, delimiter, names, skip, wrapped)
 
     read = None
     short: list[int] = []
-    if delimiter != " " and f'{delimiter} "' not in text:
+    if not wrapped and delimiter != " " and f'{delimiter} "' not in text:
         # Numbers are converted while parsing unless their text is needed to settle the mark.
         commas = any("," in cell and is_number(cell) for cells in sample for cell in cells)
         if decimal == "." or (decimal is None and delimiter != ";" and not commas):
-            read = _read_regular(body, _plain_columns(sample, len(names)))
+            exact = {j for name in verbatim for j in matching(names, name)}
+            exact |= {j for j, name in enumerate(names) if is_seed(name)}
+            read = _read_regular(body, _plain_columns(sample, len(names)) - exact)
         if read is None:
             read = _read_regular(body, set())
     if read is None:
@@ -118,6 +143,14 @@ def _rows(lines: Iterable[str], delimiter: str) -> Iterator[Row]:
                 yield end, cells
     except csv.Error as error:
         raise ValueError(f"line {end + 1} cannot be read ({error}); check its quotes") from None
+
+
+def _unwrapped(lines: Iterable[str]) -> Iterator[str]:
+    """Undo a spreadsheet's saving of each line as one quoted cell, having missed the separator."""
+    for line in lines:
+        cell = _ONE_CELL.fullmatch(line)
+        several = cell and re.search("[,;\t]", cell[1])
+        yield cell[1].replace('""', '"') + cell[2] if cell and several else line
 
 
 def _holds_rows(cell: str, delimiter: str) -> bool:

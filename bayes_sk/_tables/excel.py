@@ -15,6 +15,7 @@ import pyarrow as pa
 from .cells import Column
 from .header import HEAD_ROWS, Row, find_header, is_blank, last_header_line, repeats_header
 from .names import listed, matching
+from .spreadsheet import read_spreadsheet, starts_spreadsheet
 from .table import Table, check_bytes
 
 _DAMAGE = (zipfile.BadZipFile, zlib.error, EOFError, KeyError, SyntaxError, OSError, TypeError)
@@ -79,6 +80,8 @@ def _choose_sheet(sheets: list[Any], wanted: Sequence[str], choice: str | int | 
 
 def _read_sheet(sheet: Any, wanted: Sequence[str]) -> Table:
     head = _head(sheet)
+    if any(starts_spreadsheet(cells) for _, cells in head):
+        return read_spreadsheet((number, _as_text(values)) for number, values in _values(sheet))
     header = find_header(head, wanted)
     skip = last_header_line(head, header, "row")
     assert header is not None

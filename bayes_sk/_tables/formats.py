@@ -1,13 +1,9 @@
 """Opening a table in the format that its first bytes show."""
 
-import re
 from collections.abc import Sequence
 from pathlib import Path
 
-import pyarrow.compute as pc
-
 from .._base.atomic import JOURNAL_SIGNATURE
-from .._base.warnings import warn
 from .table import Table, check_bytes, check_rows
 
 _UNREAD = {
@@ -16,7 +12,6 @@ _UNREAD = {
     (b"\x89HDF", b"CDF\x01", b"CDF\x02"): "a netCDF or HDF5 file, such as a model, not a table",
     (JOURNAL_SIGNATURE,): "a journal; repeat the call that wrote it to get its runs back",
 }
-_TOTAL = re.compile(r"((grand )?totals?|sum|mean|average|avg|median|sd|std|stdev):?", re.I)
 
 
 def read_table(
@@ -26,8 +21,12 @@ def read_table(
     encoding: str | None,
     decimal: str | None,
     sheet: str | int | None,
+    verbatim: Sequence[str] = (),
 ) -> Table:
-    """Read the table whose header best fits the `wanted` names."""
+    """Read the table whose header best fits the `wanted` names.
+
+    The columns named in `verbatim`, and those of seeds, keep their text even if it is all numbers.
+    """
     if decimal not in (None, ".", ","):
         raise ValueError(f"decimal must be '.' or ',', not {decimal!r}")
     if not path.exists():
@@ -55,27 +54,8 @@ def read_table(
     else:
         from .delimited import read_delimited
 
-        table = read_delimited(path, wanted, encoding, decimal)
+        table = read_delimited(path, wanted, encoding, decimal, verbatim)
     check_rows(table.n_rows)
     if table.n_rows == 0:
         raise ValueError("there are no rows of data below the header")
     return table
-
-
-def count_data_rows(table: Table) -> int:
-    """The number of rows above any totals that a spreadsheet has at its foot."""
-
-    def total_label(row: int) -> str | None:
-        for column in table.columns:
-            label = column.cell(row)
-            if column.text is None or not _TOTAL.fullmatch(label):
-                continue
-            if pc.sum(pc.equal(column.text, column.text[row])).as_py() == 1:
-                return label
-        return None
-
-    end = table.n_rows
-    while end > 1 and (label := total_label(end - 1)):
-        end -= 1
-        warn(f"Left out {table.where([end])}, which is labelled {label!r} and so is not a run.")
-    return end

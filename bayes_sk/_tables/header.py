@@ -63,14 +63,12 @@ def last_header_line(rows: Sequence[Row], header: Header | None, unit: str) -> i
     """Check what surrounds the header, and give the line after which the data start."""
     if not rows:
         raise ValueError("the file is empty")
-    for _, cells in rows:
-        if cells[0] == "[run number]" and len(cells) > 1 and cells[1].isdigit():
-            raise ValueError(
-                "this is BehaviorSpace's spreadsheet output; export the experiment as a table"
-            )
     if header is None:
         raise ValueError(f"no header: put the column names above {unit} {rows[0][0]}")
     line = rows[header.position][0]
+    one_cell = all(is_blank(cells[1:]) for _, cells in rows)
+    if one_cell and not header.matches and re.search("[,;\t]", rows[-1][1][0]):
+        raise ValueError(f"each {unit} is one cell; split the text into columns and save it again")
     if header.matches and "[run number]" not in header.names:
         width = sum(map(bool, header.names))
         above = [n for n, cells in rows[: header.position] if sum(map(is_number, cells)) >= width]
@@ -81,6 +79,15 @@ def last_header_line(rows: Sequence[Row], header: Header | None, unit: str) -> i
             )
     below = rows[header.position + 1 : header.position + 3]
     if len(below) < 2 or any(map(is_number, below[0][1])) or not any(map(is_number, below[1][1])):
+        return line
+    # Units stand above numbers and never recur, unlike the levels of a run that failed.
+    pairs = [
+        (top, cell)
+        for _, cells in rows[header.position + 2 :]
+        for top, cell in zip(below[0][1], cells, strict=False)
+        if top.strip() not in ("", "-")
+    ]
+    if pairs and (any(a == b for a, b in pairs) or not any(is_number(b) for _, b in pairs)):
         return line
     units = [cell.strip() for cell in below[0][1] if cell.strip()]
     if not all(re.fullmatch(r"[(\[].*[)\]]", cell) for cell in units):

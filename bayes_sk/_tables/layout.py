@@ -1,13 +1,15 @@
 """Which columns of a table are its outputs and its inputs."""
 
+import math
 import re
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 
 import numpy as np
 import pandas as pd
 
 from .._base.types import Array
 from .._base.warnings import warn
+from .categories import as_category, doubt_about
 from .cells import MISSING, is_number
 from .names import is_bookkeeping, is_pattern, is_seed, is_summary, key, listed, matching
 from .table import Table
@@ -23,6 +25,12 @@ def is_mesa(table: Table) -> bool:
     """Whether the columns are those of Mesa's ``batch_run``."""
     found = [position(table, name) is not None for name in ("RunId", "Step", "iteration")]
     return all(found) or {"RunId", "Step"} <= set(table.names)
+
+
+def netlogo_parameters(table: Table) -> range | None:
+    """BehaviorSpace writes the parameters between the run number and the step."""
+    run, step = position(table, "[run number]"), position(table, "[step]")
+    return None if run is None or step is None else range(min(run, step) + 1, max(run, step))
 
 
 def output_columns(
@@ -61,10 +69,14 @@ def _one_series(table: Table, columns: list[int], pattern: str) -> list[int]:
     return numbered
 
 
-def default_inputs(table: Table, taken: Sequence[int], output_name: str) -> list[int]:
+def default_inputs(
+    table: Table, outputs: Sequence[int], output_names: Sequence[str], others: Sequence[int]
+) -> list[int]:
     """The columns that can be taken as inputs unasked. A warning names the others."""
     names = table.names
-    columns = [j for j in range(len(names)) if j not in taken]
+    columns = [j for j in range(len(names)) if j not in (*outputs, *others)]
+    records = _runner_records(table, max(outputs))
+    columns = [j for j in columns if j not in records]
     left_out: list[str] = []
 
     def leave_out(unwanted: Sequence[int], reason: str) -> None:
@@ -76,24 +88,32 @@ def default_inputs(table: Table, taken: Sequence[int], output_name: str) -> list
     columns[:] = [j for j in columns if names[j] or j not in empty]
     leave_out([j for j in empty if names[j]], "empty")
 
-    run, step = position(table, "[run number]"), position(table, "[step]")
-    if run is not None and step is not None:
-        # BehaviorSpace writes the parameters between these two, and the reporters after them.
-        between = range(min(run, step) + 1, max(run, step))
-        counters = [j for j in columns if j in (run, step) or is_seed(names[j]) or not names[j]]
+    between = netlogo_parameters(table)
+    if between is not None:
+        ends = (between.start - 1, between.stop)
+        counters = [j for j in columns if j in ends or is_seed(names[j]) or not names[j]]
         leave_out(counters, "bookkeeping")
         leave_out([j for j in columns if j not in between], "reporters")
         leave_out([j for j in columns if _is_fixed_text(table, j)], "constant text")
     elif is_mesa(table):
         leave_out([j for j in columns if is_bookkeeping(names[j])], "bookkeeping")
-        parameters = _mesa_parameters(table, columns, taken[0])
+        parameters = _mesa_parameters(table, columns, min(outputs))
         leave_out([j for j in columns if j not in parameters], "probably reporters")
         leave_out([j for j in columns if _is_fixed_text(table, j)], "constant text")
     else:
         leave_out([j for j in columns if is_bookkeeping(names[j])], "bookkeeping")
-        leave_out([j for j in columns if is_summary(names[j], output_name)], "like summaries")
+        summaries = [j for j in columns if any(is_summary(names[j], y) for y in output_names)]
+        leave_out(summaries, "like summaries")
+        if records:
+            leave_out([j for j in columns if j > min(outputs)], "further outputs")
+        texts = {j: c for j in columns if (c := as_category(table.columns[j])) is not None}
+        doubts = {j: doubt_about(names[j], category) for j, category in texts.items()}
+        for reason in dict.fromkeys(filter(None, doubts.values())):
+            leave_out([j for j in doubts if doubts[j] == reason], reason)
         leave_out(_identifiers(table, columns), "like run numbers or seeds")
-        _warn_of_further_outputs(table, columns, taken[0])
+        for j in reversed([j for j in texts if j in columns]):
+            leave_out([j] * _names_sites(table, j, columns), "a label for each site")
+        _warn_of_further_outputs(table, columns, min(outputs), texts, bool(records))
 
     if not columns:
         besides = f" besides {'; '.join(left_out)}" if left_out else ""
@@ -104,6 +124,23 @@ def default_inputs(table: Table, taken: Sequence[int], output_name: str) -> list
             f"{listed([names[j] for j in columns], 30)}; name the inputs to choose others."
         )
     return columns
+
+
+def _runner_records(table: Table, output: int) -> list[int]:
+    """The last columns of a table from run_plan or run_campaign, which follow its outputs."""
+    for tail in (["error"], ["error", "batch"], ["batch", "error"]):
+        if table.names[-len(tail) :] == tail and output < len(table.names) - len(tail):
+            error = table.find("error", "column")
+            if _is_empty(table, error) or as_category(table.columns[error]) is not None:
+                return list(range(len(table.names)))[-len(tail) :]
+    return []
+
+
+def _names_sites(table: Table, j: int, columns: Sequence[int]) -> bool:
+    """Whether a column has one value for each combination of the others, and so adds nothing."""
+    frame = _labels(table, columns).drop_duplicates()
+    others = frame.drop(columns=j)
+    return not others.empty and frame[j].is_unique and not others.duplicated().any()
 
 
 def _is_empty(table: Table, j: int) -> bool:
@@ -127,11 +164,21 @@ def _mesa_parameters(table: Table, columns: list[int], output: int) -> list[int]
     if len(columns) <= 1:
         return columns
     if iteration is not None and before:
-        frame = _labels(table, [iteration, *before]).drop_duplicates()
+        frame = _labels(table, [iteration, *before, output]).drop_duplicates()
         n_iterations = frame[iteration].nunique()
+
+        def recur(chosen: list[int]) -> bool:
+            seen = frame.groupby(chosen, dropna=False)[iteration].nunique()
+            return bool((seen == n_iterations).all())
+
+        def crossed(chosen: list[int]) -> bool:
+            sizes = frame[chosen].nunique(dropna=False).tolist()
+            return len(frame[chosen].drop_duplicates()) == math.prod(sizes)
+
+        # Under a fixed seed the reporters recur too, but only parameters form a full grid.
+        copies = recur([*before, output])
         for count in range(len(before) if n_iterations > 1 else 0, 0, -1):
-            seen = frame.groupby(before[:count], dropna=False)[iteration].nunique()
-            if (seen == n_iterations).all():
+            if crossed(before[:count]) if copies else recur(before[:count]):
                 return before[:count]
     raise ValueError(
         "a Mesa export does not mark which columns are parameters and which are reporters; "
@@ -163,9 +210,16 @@ def _identifiers(table: Table, columns: list[int]) -> list[int]:
     return found if found and _repeats(table, [j for j in columns if j not in found]) else []
 
 
-def _warn_of_further_outputs(table: Table, columns: list[int], output: int) -> None:
+def _warn_of_further_outputs(
+    table: Table, columns: list[int], output: int, texts: Collection[int], runner: bool
+) -> None:
     before, after = [j for j in columns if j < output], [j for j in columns if j > output]
-    numeric = [j for j in after if is_number(table.columns[j].cell(0))]
-    if numeric and _repeats(table, before) and not _repeats(table, before + numeric):
-        names = listed([table.names[j] for j in numeric])
+    if runner:  # Other outputs may come first, and differ in nearly every run.
+        while before[1:] and not _repeats(table, before) and not _repeats(table, before[-1:]):
+            after.insert(0, before.pop())
+    numeric = [j for j in after if j not in texts]
+    splits = numeric and _repeats(table, before) and not _repeats(table, before + numeric)
+    doubtful = [j for j in after if (before if j in texts else splits)]
+    if doubtful:
+        names = listed([table.names[j] for j in doubtful])
         warn(f"Taken as inputs, but may be further outputs: {names}. Name the inputs to settle it.")

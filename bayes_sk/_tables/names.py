@@ -12,9 +12,9 @@ _SEPARATOR = re.compile(r"(?<=[^\W\d_])[\s_.-]+(?=[^\W_])|(?<=\d)[\s_.-]+(?=[^\W
 
 _COUNTED = "(run|rep|repl|replicate|replication|repetition|repeat|iter|iteration|trial|sim)"
 _NUMBER = "(id|no|nr|num|number|index|idx|#)"
+_SEED = re.compile(rf"(random|rand|rng|run)?seed(\d+|value|{_NUMBER})?|rng|randomstate")
 RUN = re.compile(
-    rf"{_COUNTED}{_NUMBER}?|(simulation|experiment|job){_NUMBER}?"
-    r"|(random|rand|rng|run)?seed(\d+|value)?|rng|randomstate"
+    rf"{_COUNTED}{_NUMBER}?|(simulation|experiment|job){_NUMBER}?|siminputrow|{_SEED.pattern}"
 )
 STEP = re.compile(rf"(time)?step{_NUMBER}?|ticks?")
 _BOOKKEEPING = re.compile(
@@ -26,6 +26,10 @@ _SUMMARY = re.compile(
     r"n|count|(n|num|numberof)?(runs|reps|replications|replicates)|nrep|nobs|samplesize"
     r"|(sample|noise)?(sd|std|stdev|stddev|standarddeviation|var|variance)"
     r"|se|sem|stderr|standarderror|mean|average|avg|median|min|max"
+)
+_REMARK = re.compile(
+    r"(note|comment|remark|description|message|msg|error|exception|traceback|warning|reason|log"
+    r"|status|date|time|timestamp|host|hostname|user|author|file|filename|path|hash|commit)s?"
 )
 _SPREAD = {"sd", "std", "stdev", "stddev", "var", "variance", "se", "sem", "stderr"}
 
@@ -84,7 +88,12 @@ def is_a(kind: re.Pattern[str], name: str) -> bool:
 
 
 def is_seed(name: str) -> bool:
-    return _words(name)[-1:] == ["seed"] or key(name) in ("rng", "randomstate", "randomseed")
+    return _words(name)[-1:] == ["seed"] or is_a(_SEED, name)
+
+
+def is_remark(name: str) -> bool:
+    """Whether a text column of this name says something about a run, rather than sets it."""
+    return is_a(_REMARK, "".join(_words(name)[-1:]))
 
 
 def is_bookkeeping(name: str) -> bool:

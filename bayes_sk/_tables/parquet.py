@@ -3,6 +3,7 @@
 from pathlib import Path
 
 import pyarrow as pa
+import pyarrow.compute as pc
 import pyarrow.parquet
 
 from .cells import Column
@@ -29,6 +30,10 @@ def _column(array: pa.ChunkedArray) -> Column:
     kind = array.type
     if pa.types.is_dictionary(kind):
         return _column(array.cast(kind.value_type))
+    if pa.types.is_integer(kind) and any(
+        abs(end or 0) > 2**53 for end in pc.min_max(array).as_py().values()
+    ):
+        return Column(text=array.cast(pa.string()))  # As floats, long seeds would coincide.
     if pa.types.is_integer(kind) or pa.types.is_floating(kind) or pa.types.is_boolean(kind):
         return Column(numbers=array.cast(pa.float64(), safe=False).to_numpy())
     if pa.types.is_decimal(kind):  # Through text, which rounds correctly.
@@ -38,4 +43,4 @@ def _column(array: pa.ChunkedArray) -> Column:
             return Column(text=array.cast(pa.string()))
         except pa.ArrowException:
             pass
-    return Column(text=pa.chunked_array([pa.repeat(f"<{kind}>", len(array))]))
+    return Column(text=pa.chunked_array([pa.repeat(f"<{kind}>", len(array))]), opaque=True)

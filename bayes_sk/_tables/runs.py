@@ -1,31 +1,32 @@
 """Reading simulation runs, and points to predict at, from a file."""
 
-from collections.abc import Iterable, Iterator, Sequence
-from contextlib import contextmanager
-from numbers import Real
+from collections.abc import Collection, Mapping, Sequence
 from os import PathLike
-from pathlib import Path
 from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
 
-from .._base import limits
 from .._base.types import Array
-from .._base.warnings import warn
 from . import suspicions
-from .formats import count_data_rows, read_table
+from .arguments import as_names, check_columns, check_distinct, check_options, naming
+from .categories import as_category, from_codes, known_levels, level_codes
+from .formats import read_table
 from .layout import default_inputs, output_columns
-from .names import listed
+from .names import matching
+from .seeds import given_seeds, only_seed_column, shared_seeds
 from .steps import select_rows
 from .table import Table, check_rows
+from .totals import without_foot, without_subtotals
 
 
 def read_runs(
     path: str | PathLike[str],
-    output: str | Sequence[str],
+    output: str | Sequence[str] | None = None,
     inputs: str | Sequence[str] | None = None,
     *,
+    outputs: Sequence[str] | None = None,
+    seeds: str | bool | None = None,
     variance: str | None = None,
     std: str | None = None,
     replications: str | None = None,
@@ -37,8 +38,8 @@ def read_runs(
 ) -> tuple[Any, ...]:
     """Read simulation runs from a file, as arguments for ``StochasticKriging.fit``.
 
-    Reads CSV, TSV, Excel (.xlsx) and Parquet files, including NetLogo BehaviorSpace tables
-    and Mesa ``batch_run`` exports. The format, the separator and the header row are found from
+    Reads CSV, TSV, Excel (.xlsx) and Parquet files, including NetLogo BehaviorSpace and
+    Mesa ``batch_run`` exports. The format, the separator and the header row are found from
     the content. Names match regardless of letter case, spaces, hyphens and underscores.
     ``true`` and ``false`` are 1 and 0.
 
@@ -46,12 +47,17 @@ def read_runs(
     ----------
     path : str or path-like
         The file.
-    output : str or list of str
+    output : str or list of str, optional
         The output's column. For a file with a column for each replication, a list of those
         columns, or a pattern with ``*`` or ``?`` such as ``"rep*"``.
     inputs : list of str, optional
         The inputs' columns. By default all others, except those that look like run numbers,
-        seeds, steps, summaries or a simulator's further outputs, which a warning names.
+        seeds, steps, summaries, notes or a simulator's further outputs, which a warning names.
+    outputs : list of str, optional
+        The columns of several different outputs, in place of `output`.
+    seeds : str, True or "auto", optional
+        The column of seeds, or True to find it by its name. ``"auto"`` returns seeds only if
+        such a column has a value that recurs across sites. Without `seeds`, that is a warning.
     variance, std : str, optional
         A column with the variance, or the standard deviation, of one run (not of the mean).
         Empty cells become NaN, which ``fit`` estimates.
@@ -60,7 +66,8 @@ def read_runs(
         and `variance` or `std` their sample statistic.
     failed : {"error", "drop"}, default "error"
         What to do about runs whose output is not a finite number, or that have no row for
-        `step`. Dropping them warns with their count and lines.
+        `step`. Dropping them warns with their count and lines. With `outputs`, a run is dropped
+        only if all its outputs failed; otherwise those that failed are NaN.
     step : number or "last", optional
         The step to take from a file with a row for each step. By default each run's last,
         with a warning.
@@ -74,13 +81,16 @@ def read_runs(
     Returns
     -------
     X : DataFrame of shape (n_rows, n_inputs)
-        The inputs as floats, under the file's names.
-    y : Series of shape (n_rows,)
+        The inputs under the file's names: floats, or categorical for a column of text.
+    y : Series of shape (n_rows,), or DataFrame with `outputs`
         The output as floats.
     noise_variance : Series of shape (n_rows,)
         Only with `variance` or `std`; a variance in either case.
     replications : Series of shape (n_rows,)
         Only with `replications`; integers.
+    seeds : Series of shape (n_rows,)
+        Only with `seeds`; integers, or text if any seed is not a 64-bit integer. It is always
+        the fifth item, with None for the two before it if they were not asked for.
 
     Raises
     ------
@@ -95,143 +105,155 @@ def read_runs(
     >>> sites = read_runs("sites.csv", "mean", std="sd", replications="n")  # doctest: +SKIP
     >>> model = StochasticKriging().fit(*sites)  # doctest: +SKIP
     """
-    output_names = _names(output, "output")
-    input_names = [] if inputs is None else _names(inputs, "inputs")
+    if (output is None) == (outputs is None):
+        raise ValueError("give either output, for one output, or outputs, for several")
+    several = outputs is not None
+    output_names = as_names(outputs, "outputs") if several else as_names(output, "output")
+    input_names = [] if inputs is None else as_names(inputs, "inputs")
     given = {"variance": variance, "std": std, "replications": replications}
-    summaries = {role: _names([name], role)[0] for role, name in given.items() if name is not None}
-    _check_options(summaries, failed, step)
+    summaries = {role: as_names([n], role)[0] for role, n in given.items() if n is not None}
+    check_options(summaries, failed, step, seeds)
+    seed_names = [seeds] if isinstance(seeds, str) else []
     wanted = [*output_names, *input_names, *summaries.values()]
 
-    with _naming(path) as file:
-        table = read_table(file, wanted, encoding=encoding, decimal=decimal, sheet=sheet)
-        named = [table.find(name, "input") for name in input_names]
-        outputs, name = output_columns(
-            table, output if isinstance(output, str) else output_names, named
+    with naming(path) as file:
+        table = read_table(
+            file, wanted, encoding=encoding, decimal=decimal, sheet=sheet, verbatim=seed_names
         )
+        named = [table.find(name, "input") for name in input_names]
+        if several:
+            results = [table.find(name, "output") for name in output_names]
+            labels = [table.names[j] for j in results]
+        else:
+            chosen = output if isinstance(output, str) else output_names
+            results, label = output_columns(table, chosen, named)
+            labels = [label]
+        wide = len(results) > len(labels)
         extras = {role: table.find(column, role) for role, column in summaries.items()}
-        if extras and len(outputs) > 1:
+        if extras and len(results) > 1:
             raise ValueError("variance and std need a single output column, holding the means")
-        columns = named or default_inputs(table, [*outputs, *extras.values()], name)
-        used = [*columns, *outputs, *extras.values()]
-        _check_columns(table, columns, used)
+        auto = seeds == "auto" and not matching(table.names, "auto")
+        seed = None
+        if seeds and not auto:
+            if wide:
+                raise ValueError("seeds need a row for each run, not a column for each replication")
+            roles = [*named, *results, *extras.values()]
+            seed = (
+                table.find(seed_names[0], "seeds") if seed_names else only_seed_column(table, roles)
+            )
+        others = [*extras.values(), *([] if seed is None else [seed])]
 
+        table = without_foot(table)
+        columns = named or default_inputs(table, results, labels, others)
+        check_columns(table, columns, [*columns, *results, *others])
+        used = [*columns, *results, *extras.values()]
         decimal = decimal or table.decimal_mark(used)
-        n_rows = count_data_rows(table)
-        values = {j: table.columns[j].floats(decimal)[:n_rows] for j in used}
-        rows, unfinished = select_rows(table, values, columns, step, decimal)
+        if "replications" not in extras:
+            table = without_subtotals(table, columns, results[0], decimal)
+        texts = {j: c for j in columns if (c := as_category(table.columns[j])) is not None}
+        values = {
+            j: level_codes(texts[j]) if j in texts else table.columns[j].floats(decimal)
+            for j in used
+        }
+        rows, unfinished = select_rows(table, values, columns, step, decimal, seed)
         suspicions.report_unfinished(table, unfinished, step, failed)
         if rows is None:
-            rows = np.arange(n_rows)
+            rows = np.arange(table.n_rows)
         else:
             values = {j: column[rows] for j, column in values.items()}
 
-        check_rows(len(rows) * len(outputs), "runs")
-        results = np.column_stack([values.pop(j) for j in outputs])
-        good = suspicions.successful(table, outputs, results, rows, failed)
-        if good.size > len(rows) or not good.all():
+        check_rows(len(rows) * (len(results) if wide else 1), "runs")
+        y = np.column_stack([values.pop(j) for j in results])
+        judge = suspicions.any_successful if several else suspicions.successful
+        good = judge(table, results, y, rows, failed)
+        if wide or not good.all():
             repeated = np.nonzero(good)[0]
-            rows, results = rows[repeated], results[good]
+            rows, y = rows[repeated], y[good]
             values = {j: column[repeated] for j, column in values.items()}
         # Rows of unequal length are natural when they end in replications.
-        if len(outputs) == 1 or any(table.names[max(outputs) + 1 :]):
+        if not wide or any(table.names[max(results) + 1 :]):
             suspicions.check_complete(table, rows)
-        for j in columns:
-            suspicions.check_input(table, j, values[j], rows)
 
-        X = pd.DataFrame({table.names[j]: _own(values[j]) for j in columns}, copy=False)
-        read = [X, pd.Series(results.ravel(), name=name, copy=False)]
-        for role, j in extras.items():
-            if role == "replications":
-                suspicions.check_counts(table, j, values[j], rows)
-                read.append(pd.Series(values[j].astype(np.int64), name="replications"))
-            else:
-                suspicions.check_spread(table, j, values[j], rows, role)
-                power = 2 if role == "std" else 1
-                read.append(pd.Series(values[j] ** power, name="noise_variance"))
-        return tuple(read)
+        X = _inputs(table, {j: values[j] for j in columns}, texts, rows)
+        read: list[Any] = [X, _outputs(y, labels, several)]
+        read += [_summary(table, j, values[j], rows, role) for role, j in extras.items()]
+        suspicions.check_varies(read[1])
+        found = None
+        if seed is not None:
+            found = given_seeds(table, seed, rows, X, y)
+        elif not wide and "replications" not in extras:
+            found = shared_seeds(table, used, rows, X, y, take=auto)
+        return tuple(read) if found is None else (*[*read, None, None][:4], found)
 
 
 def read_points(
     path: str | PathLike[str],
     names: Sequence[str],
     *,
+    levels: Mapping[str, Sequence[Any]] = {},
+    optional: Collection[str] = (),
     encoding: str | None = None,
     decimal: str | None = None,
     sheet: str | int | None = None,
 ) -> pd.DataFrame:
-    """The columns that match `names`, as floats, in that order and under those very names."""
-    wanted = _names(names, "names")
-    with _naming(path) as file:
-        table = read_table(file, wanted, encoding=encoding, decimal=decimal, sheet=sheet)
-        columns = [table.find(name, "input") for name in wanted]
-        _check_distinct(table, columns)
-        decimal = decimal or table.decimal_mark(columns)
+    """The columns that match `names`, in that order and under those very names.
+
+    A column named in `levels` holds those very objects, and any other holds floats. One named in
+    `optional` is left out if the file lacks it.
+    """
+    wanted = as_names(names, "names")
+    with naming(path) as file:
+        table = read_table(
+            file, wanted, encoding=encoding, decimal=decimal, sheet=sheet, verbatim=list(levels)
+        )
+        columns = {name: table.find(name, "input") for name in wanted if name not in optional}
+        required = set(columns.values())  # An absent N must not claim the column of n.
+        for name in wanted:
+            if name in optional and set(matching(table.names, name)) - required:
+                columns[name] = table.find(name, "input")
+        check_distinct(table, list(columns.values()))
+        words = [name for name in levels if all(isinstance(v, str) for v in levels[name])]
+        decimal = decimal or table.decimal_mark(j for n, j in columns.items() if n not in words)
         rows = np.arange(table.n_rows)
         points = {}
-        for name, j in zip(wanted, columns, strict=True):
-            points[name] = _own(table.columns[j].floats(decimal))
-            suspicions.check_input(table, j, points[name], rows)
+        for name in filter(columns.__contains__, wanted):
+            j = columns[name]
+            if name in levels:
+                points[name] = known_levels(table, j, levels[name], decimal)
+            else:
+                points[name] = _own(table.columns[j].floats(decimal))
+                suspicions.check_input(table, j, points[name], rows)
         suspicions.check_complete(table, rows)
-        return pd.DataFrame(points, copy=False)
+        return pd.DataFrame(points, index=range(table.n_rows), copy=False)
 
 
-@contextmanager
-def _naming(path: str | PathLike[str]) -> Iterator[Path]:
-    """Start the message of any ValueError with the file's name."""
-    if not isinstance(path, str | PathLike):
-        raise TypeError(
-            f"path must be a file name; got a {type(path).__name__}. A DataFrame needs no reading: "
-            "pass its columns to fit."
-        )
-    file = Path(path).expanduser()
-    try:
-        yield file
-    except ValueError as error:
-        raise ValueError(f"{file}: {error}") from error.__cause__
+def _inputs(
+    table: Table, values: Mapping[int, Array], texts: Mapping[int, pd.Categorical], rows: Array
+) -> pd.DataFrame:
+    inputs = {}
+    for j, column in values.items():
+        if j in texts:
+            inputs[table.names[j]] = from_codes(table, j, texts[j], column, rows)
+        else:
+            suspicions.check_input(table, j, column, rows)
+            inputs[table.names[j]] = _own(column)
+    return pd.DataFrame(inputs, copy=False)
+
+
+def _outputs(y: Array, names: list[str], several: bool) -> pd.Series | pd.DataFrame:
+    if several:
+        return pd.DataFrame(np.where(np.isfinite(y), y, np.nan), columns=names)
+    return pd.Series(y.ravel(), name=names[0], copy=False)
+
+
+def _summary(table: Table, j: int, values: Array, rows: Array, role: str) -> pd.Series:
+    if role == "replications":
+        suspicions.check_counts(table, j, values, rows)
+        return pd.Series(values.astype(np.int64), name="replications")
+    suspicions.check_spread(table, j, values, rows, role)
+    return pd.Series(values ** (2 if role == "std" else 1), name="noise_variance")
 
 
 def _own(values: Array) -> Array:
     """Arrow lends its memory read-only."""
     return values if values.flags.writeable else values.copy()
-
-
-def _names(names: str | Sequence[str], argument: str) -> list[str]:
-    found = list(names) if isinstance(names, Iterable) and not isinstance(names, str) else [names]
-    if not found or not all(isinstance(name, str) and name.strip() for name in found):
-        raise ValueError(f"{argument} must name columns, as text; got {names!r}")
-    return [str(name) for name in found]
-
-
-def _check_options(summaries: dict[str, str], failed: str, step: object) -> None:
-    if failed not in ("error", "drop"):
-        raise ValueError(f"failed must be 'error' or 'drop', not {failed!r}")
-    if isinstance(step, bool) or not (step in (None, "last") or isinstance(step, Real)):
-        raise ValueError(f"step must be a number or 'last', not {step!r}")
-    if "variance" in summaries and "std" in summaries:
-        raise ValueError("give variance or std, not both")
-    if list(summaries) == ["replications"]:
-        raise ValueError("replications needs variance or std, the spread of the runs in each row")
-
-
-def _check_distinct(table: Table, columns: list[int]) -> None:
-    seen = set()
-    for j in columns:
-        if j in seen:
-            raise ValueError(f"column {table.names[j]!r} is named twice; give it one role")
-        seen.add(j)
-
-
-def _check_columns(table: Table, inputs: list[int], used: list[int]) -> None:
-    if len(inputs) > limits.MAX_INPUTS:
-        raise ValueError(
-            f"{len(inputs):,} inputs exceed the limit of {limits.MAX_INPUTS}; name fewer inputs"
-        )
-    _check_distinct(table, used)
-    for j in inputs:
-        table.find(table.names[j], "input")  # Refuses a name that two columns share.
-    doubtful = [table.names[j] for j in inputs if not table.names[j].isascii()]
-    if table.guessed_encoding and doubtful:
-        warn(
-            f"The file is not UTF-8. Read as {table.guessed_encoding}, it has the inputs "
-            f"{listed(doubtful)}; set encoding to confirm or correct that."
-        )

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 
 import numpy as np
+import pandas as pd
 import pyarrow.compute as pc
 
 from .._base.types import Array
@@ -19,7 +20,7 @@ def check_input(table: Table, column: int, values: Array, rows: Array) -> None:
     row = rows[bad.argmax()]
     cell = table.columns[column].cell(row)
     if bad.all() and cell.lower() not in MISSING and not is_number(cell):
-        remedy = "code this text column as numbers, or leave it out of the inputs"
+        remedy = f"write this column as numbers{_advice(cell)}, or leave it out of the inputs"
     else:
         remedy = f"correct or remove that {table.unit}{_advice(cell)}"
     raise ValueError(
@@ -74,6 +75,40 @@ def successful(
             f"not run ({table.where(rows[unused.any(axis=1)])})."
         )
     return good
+
+
+def any_successful(
+    table: Table, outputs: Sequence[int], values: Array, rows: Array, failed: str
+) -> Array:
+    """Which rows have a result for at least one of several different outputs."""
+    good = np.isfinite(values)
+    kept = good.any(axis=1)
+    for k, j in enumerate(outputs):
+        if failed == "error" or not good[:, k].any():
+            successful(table, [j], values[:, [k]], rows, "error")
+        if not good[:, k].all():
+            _check_spelling(table, j, rows[~good[:, k]])
+    if not kept.all():
+        warn(
+            f"Dropped {(~kept).sum():,} of {len(rows):,} runs as failed in every output "
+            f"({table.where(rows[~kept])}). The fit is biased if failure depends on the output."
+        )
+    for k, j in enumerate(outputs):
+        if len(gaps := rows[kept & ~good[:, k]]):
+            warn(
+                f"The output {table.names[j]!r} failed in {len(gaps):,} of {len(rows):,} runs "
+                f"({table.where(gaps)}) and is NaN there; their other outputs are kept."
+            )
+    return kept
+
+
+def check_varies(y: pd.Series | pd.DataFrame) -> None:
+    for name, values in pd.DataFrame(y).items():
+        if values.count() > 1 and values.min() == values.max():
+            warn(
+                f"The output {name!r} is {values.min():g} in every run, so there is nothing to "
+                "fit. Check that it is the right column, and the right step."
+            )
 
 
 def _check_spelling(table: Table, column: int, rows: Array) -> None:

@@ -1,14 +1,14 @@
 """A table as a file holds it, whatever the format, and able to say where a cell came from."""
 
 from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from .._base import limits
 from .._base.types import Array
 from .cells import Column, first_with_mark
-from .names import find, quoted
+from .names import find, matching, quoted
 
 
 @dataclass
@@ -28,10 +28,26 @@ class Table:
     guessed_encoding: str | None = None
 
     def find(self, wanted: str, role: str) -> int:
+        found = matching(self.names, wanted)
+        if "[run number]" in self.names and "[step]" in self.names and len(found) == 2:
+            # BehaviorSpace lists a variable twice if it is both a parameter and a reporter.
+            parameter, reporter = found
+            if parameter < self.names.index("[step]") < reporter:
+                return reporter if role == "output" else parameter
         hint = ""
         if self.guessed_encoding:
             hint = f"; the file is not UTF-8 and was read as {self.guessed_encoding}: set encoding"
         return find(self.names, wanted, role, hint)
+
+    def take(self, rows: Array) -> "Table":
+        """Some rows, in order, still under the file's numbers."""
+        return replace(
+            self,
+            columns=[column.take(rows) for column in self.columns],
+            n_rows=len(rows),
+            numbering=lambda chosen: self.numbering(rows[list(chosen)].tolist()),
+            short=np.flatnonzero(np.isin(rows, self.short)).tolist(),
+        )
 
     def label(self, column: int) -> str:
         return self.names[column] or f"unnamed column {column + 1}"

@@ -7,15 +7,6 @@ import pytest
 from bayes_sk import FitWarning, read_runs
 
 
-@pytest.fixture
-def write(tmp_path):
-    def write(*lines):
-        (tmp_path / "runs.csv").write_text("\n".join(lines) + "\n")
-        return tmp_path / "runs.csv"
-
-    return write
-
-
 def test_a_row_a_run(write):
     X, y = read_runs(write("Rate , open,Wait", "1,TRUE,3", "2,false,4"), "wait")
     pd.testing.assert_frame_equal(X, pd.DataFrame({"Rate": [1.0, 2.0], "open": [1.0, 0.0]}))
@@ -45,7 +36,7 @@ def test_lookalikes_are_inputs(write, name):
 
 @pytest.mark.parametrize("values", [[1, 2, 3, 4], [90210417, 5512093, 77123001, 31415926]])
 def test_identifiers_are_known_by_their_values(write, values):
-    path = write("lauf,x,y", *(f"{v},{i // 2},1.5" for i, v in enumerate(values)))
+    path = write("lauf,x,y", *(f"{v},{i // 2},{i}.5" for i, v in enumerate(values)))
     with pytest.warns(FitWarning, match="'lauf'"):
         assert list(read_runs(path, "y")[0]) == ["x"]
 
@@ -53,11 +44,6 @@ def test_identifiers_are_known_by_their_values(write, values):
 def test_further_outputs_are_pointed_out(write):
     with pytest.warns(FitWarning, match="further outputs: 'cost'"):
         read_runs(write("x,y,cost", "1,1,.1", "1,2,.4", "2,3,.2", "2,4,.7"), "y")
-
-
-def test_text_input(write):
-    with pytest.raises(ValueError, match=r"'policy' holds 'fifo'.*code this text column"):
-        read_runs(write("policy,x,y", "fifo,1,2", "lifo,1,3"), "y")
 
 
 @pytest.mark.parametrize("line", ["2,", "2,NaN", "2,NA", "2,inf", "2,crashed", "2"])
@@ -129,6 +115,10 @@ def test_bad_summaries(write, cells):
         ({"sheet": 0}, "not an Excel"),
         ({"inputs": ["x", "y"]}, "named twice"),
         ({"inputs": []}, "must name columns"),
+        ({"outputs": ["s"]}, "either output"),
+        ({"seeds": [1]}, "seeds must"),
+        ({"seeds": True}, "no column of seeds"),
+        ({"seeds": "y"}, "named twice"),
     ],
 )
 def test_bad_options(write, options, message):
@@ -175,11 +165,6 @@ def test_netlogo_runs_sharing_a_number(netlogo):
     path = netlogo((1, 50, 0, 1), (1, 50, 1, 2), (1, 50, 0, 1), (1, 50, 1, 3))
     with pytest.raises(ValueError, match="its own number"):
         read_runs(path, "burned", ["n"])
-
-
-def test_netlogo_spreadsheet(write):
-    with pytest.raises(ValueError, match="as a table"):
-        read_runs(write("[run number],1,2", "n,50,60", "[steps],9,9"), "burned")
 
 
 def test_replications_numbered_within_sites(write):

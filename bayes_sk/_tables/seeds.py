@@ -1,0 +1,100 @@
+"""The column of seeds, and what it shows about runs that shared their random numbers."""
+
+import re
+from collections.abc import Collection
+
+import numpy as np
+import pandas as pd
+
+from .._base.types import Array
+from .._base.warnings import warn
+from .cells import MISSING
+from .names import is_seed, listed
+from .table import Table
+
+
+def seed_columns(table: Table, used: Collection[int]) -> list[int]:
+    """The columns that are named like seeds, hold some, and have no other role."""
+    named = [j for j, name in enumerate(table.names) if is_seed(name) and j not in used]
+    return [j for j in named if not table.columns[j].among(MISSING).all()]
+
+
+def only_seed_column(table: Table, used: Collection[int]) -> int:
+    found = seed_columns(table, used)
+    if len(found) == 1:
+        return found[0]
+    if found:
+        problem = f"the seeds could be any of {listed([table.names[j] for j in found])}"
+    else:
+        problem = "no column of seeds was found besides the inputs and outputs"
+    raise ValueError(f"{problem}; set seeds to a column's name")
+
+
+def given_seeds(table: Table, j: int, rows: Array, X: pd.DataFrame, y: Array) -> pd.Series:
+    """The seeds of `rows`, from a column that the caller chose."""
+    missing = table.columns[j].among(MISSING)[rows]
+    if missing.any():
+        raise ValueError(
+            f"{table.describe(rows[missing.argmax()], j)}, but every run needs a seed; give a "
+            "run that shared no random numbers a seed that no other run has"
+        )
+    seeds = _read(table, j, rows)
+    _warn_of_copies(table, seeds, rows, _sites(X), y)
+    return seeds
+
+
+def shared_seeds(
+    table: Table, used: Collection[int], rows: Array, X: pd.DataFrame, y: Array, *, take: bool
+) -> pd.Series | None:
+    """Look for seeds that recur across sites, and either `take` them or warn of them."""
+    columns = seed_columns(table, used)
+    repeated = [j for j in columns if not pd.Index(table.columns[j].labels()[rows]).is_unique]
+    found = [_read(table, j, rows) for j in repeated]
+    if not found:
+        return None
+    sites = _sites(X)
+    if len(found) == len(columns):
+        joint = pd.concat(found, axis=1, ignore_index=True)
+        _warn_of_copies(table, _sites(joint).rename(found[0].name), rows, sites, y)
+    shared = [seeds for seeds in found if sites.groupby(seeds).nunique().max() > 1]
+    if take and len(shared) == 1:
+        return shared[0]
+    if shared:
+        names = [str(seeds.name) for seeds in shared]
+        warn(
+            f"Seeds in {listed(names)} recur across sites. Runs that share random numbers are "
+            "not independent, and a fit that ignores this has bands that are too narrow. Set "
+            f"seeds to {'one of these names' if names[1:] else repr(names[0])}, and pass the "
+            "whole result to fit."
+        )
+    return None
+
+
+def _read(table: Table, j: int, rows: Array) -> pd.Series:
+    """Integers if all seeds fit them, else text. A run with no seed gets one of its own."""
+    codes, cells = table.columns[j].take(rows).distinct()
+    cells = [re.sub(r"^(-?\d+)[.,]0{1,2}$", r"\1", cell) for cell in cells]
+    if all(re.fullmatch(r"-?\d{1,19}", cell) and abs(int(cell)) < 2**63 for cell in cells):
+        return pd.Series(np.array(list(map(int, cells)), np.int64)[codes], name=table.names[j])
+    seeds = np.array(cells, dtype=object)[codes]
+    missing = np.flatnonzero(table.columns[j].among(MISSING)[rows])
+    seeds[missing] = [f"no seed {i}" for i in missing]
+    return pd.Series(seeds, name=table.names[j])
+
+
+def _sites(X: pd.DataFrame) -> pd.Series:
+    return X.groupby(list(X), sort=False, observed=True).ngroup()
+
+
+def _warn_of_copies(
+    table: Table, seeds: pd.Series, rows: Array, sites: pd.Series, y: Array
+) -> None:
+    runs = pd.concat([sites, seeds, pd.DataFrame(y)], axis=1, ignore_index=True)
+    copies = runs.duplicated().to_numpy()
+    if copies.any():
+        warn(
+            f"{copies.sum():,} of {len(rows):,} runs have the same inputs, seed ({seeds.name!r}) "
+            f"and output as an earlier run ({table.where(rows[copies])}). They are copies of one "
+            "run and show nothing of the noise, so fit counts them once if it is given the "
+            "seeds. Run each replication with a different seed."
+        )
