@@ -136,7 +136,9 @@ def _rows(lines: Iterable[str], delimiter: str) -> Iterator[Row]:
     try:
         for cells in reader:
             # A stray quote swallows the rows below it into one cell.
-            if reader.line_num > end + 1 and any(_holds_rows(c, delimiter) for c in cells):
+            if reader.line_num > end + 1 and any(
+                _holds_rows(c, delimiter, len(cells)) for c in cells
+            ):
                 raise csv.Error("a quote is not closed")
             end = reader.line_num
             if not is_blank(cells):
@@ -153,8 +155,10 @@ def _unwrapped(lines: Iterable[str]) -> Iterator[str]:
         yield cell[1].replace('""', '"') + cell[2] if cell and several else line
 
 
-def _holds_rows(cell: str, delimiter: str) -> bool:
-    rows = (line.split(delimiter) for line in cell.splitlines()[1:])
+def _holds_rows(cell: str, delimiter: str, width: int) -> bool:
+    rows = [line.split(delimiter) for line in cell.splitlines()[1:]]
+    if re.match(r"[\w.]+: ", cell):  # An exception's message may print numbers of its own.
+        rows = [row for row in rows if len(row) >= width]
     return any(sum(map(is_number, row)) > min(1, len(row) - 1) for row in rows)
 
 

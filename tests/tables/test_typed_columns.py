@@ -95,7 +95,7 @@ def test_points_with_unseen_levels_and_absent_columns(write):
 @pytest.mark.parametrize("save", ["to_csv", "to_parquet"])
 def test_several_outputs_from_a_campaign(tmp_path, save):
     runs = RUNS.assign(cost=RUNS["y"] + 0.5, error=pd.array([None] * 12, "string"), batch=0)
-    runs.loc[0, ["y", "cost", "error"]] = [np.nan, np.nan, "ValueError: 1, 2\nand more"]
+    runs.loc[0, ["y", "cost", "error"]] = [np.nan, np.nan, "ValueError: bad state\n1,2,3"]
     runs.loc[3, ["cost", "error"]] = [np.inf, "cost is inf"]
     getattr(runs, save)(path := tmp_path / "runs", index=False)
     with pytest.raises(ValueError, match="'drop'"):
