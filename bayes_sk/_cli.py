@@ -148,10 +148,12 @@ def _plot(model: Any, path: str) -> None:
 
 def _predict(arguments: argparse.Namespace) -> None:
     from ._models.loading import load
+    from ._models.surrogate import describe
     from ._tables.runs import read_points
 
     model = load(arguments.model)
-    names = list(model._fit.design.domain.names)
+    about = describe(model)
+    names = list(about.inputs.names)
     points = read_points(
         arguments.points, names, **_pick(arguments, "sheet", "encoding", "decimal")
     )
@@ -160,7 +162,7 @@ def _predict(arguments: argparse.Namespace) -> None:
         noise = model.predict_noise(points)
     mean, std = model.predict(points, return_std=True)
     results = {"mean": mean, "std": std, "low": low, "high": high, "noise_variance": noise}
-    table = model._table(points.to_numpy(), results)
+    table = about.inputs.table(about.points(points), results)
     # The apostrophe stops a spreadsheet from running a name as a formula.
     header = ["'" * name.startswith(_FORMULA_STARTS) + name for name in table.columns]
     table.to_csv(sys.stdout, index=False, header=header, lineterminator="\n")

@@ -8,7 +8,7 @@ from pymoo.optimize import minimize
 from scipy.linalg import cho_factor, solve_triangular
 from scipy.spatial.distance import cdist
 
-from bayes_sk._kriging.search import box
+from bayes_sk._kriging.parameters import SIGMA2, Layout, theta
 
 from .harness import SCENARIOS, markdown, options, preset, publish, repeat, timed
 from .scenarios import PAPER
@@ -18,7 +18,7 @@ class NegatedLikelihood(ElementwiseProblem):
     """Dense algebra, written apart from the library's, with β held at least squares."""
 
     def __init__(self, data) -> None:
-        low, high = box(data.x.shape[1]).T
+        low, high = Layout(theta(data.x.shape[1]), SIGMA2).box.T
         super().__init__(n_var=len(low), xl=low, xu=high)
         self.sites, self.noise = data.x, np.diag(data.noise)
         self.residual = data.y - data.basis @ np.linalg.lstsq(data.basis, data.y)[0]

@@ -6,8 +6,10 @@ import numpy as np
 from scipy.linalg.lapack import dpotrf, dpotri
 
 from bayes_sk import StochasticKriging
+from bayes_sk._kriging.data import Data, Space
 from bayes_sk._kriging.kernels import correlation
-from bayes_sk._kriging.likelihood import Data, Parameters, log_likelihood
+from bayes_sk._kriging.likelihood import log_likelihood
+from bayes_sk._kriging.parameters import Parameters
 from bayes_sk.problems import coverage, ermse, ishigami, latin_hypercube, simulate
 
 from .harness import SCENARIOS, preset, timed
@@ -99,9 +101,14 @@ def likelihood() -> dict:
     rng, k = np.random.default_rng(0), 1000
     x, at = rng.uniform(-1, 1, (k, 8)), Parameters(np.ones(8), 1.0)
     data = Data(
-        x, rng.normal(size=k), np.full(k, 0.1), np.ones(k), rng.normal(size=(k, 20)), "matern52"
+        x,
+        rng.normal(size=k),
+        np.full(k, 0.1),
+        np.ones(k),
+        rng.normal(size=(k, 20)),
+        Space("matern52", np.arange(8)),
     )
-    cov = correlation("matern52", x, x, at.theta) + 0.1 * np.eye(k)
+    cov = correlation("matern52", x, x) + 0.1 * np.eye(k)
 
     def lapack(matrix) -> None:
         dpotri(dpotrf(matrix, lower=True, overwrite_a=True)[0], lower=True, overwrite_c=True)

@@ -22,7 +22,7 @@ def experiment(case: str, seed: int) -> list[dict]:
     rng, x = np.random.default_rng(seed), np.linspace(0, 1, 12)[:, None]
     theta, sigma2, beta = rng.lognormal(2, 0.7, 1), rng.lognormal(-1, 0.7), rng.normal(0, 2, 2)
     noise = (0.05 + 0.2 * x[:, 0]) ** 2
-    cov = sigma2 * correlation("matern52", x, x, theta) + np.diag(noise)
+    cov = sigma2 * correlation("matern52", x * theta**0.5, x * theta**0.5) + np.diag(noise)
     y = rng.multivariate_normal(beta[0] + beta[1] * np.sqrt(3) * (2 * x[:, 0] - 1), cov)
     priors = {"theta": pm.LogNormal.dist(2, 0.7), "sigma2": pm.LogNormal.dist(-1, 0.7)}
     model = StochasticKriging(

@@ -10,22 +10,19 @@ from tqdm import tqdm
 from .._base.threads import blas_threads_for
 from .._base.types import Array
 from .._chaos.term_prior import TermPrior
-from .._fit.mixture import Draw
+from .._fit.member import Draw
 from .._fit.record import Fit
 from .._kriging.draws import conditional, prior_replicate
-from .._kriging.likelihood import Parameters
 from .._kriging.predictor import Predictor
 
 _PROBES = 8
 _DIMS = {
-    "theta": ("input",),
     "beta": ("term",),
     "included": ("term",),
     "term_prior": ("term_parameter",),
     "response": ("probe",),
     "y": ("site",),
 }
-SAMPLED = ("theta", "sigma2", "noise_variance", "term_prior", "included")
 
 
 class Chains(NamedTuple):
@@ -50,10 +47,9 @@ class DrawTable:
         design = fit.design
         self.columns = np.arange(len(design.candidates)) if self.averaged else fit.columns
         self._prior = TermPrior(design.candidates[1:])
-        self._theta = values["theta"] / design.scaling.theta_unit
 
     def __len__(self) -> int:
-        return len(self._theta)
+        return len(self.values["theta"])
 
     def positions(self, i: int) -> Array:
         """Where draw ``i``'s terms stand among :attr:`columns`."""
@@ -62,29 +58,32 @@ class DrawTable:
         return np.arange(len(self.columns))
 
     def __getitem__(self, i: int) -> Draw:
-        unit, values, inside = self.fit.design.scaling.variance_unit, self.values, self.positions(i)
-        nugget = values["noise_variance"][i] / unit if "noise_variance" in values else 0.0
-        precision, location = self.fit.parameters[3:]
+        values, inside, shown = self.values, self.positions(i), self.fit.design.shown.items()
+        sampled = {name: values[s.label][i] / s.unit for name, s in shown if s.label in values}
+        at = self.fit.parameters._replace(**sampled)
         if self.averaged:
-            precision = np.append(0.0, self._prior.scale(values["term_prior"][i])[inside[1:]] ** -2)
-        at = Parameters(self._theta[i], values["sigma2"][i] / unit, nugget, precision, location)
+            scale = self._prior.scale(values["term_prior"][i])[inside[1:]]
+            at = at._replace(precision=np.append(0.0, scale**-2), ridge=None)
         return Draw(self.columns[inside], at)
 
 
 def _dataset(table: DrawTable, values: Mapping[str, Array], chains: int) -> xr.Dataset:
     design = table.fit.design
-    values = dict(values)
+    values, dims = (
+        dict(values),
+        _DIMS | {s.label: (s.dimension,) for s in design.shown.values() if s.dimension},
+    )
     if "included" in values:
         values["included"] = np.insert(values["included"], 0, 1, axis=1).astype(np.int8)
         values["n_terms"] = values["included"].sum(axis=1, dtype=np.int64)
     dataset = xr.Dataset(
         {
-            name: (("chain", "draw", *_DIMS.get(name, ())), v.reshape(chains, -1, *v.shape[1:]))
+            name: (("chain", "draw", *dims.get(name, ())), v.reshape(chains, -1, *v.shape[1:]))
             for name, v in values.items()
         }
     )
     labels: dict[Any, Any] = {
-        "input": design.active_names,
+        **design.dimensions,
         "term": design.term_names(table.columns),
         "term_parameter": list(TermPrior.NAMES),
     }
@@ -95,31 +94,30 @@ def _dataset(table: DrawTable, values: Mapping[str, Array], chains: int) -> xr.D
 def _posterior_groups(
     table: DrawTable, chains: int, rng: np.random.Generator, progress: bool
 ) -> dict[str, xr.Dataset]:
-    design, scaling = table.fit.design, table.fit.design.scaling
-    data, probes = design.data(table.columns), design.domain.sample(_PROBES, rng)
-    scaled, at_probes = scaling.x_in(probes), design.basis(probes, table.columns)
+    design, output = table.fit.design, table.fit.design.output
+    data, probes = design.data(table.columns), design.inputs.sample(_PROBES, rng)
+    scaled, at_probes = design.inputs.coordinates(probes), design.basis(probes, table.columns)
     beta, response = np.zeros((len(table), len(table.columns))), np.empty((len(table), _PROBES))
     log_likelihood, replicate = np.empty((2, len(table), len(data.y)))
     for i in tqdm(range(len(table)), desc="Drawing beta", disable=not progress, delay=2):
         inside = table.positions(i)
-        own = data.columns(inside)
-        predictor = Predictor(own, table[i].parameters)
-        beta[i, inside], log_likelihood[i], replicate[i] = conditional(predictor, own.y, rng)
+        predictor = Predictor(data.columns(inside), table[i].parameters)
+        beta[i, inside], log_likelihood[i], replicate[i] = conditional(predictor, rng)
         if table.averaged:
-            response[i] = predictor.moments(scaled, at_probes[:, inside], variance=False)[0]
-    drawn = {"beta": scaling.beta_out(beta)}
+            response[i] = predictor.moments(scaled, at_probes[:, inside], variance=False).mean
+    drawn = {"beta": output.beta_out(beta)}
     if table.averaged:
-        drawn["response"] = scaling.y_out(response)
+        drawn["response"] = output.to_user(response)
     return {
         "posterior": _dataset(table, {**table.values, **drawn}, chains),
-        "log_likelihood": _dataset(table, {"y": scaling.log_density_out(log_likelihood)}, chains),
-        "posterior_predictive": _dataset(table, {"y": scaling.y_out(replicate)}, chains),
+        "log_likelihood": _dataset(table, {"y": output.log_density_out(log_likelihood)}, chains),
+        "posterior_predictive": _dataset(table, {"y": output.linked(replicate)}, chains),
     }
 
 
 def _prior_groups(table: DrawTable, rng: np.random.Generator) -> dict[str, xr.Dataset]:
     """A flat prior cannot be drawn from, so a normal one of the data's scale stands in for it."""
-    data, scaling = table.fit.design.data(table.columns), table.fit.design.scaling
+    data, output = table.fit.design.data(table.columns), table.fit.design.output
     beta, replicate = (
         np.zeros((len(table), len(table.columns))),
         np.empty((len(table), len(data.y))),
@@ -127,8 +125,8 @@ def _prior_groups(table: DrawTable, rng: np.random.Generator) -> dict[str, xr.Da
     for i in range(len(table)):
         inside, at = table.positions(i), table[i].parameters
         precision = np.where(inside == 0, 1.0, len(inside) - 1.0)
-        if at.precision is not None:
-            precision = np.where(at.precision > 0, at.precision, precision)
+        if (proper := data.columns(inside).precision(at)) is not None:
+            precision = np.where(proper > 0, proper, precision)
         own = rng.normal(0.0 if at.location is None else at.location, precision**-0.5)
         beta[i, inside] = own
         try:
@@ -136,8 +134,8 @@ def _prior_groups(table: DrawTable, rng: np.random.Generator) -> dict[str, xr.Da
         except np.linalg.LinAlgError:  # an extreme draw from a heavy-tailed prior
             replicate[i] = np.nan
     return {
-        "prior": _dataset(table, {**table.values, "beta": scaling.beta_out(beta)}, 1),
-        "prior_predictive": _dataset(table, {"y": scaling.y_out(replicate)}, 1),
+        "prior": _dataset(table, {**table.values, "beta": output.beta_out(beta)}, 1),
+        "prior_predictive": _dataset(table, {"y": output.linked(replicate)}, 1),
     }
 
 
@@ -154,17 +152,12 @@ def complete(fit: Fit, chains: Chains, progress: bool) -> dict[str, xr.Dataset]:
     return groups | {
         "sample_stats": chains.stats,
         "observed_data": xr.Dataset({"y": ("site", sites.mean)}, site),
-        "constant_data": xr.Dataset(constants, site | {"input": list(fit.design.domain.names)}),
+        "constant_data": xr.Dataset(constants, site | {"input": list(fit.design.inputs.names)}),
     }
 
 
 def mode_groups(fit: Fit, beta: Array) -> dict[str, xr.Dataset]:
     """A MAP fit as a posterior with one draw."""
-    values = {name: np.array([value]) for name, value in fit.hyperparameters().items()}
+    found = fit.design.in_user_units(fit.parameters)
+    values = {name: np.array([value]) for name, value in found.items()}
     return {"posterior": _dataset(DrawTable(fit, values), values | {"beta": beta[None]}, 1)}
-
-
-def sampled_part(posterior: xr.Dataset) -> dict[str, Array]:
-    """The sampler's own draws, read back from a completed posterior group."""
-    values = {name: posterior[name].to_numpy() for name in SAMPLED if name in posterior}
-    return values | ({"included": values["included"][..., 1:]} if "included" in values else {})

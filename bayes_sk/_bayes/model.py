@@ -1,11 +1,10 @@
 """The PyMC model.
 
 The joint density is written p(θ, σ² | y) p(β | θ, σ², y). The second factor is Gaussian, so the
-search and the sampler work on the first alone, and :func:`add_coefficients` completes it.
+search and the sampler work on the first alone, and :func:`full_model` completes it.
 """
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -13,49 +12,26 @@ import pymc as pm
 import pytensor.tensor as pt
 from pymc.distributions.shape_utils import change_dist_size
 from pymc.distributions.transforms import _default_transform
-from pytensor.graph.basic import Constant
-from pytensor.link.c.type import generic
 
 from .._base.types import Array
 from .._chaos.term_prior import TermPrior
-from .._kriging import priors
-from .._kriging.search import LOG_THETA_RANGE, LOG_VARIANCE_RANGE
-from .op import Coefficients, LogLikelihood, Observations
-
-# The likelihood's name for each parameter, and the user's.
-NAMES = {"theta": "theta", "sigma2": "sigma2", "nugget": "noise_variance"}
+from .._fit.target import Target
+from .._kriging.parameters import Hyperparameter
+from .op import Coefficients, LogLikelihood
 
 
-@dataclass(frozen=True, eq=False)
-class Setup:
-    """Everything the model is built from."""
-
-    observations: Observations
-    inputs: Sequence[str]
-    units: Mapping[str, Any]  # a scaled parameter times its unit is in the user's units
-    nugget_prior: priors.Normal | None
-    flat: bool = False
-    own_priors: Mapping[str, Any] = field(default_factory=dict)
-    term_prior: TermPrior | None = None  # set when the terms are averaged over
-
-    @property
-    def parameters(self) -> list[str]:
-        return ["theta", "sigma2", *(["nugget"] if self.nugget_prior else [])]
-
-    def default_prior(self, name: str) -> priors.Normal:
-        if name == "nugget" and self.nugget_prior:
-            return self.nugget_prior
-        return priors.log_theta(len(self.inputs)) if name == "theta" else priors.LOG_SIGMA2
+def _variable_name(target: Target, entry: Hyperparameter) -> str:
+    return "log_" * entry.positive + target.design.shown[entry.name].label
 
 
-def _logarithm(setup: Setup, name: str) -> Any:
-    """Add one parameter and its prior. Returns the logarithm of its scaled value."""
-    label, unit = NAMES[name], setup.units[name]
-    dims = ("input",) if name == "theta" else None
-    if label in setup.own_priors:
-        prior = setup.own_priors[label]
+def _coordinate(target: Target, entry: Hyperparameter) -> Any:
+    """Add one hyperparameter and its prior. Returns its coordinate in the layout."""
+    label, unit, dimension = target.design.shown[entry.name]
+    dims = (dimension,) if dimension else None
+    if label in target.own_priors:
+        prior = target.own_priors[label]
         if prior.ndim == 0:
-            prior = change_dist_size(prior, np.shape(unit))
+            prior = change_dist_size(prior, entry.shape)
         else:
             prior = change_dist_size(prior, (), expand=True)
         transform = _default_transform(prior.owner.op, prior) or pm.distributions.transforms.log
@@ -64,64 +40,62 @@ def _logarithm(setup: Setup, name: str) -> Any:
             model.register_rv(prior, label, dims=dims, default_transform=transform) / unit
         )
 
-    shape = np.shape(unit)
-    if setup.flat:
+    name = _variable_name(target, entry)
+    if target.design.settings.flat:
         # Level within the search box; the walls outside make the posterior proper.
-        low, high = LOG_THETA_RANGE if name == "theta" else LOG_VARIANCE_RANGE
-        log = pm.Flat(f"log_{label}", dims=dims, shape=shape)
-        pm.Potential(f"{label}_range", -0.5 * ((log - pt.clip(log, low, high)) ** 2).sum())
+        value = pm.Flat(name, dims=dims, shape=entry.shape)
+        pm.Potential(f"{label}_range", -0.5 * ((value - pt.clip(value, *entry.limits)) ** 2).sum())
     else:
-        log = pm.Normal(f"log_{label}", *setup.default_prior(name), dims=dims, shape=shape)
-    pm.Deterministic(label, pt.exp(log) * unit, dims=dims)
-    return log
+        value = pm.Normal(name, *entry.prior, dims=dims, shape=entry.shape)
+    if entry.positive:
+        pm.Deterministic(label, pt.exp(value) * unit, dims=dims)
+    return value
 
 
-def build_model(setup: Setup) -> Any:
+def build_model(target: Target, term_prior: TermPrior | None = None) -> Any:
     """The model of the parameters with β integrated out."""
-    coords = {"input": list(setup.inputs)}
-    with pm.Model(coords=coords, check_bounds=bool(setup.own_priors), model=None) as model:
-        inputs = {name: _logarithm(setup, name) for name in setup.parameters}
-        if (prior := setup.term_prior) is not None:
+    coords = target.design.dimensions
+    with pm.Model(coords=coords, check_bounds=bool(target.own_priors), model=None) as model:
+        inputs = [pt.concatenate([pt.atleast_1d(_coordinate(target, e)) for e in target.layout])]
+        if (prior := term_prior) is not None:
             model.add_coord("term_parameter", list(prior.NAMES))
             shape = pm.Normal(
                 "term_prior", prior.mean, prior.std, dims="term_parameter", shape=len(prior.mean)
             )
-            inputs["precision"] = pt.dot(prior.to_log_precision, shape)
-            inputs["included"] = pm.Bernoulli("included", logit_p=pt.dot(prior.to_log_odds, shape))
-        observations = Constant(generic, setup.observations, name="sites")
-        pm.Potential("likelihood", LogLikelihood(list(inputs))(observations, *inputs.values())[0])
+            inputs.append(pt.dot(prior.to_log_precision, shape))
+            inputs.append(pm.Bernoulli("included", logit_p=pt.dot(prior.to_log_odds, shape)))
+        pm.Potential("likelihood", LogLikelihood(target)(*inputs)[0])
     return model
 
 
-def likelihood_inputs(model: Any) -> tuple[Any, dict[str, Any]]:
-    """The model's observations, and the named inputs of its likelihood."""
-    node = model["likelihood"].owner
-    return node.inputs[0], dict(zip(node.op.names, node.inputs[1:], strict=True))
+def point_of(model: Any) -> Any:
+    """The point of the layout, as a function of the model's variables."""
+    return model["likelihood"].owner.inputs[0]
 
 
-def add_coefficients(model: Any, terms: Sequence[str], scale: float, shift: Array) -> Any:
-    """Add ``beta``, in the user's units, as an exact function of standard normal ``beta_z``."""
-    observations, inputs = likelihood_inputs(model)
-    with model:
-        model.add_coord("term", list(terms))
-        z = pm.Normal("beta_z", dims="term", shape=len(terms))
-        beta = Coefficients(list(inputs))(observations, z, *inputs.values())
-        pm.Deterministic("beta", beta * np.float64(scale) + shift, dims="term")
+def full_model(target: Target, columns: Array) -> Any:
+    """With ``beta``, in the user's units, as an exact function of standard normal ``beta_z``."""
+    output = target.design.output
+    with build_model(target) as model:
+        model.add_coord("term", target.design.term_names(columns))
+        z = pm.Normal("beta_z", dims="term", shape=len(columns))
+        beta = Coefficients(target)(point_of(model), z) * np.float64(output.scale)
+        pm.Deterministic("beta", beta + output.beta_out(np.zeros(len(columns))), dims="term")
     return model
 
 
-def coordinates(model: Any, setup: Setup, point: Array) -> dict[str, Array]:
-    """The model's value variables at a point (log θ, log σ², log nugget) in scaled units.
+def coordinates(model: Any, target: Target, point: Array) -> dict[str, Array]:
+    """The model's value variables at a point of the layout.
 
     A value outside the support of a user's prior comes out as NaN.
     """
-    d, result = len(setup.inputs), {}
-    for name, log in zip(setup.parameters, [point[:d], *point[d:]], strict=True):
-        label = NAMES[name]
-        if label not in setup.own_priors:
-            result[f"log_{label}"] = np.asarray(log)
+    result = {}
+    for name, log in target.layout.split(point).items():
+        label, unit, _ = target.design.shown[name]
+        if label not in target.own_priors:
+            result[_variable_name(target, target.layout[name])] = np.asarray(log)
             continue
-        rv, value = model[label], pt.as_tensor(np.exp(log) * setup.units[name])
+        rv, value = model[label], pt.as_tensor(np.exp(log) * unit)
         with np.errstate(all="ignore"):
             forward = model.rvs_to_transforms[rv].forward(value, *rv.owner.inputs).eval()
         result[model.rvs_to_values[rv].name] = np.asarray(forward)

@@ -1,7 +1,6 @@
 """Sampling the model with NUTS."""
 
 import multiprocessing
-from dataclasses import replace
 from typing import Any, NamedTuple
 
 import joblib
@@ -17,11 +16,12 @@ from .._base.types import Array
 from .._chaos.averaging import starting_parameters
 from .._chaos.term_prior import TermPrior
 from .._fit.record import Fit
+from .._fit.target import Target
 from .compat import MODE, python_backend
 from .groups import Chains
 from .idata import groups_of
-from .model import NAMES, Setup, build_model, coordinates, ravel
-from .setup import make_setup
+from .model import build_model, coordinates, ravel
+from .own_priors import attach
 from .term_step import TermStep
 
 _PRIOR_DRAWS = 200
@@ -36,31 +36,29 @@ class Run(NamedTuple):
     progress: bool
 
 
-def _averaging_setup(fit: Fit) -> Setup:
+def _averaging_target(fit: Fit) -> Target:
     design, count = fit.design, len(fit.design.candidates)
     if not 1 < count <= MAX_AVERAGED_CANDIDATES:
         raise ValueError(
             f"terms='average' needs from 2 to {MAX_AVERAGED_CANDIDATES:,} candidate terms, and "
             f"this fit has {count:,}. Refit with another degree, such as degree='auto'."
         )
-    setup = make_setup(design, design.data(np.arange(count)))
-    if setup.observations.precision is not None:
+    target = attach(Target.of(design, design.data(np.arange(count))))
+    if target.precision is not None:
         raise ValueError(
             "terms='average' learns its own prior on beta. Refit without priors['beta'], or use "
             "terms='fixed'."
         )
-    return replace(setup, term_prior=TermPrior(design.candidates[1:]))
+    return target
 
 
-def _centre(model: Any, setup: Setup, fit: Fit) -> dict[str, Array]:
+def _centre(model: Any, target: Target, fit: Fit) -> dict[str, Array]:
     """The value variables of θ, σ² and the nugget at the MAP fit."""
-    at = fit.parameters
-    logs = np.log([*at.theta, at.sigma2, *([at.nugget] if setup.nugget_prior else [])])
-    centre = coordinates(model, setup, logs)
+    centre = coordinates(model, target, target.layout.point(fit.parameters))
     if not np.isfinite(ravel(centre)).all():  # on or past the edge of a prior's support
         typical = model.initial_point(0)
         centre = {name: np.where(np.isfinite(v), v, typical[name]) for name, v in centre.items()}
-    if setup.own_priors:
+    if target.own_priors:
         centre = {name: np.clip(value, -700, 700) for name, value in centre.items()}
     return centre
 
@@ -114,7 +112,7 @@ def _prior_draws(model: Any, names: list[str], seed: int) -> dict[str, Array] | 
     except NotImplementedError:
         return None
     draws, usable = dict(zip(names, values, strict=True)), np.ones(_PRIOR_DRAWS, dtype=bool)
-    for name in set(names) & set(NAMES.values()):
+    for name in set(names) & {"theta", "sigma2", "noise_variance"}:
         usable &= ((draws[name] > 0) & (draws[name] < 1e250)).reshape(_PRIOR_DRAWS, -1).all(axis=1)
     return {name: value[usable] for name, value in draws.items()} if usable.any() else None
 
@@ -122,29 +120,40 @@ def _prior_draws(model: Any, names: list[str], seed: int) -> dict[str, Array] | 
 def sample(fit: Fit, average: bool, run: Run, rng: np.random.Generator) -> Chains:
     """Draw the parameters that are not integrated out, from the posterior and from the prior."""
     design = fit.design
-    setup = _averaging_setup(fit) if average else make_setup(design, design.data(fit.columns))
+    target = (
+        _averaging_target(fit) if average else attach(Target.of(design, design.data(fit.columns)))
+    )
+    term_prior = TermPrior(design.candidates[1:]) if average else None
     cores = min(run.cores or joblib.cpu_count(), run.chains)
     if multiprocessing.current_process().daemon:
         cores = 1
     length, seeds = run.tune + run.draws, rng.integers(2**31, size=3).tolist()
-    kept = [NAMES[name] for name in setup.parameters] + ["term_prior", "included"] * average
+    kept = [design.shown[entry.name].label for entry in target.layout] + [
+        "term_prior",
+        "included",
+    ] * average
 
     with python_backend(), one_blas_thread() if cores > 1 else blas_threads_for(len(design.sites)):
-        model = build_model(setup)
-        centre = _centre(model, setup, fit)
+        model = build_model(target, term_prior)
+        centre = _centre(model, target, fit)
         # Chains start apart, so that R-hat can tell if they fail to meet.
         starts = [
             {name: value + rng.uniform(-1, 1, value.shape) for name, value in centre.items()}
             for _ in range(run.chains)
         ]
         steps = []
-        if setup.term_prior:
+        if term_prior:
             included = np.isin(np.arange(len(design.candidates)), fit.selected)
             for start in starts:
                 start["included"] = included[1:].astype("int64")
-                start["term_prior"] = starting_parameters(setup.term_prior, included, rng)
+                start["term_prior"] = starting_parameters(term_prior, included, rng)
             steps.append(
-                TermStep([model["term_prior"], model["included"]], setup=setup, model=model)
+                TermStep(
+                    [model["term_prior"], model["included"]],
+                    target=target,
+                    prior=term_prior,
+                    model=model,
+                )
             )
         steps.append(_nuts(model, centre, starts[0], run))
         prior = _prior_draws(model, kept, seeds[0])

@@ -7,8 +7,11 @@ from typing import Any
 import numpy as np
 
 from .._base.types import Array
+from .._data import typed
 
-_SYMBOLS = {"legendre": "P", "hermite": "He", "stieltjes": "Q", "transformed": "U"}
+_SYMBOLS = {"legendre": "P", "hermite": "He", "stieltjes": "Q", "transformed": "U", "levels": "C"}
+
+_MOST_ATOMS = 20_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,8 +58,53 @@ def legendre(low: float, high: float, degree: int) -> Family:
     return Family("legendre", centre, scale, np.zeros(degree), n / np.sqrt(4 * n**2 - 1))
 
 
-def family_for(distribution: Any, degree: int) -> Family:
-    """The family of a frozen continuous SciPy distribution, up to ``degree``."""
+def family_for(spec: Any, degree: int) -> Family:
+    """The family of a typed input or a SciPy distribution, in its feature, up to ``degree``.
+
+    An input with n values has n polynomials; the recurrence is filled out beyond them.
+    """
+    low, high = typed.support(spec)
+    if typed.is_logarithmic(spec):
+        return legendre(float(np.log(low)), float(np.log(high)), degree)
+    if isinstance(spec, typed.Real):
+        return legendre(low, high, degree)
+    if isinstance(spec, typed.Integer | typed.Categorical):
+        size, n = high - low + 1, np.arange(1.0, degree + 1)
+        b = n * np.sqrt(np.abs(size**2 - n**2) / (4 * n**2 - 1)) / (size - 1)  # Gram's polynomials
+        kind = "levels" if isinstance(spec, typed.Categorical) else "stieltjes"
+        return Family(kind, (low + high) / 2, (high - low) / 2, 0 * n, np.where(n < size, b, 1.0))
+    return _of_discrete(spec, degree) if typed.is_discrete(spec) else _of_continuous(spec, degree)
+
+
+def _recurrence(t: Array, weight: Array, degree: int) -> tuple[Array, Array, Array]:
+    """Stieltjes' procedure: a, b, and each polynomial at the points times the root weights."""
+    a, b, rows = np.zeros(degree), np.ones(degree), [np.sqrt(weight / weight.sum())]
+    for n in range(min(degree, len(t) - 1)):
+        a[n] = rows[n] @ (t * rows[n])
+        later = (t - a[n]) * rows[n] - (b[n - 1] * rows[n - 1] if n else 0)
+        b[n] = np.linalg.norm(later)
+        rows.append(later / b[n])
+    return a, b, np.array(rows)
+
+
+def _of_discrete(distribution: Any, degree: int) -> Family:
+    """By summing over the values. A very wide distribution is summed over its quantiles."""
+    if (x := getattr(distribution.dist, "xk", None)) is not None:
+        x = x + (distribution.support()[0] - x.min())
+    else:
+        x = distribution.median() + np.arange(-_MOST_ATOMS // 2, _MOST_ATOMS // 2)
+    weight = distribution.pmf(x)
+    if len(x) == _MOST_ATOMS and weight.sum() < 1 - 1e-6:
+        x, weight = np.unique(distribution.ppf((np.arange(2000) + 0.5) / 2000), return_counts=True)
+    x, weight = x[weight > 1e-200], weight[weight > 1e-200]
+    centre = float(np.average(x, weights=weight))
+    scale = float(np.sqrt(np.average((x - centre) ** 2, weights=weight)))
+    return Family(
+        "stieltjes", centre, scale, *_recurrence((x - centre) / scale, weight, degree)[:2]
+    )
+
+
+def _of_continuous(distribution: Any, degree: int) -> Family:
     if distribution.dist.name == "uniform":
         low, high = distribution.support()
         return legendre(float(low), float(high), degree)
@@ -88,16 +136,9 @@ def _stieltjes(distribution: Any, degree: int) -> Family | None:
         for side in (upper, ~upper):
             far |= side & (tail <= tail[side].min() * 1e3)
         low, centre, high = distribution.ppf([0.25, 0.5, 0.75])
-        t = (x - centre) / (high - low)
-        a, b = np.zeros((2, degree))
-        earlier, p = np.zeros_like(t), np.sqrt(weight / weight.sum())
-        for n in range(degree):
-            a[n] = p @ (t * p)
-            later = (t - a[n]) * p - b[n - 1] * earlier
-            b[n] = np.linalg.norm(later)
-            earlier, p = p, later / b[n]
-            if not p[far] @ p[far] < 1e-10:
-                return None
+        a, b, rows = _recurrence((x - centre) / (high - low), weight, degree)
+        if not np.all((rows[1:, far] ** 2).sum(axis=1) < 1e-10):
+            return None
     return Family("stieltjes", float(centre), float(high - low), a, b)
 
 

@@ -34,12 +34,13 @@ class Candidates(NamedTuple):
     q_norm: float
 
 
-def candidate_terms(x: Array, degree: int | None, q_norm: float | None) -> Candidates:
+def candidate_terms(features: Array, degree: int | None, q_norm: float | None) -> Candidates:
     """The truncated set, for a degree and a q-norm that may each be left to choose.
 
     An input with n distinct values cannot show a power above n − 1, so those are left out.
     """
-    caps = np.array([len(np.unique(np.round(column, 12))) - 1 for column in x.T])
+    features = (features - features.min(axis=0)) / np.ptp(features, axis=0)
+    caps = np.array([len(np.unique(np.round(column, 12))) - 1 for column in features.T])
     if degree is None:
         q, found = q_norm or _AUTO_Q_NORM, None
         degree = AUTO_DEGREE + 1
@@ -53,12 +54,12 @@ def candidate_terms(x: Array, degree: int | None, q_norm: float | None) -> Candi
         return Candidates(np.vstack([found, powers[(powers <= caps).all(axis=2)]]), degree, q)
     if q_norm is None and (found := multi_indices(caps, degree, 1.0, _AUTO_CANDIDATES)) is not None:
         return Candidates(found, degree, 1.0)
-    q, limit = q_norm or _AUTO_Q_NORM, max_candidates(len(x))
+    q, limit = q_norm or _AUTO_Q_NORM, max_candidates(len(features))
     if (found := multi_indices(caps, degree, q, limit)) is None:
         raise ValueError(
-            f"degree={degree} with q_norm={q:g} in {x.shape[1]} inputs gives more than {limit:,} "
-            f"candidate terms, the limit at {len(x):,} sites. Lower degree or q_norm, or leave "
-            "degree='auto'."
+            f"degree={degree} with q_norm={q:g} in {len(caps)} inputs gives more than {limit:,} "
+            f"candidate terms, the limit at {len(features):,} sites. Lower degree or q_norm, or "
+            "leave degree='auto'."
         )
     return Candidates(found, degree, q)
 

@@ -8,8 +8,12 @@ import pandas as pd
 from sklearn.utils.validation import check_array, column_or_1d
 
 from .._base.limits import MAX_INPUTS, MAX_RUNS
+from .._base.text import default_names
 from .._base.types import Array
 from .._base.warnings import warn
+from .categories import find_categories
+from .inputs import InputMap
+from .typed import Categorical, to_codes
 
 _LARGEST = 1e100  # squares and their products must stay finite
 
@@ -21,6 +25,17 @@ class Runs(NamedTuple):
     replications: Array | None
     columns: tuple[str, ...] | None  # None when X has no column names
     output: str
+    categories: tuple[Categorical | None, ...]  # by column, whose x then holds positions
+    seeds: Array | None = None  # equal whole numbers mark runs that shared their random numbers
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        return self.columns or tuple(default_names(self.x.shape[1]))
+
+    def rows(self, index: Array) -> "Runs":
+        fields = ("x", "y", "variance", "replications", "seeds")
+        given = {name: getattr(self, name) for name in fields}
+        return self._replace(**{name: v[index] for name, v in given.items() if v is not None})
 
 
 def _refuse(bad: Array, values: Array, what: str, remedy: str) -> None:
@@ -49,7 +64,7 @@ def _refuse_text(values: Any, what: str) -> None:
         if isinstance(value, str | bytes):
             raise ValueError(
                 f"{what} holds text ({str(value)!r} in row {row}). Convert it to numbers, or leave "
-                "it out; for a category, use 0/1 columns or fit one model for each value."
+                "it out."
             )
 
 
@@ -60,10 +75,13 @@ def _plain(values: Any) -> Any:
     if hasattr(values, "columns") and not isinstance(values, pd.DataFrame):
         names = getattr(values, "column_names", None) or values.columns
         return pd.DataFrame({name: np.asarray(values[name]) for name in names})
-    return np.asarray(values) if isinstance(values, list | tuple) else values
+    if not isinstance(values, list | tuple):
+        return values
+    array = np.asarray(values)  # which would turn the numbers beside any text into text
+    return np.asarray(values, dtype=object) if array.dtype.kind == "U" else array
 
 
-def _table(X: Any) -> Any:
+def as_table(X: Any) -> Any:
     """A dict holds columns by name, or with single values one point."""
     if not isinstance(X, Mapping) or hasattr(X, "shape"):  # some sparse matrices are dicts
         return _plain(X)
@@ -81,6 +99,24 @@ def _warn_if_reordered(X: Any, **vectors: Any) -> None:
                 f"position. Pass {name}.loc[X.index] to pair them by label, or {name}.to_numpy() "
                 "if the positions are right."
             )
+
+
+def _coded(X: Any, names: Sequence[str], categories: Sequence[Categorical | None]) -> Any:
+    """The table with each level replaced by its position."""
+    if not any(categories):
+        return X
+    frame = pd.DataFrame(X)
+    columns = (frame.iloc[:, j].reset_index(drop=True) for j in range(len(names)))
+    if not isinstance(X, pd.DataFrame) and X.dtype.kind == "U":  # as np.column_stack makes
+        columns = (
+            c if spec else pd.to_numeric(c) for c, spec in zip(columns, categories, strict=True)
+        )
+    return pd.DataFrame(
+        {
+            name: to_codes(spec, column, name) if spec else column
+            for name, column, spec in zip(names, columns, categories, strict=True)
+        }
+    )
 
 
 def _matrix(X: Any, columns: Sequence[str] | None, least_rows: int) -> Array:
@@ -144,11 +180,30 @@ def _vector(values: Any, name: str, rows: int, scalar: bool = False) -> Array:
     return check_array(values, dtype=float, ensure_2d=False, ensure_all_finite=False)
 
 
-def check_runs(X: Any, y: Any, noise_variance: Any = None, replications: Any = None) -> Runs:
-    """The arguments of ``fit`` as float arrays."""
+def _seed_codes(seeds: Any, rows: int) -> Array:
+    if np.shape(seeds) != (rows,):
+        raise ValueError(
+            f"seeds must hold one value for each of the {rows} rows of X; its shape is "
+            f"{np.shape(seeds)}. Give each run's seed, or a label for the runs that shared one."
+        )
+    # Seeds may be too long for a float, so they are compared as they are.
+    listed = isinstance(seeds, list | tuple)
+    codes = pd.factorize(np.asarray(seeds, dtype=object if listed else None))[0]
+    return np.where(codes < 0, codes.max() + np.cumsum(codes < 0), codes)  # missing: its own
+
+
+def check_runs(
+    X: Any,
+    y: Any,
+    noise_variance: Any = None,
+    replications: Any = None,
+    seeds: Any = None,
+    inputs: Any = None,
+) -> Runs:
+    """The arguments of ``fit`` as arrays. ``inputs`` says which columns are declared categories."""
     if y is None:
         raise ValueError("fit requires y to be passed, but the target y is None.")
-    X = _table(X)
+    X = as_table(X)
     shape: Any = getattr(X, "shape", ())
     if len(shape) == 2:
         if shape[1] > MAX_INPUTS:
@@ -162,8 +217,13 @@ def check_runs(X: Any, y: Any, noise_variance: Any = None, replications: Any = N
                 "noise_variance and replications, instead."
             )
     columns = _column_names(X)
-    x = _matrix(X, columns, least_rows=1)
-    _warn_if_reordered(X, noise_variance=noise_variance, replications=replications)
+    names: tuple[str, ...] = ()
+    categories: tuple[Categorical | None, ...] = ()
+    if len(shape) == 2 and isinstance(X, pd.DataFrame | np.ndarray):
+        names = columns or tuple(default_names(shape[1]))
+        categories = find_categories(X, names, inputs)
+    x = _matrix(_coded(X, names, categories), columns, least_rows=1)
+    _warn_if_reordered(X, noise_variance=noise_variance, replications=replications, seeds=seeds)
     output = str(y.name) if isinstance(y, pd.Series) and y.name is not None else "y"
     y = check_outputs(X, y, len(x))
     if noise_variance is not None:
@@ -177,7 +237,15 @@ def check_runs(X: Any, y: Any, noise_variance: Any = None, replications: Any = N
             ~np.isfinite(replications) | (replications < 1) | (replications != replications.round())
         )
         _refuse(bad, replications, "replications", "It counts runs: a whole number from 1.")
-    return Runs(x, y, noise_variance, replications, columns, output)
+    if seeds is not None:
+        if replications is not None and replications.max() > 1:
+            raise ValueError(
+                "seeds needs one row a run, but replications makes each row a summary. Pass the "
+                "runs themselves, or leave seeds out."
+            )
+        seeds = _seed_codes(seeds, len(x))
+    categories = categories or (None,) * x.shape[1]
+    return Runs(x, y, noise_variance, replications, columns, output, categories, seeds)
 
 
 def check_outputs(X: Any, y: Any, rows: int) -> Array:
@@ -190,23 +258,37 @@ def check_outputs(X: Any, y: Any, rows: int) -> Array:
     return y
 
 
-def check_points(X: Any, names: Sequence[str], named: bool) -> Array:
-    """Points to predict at. A DataFrame's columns are matched by name, and others ignored."""
-    X = _table(X)
-    columns = _column_names(X)
-    if columns is not None and set(names) <= set(columns):
-        if columns != tuple(names):
-            X, columns = X.iloc[:, [columns.index(name) for name in names]], tuple(names)
-    elif columns is not None and named and not isinstance(X.columns, pd.RangeIndex):
-        missing = [name for name in names if name not in columns]
+def check_points(X: Any, inputs: InputMap, owner: str = "the model") -> Array:
+    """Points to predict at. A DataFrame's columns are matched by name, and others ignored.
+
+    Inputs that were constant may be absent.
+    """
+    X = as_table(X)
+    columns, names, needed = _column_names(X), inputs.names, inputs.active_names
+    given = np.ones(len(names), dtype=bool)
+    if columns is not None and set(needed) <= set(columns):
+        given = np.array([name in columns for name in names])
+        if columns != (wanted := tuple(name for name in names if name in columns)):
+            X, columns = X.iloc[:, [columns.index(name) for name in wanted]], wanted
+    elif columns is not None and inputs.named and not isinstance(X.columns, pd.RangeIndex):
+        missing = [name for name in needed if name not in columns]
         raise ValueError(
             f"X lacks the column {', '.join(map(repr, missing))}. The model's inputs are "
             f"{list(names)} and X has {list(columns)}; add or rename columns to match."
         )
+    elif getattr(X, "shape", ())[1:] == (len(needed),):
+        given = inputs.active
+    present = np.flatnonzero(given)
+    if getattr(X, "shape", ())[1:] == (len(present),):
+        X = _coded(X, [names[j] for j in present], [inputs.categories[j] for j in present])
     x = _matrix(X, columns, least_rows=0)
-    if x.shape[1] != len(names):
+    if x.shape[1] != len(present):
         raise ValueError(
-            f"X has {x.shape[1]} features, but StochasticKriging is expecting {len(names)} "
+            f"X has {x.shape[1]} features, but {owner} is expecting {len(names)} "
             f"features as input: {list(names)}."
         )
-    return x
+    if given.all():
+        return x
+    full = np.tile(inputs.low, (len(x), 1))
+    full[:, given] = x
+    return full

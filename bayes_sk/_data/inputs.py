@@ -1,142 +1,274 @@
-"""The inputs' distributions and ranges, in the user's units."""
+"""The one map from points in the user's units to what the kernel and the basis see."""
 
+import numbers
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
 import numpy as np
-from scipy import stats
+import pandas as pd
 from scipy.stats import qmc
 
 from .._base.text import interval
 from .._base.types import Array
 from .._base.warnings import ExtrapolationWarning, warn
-from .sites import Scaling
+from . import typed
+from .sites import Sites
+from .typed import Categorical, Integer, Real
 
 
 @dataclass(frozen=True, eq=False)
-class Domain:
-    """Each input's distribution, and the range in which the fit can be trusted."""
+class InputMap:
+    """Each input's type, range and scale. Points are rows of floats, with a column an input.
+
+    A point first becomes *features*, one for each varying input: the value, its logarithm, or
+    for a category the rank of its level. The basis takes those. The kernel takes *coordinates*:
+    a numeric feature scaled to [−1, 1] over the sites, or an indicator for each level.
+    """
 
     names: tuple[str, ...]
-    distributions: tuple[Any, ...]  # a (low, high) pair or a frozen SciPy distribution
-    low: Array
+    named: bool  # whether the names are the user's own
+    specs: tuple[Any, ...]  # typed inputs and SciPy distributions; None for a constant number
+    declared: Array
+    low: Array  # the range in which the fit can be trusted
     high: Array
     margin: Array  # how far past the range a prediction may lie without a warning
-    switches: Array  # undeclared inputs seen only as 0 and 1, which take no other value
+    active: Array  # which inputs vary
+    log: Array
+    origin: Array  # of each varying input's feature, at the sites
+    half_width: Array
+    ranks: tuple[Array | None, ...]  # of each level, by mean response, so that names do not matter
+    unvisited: tuple[Array | None, ...]  # positions of the declared levels that have no runs
+
+    @cached_property
+    def active_names(self) -> list[str]:
+        return [self.names[j] for j in np.flatnonzero(self.active)]
+
+    @cached_property
+    def categories(self) -> list[Categorical | None]:
+        return [spec if isinstance(spec, Categorical) else None for spec in self.specs]
+
+    @cached_property
+    def categorical(self) -> Array:
+        return np.array([spec is not None for spec in self.categories])
+
+    @cached_property
+    def discrete(self) -> Array:
+        return np.array([typed.is_discrete(spec) for spec in self.specs])
+
+    @cached_property
+    def owner(self) -> Array:
+        """The varying input that each coordinate belongs to."""
+        widths = np.array([1 if ranks is None else len(ranks) for ranks in self.ranks])
+        return np.repeat(np.arange(self.active.sum()), widths[self.active])
+
+    @property
+    def theta_unit(self) -> Array:
+        """θ in the user's units is θ in scaled units times this."""
+        return np.where(self.categorical[self.active], 1.0, self.half_width**-2.0)
+
+    def features(self, x: Array) -> Array:
+        return _features(x, self.log, self.ranks)[:, self.active]
+
+    def coordinates(self, x: Array) -> Array:
+        """Two different levels lie a distance of 1 apart."""
+        features = self.features(x)
+        scaled = (features - self.origin) / self.half_width - 1.0
+        if len(self.owner) == scaled.shape[1]:
+            return np.ascontiguousarray(scaled)
+        level = np.arange(len(self.owner)) - np.searchsorted(self.owner, self.owner)
+        indicators = np.sqrt(0.5) * (features[:, self.owner] == level)
+        is_level = self.categorical[self.active][self.owner]
+        return np.ascontiguousarray(np.where(is_level, indicators, scaled[:, self.owner]))
+
+    def pull_back(self, x: Array, by_feature: Array, by_coordinate: Array) -> Array:
+        """The gradient in the inputs, from its two parts. A category has none, and gets NaN."""
+        firsts = np.searchsorted(self.owner, np.arange(len(self.half_width)))
+        gradient = self.widen(by_feature + by_coordinate[:, firsts] / self.half_width)
+        gradient[:, self.log] /= x[:, self.log]
+        gradient[:, self.categorical] = np.nan
+        return gradient
+
+    def widen(self, values: Array) -> Array:
+        """Values by varying input, with zeros put in for the constant inputs."""
+        full = np.zeros((*values.shape[:-1], len(self.names)), dtype=values.dtype)
+        full[..., self.active] = values
+        return full
+
+    def frame(self, x: Array) -> pd.DataFrame:
+        """Points as the user knows them, with levels and whole numbers."""
+        columns = zip(self.names, self.specs, x.T, strict=True)
+        return pd.DataFrame({name: typed.from_codes(spec, v) for name, spec, v in columns})
+
+    def text(self, j: int, value: float) -> str:
+        spec = self.categories[j]
+        return f"{value:g}" if spec is None else repr(spec.levels[int(value)])
+
+    def position(self, name: str | int) -> int:
+        if str(name) in self.names:
+            return self.names.index(str(name))
+        if isinstance(name, int) and 0 <= name < len(self.names):
+            return name
+        raise ValueError(f"There is no input {name!r}. The inputs are {list(self.names)}.")
+
+    def settings(self, given: Mapping[str, Any] | None, argument: str) -> dict[int, float]:
+        """A dict of the user's values by input, as floats by position."""
+        if not isinstance(given, Mapping | pd.Series | None):
+            raise ValueError(f"{argument} must be a dict of values by input; got {given!r}.")
+        found = {}
+        for name, value in dict({} if given is None else given).items():
+            j = self.position(name)
+            if spec := self.categories[j]:
+                value = typed.to_codes(spec, [value], self.names[j])[0]
+            elif not (isinstance(value, numbers.Real | np.bool_) and np.isfinite(float(value))):
+                raise ValueError(f"{argument}[{name!r}] must be a finite number; got {value!r}.")
+            found[j] = float(value)
+        return found
+
+    def grid(self, j: int, size: int) -> Array:
+        """Up to ``size`` values that input ``j`` can take, evenly over its range on its scale."""
+        spec, low, high = self.specs[j], self.low[j], self.high[j]
+        if self.categorical[j]:
+            return np.setdiff1d(np.arange(low, high + 1), self.unvisited[j])  # type: ignore[arg-type]
+        values = (np.geomspace if self.log[j] else np.linspace)(low, high, size)
+        if self.discrete[j] and typed.is_distribution(spec):
+            return np.unique(np.clip(spec.ppf(spec.cdf(values)), low, high))
+        return np.unique(values.round()) if self.discrete[j] else values
+
+    def table(self, x: Array, results: Mapping[str, Any]) -> pd.DataFrame:
+        """Inputs, then results. An input that has a result's name gets the suffix ``_input``."""
+        names = list(self.names)
+        for j in range(len(names)):
+            while names[j] in results or names.count(names[j]) > 1:
+                names[j] += "_input"
+        return pd.concat([self.frame(x).set_axis(names, axis=1), pd.DataFrame(results)], axis=1)
 
     def quantiles(self, unit: Array) -> Array:
         """Points from probabilities. An input that never varied stays at its value."""
-        x = self.low + unit * (self.high - self.low)
-        for j, spec in enumerate(self.distributions):
-            if not isinstance(spec, tuple):
-                x[:, j] = spec.ppf(np.clip(unit[:, j], 1e-12, 1 - 1e-12))
-        return np.where(self.switches, x.round(), x)
+        x = np.tile(self.low, (len(unit), 1))
+        for j in np.flatnonzero(self.active):
+            x[:, j] = typed.quantile(self.specs[j], unit[:, j])
+            if (ranks := self.ranks[j]) is not None:
+                x[:, j] = np.argsort(ranks)[x[:, j].astype(int)]
+        return x
 
     def sample(self, size: int, rng: np.random.Generator) -> Array:
         """Quasi-random points from the distributions, held within the range."""
         unit = qmc.Sobol(len(self.names), rng=rng).random(size)
         return np.clip(self.quantiles(unit), self.low, self.high)
 
-    @cached_property
-    def _limits(self) -> tuple[Array, Array]:
-        return self.low - self.margin, self.high + self.margin
-
-    def warn_outside(self, x: Array) -> None:
-        outside = ((x < self._limits[0]) | (x > self._limits[1])).any(axis=0)
-        if outside.any():
-            span = self.high - self.low
-            found = "; ".join(
-                f"{self.names[j]!r} was constant at {self.low[j]:g}, so its effect is unknown"
-                if span[j] <= self.margin[j]
-                else f"{self.names[j]!r} was fitted on {interval(self.low[j], self.high[j])} but "
-                f"is asked for on {interval(x[:, j].min(), x[:, j].max(), span[j])}"
-                for j in np.flatnonzero(outside)
-            )
+    def check(self, x: Array) -> None:
+        """Refuse points that have no features, and warn of those that the fit does not cover."""
+        for j in np.flatnonzero(self.log):
+            if (x[:, j] <= 0).any():
+                raise ValueError(
+                    f"Input {self.names[j]!r} is on a log scale, so it must be positive; got "
+                    f"{x[:, j].min():g}."
+                )
+        outside = ((x < self.low - self.margin) | (x > self.high + self.margin)).any(axis=0)
+        span = self.high - self.low
+        found = [
+            f"{self.names[j]!r} was constant at {self.low[j]:g}, so its effect is unknown"
+            if span[j] <= self.margin[j]
+            else f"{self.names[j]!r} was fitted on {interval(self.low[j], self.high[j])} but "
+            f"is asked for on {interval(x[:, j].min(), x[:, j].max(), span[j])}"
+            for j in np.flatnonzero(outside)
+        ]
+        for j in np.flatnonzero(self.declared & self.categorical):
+            if len(asked := np.intersect1d(self.unvisited[j], x[:, j])):  # type: ignore[arg-type]
+                level = self.specs[j].levels[int(asked[0])]
+                found.append(f"{self.names[j]!r} has no runs at its level {level!r}")
+        if found:
             warn(
-                f"Predicting outside the fitted range: {found}. Polynomials extrapolate badly; "
-                "add runs there before relying on these values.",
+                f"Predicting outside the fitted range: {'; '.join(found)}. Polynomials extrapolate "
+                "badly; add runs there before relying on these values.",
                 ExtrapolationWarning,
             )
 
 
-def _is_distribution(spec: Any) -> bool:
-    return isinstance(getattr(spec, "dist", None), stats.rv_continuous)
+def _features(x: Array, log: Array, ranks: Sequence[Array | None]) -> Array:
+    features = x.copy()
+    features[:, log] = np.log(x[:, log])
+    for j, own in enumerate(ranks):
+        if own is not None:
+            features[:, j] = own[x[:, j].astype(int)]
+    return features
 
 
-def _by_column(inputs: Any, names: Sequence[str]) -> list[Any]:
-    if inputs is None:
-        return [None] * len(names)
-    if isinstance(inputs, Mapping):
-        given = {str(name): spec for name, spec in inputs.items()}
-        if unknown := [name for name in given if name not in names]:
-            raise ValueError(f"inputs names {unknown}, but the columns of X are {list(names)}.")
-        return [given.get(name) for name in names]
-    if not isinstance(inputs, list | tuple | np.ndarray) or len(inputs) != len(names):
+def _rank_levels(spec: Categorical, codes: Array, mean: Array) -> tuple[Array, Array]:
+    """Each level's rank, and the levels without runs, which rank as the overall mean does."""
+    count = np.bincount(codes.astype(int), minlength=len(spec.levels))
+    total = np.bincount(codes.astype(int), mean - mean.mean(), len(count))
+    order = np.argsort(total / np.maximum(count, 1), kind="stable")
+    return np.argsort(order), np.flatnonzero(count == 0)
+
+
+def _check_runs_against(spec: Any, name: str, values: Array, slack: float) -> None:
+    (least, most), low, high = typed.support(spec), values.min(), values.max()
+    if low < least - slack or high > most + slack or (typed.is_logarithmic(spec) and low <= 0):
         raise ValueError(
-            f"inputs must be a dict by column name, or a list with one entry for each of the "
-            f"{len(names)} columns of X, such as [(0, 1)] for one; got {inputs!r}."
+            f"inputs limits {name!r} to {interval(least, most, high - low)}, but its runs span "
+            f"{interval(low, high)}. Widen the range, or drop those runs."
         )
-    return list(inputs)
+    if typed.is_whole(spec) and (values % 1).any():
+        raise ValueError(
+            f"inputs says that {name!r} takes whole numbers, but a run has "
+            f"{values[values % 1 != 0][0]:g}. Mend that run, or declare the input as Real."
+        )
 
 
-def _checked(spec: Any, name: str) -> tuple[Any, float, float]:
-    """The distribution and the ends of its support."""
-    if isinstance(spec, stats.rv_continuous) and not spec.numargs:
-        spec = spec.freeze()
-    try:
-        low, high = map(float, spec.support() if _is_distribution(spec) else spec)
-    except (TypeError, ValueError):
-        low = high = np.nan
-    if low < high and (_is_distribution(spec) or np.isfinite(high - low)):
-        return spec if _is_distribution(spec) else (low, high), low, high
-    raise ValueError(
-        f"inputs for {name!r} must be a finite (low, high) pair with low < high, or a frozen "
-        f"continuous SciPy distribution such as scipy.stats.norm(0, 1); got {spec!r}."
-    )
-
-
-def combine_inputs(own: Any, outer: Mapping[str, Any]) -> dict[str, Any]:
-    """A model's ``inputs``, completed from a campaign's and held within their ranges."""
-    combined = dict(outer)
-    for name, spec in zip(outer, _by_column(own, list(map(str, outer))), strict=True):
-        if spec is None:
-            continue
-        (_, low, high), (_, least, most) = _checked(spec, name), _checked(outer[name], name)
-        # An infinite end does no harm, since suggestions then stop at the outermost site.
-        if -np.inf < low < least or most < high < np.inf:
-            raise ValueError(
-                f"The model's inputs let {name!r} span {interval(low, high)}, beyond the "
-                f"campaign's {interval(least, most)}. Make them agree, or leave the model's out."
-            )
-        combined[name] = spec
-    return combined
-
-
-def resolve_domain(inputs: Any, names: tuple[str, ...], scaling: Scaling, sites: Array) -> Domain:
-    """Combine the ``inputs`` argument with the range of the data."""
-    low, high, distributions = scaling.low.copy(), scaling.high.copy(), []
+def map_inputs(
+    inputs: Any,
+    names: tuple[str, ...],
+    named: bool,
+    categories: Sequence[Categorical | None],
+    sites: Sites,
+) -> InputMap:
+    """Combine the ``inputs`` argument with what the sites show."""
+    x, given = sites.x, typed.by_column(inputs, names)
+    low, high = x.min(axis=0), x.max(axis=0)
+    active = high - low > 8 * np.finfo(float).eps * np.abs(high)
     rounding = 1e-9 * (high - low) + 1e-14 * np.maximum(np.abs(low), np.abs(high))
     # A space-filling design stops short of its own bounds by up to about one spacing.
-    margin = rounding + (high - low) * min(0.035, 1.5 / len(sites))
-    switches = np.isin(sites, (0.0, 1.0)).all(axis=0) & scaling.active
-    for j, given in enumerate(_by_column(inputs, names)):
-        spec: Any = (float(low[j]), float(high[j]))
-        if given is not None:
-            switches[j] = False
-            declared, least, most = _checked(given, names[j])
-            slack = rounding[j] + 1e-6 * (high[j] - low[j])
-            if low[j] < least - slack or high[j] > most + slack:
-                raise ValueError(
-                    f"inputs limits {names[j]!r} to {interval(least, most, high[j] - low[j])}, but "
-                    f"its runs span {interval(low[j], high[j])}. Widen the range, or drop "
-                    "those runs."
-                )
-            if scaling.active[j]:
-                spec = declared
+    margin = rounding + (high - low) * min(0.035, 1.5 / len(x))
+    specs: list[Any] = list(categories)
+    ranks: list[Array | None] = [None] * len(names)
+    unvisited = ranks.copy()
+    for j, (name, category) in enumerate(zip(names, categories, strict=True)):
+        if category is not None:
+            ranks[j], unvisited[j] = _rank_levels(category, x[:, j], sites.mean)
+            if active[j]:
+                low[j], high[j] = typed.support(category)
+            else:
+                margin[j] = np.inf  # its other levels are reported as unvisited
+        elif given[j] is not None:
+            spec, slack = typed.as_spec(given[j], name), rounding[j] + 1e-6 * (high[j] - low[j])
+            _check_runs_against(spec, name, x[:, j], slack)
+            if active[j]:
+                specs[j], (least, most) = spec, typed.support(spec)
                 low[j] = least if np.isfinite(least) else low[j]
                 high[j] = most if np.isfinite(most) else high[j]
                 margin[j] = slack if np.isfinite(most - least) else margin[j]
-        distributions.append(spec)
-    return Domain(names, tuple(distributions), low, high, margin, switches)
+                if typed.is_logarithmic(spec):
+                    margin[j] = 1e-6 * low[j] + 1e-14 * high[j]
+        elif active[j]:
+            whole = not (x[:, j] % 1).any() and max(-low[j], high[j]) < 2**53
+            specs[j] = (Integer if whole else Real)(low[j], high[j])
+    log = np.array([typed.is_logarithmic(spec) for spec in specs])
+    features = _features(x, log, ranks)[:, active]
+    return InputMap(
+        names=names,
+        named=named,
+        specs=tuple(specs),
+        declared=np.array([spec is not None for spec in given]),
+        low=low,
+        high=high,
+        margin=margin,
+        active=active,
+        log=log,
+        origin=features.min(axis=0),
+        half_width=np.ptp(features, axis=0) / 2,
+        ranks=tuple(ranks),
+        unvisited=tuple(unvisited),
+    )

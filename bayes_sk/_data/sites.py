@@ -1,4 +1,4 @@
-"""Runs to sites, and the one place where units are taken out and put back."""
+"""Runs to sites, and sites to folds."""
 
 from dataclasses import dataclass
 
@@ -78,69 +78,6 @@ def collapse(x: Array, y: Array, variance: Array | None, replications: Array | N
         pooled = np.where(known, least * (count / total(weight)), pooled)
         dof = np.where(known, np.inf, dof)
     return Sites(x[rows] + 0.0, y[rows] + shift, pooled, count, dof)
-
-
-@dataclass(frozen=True, eq=False)
-class Scaling:
-    """Maps the varying inputs to [-1, 1], and the site means to zero mean and unit variance."""
-
-    low: Array  # (d,)
-    high: Array
-    y_shift: float
-    y_scale: float
-
-    @classmethod
-    def of(cls, sites: Sites) -> "Scaling":
-        shift = float(sites.mean[0] + np.mean(sites.mean - sites.mean[0]))
-        spread = float(np.std(sites.mean - shift))
-        if spread <= 8 * np.finfo(float).eps * abs(shift):
-            spread = float(np.sqrt(np.nan_to_num(sites.variance).mean())) or abs(shift) or 1.0
-        return cls(sites.x.min(axis=0), sites.x.max(axis=0), shift, spread)
-
-    @property
-    def active(self) -> Array:
-        """Which inputs vary by more than rounding."""
-        return self.high - self.low > 8 * np.finfo(float).eps * np.abs(self.high)
-
-    @property
-    def half_width(self) -> Array:
-        return (self.high - self.low)[self.active] / 2
-
-    @property
-    def theta_unit(self) -> Array:
-        """θ in the user's units is θ in scaled units times this."""
-        return self.half_width**-2.0
-
-    @property
-    def variance_unit(self) -> float:
-        return self.y_scale**2
-
-    def x_in(self, x: Array) -> Array:
-        active = self.active
-        return np.ascontiguousarray((x[:, active] - self.low[active]) / self.half_width - 1.0)
-
-    def y_in(self, y: Array) -> Array:
-        return (y - self.y_shift) / self.y_scale
-
-    def y_out(self, y: Array) -> Array:
-        return self.y_shift + self.y_scale * y
-
-    def beta_in(self, beta: Array) -> Array:
-        return (beta - self.y_shift * (np.arange(beta.shape[-1]) == 0)) / self.y_scale
-
-    def beta_out(self, beta: Array) -> Array:
-        """Coefficients in the user's units; the first is the constant's."""
-        return self.y_scale * beta + self.y_shift * (np.arange(beta.shape[-1]) == 0)
-
-    def log_density_out(self, value: Array | float, sites: int = 1) -> Array:
-        """A log density of that many site means, in the user's units."""
-        return value - sites * np.log(self.y_scale)
-
-    def widen(self, values: Array) -> Array:
-        """Values by varying input, with zeros put in for the constant inputs."""
-        full = np.zeros((*values.shape[:-1], len(self.low)), dtype=values.dtype)
-        full[..., self.active] = values
-        return full
 
 
 def canonical_order(x: Array, y: Array) -> Array:

@@ -1,13 +1,15 @@
 """Signs that arguments, though valid, are not what the user meant. Each finding is a warning."""
 
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 from scipy import stats
 
 from .._base.text import interval
+from . import typed
 from .arrays import Runs
-from .inputs import Domain
+from .inputs import InputMap
 from .sites import Sites, collapse, group_rows
 
 _LEAST_MASS = 0.02
@@ -17,8 +19,9 @@ _VARIANCE_RATIO = 5.0
 _CHANCE = 1e-6
 
 
-def find_slips(runs: Runs, sites: Sites, domain: Domain) -> list[str]:
-    return [*_output_as_input(runs), *_other_units(sites, domain), *_contradicted_noise(runs)]
+def find_slips(runs: Runs, sites: Sites, inputs: InputMap) -> list[str]:
+    found = [*_output_as_input(runs), *_other_units(sites, inputs), *_contradicted_noise(runs)]
+    return [*found, *_twin_levels(inputs), *_decades(sites, inputs)]
 
 
 def _output_as_input(runs: Runs) -> Iterator[str]:
@@ -27,12 +30,17 @@ def _output_as_input(runs: Runs) -> Iterator[str]:
             yield f"Input {name!r} equals the output in every row. If it is the output, drop it."
 
 
-def _other_units(sites: Sites, domain: Domain) -> Iterator[str]:
-    for name, spec, x in zip(domain.names, domain.distributions, sites.x.T, strict=True):
-        if spec == (x.min(), x.max()):
-            continue
-        share = (x - spec[0]) / (spec[1] - spec[0]) if isinstance(spec, tuple) else spec.cdf(x)
-        remote = not isinstance(spec, tuple) and np.isinf(spec.support()).any()
+def _other_units(sites: Sites, inputs: InputMap) -> Iterator[str]:
+    for j in np.flatnonzero(inputs.declared & inputs.active & ~inputs.categorical):
+        name, spec, x = inputs.names[j], inputs.specs[j], sites.x[:, j]
+        remote = np.isinf(typed.support(spec)).any()
+        if typed.is_distribution(spec):
+            share = spec.cdf(x)
+            if typed.is_discrete(spec):
+                share = np.append(share, share - spec.pmf(x))
+        else:
+            ends = (np.log if inputs.log[j] else np.array)(np.append(x, typed.support(spec)))
+            share = (ends[:-2] - ends[-2]) / (ends[-1] - ends[-2])
         if np.ptp(share) < _LEAST_MASS:
             finding = f"only {np.ptp(share):.1%} of its distribution in inputs"
         elif remote and np.mean(np.minimum(share, 1 - share) < _FAR_TAIL) > 0.5:
@@ -43,6 +51,29 @@ def _other_units(sites: Sites, domain: Domain) -> Iterator[str]:
             f"The runs of {name!r} span {interval(x.min(), x.max())}, {finding}. sobol and "
             "suggest rely on that distribution: check its units and parameters."
         )
+
+
+def _twin_levels(inputs: InputMap) -> Iterator[str]:
+    for j in np.flatnonzero(inputs.categorical & ~inputs.declared):
+        seen: dict[str, Any] = {}
+        for level in inputs.specs[j].levels:
+            if (twin := seen.setdefault(str(level).strip().casefold(), level)) != level:
+                yield (
+                    f"Input {inputs.names[j]!r} has both {twin!r} and {level!r}, which count as "
+                    "different levels. If they are one, mend the spelling."
+                )
+
+
+def _decades(sites: Sites, inputs: InputMap) -> Iterator[str]:
+    """An even design on a linear scale also has small values, but not half of them."""
+    for j in np.flatnonzero(inputs.active & ~inputs.declared & ~inputs.categorical):
+        x, name = np.unique(sites.x[:, j]), inputs.names[j]
+        if x[0] > 0 and len(x) > 3 and x[-1] >= 100 * x[0] and np.median(x) < 0.11 * x[-1]:
+            yield (
+                f"Input {name!r} spans {np.log10(x[-1] / x[0]):.1f} decades, and most sites crowd "
+                f"its low end. A log scale will probably fit far better: declare inputs="
+                f"{{{name!r}: Real({float(x[0])!r}, {float(x[-1])!r}, log=True)}}."
+            )
 
 
 def _contradicted_noise(runs: Runs) -> Iterator[str]:

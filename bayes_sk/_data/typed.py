@@ -104,7 +104,7 @@ def as_spec(given: Any, name: str) -> Any:
         if isinstance(given, stats.rv_continuous | stats.rv_discrete) and not given.numargs:
             given = given.freeze()
         if not is_distribution(given):
-            low, high = () if isinstance(given, str) else map(float, given)
+            low, high = map(float, [] if isinstance(given, str) else given)
             return Real(low, high)
         if float(given.support()[0]) < float(given.support()[1]):
             return given

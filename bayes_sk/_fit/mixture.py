@@ -1,169 +1,173 @@
-"""Predictions as an equal mixture over draws, in the user's units. A MAP fit has one draw."""
+"""Predictions in the user's units, as a weighted mixture over models and their draws.
 
-from collections.abc import Iterator, Sequence
-from typing import Any, NamedTuple
+A MAP fit is one model with one draw, a posterior one model with many, and an emulator several.
+"""
+
+from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
-from scipy.special import ndtr, ndtri
 
 from .._base.types import Array
-from .._kriging.likelihood import Parameters
-from .._kriging.predictor import Predictor, chunks
-from .record import Design
+from .._kriging.predictor import chunks
+from . import normals
+from .member import Member, evenly
 
-_MOST_DRAWS, _LEAST_DRAWS = 256, 16
-_CACHE_BYTES = 2**29
-_CHUNK_VALUES = 2**20
 _EXACT_SAMPLE_POINTS = 1000
-
-
-class Draw(NamedTuple):
-    columns: Array
-    parameters: Parameters
-
-
-def evenly(total: int, most: int) -> Array:
-    """At most ``most`` evenly spaced indices below ``total``."""
-    size = min(total, most)
-    return (2 * np.arange(size) + 1) * total // (2 * size)
-
-
-def draws_to_mix(total: int, sites: int) -> Array:
-    """Which of a posterior's draws to mix, so that their factorisations fit the cache."""
-    return evenly(total, min(max(_CACHE_BYTES // (8 * sites**2), _LEAST_DRAWS), _MOST_DRAWS))
+_BISECTIONS = 48
 
 
 class Mixture:
-    """Each draw is a kriging predictor, whose variance is multiplied by ``factor``."""
+    """The mean response. Points are rows of floats, as the input map defines them."""
 
-    def __init__(self, design: Design, draws: Sequence[Draw], factor: float) -> None:
-        self.design, self.draws, self.factor = design, draws, factor
-        self.columns = np.unique(np.concatenate([draw.columns for draw in draws]))
-        self.positions = [np.searchsorted(self.columns, draw.columns) for draw in draws]
-        self.nuggets = np.array([draw.parameters.nugget for draw in draws])
-        self._data = design.data(self.columns)
-        self._cache: dict[int, Predictor] = {}
-
-    def __getstate__(self) -> dict[str, Any]:
-        return {**self.__dict__, "_cache": {}}
+    def __init__(
+        self, members: Sequence[Member], weights: Sequence[float] | Array = (1.0,)
+    ) -> None:
+        self.members, self.weights = members, np.asarray(weights)
+        # The members share their data and their noise.
+        self.design = members[0].design
+        self.inputs, self.sites = self.design.inputs, self.design.sites
+        sizes = [len(member) for member in members]
+        self.shares = np.repeat(self.weights / sizes, sizes)  # of each draw
+        self._draws = [(member, i) for member in members for i in range(len(member))]
 
     def __len__(self) -> int:
-        return len(self.draws)
+        return len(self._draws)
 
-    def predictor(self, i: int) -> Predictor:
-        if (found := self._cache.get(i)) is None:
-            found = Predictor(self._data.columns(self.positions[i]), self.draws[i].parameters)
-            if len(self._cache) * found.factor.chol.nbytes < _CACHE_BYTES:
-                self._cache[i] = found
-        return found
+    def component(self, i: int) -> "Mixture":
+        """Draw ``i`` alone."""
+        member, draw = self._draws[i]
+        return Mixture([member.only([draw])])
 
-    def at(self, x: Array, which: Any = None) -> Iterator[tuple[Predictor, Array, Array]]:
-        """For each draw, or those in ``which``: its predictor, the scaled points, its basis."""
-        scaled, basis = self.design.scaling.x_in(x), self.design.basis(x, self.columns)
-        for i in range(len(self)) if which is None else which:
-            yield self.predictor(i), scaled, basis[:, self.positions[i]]
+    def spread_draws(self, size: int) -> tuple[Array, Array]:
+        """The draws at ``size`` evenly spaced points of the weights, and how often each is hit."""
+        hit = np.searchsorted(np.cumsum(self.shares), (np.arange(size) + 0.5) / size)
+        return np.unique(np.minimum(hit, len(self) - 1), return_counts=True)
 
-    def _chunks(self, n: int, width: int = 1) -> Iterator[slice]:
-        return chunks(n, max(_CHUNK_VALUES // max(len(self), width * len(self.columns), 16), 1))
+    def thinned(self, most: int) -> "Mixture":
+        """About ``most`` draws that stand for all, and at least one of each model."""
+        if len(self) <= most:
+            return self
+        sizes = np.maximum(np.rint(self.weights * most).astype(int), 1)
+        pairs = zip(self.members, sizes, strict=True)
+        return Mixture([m.only(evenly(len(m), size)) for m, size in pairs], self.weights)
 
-    def _moments(self, x: Array, variance: bool = True) -> tuple[Array, Array]:
-        """Scaled means and variances, one row a draw."""
-        means, variances = np.empty((2, len(self), len(x)))
-        for i, (predictor, *points) in enumerate(self.at(x)):
-            means[i], variances[i] = predictor.moments(points[0], points[1], variance)
-        return means, variances * self.factor
+    def chunks(self, n: int, width: int = 1) -> Iterator[slice]:
+        size = min(member.chunk_size(width) for member in self.members) // len(self.members)
+        return chunks(n, max(size, 1))
+
+    def moments(self, x: Array, variance: bool = True) -> tuple[Array, Array]:
+        """Means and variances, one row a draw. Under a link the mean needs the variance too."""
+        found = [
+            m.output.moments(*m.moments(x, variance or not m.output.affine)) for m in self.members
+        ]
+        return np.vstack([pair[0] for pair in found]), np.vstack([pair[1] for pair in found])
+
+    def _average(self, values: Array) -> Array:
+        """Within the range of the values, which rounding could otherwise leave."""
+        return np.clip(self.shares @ values, values.min(axis=0), values.max(axis=0))
 
     def mean_and_std(self, x: Array, variance: bool = True) -> tuple[Array, Array]:
-        scaling, (mean, std) = self.design.scaling, (np.empty(len(x)), np.empty(len(x)))
-        for part in self._chunks(len(x)):
-            means, variances = self._moments(x[part], variance)
-            mean[part] = scaling.y_out(means.mean(axis=0))
-            std[part] = scaling.y_scale * np.sqrt(variances.mean(axis=0) + means.var(axis=0))
+        mean, std = np.empty((2, len(x)))
+        for part in self.chunks(len(x)):
+            means, variances = self.moments(x[part], variance)
+            mean[part] = self._average(means)
+            std[part] = np.sqrt(self.shares @ (variances + (means - mean[part]) ** 2))
         return mean, std
 
     def mean_and_covariance(self, x: Array) -> tuple[Array, Array]:
-        scaling, means = self.design.scaling, self._moments(x, variance=False)[0]
-        spread = means - means.mean(axis=0)
+        means = self.moments(x, variance=False)[0]
+        spread = np.sqrt(self.shares)[:, None] * (means - (mean := self._average(means)))
         cov = spread.T @ spread
-        for predictor, scaled, basis in self.at(x) if len(x) else ():
-            cov += self.factor * predictor.covariance(scaled, basis)
-        return scaling.y_out(means.mean(axis=0)), cov * (scaling.variance_unit / len(self))
+        for member, weight in zip(self.members, self.weights, strict=True) if len(x) else ():
+            latent = member.moments(x, variance=False)[0]
+            for own, joint in zip(latent, member.covariances(x), strict=True):
+                cov += weight / len(member) * member.output.covariance(own, joint)
+        return mean, cov
 
     def noise(self, x: Array) -> Array:
+        """The variance of one run."""
+        nugget = self.weights @ [member.nuggets.mean() for member in self.members]
         variance = np.empty(len(x))
-        for part in self._chunks(len(x)):
-            variance[part] = self.design.run_variance(x[part]) + self.nuggets.mean()
-        return variance * self.design.scaling.variance_unit
+        for part in self.chunks(len(x)):
+            variance[part] = self.design.run_variance(x[part], nugget)
+        return variance
 
-    def interval(self, x: Array, level: float, with_noise: bool) -> tuple[Array, Array]:
-        low, high = np.empty(len(x)), np.empty(len(x))
-        for part in self._chunks(len(x)):
-            means, variances = self._moments(x[part])
-            if with_noise:
-                variances += self.design.run_variance(x[part]) + self.nuggets[:, None]
-            stds = np.sqrt(variances)
-            low[part] = self.design.scaling.y_out(quantile(means, stds, (1 - level) / 2))
-            high[part] = self.design.scaling.y_out(-quantile(-means, stds, (1 - level) / 2))
-        return low, high
+    def _above(self, latent: Sequence[tuple[Array, Array]], limit: Array) -> Array:
+        pairs = zip(self.members, latent, strict=True)
+        return self._average(np.vstack([m.output.above(limit, *own) for m, own in pairs]))
+
+    def above(self, x: Array, limit: Array) -> Array:
+        """The probability that the mean at each point lies above its limit."""
+        result = np.empty(len(x))
+        for part in self.chunks(len(x)):
+            result[part] = self._above([m.moments(x[part]) for m in self.members], limit[part])
+        return result
+
+    def quantiles(self, x: Array, levels: Sequence[float] | Array) -> Array:
+        """Of the mean, one row a level."""
+        result = np.empty((len(levels), len(x)))
+        for part in self.chunks(len(x)):
+            latent = [member.moments(x[part]) for member in self.members]
+            for row, p in enumerate(levels):
+                own = [
+                    member.output.to_user(normals.quantile(means, np.sqrt(variances), p))
+                    for member, (means, variances) in zip(self.members, latent, strict=True)
+                ]
+                low, high = np.min(own, axis=0), np.max(own, axis=0)
+                for _ in range(_BISECTIONS if len(own) > 1 else 0):
+                    short = self._above(latent, middle := (low + high) / 2) > 1 - p
+                    low, high = np.where(short, middle, low), np.where(short, high, middle)
+                result[row, part] = low
+        return result
 
     def gradient(self, x: Array) -> Array:
-        design, scaling, d = self.design, self.design.scaling, len(self.design.families)
-        total = np.zeros((len(x), d))
-        for part in self._chunks(len(x), width=d):
-            slopes = np.array([design.basis(x[part], self.columns, wrt=j) for j in range(d)])
-            slopes *= scaling.half_width[:, None, None]
-            scaled = scaling.x_in(x[part])
-            for i, position in enumerate(self.positions):
-                total[part] += self.predictor(i).gradient(scaled, slopes[:, :, position])
-        return scaling.widen(total * (scaling.y_scale / scaling.half_width / len(self)))
+        total = np.zeros(x.shape)
+        for part in self.chunks(len(x), width=x.shape[1]):
+            for member, weight in zip(self.members, self.weights, strict=True):
+                slopes, output = member.slopes(x[part]), member.output
+                if output.affine:
+                    slopes *= output.scale
+                else:
+                    by_mean, by_deviation = output.mean_slopes(*member.moments(x[part]))
+                    slopes *= by_mean[..., None]
+                    slopes += by_deviation[..., None] * member.deviation_slopes(x[part])
+                total[part] += weight * slopes.mean(axis=0)
+        return total
+
+    def surfaces(self, size: int, rng: np.random.Generator) -> Callable[[Array], Array]:
+        """``size`` random responses as one function, which gives a column for each.
+
+        They come from at most 32 draws, by random features, so any number of points is cheap.
+        """
+        few = self.thinned(32)
+        members = [
+            (few.component(i).members[0], count)
+            for i, count in zip(*few.spread_draws(size), strict=True)
+        ]
+        paths = [(member.output, member.surfaces(count, rng)) for member, count in members]
+        return lambda x: np.hstack([output.to_user(path(x)) for output, path in paths])
 
     def sample(self, x: Array, size: int, rng: np.random.Generator) -> Array:
         """Joint draws: exact for few points, and by random features for many."""
-        result, source = np.empty((len(x), size)), rng.integers(len(self), size=size)
+        result = np.empty((len(x), size))
+        even = len(self.members) == 1
+        source = rng.choice(len(self), size, p=None if even else self.shares)
         for i in np.unique(source) if len(x) else ():
-            own = np.flatnonzero(source == i)
-            paths = None
+            own, (member,) = np.flatnonzero(source == i), self.component(i).members
             if len(x) > _EXACT_SAMPLE_POINTS:
-                paths = self.predictor(i).error_paths(len(own), rng)
-            for part in self._chunks(len(x)) if paths else [slice(None)]:
-                ((predictor, scaled, basis),) = self.at(x[part], [i])
-                if paths:
-                    errors = paths(scaled, basis)
-                else:
-                    root = _square_root(predictor.covariance(scaled, basis))
-                    errors = root @ rng.standard_normal((len(x), len(own)))
-                mean = predictor.moments(scaled, basis, variance=False)[0]
-                result[part, own] = mean[:, None] + np.sqrt(self.factor) * errors
-        return self.design.scaling.y_out(result)
+                latent = member.surfaces(len(own), rng)(x)
+            else:
+                root = normals.square_root(next(member.covariances(x)))
+                latent = member.moments(x, variance=False)[0].T
+                latent = latent + root @ rng.standard_normal((len(x), len(own)))
+            result[:, own] = member.output.to_user(latent)
+        return result
 
-
-def _square_root(cov: Array) -> Array:
-    try:
-        return np.linalg.cholesky(cov + 1e-12 * np.diag(cov.diagonal()))
-    except np.linalg.LinAlgError:
-        values, vectors = np.linalg.eigh(cov)
-        return (vectors * np.sqrt(np.maximum(values, 0.0))) @ vectors.T
-
-
-def quantile(means: Array, stds: Array, p: float) -> Array:
-    """The p-quantile of each column's equal mixture of normals, by bracketed Newton steps."""
-    own = means + ndtri(p) * stds
-    if len(own) == 1:
-        return own[0]
-    low, high, guess = own.min(axis=0), own.max(axis=0), own.mean(axis=0)
-    stds = np.maximum(stds, 1e-100)
-    todo = np.flatnonzero(high > low)
-    for _ in range(100):
-        z = (guess[todo] - means[:, todo]) / stds[:, todo]
-        excess = ndtr(z).mean(axis=0) - p
-        unsettled = (np.abs(excess) > 1e-11 * p) & (high - low > 4e-16 * np.abs(guess))[todo]
-        todo, z, excess = todo[unsettled], z[:, unsettled], excess[unsettled]
-        if not len(todo):
-            break
-        density = (np.exp(-0.5 * z**2) / stds[:, todo]).mean(axis=0) / np.sqrt(2 * np.pi)
-        low[todo] = np.where(excess < 0, guess[todo], low[todo])
-        high[todo] = np.where(excess > 0, guess[todo], high[todo])
-        step = guess[todo] - excess / np.maximum(density, 1e-100)
-        inside = (step > low[todo]) & (step < high[todo])
-        guess[todo] = np.where(inside, step, (low[todo] + high[todo]) / 2)
-    return guess
+    def run_quantiles(self, x: Array, levels: Sequence[float] | Array) -> Array:
+        """Of one run with normal noise, one row a level."""
+        result, (member,) = np.empty((len(levels), len(x))), self.members
+        for part in self.chunks(len(x)):
+            means, variances = self.moments(x[part])
+            stds = np.sqrt(variances + self.design.run_variance(x[part], member.nuggets[:, None]))
+            result[:, part] = [normals.quantile(means, stds, p) for p in levels]
+        return result

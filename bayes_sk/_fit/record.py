@@ -1,61 +1,103 @@
-"""Everything a fit has settled. Both public objects, and the model file, are views of this."""
+"""Everything a fit has settled. The public objects, and the model file, are views of this."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from .._base.types import Array
 from .._chaos.basis import Family, evaluate, term_names
 from .._chaos.lar import Path
-from .._data.inputs import Domain
-from .._data.sites import Scaling, Sites
-from .._kriging.likelihood import Data, Parameters
-from .._noise.surface import Noise
+from .._data.inputs import InputMap
+from .._data.outputs import OutputMap
+from .._data.sites import Sites
+from .._kriging import parameters
+from .._kriging.data import Data, Space
+from .._kriging.parameters import Layout, Parameters
+from .._noise.variance import Noise
+from .band import Band
+from .settings import Settings
+
+
+class Shown(NamedTuple):
+    """How a hyperparameter appears to the user."""
+
+    label: str
+    unit: Any  # the scaled value times this is in the user's units
+    dimension: str | None = None
 
 
 @dataclass(frozen=True, eq=False)
 class Design:
     """The data, made ready for choosing terms and hyperparameters."""
 
-    settings: dict[str, Any]  # the estimator's arguments when it was fitted
-    named: bool  # whether the input names are the user's own
-    output: str
+    settings: Settings
+    inputs: InputMap
+    output: OutputMap
     sites: Sites
-    scaling: Scaling
-    domain: Domain
     noise: Noise
     families: tuple[Family, ...]  # of the varying inputs
     candidates: Array  # multi-indices over the varying inputs, the constant first
 
     @cached_property
-    def active_names(self) -> list[str]:
-        return [self.domain.names[j] for j in np.flatnonzero(self.scaling.active)]
+    def space(self) -> Space:
+        return Space(self.settings.kernel, self.inputs.owner)
+
+    @cached_property
+    def layout(self) -> Layout:
+        entries = [parameters.theta(self.space.n_inputs), parameters.SIGMA2]
+        if self.noise.nugget_prior:
+            entries.append(parameters.NUGGET._replace(prior=self.noise.nugget_prior))
+        return Layout(*entries)
+
+    @cached_property
+    def shown(self) -> dict[str, Shown]:
+        """For each entry of the layout."""
+        variance = np.float64(self.output.scale**2)
+        every = {
+            "theta": Shown("theta", self.inputs.theta_unit, "input"),
+            "sigma2": Shown("sigma2", variance),
+            "nugget": Shown("noise_variance", np.float64(self.output.spread**2)),
+        }
+        return {entry.name: every[entry.name] for entry in self.layout}
+
+    @cached_property
+    def dimensions(self) -> dict[str, list[str]]:
+        """The labels along each dimension that a hyperparameter can have."""
+        return {"input": self.inputs.active_names}
+
+    def in_user_units(self, at: Parameters) -> dict[str, Any]:
+        """The hyperparameters by label."""
+        return {s.label: getattr(at, name) * s.unit for name, s in self.shown.items()}
 
     def basis(self, x: Array, columns: Array, wrt: int | None = None) -> Array:
-        """Those candidates at points in the user's units."""
-        return evaluate(self.families, self.candidates[columns], x[:, self.scaling.active], wrt)
+        """Those candidates at points in the user's units, or their derivative in one feature."""
+        return evaluate(self.families, self.candidates[columns], self.inputs.features(x), wrt)
 
     def term_names(self, columns: Array) -> list[str]:
-        return term_names(self.families, self.candidates[columns], self.active_names)
+        return term_names(self.families, self.candidates[columns], self.inputs.active_names)
 
-    def data(self, columns: Array) -> Data:
-        sites, scaling = self.sites, self.scaling
+    @cached_property
+    def _sites(self) -> Data:
+        sites = self.sites
         return Data(
-            scaling.x_in(sites.x),
-            scaling.y_in(sites.mean),
-            self.noise.at_sites / sites.count,
-            np.where(np.isinf(sites.dof), np.inf, sites.count),  # known noise takes no nugget
-            self.basis(sites.x, columns),
-            self.settings["kernel"],
+            x=self.inputs.coordinates(sites.x),
+            y=self.output.to_latent(sites.mean),
+            noise=self.noise.at_sites / sites.count,
+            count=np.where(np.isinf(sites.dof), np.inf, sites.count),  # known noise takes no nugget
+            basis=np.empty((len(sites), 0)),
+            space=self.space,
         )
 
-    def run_variance(self, x: Array) -> Array:
-        """The fixed part of one run's variance, scaled, at points in the user's units."""
-        if self.noise.surface is None:
-            return np.zeros(len(x))
-        variance = self.noise.surface(self.scaling.x_in(x))
+    def data(self, columns: Array) -> Data:
+        return replace(self._sites, basis=self.basis(self.sites.x, columns))
+
+    def run_variance(self, x: Array, nugget: Array | float) -> Array:
+        """The variance of one run at the points, both in the user's units."""
+        variance = np.zeros(len(x))
+        if self.noise.surface is not None:
+            variance = self.noise.surface(self.inputs.coordinates(x))
         known = np.flatnonzero(np.isinf(self.sites.dof))
         if len(known):
             keys, asked = _row_keys(self.sites.x[known]), _row_keys(x)
@@ -63,7 +105,7 @@ class Design:
             nearest = order[np.searchsorted(keys, asked, sorter=order) % len(keys)]
             same = keys[nearest] == asked
             variance[same] = self.noise.at_sites[known[nearest[same]]]
-        return variance
+        return (variance + nugget) * self.output.spread**2
 
 
 def _row_keys(x: Array) -> Array:
@@ -80,17 +122,6 @@ class Fit:
     path: Path | None
     parameters: Parameters
     log_likelihood: float
-    variance_factor: float
+    band: Band
     notes: dict[str, str]  # what was chosen and why, by topic
     warnings: tuple[str, ...]
-
-    def hyperparameters(self) -> dict[str, Any]:
-        """θ of the varying inputs, σ² and any inferred noise, in the user's units."""
-        at, scaling = self.parameters, self.design.scaling
-        values = {
-            "theta": at.theta * scaling.theta_unit,
-            "sigma2": at.sigma2 * scaling.variance_unit,
-        }
-        if self.design.noise.nugget_prior:
-            values["noise_variance"] = at.nugget * scaling.variance_unit
-        return values

@@ -1,6 +1,8 @@
 """The estimator's arguments: checking them, and reading those that need it."""
 
 from collections.abc import Mapping
+from copy import copy
+from dataclasses import dataclass
 from numbers import Real
 from typing import Any
 
@@ -8,7 +10,7 @@ import numpy as np
 
 from .._base.arguments import choice, generator, whole_number
 from .._base.limits import MAX_DEGREE
-from .._base.types import Array
+from .._base.types import Array, Seed
 from .._kriging.kernels import KERNELS
 
 PRIOR_NAMES = ("theta", "sigma2", "beta", "noise_variance")
@@ -18,34 +20,74 @@ def is_auto(value: Any) -> bool:
     return isinstance(value, str) and value == "auto"
 
 
-def check_settings(settings: Mapping[str, Any]) -> None:
-    """Check all that can be checked without the data."""
-    if isinstance(settings["trend"], str) or settings["trend"] is None:
-        choice("trend", settings["trend"], ("auto", "lar", "lasso", "constant", "full"))
-    if not is_auto(settings["degree"]):
-        whole_number("degree, unless 'auto',", settings["degree"], 0, MAX_DEGREE)
-    q_norm = settings["q_norm"]
+@dataclass(frozen=True, eq=False)
+class Settings:
+    """The arguments of ``StochasticKriging``, which documents them."""
+
+    trend: str | Any
+    degree: int | str
+    q_norm: float | str
+    criterion: str
+    kernel: str
+    noise: str
+    inputs: Any
+    priors: Mapping[str, Any] | str | None
+    optimizer: str | None
+    theta: Any
+    sigma2: float | None
+    calibrate: bool
+    hold_beta: bool
+    random_state: Seed
+
+    @classmethod
+    def of(cls, arguments: Mapping[str, Any]) -> "Settings":
+        """Checked as far as they can be without the data, and safe from later changes."""
+        containers = (list, dict, np.ndarray)
+        own = {key: copy(v) if isinstance(v, containers) else v for key, v in arguments.items()}
+        _check(settings := cls(**own))
+        return settings
+
+    @property
+    def rule(self) -> str:
+        """The name of the way in which the terms are chosen."""
+        return self.trend if isinstance(self.trend, str) else "given"
+
+    @property
+    def flat(self) -> bool:
+        return isinstance(self.priors, str)
+
+    @property
+    def own_priors(self) -> dict[str, Any]:
+        return dict(self.priors) if isinstance(self.priors, Mapping) else {}
+
+
+def _check(settings: Settings) -> None:
+    if isinstance(settings.trend, str) or settings.trend is None:
+        choice("trend", settings.trend, ("auto", "lar", "lasso", "constant", "full"))
+    if not is_auto(settings.degree):
+        whole_number("degree, unless 'auto',", settings.degree, 0, MAX_DEGREE)
+    q_norm = settings.q_norm
     if not (is_auto(q_norm) or (isinstance(q_norm, Real) and 0 < float(q_norm) <= 1)):
         raise ValueError(f"q_norm must be 'auto' or a number in (0, 1]; got {q_norm!r}.")
-    choice("criterion", settings["criterion"], ("corrected_loo", "loo"))
-    choice("kernel", settings["kernel"], KERNELS)
-    choice("noise", settings["noise"], ("smooth", "sample"))
-    choice("optimizer", settings["optimizer"], ("lbfgs", "evolution", None))
-    choice("calibrate", settings["calibrate"], (True, False))
-    choice("hold_beta", settings["hold_beta"], (True, False))
-    generator(settings["random_state"])
+    choice("criterion", settings.criterion, ("corrected_loo", "loo"))
+    choice("kernel", settings.kernel, KERNELS)
+    choice("noise", settings.noise, ("smooth", "sample"))
+    choice("optimizer", settings.optimizer, ("lbfgs", "evolution", None))
+    choice("calibrate", settings.calibrate, (True, False))
+    choice("hold_beta", settings.hold_beta, (True, False))
+    generator(settings.random_state)
 
-    priors = settings["priors"]
+    priors = settings.priors
     known = isinstance(priors, Mapping) and set(priors) <= set(PRIOR_NAMES)
     if not (known or priors is None or (isinstance(priors, str) and priors == "flat")):
         raise ValueError(
             f"priors must be None, 'flat', or a dict with keys among {PRIOR_NAMES}, such as "
             f"{{'sigma2': pm.HalfNormal.dist(2.0)}}; got {priors!r}."
         )
-    if settings["hold_beta"] and known and "beta" in priors:
+    if settings.hold_beta and known and "beta" in priors:
         raise ValueError("hold_beta=True leaves no room for a prior on beta. Drop one of the two.")
-    given = [settings[name] is not None for name in ("theta", "sigma2")]
-    if not all(given) and (any(given) or settings["optimizer"] is None):
+    given = [settings.theta is not None, settings.sigma2 is not None]
+    if not all(given) and (any(given) or settings.optimizer is None):
         raise ValueError(
             "theta and sigma2 go together, and optimizer=None needs them. Give both, in the units "
             "of X and y, as a fit reports them in theta_ and sigma2_."
@@ -69,18 +111,18 @@ def given_terms(trend: Any, d: int, most: int) -> Array:
     return terms[np.sort(np.unique(terms, axis=0, return_index=True)[1])]
 
 
-def given_hyperparameters(settings: Mapping[str, Any], active: Array) -> tuple[Array, float] | None:
+def given_hyperparameters(settings: Settings, active: Array) -> tuple[Array, float] | None:
     """θ of the varying inputs and σ², in the user's units, if they were given."""
-    if settings["theta"] is None:
+    if settings.theta is None:
         return None
     try:
-        theta = np.broadcast_to(np.asarray(settings["theta"], dtype=float), active.shape)[active]
-        sigma2 = float(settings["sigma2"])
+        theta = np.broadcast_to(np.asarray(settings.theta, dtype=float), active.shape)[active]
+        sigma2 = float(settings.sigma2)
     except (TypeError, ValueError):
         theta, sigma2 = np.zeros(1), 0.0
     if not (np.all((theta > 0) & np.isfinite(theta)) and 0 < sigma2 < np.inf):
         raise ValueError(
             f"theta must be one positive number or {len(active)}, one an input, and sigma2 a "
-            f"positive number; got {settings['theta']!r} and {settings['sigma2']!r}."
+            f"positive number; got {settings.theta!r} and {settings.sigma2!r}."
         )
     return theta, sigma2

@@ -12,7 +12,8 @@ from scipy.optimize import minimize_scalar
 
 from .._base.types import Array
 from .._data.sites import folds
-from .._kriging.likelihood import Data, Parameters
+from .._kriging.data import Data
+from .._kriging.parameters import Parameters
 from .._kriging.predictor import Predictor
 
 FOLDS = 10
@@ -36,9 +37,9 @@ def cross_validate(data: Data, at: Parameters, choose: Callable[[Data], Array]) 
         train, test = data.rows(fold != number), data.rows(fold == number)
         columns = choose(train)
         predictor = Predictor(train.columns(columns), at)
-        mean, mse[fold == number] = predictor.moments(test.x, test.basis[:, columns])
+        mean, mse[fold == number], _ = predictor.moments(test.x, test.basis[:, columns])
         residual[fold == number] = test.y - mean
-    return Validation(residual, mse, data.noise + at.nugget / data.count + 1e-18)
+    return Validation(residual, mse, data.total_noise(at) + 1e-18)
 
 
 def variance_factor(held_out: Validation) -> float:

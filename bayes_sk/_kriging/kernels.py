@@ -1,4 +1,4 @@
-"""Stationary correlations as functions of r² = Σ θ_j (x_j − x'_j)²."""
+"""Stationary correlations as functions of the squared distance r² between stretched points."""
 
 import numpy as np
 from scipy.linalg.blas import dgemm
@@ -12,11 +12,11 @@ KERNELS = {"matern52": 5.0, "gaussian": np.inf, "matern32": 3.0}
 _CUTOFF = 46.0
 
 
-def distance_factors(x: Array, theta: Array) -> tuple[Array, Array]:
+def distance_factors(z: Array) -> tuple[Array, Array]:
     """Matrices whose product ``left @ right.T`` holds r² between rows."""
-    d = x.shape[1]
-    left, right = np.ones((2, len(x), d + 2))
-    z = np.multiply(x, np.sqrt(theta), out=left[:, :d])
+    d = z.shape[1]
+    left, right = np.ones((2, len(z), d + 2))
+    left[:, :d] = z
     np.multiply(z, -2.0, out=right[:, :d])
     left[:, d] = right[:, d + 1] = np.einsum("ij,ij->i", z, z)
     return left, right
@@ -55,21 +55,21 @@ def profile(kernel: str, r2: Array, slope: bool = False) -> tuple[Array, Array]:
     return r2, linear
 
 
-def correlation(kernel: str, a: Array, b: Array, theta: Array) -> Array:
+def correlation(kernel: str, a: Array, b: Array) -> Array:
     """Correlations between the rows of ``a`` and of ``b``, shape (len(a), len(b))."""
-    r2 = squared_distances(distance_factors(a, theta)[0], distance_factors(b, theta)[1])
+    r2 = squared_distances(distance_factors(a)[0], distance_factors(b)[1])
     return profile(kernel, r2)[0]
 
 
 def spectral_sample(
-    kernel: str, theta: Array, size: int, rng: np.random.Generator
+    kernel: str, d: int, size: int, rng: np.random.Generator
 ) -> tuple[Array, Array]:
     """Frequencies ω and weights w with Σ w cos(ω·(x − x')) ≈ the correlation.
 
     A Matérn spectrum is sampled with heavier tails than its own and reweighted, because the
     variance left after conditioning on data lies in the high frequencies.
     """
-    omega = rng.standard_normal((size, len(theta))) * np.sqrt(theta)
+    omega = rng.standard_normal((size, d))
     if kernel == "gaussian":
         return np.sqrt(2.0) * omega, np.full(size, 1 / size)
     dof = KERNELS[kernel]

@@ -1,15 +1,22 @@
-"""The universal-kriging predictor for one setting of the parameters."""
+"""The universal-kriging predictor for one setting of the parameters.
+
+With simple-kriging weights Λ and G = T⁻ᵀ(ψ − Ψ'Λ), the mean is ψ'β̂ + Λ'(y − Ψβ̂), and the
+covariance of its error is that of simple kriging plus G'G.
+"""
 
 from collections.abc import Callable, Iterator
+from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg.blas import dgemm, dtrsm
+from scipy.linalg.blas import dtrsm
 
 from .._base.types import Array
-from .kernels import distance_factors, profile, spectral_sample, squared_distances
-from .likelihood import Data, Parameters, factorise, site_precision
+from .data import Data
+from .kernels import spectral_sample
+from .likelihood import directions, factorise
+from .parameters import Parameters
+from .solver import Weights
 
-_CACHE_VALUES = 2**15
 _FREQUENCIES = 256
 
 
@@ -18,105 +25,123 @@ def chunks(total: int, size: int) -> Iterator[slice]:
     return (slice(start, start + size) for start in range(0, total, size))
 
 
+class Moments(NamedTuple):
+    mean: Array
+    mse: Array  # zero unless it was asked for
+    from_noise: Array  # likewise: the part of mse that comes straight from nearby sites' noise
+
+
 class Predictor:
     """The mean response given the sites. Methods take points and the trend's columns there."""
 
     def __init__(self, data: Data, at: Parameters) -> None:
-        self.x, self.kernel, self.at = data.x, data.kernel, at
-        self.factor = factorise(data, at)
-        self.alpha = self._solve(self.factor.residual[:, None], transposed=True)[:, 0]
-        self._right = distance_factors(data.x, at.theta)[1]
-        self._block = max(_CACHE_VALUES // len(data.y), 128)
+        self.data, self.at, self.factor = data, at, factorise(data, at)
+        self.solver, self.beta = self.factor.solver, self.factor.beta
+        residual = data.y - data.basis @ self.beta
+        self._prepared = self.solver.prepare(np.column_stack([residual, data.basis]))
 
-    def _solve(self, b: Array, transposed: bool = False) -> Array:
-        return dtrsm(1.0, self.factor.chol, b, lower=True, trans_a=transposed)
+    def _weights(self, x: Array, shared: Array | None = None) -> Weights:
+        return self.solver.weights(self.data.space.stretch(x, self.at), shared)
 
-    def _profile(self, x: Array, slope: bool = False) -> tuple[Array, Array]:
-        r2 = squared_distances(distance_factors(x, self.at.theta)[0], self._right)
-        return profile(self.kernel, r2, slope)
+    def _trend_error(self, weights: Weights, basis: Array) -> Array:
+        """G."""
+        if not len(self.beta):
+            return basis.T
+        gap = basis - weights.apply(self._prepared[:, 1:])
+        return dtrsm(1.0, self.factor.root, gap.T, trans_a=True)
 
-    def _parts(self, cross: Array, basis: Array) -> tuple[Array, Array]:
-        """V = L⁻¹σ²r and G = T⁻ᵀ(ψ − Ψ'C⁻¹σ²r); the covariance is σ²R − V'V + G'G."""
-        explained = dtrsm(self.at.sigma2, self.factor.chol, cross.T, lower=True, overwrite_b=True)
-        gap = dgemm(-1.0, self.factor.whitened, explained, 1.0, basis.T, trans_a=True)
-        return explained, dtrsm(1.0, self.factor.root, gap, trans_a=True, overwrite_b=True)
+    def moments(
+        self,
+        x: Array,
+        basis: Array,
+        variance: bool = True,
+        split: bool = False,
+        shared: Array | None = None,
+    ) -> Moments:
+        """The mean, with ``variance`` its mean squared error, and with ``split`` the noise's part.
 
-    def moments(self, x: Array, basis: Array, variance: bool = True) -> tuple[Array, Array]:
-        """The mean and its mean squared error (zeros when ``variance`` is off)."""
-        mean, mse = basis @ self.factor.beta, np.zeros(len(x))
-        for part in chunks(len(x), self._block):
-            cross = self._profile(x[part])[0]
-            mean[part] += self.at.sigma2 * np.einsum("ij,j->i", cross, self.alpha)
+        Given the covariance ``shared`` of the points' noise with the sites', that noise is
+        predicted too. The last two results then lack its variance, and may be negative.
+        """
+        mean, (mse, from_noise) = basis @ self.beta, np.zeros((2, len(x)))
+        for part in chunks(len(x), self.solver.block):
+            weights = self._weights(x[part], None if shared is None else shared[part])
+            mean[part] += weights.apply(self._prepared[:, :1])[:, 0]
             if variance:
-                v, g = self._parts(cross, basis[part])
-                mse[part] = self.at.sigma2 - np.einsum("ij,ij->j", v, v)
-                mse[part] += np.einsum("ij,ij->j", g, g)
-        return mean, np.maximum(mse, 0.0, out=mse)
+                g = self._trend_error(weights, basis[part])
+                mse[part] = weights.unexplained() + np.einsum("ij,ij->j", g, g)
+            if split:
+                from_noise[part] = weights.from_noise()
+        if shared is None:
+            np.maximum(mse, 0.0, out=mse)
+        return Moments(mean, mse, np.minimum(from_noise, mse))
 
-    def covariance(self, x: Array, basis: Array) -> Array:
-        """The joint covariance of the errors at the points."""
-        v, g = self._parts(self._profile(x)[0], basis)
-        cov = profile(self.kernel, squared_distances(*distance_factors(x, self.at.theta)))[0]
-        np.fill_diagonal(cov, 1.0)
-        cov *= self.at.sigma2
-        cov -= v.T @ v
+    def covariance(self, x: Array, basis: Array, widening: Array | None = None) -> Array:
+        """The joint covariance of the errors at the points.
+
+        ``widening`` multiplies each point's error, but for the part from nearby sites' noise.
+        """
+        weights = self._weights(x)
+        cov, g = weights.unexplained(joint=True), self._trend_error(weights, basis)
         cov += g.T @ g
+        if widening is not None:
+            from_noise = weights.from_noise(joint=True)
+            cov = from_noise + (cov - from_noise) * widening * widening[:, None]
         np.fill_diagonal(cov, np.maximum(cov.diagonal(), 0.0))
         return 0.5 * (cov + cov.T)
 
-    def gradient(self, x: Array, basis_gradient: Array) -> Array:
-        """The gradient of the mean, from that of the trend's columns, shape (d, n, m)."""
-        result = (basis_gradient @ self.factor.beta).T
-        for part in chunks(len(x), self._block):
-            pull = self._profile(x[part], slope=True)[1] * self.alpha
-            towards = pull @ self.x - pull.sum(axis=1)[:, None] * x[part]
-            result[part] += 2.0 * self.at.sigma2 * self.at.theta * towards
+    def slope(self, x: Array) -> Array:
+        """The gradient of the mean less its trend, in the scaled coordinates."""
+        result = self.data.space.slope(x, self.at)
+        for part in chunks(len(x), self.solver.block):
+            result[part] *= self._weights(x[part]).slope(self._prepared[:, 0])
         return result
 
-    def leave_one_out(self) -> tuple[Array, Array]:
-        """Each site's residual against the others' prediction, and its variance with noise."""
-        alpha, precision = site_precision(self.factor)
-        return leave_one_out(alpha, precision, self.factor.diagonal + self.at.sigma2)
+    def site_precision(self) -> tuple[Array, Array]:
+        """α, and the U for which P = C⁻¹ − UU'."""
+        factor = self.factor
+        solved = self.solver.solve_whitened(directions(factor, factor.residual, factor.whitened))
+        return solved[:, 0], solved[:, 1:]
 
-    def error_paths(self, size: int, rng: np.random.Generator) -> Callable[[Array, Array], Array]:
-        """``size`` random functions distributed as the predictor's error.
+    def leave_one_out(self) -> tuple[Array, Array]:
+        """Each site's residual against the others, α_i / P_ii, and its variance, 1 / P_ii.
+
+        A site without which the trend cannot be estimated has P_ii = 0, and gets NaN.
+        """
+        alpha, trend = self.site_precision()
+        own = self.solver.inverse_diagonal() - np.einsum("ij,ij->i", trend, trend)
+        own = np.where(own * (self.solver.noise + self.at.sigma2) > 1e-13, own, np.nan)
+        return alpha / own, 1.0 / own
+
+    def error_paths(self, size: int, rng: np.random.Generator) -> Callable[..., Array]:
+        """``size`` random functions of (x, basis, widening) with :meth:`covariance`.
 
         Each is a random-feature draw from the prior less its own kriging prediction (Matheron's
         rule), so that it can be evaluated at any number of points at linear cost.
         """
-        at, factor = self.at, self.factor
-        omega, weights = spectral_sample(self.kernel, at.theta, _FREQUENCIES, rng)
-        amplitude = np.sqrt(at.sigma2 * np.tile(weights, 2))[:, None]
-        amplitude = amplitude * rng.standard_normal((2 * _FREQUENCIES, size))
+        at, solver = self.at, self.solver
+        omega, shares = spectral_sample(solver.kernel, solver.z.shape[1], _FREQUENCIES, rng)
         # Single precision is many times faster, and enough unless the data pin σ²R down tightly.
-        kind = np.float32 if factor.diagonal.min() > 1e-7 * at.sigma2 else np.float64
+        kind = np.float32 if solver.noise.min() > 1e-7 * at.sigma2 else np.float64
+        amplitude = np.sqrt(at.sigma2 * np.tile(shares, 2))[:, None]
+        amplitude = (amplitude * rng.standard_normal((2 * _FREQUENCIES, size))).astype(kind)
 
-        def prior(x: Array) -> Array:
-            phase = (x @ omega.T).astype(kind)
-            return np.hstack([np.cos(phase), np.sin(phase)]) @ amplitude.astype(kind)
+        def prior(z: Array) -> Array:
+            phase = (z @ omega.T).astype(kind)
+            return np.hstack([np.cos(phase), np.sin(phase)]) @ amplitude
 
-        noise = np.sqrt(factor.diagonal)[:, None] * rng.standard_normal((len(self.x), size))
-        observed = self._solve(prior(self.x) + noise)
-        pull = factor.whitened.T @ observed
-        if at.precision is not None:
-            pull += np.sqrt(at.precision)[:, None] * rng.standard_normal(pull.shape)
-        beta = dtrsm(1.0, factor.root, dtrsm(1.0, factor.root, pull, trans_a=True))
-        alpha = at.sigma2 * self._solve(observed - factor.whitened @ beta, transposed=True)
+        at_sites = np.vstack([prior(solver.z[part]) for part in chunks(len(solver.z), 4096)])
+        process, noise = solver.prepare(at_sites), solver.prepare(solver.draw_noise(size, rng))
+        trend = rng.standard_normal((len(self.beta), size))
 
-        def paths(x: Array, basis: Array) -> Array:
-            values = -(basis @ beta)
-            for part in chunks(len(x), self._block):
-                values[part] += prior(x[part]) - self._profile(x[part])[0] @ alpha
+        def paths(x: Array, basis: Array, widening: Array | None = None) -> Array:
+            values, z = np.empty((len(x), size)), self.data.space.stretch(x, at)
+            for part in chunks(len(x), solver.block):
+                weights = solver.weights(z[part])
+                error = prior(z[part]) - weights.apply(process)
+                error += self._trend_error(weights, basis[part]).T @ trend
+                error *= 1.0 if widening is None else widening[part, None]
+                values[part] = error - weights.apply(noise)
             return values
 
         return paths
-
-
-def leave_one_out(alpha: Array, precision: Array, prior_variance: Array) -> tuple[Array, Array]:
-    """Residuals α_i / P_ii and variances 1 / P_ii.
-
-    A site without which the trend cannot be estimated has P_ii = 0, and gets NaN.
-    """
-    own = precision.diagonal()
-    own = np.where(own * prior_variance > 1e-13, own, np.nan)
-    return alpha / own, 1.0 / own

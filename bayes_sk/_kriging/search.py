@@ -1,21 +1,20 @@
-"""Maximising a log density over (log θ, log σ², log nugget)."""
+"""Maximising a log density over the points of a layout."""
 
 from collections.abc import Callable, Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import optimize
 from scipy.spatial import KDTree
 
 from .._base.types import Array
+from .data import Data
 from .kernels import profile
-from .likelihood import Data, Parameters
+from .likelihood import log_likelihood
+from .parameters import Layout
 
 Objective = Callable[[Array], tuple[float, Array]]
 
-# Inputs lie in [-1, 1] and site means have unit variance, so these hold in any units.
-LOG_THETA_RANGE = (float(np.log(1e-6)), float(np.log(1e4)))
-LOG_VARIANCE_RANGE = (float(np.log(1e-14)), float(np.log(1e8)))
 _FAILED = 1e30
 
 
@@ -25,15 +24,28 @@ class Mode(NamedTuple):
     converged: bool
 
 
-def box(d: int, variances: int = 1) -> Array:
-    """The search box, one (low, high) row a coordinate."""
-    return np.array([LOG_THETA_RANGE] * d + [LOG_VARIANCE_RANGE] * variances)
+def log_posterior(
+    data: Data, layout: Layout, flat: bool = False, integrate: bool = True, **held: Any
+) -> Objective:
+    """The likelihood times the layout's priors, unless ``flat``, with its gradient.
 
+    ``held`` are further fields of the parameters. Where the algebra fails the value is −∞.
+    """
 
-def unpack(point: Array, d: int) -> Parameters:
-    """The parameters at a point of the search."""
-    values = np.exp(point)
-    return Parameters(values[:d], values[d], values[d + 1] if len(values) > d + 1 else 0.0)
+    def objective(point: Array) -> tuple[float, Array]:
+        try:
+            with np.errstate(all="ignore"):
+                at = layout.parameters(point)._replace(**held)
+                value, by_name = log_likelihood(data, at, integrate)
+        except np.linalg.LinAlgError:
+            return -np.inf, np.zeros(layout.size)
+        gradient = layout.join(by_name)
+        if not np.isfinite(value + gradient.sum()):
+            return -np.inf, np.zeros(layout.size)
+        prior = (0.0, 0.0) if flat else layout.log_prior(point)
+        return value + prior[0], gradient + prior[1]
+
+    return objective
 
 
 def climb(
@@ -97,23 +109,23 @@ def evolve(objective: Objective, bounds: Array, rng: np.random.Generator) -> Mod
     return climb(objective, [found.x], bounds)
 
 
-def off_the_plateau(objective: Objective, mode: Mode, data: Data) -> Mode:
+def off_the_plateau(objective: Objective, mode: Mode, data: Data, layout: Layout) -> Mode:
     """Of equally likely θ, the smoothest.
 
     Once θ leaves all sites uncorrelated the likelihood is level, and a search stops anywhere on
     it. A larger θ only narrows the prediction into spikes at the sites, so θ is brought back to
     where the closest two sites have a correlation of 0.001.
     """
-    d = data.x.shape[1]
-    z = data.x * np.exp(mode.point[:d] / 2)
+    z = data.space.stretch(data.x, layout.parameters(mode.point))
     closest = float(KDTree(z).query(z, k=2)[0][:, 1].min() ** 2)
 
     def excess(r2: float) -> float:
-        return float(profile(data.kernel, np.array([r2]))[0][0]) - 1e-3
+        return float(profile(data.space.kernel, np.array([r2]))[0][0]) - 1e-3
 
     if excess(closest) >= 0:
         return mode
-    point = mode.point.copy()
-    point[:d] += np.log(optimize.brentq(excess, 0.0, closest) / closest)
+    found = layout.split(mode.point)
+    shift = np.log(optimize.brentq(excess, 0.0, closest) / closest)
+    point = layout.join(found | {"theta": found["theta"] + shift})
     value = objective(point)[0]
     return mode._replace(point=point, value=value) if value > mode.value - 0.01 else mode

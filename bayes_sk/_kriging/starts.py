@@ -1,6 +1,8 @@
-"""Where to start the search for the mode, as points (log θ, log σ²)."""
+"""Where to start the search for the mode, as points of a layout."""
 
+from collections.abc import Callable
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 from scipy.stats import qmc
@@ -8,11 +10,14 @@ from scipy.stats import qmc
 from .._base.linalg import least_squares
 from .._base.types import Array
 from .._data.sites import canonical_order
-from . import priors
-from .likelihood import Data, factorise, log_density
-from .search import LOG_THETA_RANGE, unpack
+from .data import Data
+from .likelihood import factorise, log_density
+from .parameters import Layout
+from .search import Objective, climb
 
 _SCREENED, _REFINED, _SCREEN_SITES = 128, 10, 400
+_PILOT_SITES = 400
+_FEW_STARTS_FROM = 200  # sites
 _PAIRS = 2048  # taken at a time, to stay in cache
 _IDLE = -1.5  # below this log θ an input plays almost no part
 
@@ -24,11 +29,13 @@ def detrended(data: Data) -> Data:
     return replace(data.columns([]), y=least_squares(data.basis, data.y)[1])
 
 
-def plain_starts(data: Data) -> list[Array]:
+def _plain_starts(data: Data, layout: Layout) -> list[dict[str, Any]]:
     """A long and a short length scale, with the variance that the noise does not explain."""
-    total, d = float(np.mean(detrended(data).y ** 2)), data.x.shape[1]
+    if "ridge" in layout:
+        data = data.columns([0])
+    total = float(np.mean(detrended(data).y ** 2))
     excess = np.log(max(total - data.noise.mean(), 0.1 * total, 1e-12))
-    return [np.append(np.full(d, priors.log_theta(d).mean + shift), excess) for shift in (0, 3)]
+    return [{"theta": layout["theta"].prior.mean + shift, "sigma2": excess} for shift in (0, 3)]
 
 
 class _Score:
@@ -42,6 +49,9 @@ class _Score:
         i, j = np.triu_indices(len(weight), 1)
         x = data.x.T.astype(np.float32)
         self._squares = (x.take(i, axis=1) - x.take(j, axis=1)) ** 2
+        if len(x) > data.space.n_inputs:
+            firsts = np.unique(data.space.owner, return_index=True)[1]
+            self._squares = np.add.reduceat(self._squares, firsts)
         self._pairs = [(2 * v[i] * v[j]).astype(np.float32) for v in (pull, weight)]
         self._own = pull @ pull - weight.sum(), weight @ weight
 
@@ -59,36 +69,61 @@ class _Score:
         return statistic, np.log(np.maximum(statistic, 0.3) / np.sqrt(information) / self._unit)
 
 
-def _apart(points: Array, d: int, distance: float, most: int) -> Array:
-    """The first ``most`` points whose log θ is not within ``distance`` of an earlier one's."""
-    where, chosen = np.maximum(points[:, :d], _IDLE), [0]
-    for row in range(1, len(points)):
+def _apart(log_theta: Array, distance: float, most: int) -> list[int]:
+    """The first ``most`` rows that are not within ``distance`` of an earlier one."""
+    where, chosen = np.maximum(log_theta, _IDLE), [0]
+    for row in range(1, len(where)):
         if len(chosen) < most and np.abs(where[chosen] - where[row]).max(axis=1).min() > distance:
             chosen.append(row)
-    return points[chosen]
+    return chosen
 
 
-def promising_starts(data: Data, number: int) -> list[Array]:
+def _promising_starts(data: Data, layout: Layout, number: int) -> list[dict[str, Any]]:
     """Starts for a likelihood with no prior, whose modes are many and shallow.
 
     Settings of θ are screened and then improved on the score statistic. They and the plain starts
     are ranked by the likelihood itself, and the best few that lie apart are returned.
     """
-    data = detrended(data)
-    k, d = data.x.shape
+    data = detrended(data.columns([0]) if "ridge" in layout else data)
+    k, d = len(data.y), data.space.n_inputs
     score = _Score(data.rows(canonical_order(data.x, data.y)[:: -(-k // _SCREEN_SITES)]))
     # Inputs take the Sobol coordinates in an order set by the data, not by their position.
-    rank = np.argsort(np.argsort(data.y**2 @ np.exp(data.x)))
+    rank = np.argsort(np.argsort(np.bincount(data.space.owner, data.y**2 @ np.exp(data.x))))
     log_theta = qmc.Sobol(d, rng=0).random(_SCREENED)[:, rank] * 13.0 - 4.0
     log_theta[log_theta < _IDLE] = -6.0
-    log_theta = _apart(log_theta[np.argsort(-score(log_theta)[0], kind="stable")], d, 2.0, _REFINED)
+    log_theta = log_theta[np.argsort(-score(log_theta)[0], kind="stable")]
+    log_theta = log_theta[_apart(log_theta, 2.0, _REFINED)]
     moves, rows = np.vstack([np.zeros(d), np.eye(d), -np.eye(d)]), np.arange(len(log_theta))
     for step in (1.2, 0.8, 0.5):
-        tried = np.minimum(log_theta[:, None] + step * moves, LOG_THETA_RANGE[1])
+        tried = np.minimum(log_theta[:, None] + step * moves, layout["theta"].limits[1])
         statistic = score(tried.reshape(-1, d))[0].reshape(len(rows), -1)
         log_theta = tried[rows, statistic.argmax(axis=1)]
-    refined = _apart(np.column_stack([log_theta, score(log_theta)[1]]), d, 0.75, _REFINED)
+    log_theta = log_theta[_apart(log_theta, 0.75, _REFINED)]
 
-    points = np.vstack([refined, plain_starts(data)])
-    values = [log_density(factorise(data, unpack(point, d)), None, False) for point in points]
-    return list(_apart(points[np.argsort(values, kind="stable")[::-1]], d, 1.5, number))
+    found = [{"theta": t, "sigma2": s} for t, s in zip(log_theta, score(log_theta)[1], strict=True)]
+    found += _plain_starts(data, Layout(layout["theta"]))
+    plain = Layout(layout["theta"], layout["sigma2"])
+    values = [log_density(factorise(data, plain.parameters(plain.join(s))), False) for s in found]
+    found = [found[i] for i in np.argsort(values, kind="stable")[::-1]]
+    log_theta = np.array([np.broadcast_to(start["theta"], d) for start in found])
+    return [found[i] for i in _apart(log_theta, 1.5, number)]
+
+
+def starts(data: Data, layout: Layout, flat: bool = False) -> list[Array]:
+    found = _plain_starts(data, layout) if len(data.y) < _FEW_STARTS_FROM or not flat else []
+    if flat:
+        found = _promising_starts(data, layout, 4 if found else 2) + found
+    return [layout.start(s | {"nugget": s["sigma2"] - i % 2 * 3}) for i, s in enumerate(found)]
+
+
+def piloted_starts(
+    objective: Callable[[Data], Objective], data: Data, layout: Layout
+) -> list[Array]:
+    """The starts. With many sites they are first run on a subset, and the best is kept."""
+    k, m = data.basis.shape
+    if k < 2 * _PILOT_SITES or (4 * m > k and "ridge" not in layout):
+        return starts(data, layout)
+    subset = data.rows(canonical_order(data.x, data.y)[:: 2 if k < 2000 else 3])
+    if "ridge" not in layout and np.linalg.matrix_rank(subset.basis) < m:
+        return starts(data, layout)
+    return [climb(objective(subset), piloted_starts(objective, subset, layout), layout.box).point]

@@ -6,28 +6,42 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from sklearn.base import clone
+from sklearn.exceptions import NotFittedError
 
 from .._base.arguments import choice, generator, probability, whole_number
 from .._base.types import Array, Seed
 from .._base.warnings import ExtrapolationWarning
-from .._data.arrays import Runs, check_runs
+from .._data.arrays import as_table, check_runs
 from .._data.sites import group_rows
 from ..problems import coverage, ermse, interval_score
-from .kriging import StochasticKriging
-from .posterior import Posterior
+from .surrogate import Surrogate, describe
 
 
-def _frame(runs: Runs, rows: Array) -> Any:
-    return (
-        runs.x[rows] if runs.columns is None else pd.DataFrame(runs.x[rows], columns=runs.columns)
-    )
-
-
-def _own_inputs(model: Any, columns: Sequence[str]) -> Sequence[str]:
+def _own_inputs(model: Surrogate, columns: Sequence[str]) -> Sequence[str]:
     """The columns that a model was fitted to, if they are all there, and otherwise every one."""
-    names = model._fit.design.domain.names if hasattr(model, "_fit") else columns
-    return names if set(names) <= set(columns) else columns
+    try:
+        inputs = describe(model).inputs
+    except NotFittedError:
+        return columns
+    if not set(inputs.active_names) <= set(columns):
+        return columns
+    return [name for name in inputs.names if name in columns]
+
+
+def _rows(model: Surrogate, X: Any, rows: Array) -> Any:
+    if not isinstance(X, pd.DataFrame):
+        return np.asarray(X)[rows]
+    return X.iloc[rows][list(_own_inputs(model, list(X.columns)))]
+
+
+def _numbered(X: Any) -> Any:
+    """The table with each text column's values numbered, which keeps equal rows equal."""
+    frame = pd.DataFrame(X) if isinstance(X, np.ndarray) and X.ndim == 2 else X
+    if not isinstance(frame, pd.DataFrame):
+        return X
+    return frame.infer_objects().apply(
+        lambda c: c if c.dtype.kind in "biuf" else pd.factorize(c)[0]
+    )
 
 
 def _predictions(model: Any, X: Any, level: float, of: str) -> Array:
@@ -36,21 +50,8 @@ def _predictions(model: Any, X: Any, level: float, of: str) -> Array:
     return np.array([mean, variance, *model.predict_interval(X, level, of)])
 
 
-def _refitted(model: Any, runs: Runs, rows: Array) -> Any:
-    """The same kind of model, fitted afresh to those rows."""
-    known = None if runs.variance is None else runs.variance[rows]
-    if runs.columns is not None:
-        names = tuple(_own_inputs(model, runs.columns))
-        runs = runs._replace(x=runs.x[:, list(map(runs.columns.index, names))], columns=names)
-    if not isinstance(model, Posterior):
-        return clone(model).fit(_frame(runs, rows), runs.y[rows], known)
-    fit = _refitted(StochasticKriging(**model._fit.design.settings), runs, rows)
-    sizes, terms = model._chains.stats.sizes, "average" if model._averaged else "fixed"
-    return fit.sample_posterior(sizes["draw"], chains=sizes["chain"], terms=terms, progress=False)
-
-
 def compare(
-    models: Mapping[str, StochasticKriging | Posterior],
+    models: Mapping[str, Surrogate],
     X: Any,
     y: Any,
     *,
@@ -99,11 +100,11 @@ def compare(
         raise ValueError("Cross-validation sees runs only. Use of='run', or leave cv out.")
     if cv is None and noise_variance is not None:
         raise ValueError("noise_variance is for the fits that cv makes. Give cv, or leave it out.")
-    if isinstance(X, pd.DataFrame):
+    if isinstance(X := as_table(X), pd.DataFrame):
         columns = list(map(str, X.columns))
         used = {name for model in models.values() for name in _own_inputs(model, columns)}
-        X = X.loc[:, [name in used for name in columns]]
-    runs = check_runs(X, y, noise_variance)
+        X = X.set_axis(columns, axis=1).loc[:, [name in used for name in columns]]
+    runs = check_runs(_numbered(X), y, noise_variance)
     site, rows = group_rows(runs.x)
     if cv is not None:
         fold = generator(random_state).permutation(len(rows)) % whole_number("cv", cv, 2, len(rows))
@@ -111,14 +112,16 @@ def compare(
     table = {}
     for name, model in models.items():
         if cv is None:
-            found = _predictions(model, _frame(runs, rows), level, of)
+            found = _predictions(model, _rows(model, X, rows), level, of)
         else:
             found = np.empty((4, len(rows)))
             for number in range(cv):
-                fit, test = _refitted(model, runs, fold[site] != number), fold == number
+                test, kept = fold == number, np.flatnonzero(fold[site] != number)
+                train = runs.rows(kept)
+                fit = model._refitted(_rows(model, X, kept), train.y, noise_variance=train.variance)
                 with warnings.catch_warnings():
                     warnings.simplefilter("ignore", ExtrapolationWarning)  # at the outermost sites
-                    found[:, test] = _predictions(fit, _frame(runs, rows[test]), level, of)
+                    found[:, test] = _predictions(fit, _rows(model, X, rows[test]), level, of)
         mean, variance, low, high = found[:, site]
         variance = np.maximum(variance, np.finfo(float).tiny ** 0.5)
         table[name] = {

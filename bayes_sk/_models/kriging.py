@@ -1,22 +1,26 @@
 """The scikit-learn estimator."""
 
-from copy import copy
-from os import PathLike
 from typing import Any, Self
 
 import numpy as np
 import pandas as pd
-from sklearn.base import BaseEstimator, RegressorMixin
+from sklearn.base import BaseEstimator, RegressorMixin, clone
 from sklearn.utils.validation import check_is_fitted
 
 from .._base.arguments import choice, generator, probability, whole_number
-from .._base.types import Seed
+from .._base.threads import blas_threads_for
+from .._base.types import Array, Seed
 from .._base.warnings import warn
 from .._bayes.groups import mode_groups
 from .._data.arrays import check_runs
-from .._fit.mixture import Draw, Mixture
+from .._fit.member import Draw, Member
+from .._fit.mixture import Mixture
 from .._fit.record import Fit
-from .._fit.settings import check_settings
+from .._fit.settings import Settings
+from .._fit.target import Target
+from .._storage.fields import from_pickle, to_pickle
+from .._storage.model_file import Contents
+from .description import Description
 from .posterior import Posterior
 from .steps import fit_runs
 from .summary import Summary, fit_facts, render
@@ -143,31 +147,41 @@ class StochasticKriging(Surrogate, RegressorMixin, BaseEstimator):
             Each row then summarises that many runs, by their mean ``y`` and their sample variance
             ``noise_variance``.
         """
-        settings = self.get_params(deep=False)
-        check_settings(settings)
-        runs = check_runs(X, y, noise_variance, replications)
-        containers = (list, dict, np.ndarray)
-        settings |= {key: copy(v) for key, v in settings.items() if isinstance(v, containers)}
+        settings = Settings.of(self.get_params(deep=False))
+        runs = check_runs(X, y, noise_variance, replications, inputs=settings.inputs)
         self._adopt(fit_runs(runs, settings))
         for message in self._fit.warnings:
             warn(message)
         return self
 
     def _adopt(self, fit: Fit) -> Self:
-        design, scaling = fit.design, fit.design.scaling
-        mixture = Mixture(design, [Draw(fit.columns, fit.parameters)], fit.variance_factor)
-        self.beta_ = scaling.beta_out(mixture.predictor(0).factor.beta)
-        self._fit, self._mixture = fit, mixture
-        self.terms_ = scaling.widen(design.candidates[fit.columns])
-        self.theta_ = scaling.widen(fit.hyperparameters()["theta"])
-        self.sigma2_ = float(fit.hyperparameters()["sigma2"])
+        design, inputs = fit.design, fit.design.inputs
+        member = Member(design, [Draw(fit.columns, fit.parameters)], fit.band)
+        with blas_threads_for(len(design.sites)):
+            self.beta_ = design.output.beta_out(member.predictor(0).beta)
+        self._fit, self._mixture = fit, Mixture([member])
+        found = design.in_user_units(fit.parameters)
+        self.terms_ = inputs.widen(design.candidates[fit.columns])
+        self.theta_ = inputs.widen(found["theta"])
+        self.sigma2_ = float(found["sigma2"])
         self.log_likelihood_ = fit.log_likelihood
-        self.variance_factor_ = fit.variance_factor
-        self.n_features_in_ = len(design.domain.names)
+        self.variance_factor_ = fit.band.factor
+        self.n_features_in_ = len(inputs.names)
         self.__dict__.pop("feature_names_in_", None)
-        if design.named:
-            self.feature_names_in_ = np.array(design.domain.names, dtype=object)
+        if inputs.named:
+            self.feature_names_in_ = np.array(inputs.names, dtype=object)
         return self
+
+    def __getstate__(self) -> dict[str, Any]:
+        state = dict(super().__getstate__())
+        if state.pop("_mixture", None) is not None:
+            state["_fit"] = to_pickle(self._fit)
+        return state
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        super().__setstate__(state)
+        if "_fit" in state:
+            self._adopt(from_pickle(state["_fit"]))
 
     def _require_fit(self) -> None:
         if not hasattr(self, "_fit"):
@@ -180,9 +194,11 @@ class StochasticKriging(Surrogate, RegressorMixin, BaseEstimator):
         the likelihood does not involve. The MAP search and the sampler therefore leave it out.
         """
         self._require_fit()
-        from .._bayes.setup import full_model
+        from .._bayes.model import full_model
+        from .._bayes.own_priors import attach
 
-        return full_model(self._fit)
+        design, columns = self._fit.design, self._fit.columns
+        return full_model(attach(Target.of(design, design.data(columns))), columns)
 
     def sample_posterior(
         self,
@@ -234,10 +250,14 @@ class StochasticKriging(Surrogate, RegressorMixin, BaseEstimator):
     def summary(self) -> Summary:
         """Return an account of the data, the terms, the hyperparameters and any warnings."""
         self._require_fit()
-        fit, found = self._fit, self._fit.hyperparameters()
-        names = [f"theta[{name}]" for name in fit.design.active_names] + list(found)[1:]
-        values = np.hstack(list(found.values()))
-        given = fit.design.settings["optimizer"] is None
+        fit, design = self._fit, self._fit.design
+        names = [
+            f"{shown.label}[{name}]" if name is not None else shown.label
+            for shown in design.shown.values()
+            for name in (design.dimensions[shown.dimension] if shown.dimension else [None])
+        ]
+        values = np.hstack(list(design.in_user_units(fit.parameters).values()))
+        given = design.settings.optimizer is None
         facts = fit_facts(fit) | {"Fit": f"log likelihood {fit.log_likelihood:.2f}"}
         tables = {
             "Hyperparameters": pd.DataFrame({"given" if given else "estimate": values}, names),
@@ -246,13 +266,15 @@ class StochasticKriging(Surrogate, RegressorMixin, BaseEstimator):
         warnings = [("Warning", message) for message in fit.warnings]
         return render("Stochastic kriging, MAP fit", [*facts.items(), *warnings], tables)
 
-    def save(self, path: str | PathLike[str]) -> None:
-        """Write one netCDF file that :func:`load` reads. An existing file is replaced whole."""
-        self._require_fit()
-        from .._storage.model_file import write_model
+    def _description(self) -> Description:
+        return Description.of(self._fit)
 
-        groups = mode_groups(self._fit, self.beta_)
-        write_model(path, self._fit, self.get_params(deep=False), groups)
+    def _refitted(self, X: Any, y: Array, **known: Any) -> Self:
+        return clone(self).fit(X, y, **known)
+
+    def _contents(self) -> Contents:
+        state = {"model": "kriging", "arguments": self.get_params(deep=False), "fit": self._fit}
+        return Contents(state, mode_groups(self._fit, self.beta_))
 
     def _repr_html_inner(self) -> str:
         return self.summary().html if hasattr(self, "_fit") else super()._repr_html_inner()

@@ -17,7 +17,7 @@ def load(path: str | PathLike[str]) -> StochasticKriging | Posterior:
     ValueError
         If the file is truncated or damaged, is not a model, or comes from a newer release.
     """
-    saved = read_model(path)
-    if saved.chains is None:
-        return StochasticKriging(**saved.arguments)._adopt(saved.fit)
-    return Posterior(saved.fit, saved.chains, saved.groups)
+    contents = read_model(path)
+    if contents.state["model"] == "posterior":
+        return Posterior._from(contents)
+    return StochasticKriging(**contents.state["arguments"])._adopt(contents.state["fit"])

@@ -1,6 +1,5 @@
 """The full-Bayes surrogate."""
 
-from os import PathLike
 from typing import Any, Self
 
 import numpy as np
@@ -12,8 +11,13 @@ from .._base.warnings import SamplingWarning, warn
 from .._bayes.convergence import diagnose, problems
 from .._bayes.groups import Chains, DrawTable, complete, flatten
 from .._bayes.idata import groups_of, to_idata
-from .._fit.mixture import Mixture, draws_to_mix
+from .._fit.band import Band
+from .._fit.member import Member, draws_to_mix
+from .._fit.mixture import Mixture
 from .._fit.record import Fit
+from .._storage.fields import from_pickle, to_pickle
+from .._storage.model_file import Contents
+from .description import Description
 from .summary import Summary, fit_facts, render
 from .surrogate import Surrogate
 
@@ -43,13 +47,43 @@ class Posterior(Surrogate):
         self._diagnostics: pd.DataFrame | None = None
         table = DrawTable(fit, flatten(chains.posterior))
         self._averaged, self._columns = table.averaged, table.columns
-        self.terms_ = fit.design.scaling.widen(fit.design.candidates[table.columns])
-        self.variance_factor_ = 1.0 if table.averaged else fit.variance_factor
+        self.terms_ = fit.design.inputs.widen(fit.design.candidates[table.columns])
+        band = Band() if table.averaged else fit.band
+        self.variance_factor_ = band.factor
         draws = [table[i] for i in draws_to_mix(len(table), len(fit.design.sites))]
-        self._mixture = Mixture(fit.design, draws, self.variance_factor_)
+        self._mixture = Mixture([Member(fit.design, draws, band)])
 
     def __getstate__(self) -> dict[str, Any]:
-        return {**self.__dict__, "_groups": self._all_groups(), "_idata": None}
+        state, groups = self._contents()
+        return {"state": to_pickle(state), "groups": groups}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(vars(self._from(Contents(from_pickle(state["state"]), state["groups"]))))
+
+    def _contents(self) -> Contents:
+        chains = self._chains
+        run = {"draws": chains.posterior, "requested": chains.requested, "seed": chains.seed}
+        return Contents({"model": "posterior", "fit": self._fit, **run}, self._all_groups())
+
+    @classmethod
+    def _from(cls, contents: Contents) -> Self:
+        state, groups = contents
+        run = (groups["sample_stats"], state["requested"], state["seed"])
+        return cls(state["fit"], Chains(state["draws"], None, *run), groups)
+
+    def _description(self) -> Description:
+        if not self._averaged:
+            return Description.of(self._fit)
+        return Description.of(self._fit, self.inclusion_probabilities_.iloc[self._largest_first()])
+
+    def _refitted(self, X: Any, y: Array, **known: Any) -> "Posterior":
+        from .kriging import StochasticKriging
+
+        model = StochasticKriging(**vars(self._fit.design.settings)).fit(X, y, **known)
+        sizes, terms = self._chains.stats.sizes, "average" if self._averaged else "fixed"
+        return model.sample_posterior(
+            sizes["draw"], chains=sizes["chain"], terms=terms, progress=False
+        )
 
     def _all_groups(self, progress: bool = False) -> dict[str, xr.Dataset]:
         if self._idata is not None:
@@ -123,12 +157,6 @@ class Posterior(Surrogate):
         )
         warnings = [("Warning", message) for message in (*self._fit.warnings, *found)]
         return render("Stochastic kriging, posterior", [*facts.items(), *warnings], tables)
-
-    def save(self, path: str | PathLike[str]) -> None:
-        """Write one netCDF file that :func:`load` reads, and ``az.from_netcdf`` too."""
-        from .._storage.model_file import write_model
-
-        write_model(path, self._fit, self._fit.design.settings, self._all_groups(), self._chains)
 
     def __repr__(self) -> str:
         sizes, terms = self._chains.stats.sizes, "average" if self._averaged else "fixed"

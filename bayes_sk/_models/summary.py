@@ -3,15 +3,14 @@
 import textwrap
 from collections.abc import Mapping, Sequence
 from html import escape
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from .._base.text import interval
-from .._fit.record import Fit
+from .._data.inputs import InputMap
+from .._data.typed import spec_text
+from .._fit.record import Design, Fit
 from .._fit.stored_prior import as_stored
-from .._kriging import priors
 
 _FOLDED_FROM = 13  # longer tables start folded in a notebook
 
@@ -62,39 +61,41 @@ def render(
     return summary
 
 
-def _input_text(name: str, spec: Any) -> str:
-    if isinstance(spec, tuple):
-        return f"{name} in {interval(spec[0], spec[1], digits=4)}"
-    given = [f"{value:.4g}" for value in spec.args] + [f"{k}={v:.4g}" for k, v in spec.kwds.items()]
-    return f"{name} ~ {spec.dist.name}({', '.join(given)})"
-
-
-def _prior_text(fit: Fit) -> str:
-    design, given = fit.design, fit.design.settings["priors"]
-    if isinstance(given, str):
+def _prior_text(design: Design) -> str:
+    if design.settings.flat:
         return "flat, so the mode is the maximum of the likelihood"
-    defaults = {"theta": priors.log_theta(len(design.families)), "sigma2": priors.LOG_SIGMA2}
-    if design.noise.nugget_prior:
-        defaults["noise_variance"] = design.noise.nugget_prior
-    texts = {
-        name: f"log {name} ~ Normal({prior.mean:.3g}, {prior.std:.3g}) in scaled units"
-        for name, prior in defaults.items()
-    }
+    texts = {}
+    for entry in design.layout:
+        label, (mean, std) = design.shown[entry.name].label, entry.prior
+        texts[label] = (
+            "log " * entry.positive + f"{label} ~ Normal({mean:.3g}, {std:.3g}) in scaled units"
+        )
     texts["beta"] = "beta flat"
-    texts.update({name: f"{name} ~ {as_stored(prior)}" for name, prior in (given or {}).items()})
-    return "; ".join(texts.values())
+    own = design.settings.own_priors.items()
+    return "; ".join(
+        (texts | {name: f"{name} ~ {as_stored(prior)}" for name, prior in own}).values()
+    )
+
+
+def inputs_text(inputs: InputMap) -> str:
+    return "; ".join(
+        spec_text(name, inputs.specs[j])
+        if inputs.active[j]
+        else f"{name} = {inputs.text(j, inputs.low[j])}"
+        for j, name in enumerate(inputs.names)
+    )
 
 
 def fit_facts(fit: Fit) -> dict[str, str]:
     """What the data were, and what was chosen and why."""
     design, count = fit.design, fit.design.sites.count
     each = f"{count.min():.0f}" + f" to {count.max():.0f}" * bool(np.ptp(count))
-    domain, runs = design.domain, f"{count.sum():,.0f} runs of {design.output}"
+    runs = f"{count.sum():,.0f} runs of {design.output.name}"
     return {
         "Data": f"{runs} at {len(count):,} sites, {each} a site",
-        "Inputs": "; ".join(map(_input_text, domain.names, domain.distributions)),
+        "Inputs": inputs_text(design.inputs),
         "Noise": "; ".join(design.noise.notes),
-        "Kernel": design.settings["kernel"],
-        "Priors": _prior_text(fit),
+        "Kernel": design.settings.kernel,
+        "Priors": _prior_text(design),
         **{topic.capitalize(): note for topic, note in fit.notes.items()},
     }

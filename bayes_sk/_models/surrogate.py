@@ -14,17 +14,17 @@ from .._base.threads import blas_threads_for
 from .._base.types import Array, Seed
 from .._data.arrays import check_points
 from .._fit.mixture import Mixture
-from .._fit.record import Fit
 from .._questions.leave_one_out import leave_one_out
 from .._questions.sobol import sobol_indices
 from .._questions.suggest import suggest_runs
+from .._storage.model_file import Contents, write_model
+from .description import Description
 from .summary import Summary
 
 
 class Surrogate(ABC):
     """Checks arguments and hands them to a mixture. Everything is in the user's units."""
 
-    _fit: Fit
     _mixture: Mixture
 
     def _require_fit(self) -> None:  # noqa: B027
@@ -34,27 +34,36 @@ class Surrogate(ABC):
     def summary(self) -> Summary: ...
 
     @abstractmethod
-    def save(self, path: str | PathLike[str]) -> None: ...
+    def _contents(self) -> Contents:
+        """What a model file holds."""
+
+    def save(self, path: str | PathLike[str]) -> None:
+        """Write one netCDF file that :func:`load` reads. An existing file is replaced whole.
+
+        This is the way to keep a model: the file opens in every later release, and a pickle may
+        not. ``az.from_netcdf`` reads the file of one model or of its posterior.
+        """
+        self._require_fit()
+        write_model(path, self._contents())
 
     @contextmanager
     def _working(self) -> Iterator[Mixture]:
         self._require_fit()
-        with blas_threads_for(len(self._fit.design.sites)):
+        with blas_threads_for(len(self._mixture.sites)):
             yield self._mixture
 
     def _points(self, X: Any) -> Array:
-        design = self._fit.design
-        x = check_points(X, design.domain.names, design.named)
-        design.domain.warn_outside(x)
+        x = check_points(X, self._mixture.inputs, type(self).__name__)
+        self._mixture.inputs.check(x)
         return x
 
-    def _table(self, x: Array, columns: dict[str, Array]) -> pd.DataFrame:
-        """Inputs, then results. An input that has a result's name gets the suffix ``_input``."""
-        names = list(self._fit.design.domain.names)
-        for j in range(len(names)):
-            while names[j] in columns or names.count(names[j]) > 1:
-                names[j] += "_input"
-        return pd.DataFrame({**dict(zip(names, x.T, strict=True)), **columns})
+    def _description(self) -> Description:
+        mixture = self._mixture
+        return Description(mixture.inputs, mixture.sites, mixture.design.output.name)
+
+    @abstractmethod
+    def _refitted(self, X: Any, y: Array, **known: Any) -> "Surrogate":
+        """The same kind of model, with the same settings, fitted afresh."""
 
     def predict(self, X: Any, return_std: bool = False, return_cov: bool = False) -> Any:
         """Predict the mean response, and its uncertainty without run-to-run noise.
@@ -109,10 +118,16 @@ class Surrogate(ABC):
         """
         choice("of", of, ("mean", "run"))
         with self._working() as mixture:
-            return mixture.interval(self._points(X), probability("level", level), of == "run")
+            tail = (1 - probability("level", level)) / 2
+            quantiles = mixture.run_quantiles if of == "run" else mixture.quantiles
+            low, high = quantiles(self._points(X), [tail, 1 - tail])
+        return low, high
 
     def predict_gradient(self, X: Any) -> Array:
-        """Predict the gradient of the mean response, shape (n, d), in the fit's column order."""
+        """Predict the gradient of the mean response, shape (n, d), in the fit's column order.
+
+        A category has no slope, so its column is NaN.
+        """
         with self._working() as mixture:
             return mixture.gradient(self._points(X))
 
@@ -140,7 +155,7 @@ class Surrogate(ABC):
             (observed less predicted) and ``z``, the residual over its total deviation.
         """
         with self._working() as mixture:
-            return self._table(mixture.design.sites.x, leave_one_out(mixture))
+            return mixture.inputs.table(mixture.sites.x, leave_one_out(mixture))
 
     def sobol(self, level: float = 0.95, random_state: Seed = 0) -> pd.DataFrame:
         """Share the variance of the mean response among the inputs, taken as independent.
@@ -161,8 +176,17 @@ class Surrogate(ABC):
         with self._working() as mixture:
             return sobol_indices(mixture, probability("level", level), generator(random_state))
 
-    def suggest(self, n_runs: int, random_state: Seed = 0) -> pd.DataFrame:
+    def suggest(
+        self, n_runs: int, random_state: Seed = 0, *, candidates: Any = None
+    ) -> pd.DataFrame:
         """Plan the ``n_runs`` further runs that most reduce the integrated prediction variance.
+
+        Parameters
+        ----------
+        n_runs : int
+        random_state : int, Generator or None
+        candidates : array or DataFrame, optional
+            The only rows that may be run, which are also where the prediction matters.
 
         Returns
         -------
@@ -172,5 +196,17 @@ class Surrogate(ABC):
         """
         n_runs = whole_number("n_runs", n_runs, 1)
         with self._working() as mixture:
-            x, counts = suggest_runs(mixture, n_runs, generator(random_state))
-        return self._table(x, {"replications": counts})
+            rows = None if candidates is None else self._points(candidates)
+            if rows is not None and not len(rows):
+                raise ValueError("candidates has no rows. Give some, or leave it out.")
+            x, counts = suggest_runs([mixture], n_runs, rows, generator(random_state))
+        return mixture.inputs.table(x, {"replications": counts})
+
+
+def describe(model: Surrogate) -> Description:
+    if not isinstance(model, Surrogate):
+        raise TypeError(
+            f"Give a fitted StochasticKriging or a Posterior; got {type(model).__name__}."
+        )
+    model._require_fit()
+    return model._description()

@@ -7,7 +7,8 @@ import pandas as pd
 from scipy.stats import qmc
 
 from .._base.types import Array
-from .._fit.mixture import Mixture, evenly
+from .._fit.mixture import Mixture
+from .dependence import warn_if_dependent
 
 _POINTS = 2048
 _PATHS = 512
@@ -34,27 +35,28 @@ def pick_freeze(on_a: Array, on_b: Array, on_mixed: Array) -> Variances:
     return Variances(mean, both.var(axis=0), first, 0.5 * (change**2).mean(axis=1))
 
 
-def _one_design(mixture: Mixture, draw: int, paths: int, rng: np.random.Generator) -> Variances:
-    """One draw's mean (the first function) and random surfaces, on freshly scrambled points."""
-    domain, active = mixture.design.domain, np.flatnonzero(mixture.design.scaling.active)
-    d = len(domain.names)
+def _one_design(mixture: Mixture, paths: int, rng: np.random.Generator) -> Variances:
+    """The mean (the first function) and random surfaces, on freshly scrambled points."""
+    inputs, output, d = mixture.inputs, mixture.design.output, len(mixture.inputs.names)
     unit = qmc.Sobol(2 * d, rng=rng).random(_POINTS)
-    a, b = domain.quantiles(unit[:, :d]), domain.quantiles(unit[:, d:])
-    errors = mixture.predictor(draw).error_paths(paths, rng)
+    a, b = inputs.quantiles(unit[:, :d]), inputs.quantiles(unit[:, d:])
+    surfaces = mixture.surfaces(paths, rng)
 
     def functions(x: Array) -> Array:
-        ((predictor, scaled, basis),) = mixture.at(x, [draw])
-        mean = predictor.moments(scaled, basis, variance=False)[0][:, None]
-        return np.hstack([mean, mean + np.sqrt(mixture.factor) * errors(scaled, basis)])
+        return np.column_stack([mixture.mean_and_std(x, False)[0], surfaces(x)]) / output.spread
 
-    mixed = np.array([functions(np.where(np.arange(d) == j, b, a)) for j in active])
-    return pick_freeze(functions(a), functions(b), mixed)
+    mixed = [functions(np.where(np.arange(d) == j, b, a)) for j in np.flatnonzero(inputs.active)]
+    return pick_freeze(functions(a), functions(b), np.array(mixed))
 
 
 def sobol_indices(mixture: Mixture, level: float, rng: np.random.Generator) -> pd.DataFrame:
-    draws = evenly(len(mixture), 64)
-    draws = np.resize(draws, max(len(draws), 16))
-    parts = [_one_design(mixture, draw, _PATHS // len(draws), rng) for draw in draws]
+    consequence = "Sobol indices take them as independent, and so describe impossible settings."
+    warn_if_dependent(mixture.inputs, mixture.sites.x, consequence)
+    designs = int(np.clip(len(mixture), 16, 64))
+    parts = [
+        _one_design(mixture.component(draw), _PATHS // designs, rng)
+        for draw in np.repeat(*mixture.spread_draws(designs))
+    ]
     fields = list(zip(*parts, strict=True))
     best = Variances(*(np.mean([part[..., 0] for part in field], axis=0) for field in fields))
     random = Variances(*(np.concatenate([p[..., 1:] for p in field], axis=-1) for field in fields))
@@ -63,7 +65,7 @@ def sobol_indices(mixture: Mixture, level: float, rng: np.random.Generator) -> p
         low, high = np.quantile(values, [(1 - level) / 2, (1 + level) / 2], axis=-1)
         return np.minimum(low, estimate), np.maximum(high, estimate)
 
-    scaling, columns = mixture.design.scaling, {}
+    inputs, spread, columns = mixture.inputs, mixture.design.output.spread, {}
     flat = 1e-24  # a response with less variance than this has none to share out
     for name in ("first", "total"):
         estimate = getattr(best, name) / max(float(best.variance), flat)
@@ -72,11 +74,11 @@ def sobol_indices(mixture: Mixture, level: float, rng: np.random.Generator) -> p
         columns[f"{name}_low"] = np.floor(low / _RESOLUTION) * _RESOLUTION
         columns[f"{name}_high"] = np.ceil(high / _RESOLUTION) * _RESOLUTION
     table = pd.DataFrame(
-        {name: scaling.widen(np.clip(values, 0.0, 1.0)) for name, values in columns.items()},
-        index=pd.Index(mixture.design.domain.names, name="input"),
+        {name: inputs.widen(np.clip(values, 0.0, 1.0)) for name, values in columns.items()},
+        index=pd.Index(inputs.names, name="input"),
     )
-    mean = scaling.y_out(np.array([best.mean, *interval(best.mean, random.mean)]))
+    mean = spread * np.array([best.mean, *interval(best.mean, random.mean)])
     variance = np.array([best.variance, *interval(best.variance, random.variance)])
-    for name, values in (("mean", mean), ("variance", scaling.variance_unit * variance)):
+    for name, values in (("mean", mean), ("variance", spread**2 * variance)):
         table.attrs.update(zip((name, f"{name}_low", f"{name}_high"), values.tolist(), strict=True))
     return table

@@ -1,13 +1,19 @@
 """Where to run next: the batch that most reduces the integrated variance of the prediction."""
 
+from collections.abc import Sequence
+
 import numpy as np
 from scipy.linalg.blas import dger
 
 from .._base.types import Array
-from .._fit.mixture import Mixture, evenly
+from .._data.inputs import InputMap
+from .._data.sites import group_rows
+from .._fit.mixture import Mixture
+from .dependence import warn_if_dependent
 
 _POINTS = 512  # reference points, which are also the candidates for new sites
 _MOST_SITES = 1000  # existing sites considered for replication
+_MOST_CANDIDATES = 1000
 _MOST_STEPS = 300
 _DRAWS = 8
 _REPLICATE = 0.98  # a replication wins if it gains this share of what the best new site does
@@ -16,9 +22,9 @@ _REPLICATE = 0.98  # a replication wins if it gains this share of what the best 
 class Variance:
     """The covariance of the errors at the candidates, as runs are added to them."""
 
-    def __init__(self, cov: Array, noise: Array, reference: int) -> None:
+    def __init__(self, cov: Array, noise: Array, reference: int, weight: float = 1.0) -> None:
         """The first ``reference`` candidates are the points that the variance is averaged over."""
-        self.cov, self.reference = np.asfortranarray(cov), reference
+        self.cov, self.reference, self.weight = np.asfortranarray(cov), reference, weight
         self.noise = np.maximum(noise, 1e-9 * cov.diagonal().max() + 1e-100)
 
     def gains(self, runs: int) -> Array:
@@ -39,7 +45,7 @@ def spend(variances: list[Variance], is_site: Array, n_runs: int) -> Array:
     step = -(-n_runs // _MOST_STEPS)
     while left := n_runs - int(counts.sum()):
         runs = min(step, left)
-        gains = np.sum([variance.gains(runs) for variance in variances], axis=0)
+        gains = np.sum([variance.weight * variance.gains(runs) for variance in variances], axis=0)
         best = int(np.argmax(np.where(is_site, gains, _REPLICATE * gains)))
         noisy = variances[0].noise[best] > 1e-3 * variances[0].cov[best, best]
         if not is_site[best]:
@@ -52,27 +58,56 @@ def spend(variances: list[Variance], is_site: Array, n_runs: int) -> Array:
     return counts
 
 
-def suggest_runs(mixture: Mixture, n_runs: int, rng: np.random.Generator) -> tuple[Array, Array]:
-    """Points in the user's units, and the runs to make at each."""
-    design = mixture.design
-    domain, sites = design.domain, design.sites.x
+def space_filling(inputs: InputMap, rng: np.random.Generator) -> tuple[Array, Array]:
+    """Points that stand for the inputs' distribution, and more on the edges of their range."""
+    inside, edges = inputs.sample(_POINTS, rng), inputs.sample(_POINTS // 4, rng)
+    # Good sites often lie on the boundary, which a space-filling sample never reaches.
+    along, low, high = (
+        np.log(v, out=v.copy(), where=inputs.log) for v in (edges, inputs.low, inputs.high)
+    )
+    near = np.minimum(along - low, high - along) < 0.15 * (high - low)
+    nearest = np.where(along - low < high - along, inputs.low, inputs.high)
+    return inside, np.where(near & ~inputs.categorical, nearest, edges)
+
+
+def _most_uncertain(mixture: Mixture, x: Array, most: int) -> Array:
+    return x if len(x) <= most else x[np.argsort(-mixture.mean_and_std(x)[1])[:most]]
+
+
+def _variances(mixture: Mixture, points: Array, reference: int) -> list[Variance]:
+    """Of a few draws, weighted so that an output counts by the share of its variance removed."""
+    few, found = mixture.thinned(_DRAWS), []
+    for i, share in enumerate(few.shares):
+        one = few.component(i)
+        found.append(
+            Variance(one.mean_and_covariance(points)[1], one.noise(points), reference, share)
+        )
+    total = sum(v.weight * v.cov.diagonal()[:reference].mean() for v in found)
+    for variance in found:
+        variance.weight /= max(total, 1e-300)
+    return found
+
+
+def suggest_runs(
+    mixtures: Sequence[Mixture], n_runs: int, candidates: Array | None, rng: np.random.Generator
+) -> tuple[Array, Array]:
+    """Points, and the runs to make at each, for one mixture an output."""
+    first, sites = mixtures[0], mixtures[0].sites.x
     # The number of sites enters the seed, so that later batches see other candidates.
     rng = np.random.default_rng([len(sites), *rng.integers(2**32, size=2)])
-    reference = domain.sample(_POINTS, rng)
-    # Good sites often lie on the boundary, which a space-filling sample never reaches.
-    edges = domain.sample(_POINTS // 4, rng)
-    nearest = np.where(edges - domain.low < domain.high - edges, domain.low, domain.high)
-    edges = np.where(np.abs(edges - nearest) < 0.15 * (domain.high - domain.low), nearest, edges)
-    new = np.vstack([reference, edges])
-    old = sites
-    if len(old) > _MOST_SITES:
-        old = old[np.argsort(-mixture.mean_and_std(old)[1])[:_MOST_SITES]]
-    points = np.vstack([new, old])
-    noise = design.run_variance(points)
-    variances = [
-        Variance(mixture.factor * p.covariance(scaled, basis), noise + p.at.nugget, _POINTS)
-        for p, scaled, basis in mixture.at(points, evenly(len(mixture), _DRAWS))
-    ]
-    counts = spend(variances, np.arange(len(points)) >= len(new), n_runs)
+    if candidates is None:
+        consequence = "Suggested rows may be impossible; give possible ones as candidates."
+        warn_if_dependent(first.inputs, sites, consequence)
+        reference, edges = space_filling(first.inputs, rng)
+        points = np.vstack([reference, edges, _most_uncertain(first, sites, _MOST_SITES)])
+    else:
+        # They say where the prediction matters, as well as where a run can be made.
+        points = rng.permutation(candidates[group_rows(candidates)[1]])
+        reference = points[:_POINTS]
+        points = np.vstack([reference, _most_uncertain(first, points[_POINTS:], _MOST_CANDIDATES)])
+    group = group_rows(np.vstack([points, sites]))[0]
+    is_site = np.isin(group[: len(points)], group[len(points) :])
+    variances = [v for mixture in mixtures for v in _variances(mixture, points, len(reference))]
+    counts = spend(variances, is_site, n_runs)
     chosen, where = np.unique(points[counts > 0], axis=0, return_inverse=True)
     return chosen, np.bincount(where.ravel(), counts[counts > 0]).astype(int)

@@ -1,4 +1,4 @@
-"""The estimator's arguments as JSON values, and back. Nothing read here is ever executed."""
+"""Named fields as JSON values, and back. Nothing read here is ever executed."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -7,8 +7,11 @@ import numpy as np
 from scipy import stats
 
 from .._fit.stored_prior import StoredPrior, as_stored
+from .fields import Fields
 
 _QUANTILES = 4001
+_FAMILIES = (stats.rv_continuous, stats.rv_discrete)
+_INLINE = 16  # longer arrays become variables of the file
 
 
 def _distribution(frozen: Any) -> dict[str, Any]:
@@ -17,31 +20,55 @@ def _distribution(frozen: Any) -> dict[str, Any]:
     name = family.name
     if type(getattr(stats, name, None)) is type(family):
         return {"scipy": name, **shape}
+    if hasattr(family, "xk"):
+        return {"atoms": encode((family.xk, family.pk)), **shape}
     if isinstance(family, stats.rv_histogram):
         edges = family._hbins
         return {"histogram": encode((np.diff(family.cdf(edges)), edges)), **shape}
     # A class of the user's own cannot be stored, so a table of its quantiles stands in for it.
     levels = stats.norm.cdf(np.linspace(-6, 6, _QUANTILES))
     edges, first = np.unique(frozen.ppf(levels), return_index=True)
+    if isinstance(family, stats.rv_discrete):
+        mass = frozen.pmf(edges)
+        return {"atoms": encode((edges, mass / mass.sum())), "args": [], "kwds": encode({})}
     table = encode((np.diff(levels[first]), edges))
     return {"histogram": table, "args": encode(()), "kwds": encode({})}
 
 
-def encode(value: Any) -> Any:
-    """Anything but a plain JSON value becomes an object whose first key says what it is."""
-    if value is None or isinstance(value, str | bool | int | float):
-        return value
+def encode(value: Any, variables: dict[str, Any] | None = None, name: str = "") -> Any:
+    """Anything but a plain JSON value becomes an object whose first key says what it is.
+
+    Long arrays go into ``variables``, each once, under the names of the fields that lead to it.
+    """
+
+    def inner(item: Any, key: object) -> Any:
+        return encode(item, variables, f"{name}.{key}".lstrip("."))
+
     if isinstance(value, np.generic):
         return value.item()
-    if isinstance(value, list):
-        return [encode(item) for item in value]
-    if isinstance(value, tuple):
-        return {"tuple": [encode(item) for item in value]}
+    if value is None or isinstance(value, str | bool | int | float):
+        return value
+    if isinstance(value, Fields):
+        return {"record": value.kind, "fields": {k: inner(v, k) for k, v in value.values.items()}}
+    if isinstance(value, list | tuple):
+        items = [inner(item, i) for i, item in enumerate(value)]
+        return items if isinstance(value, list) else {"tuple": items}
     if isinstance(value, Mapping):
-        return {"dict": [[encode(key), encode(item)] for key, item in value.items()]}
-    if isinstance(value, stats.rv_continuous):
+        # A key may be the user's text, which is no safe name for a variable.
+        safe = [k if str(k).isascii() and str(k).isidentifier() else i for i, k in enumerate(value)]
+        pairs = zip(value.items(), safe, strict=True)
+        return {"dict": [[encode(key), inner(item, own)] for (key, item), own in pairs]}
+    if isinstance(value, np.ndarray) and value.dtype.kind == "O":
+        return inner(value.tolist(), "items")
+    if isinstance(value, np.ndarray) and value.dtype.kind in "biuf":
+        if variables is None or value.size <= _INLINE:
+            return {"array": value.tolist(), "dtype": value.dtype.name, "shape": value.shape}
+        name = next((known for known, array in variables.items() if array is value), name)
+        variables[name] = value
+        return {"variable": name}
+    if isinstance(value, _FAMILIES):
         return _distribution(value.freeze())
-    if isinstance(getattr(value, "dist", None), stats.rv_continuous):
+    if isinstance(getattr(value, "dist", None), _FAMILIES):
         return _distribution(value)
     if isinstance(value, StoredPrior) or hasattr(value, "owner"):
         prior = as_stored(value)
@@ -51,20 +78,29 @@ def encode(value: Any) -> Any:
     return {"array": np.asarray(value, dtype=None if hasattr(value, "dtype") else float).tolist()}
 
 
-def decode(value: Any) -> Any:
+def decode(value: Any, variables: Mapping[str, Any] | None = None) -> Any:
     match value:
         case list():
-            return [decode(item) for item in value]
+            return [decode(item, variables) for item in value]
+        case {"record": kind, "fields": fields}:
+            return Fields(kind, {name: decode(item, variables) for name, item in fields.items()})
         case {"tuple": items}:
-            return tuple(decode(items))
+            return tuple(decode(items, variables))
         case {"dict": pairs}:
-            return dict(decode(pairs))
+            return dict(decode(pairs, variables))
+        case {"variable": name} if variables is not None:
+            return variables[name]
+        case {"array": items, "dtype": dtype, "shape": shape}:
+            return np.array(items, dtype=dtype).reshape(shape)
         case {"array": items}:
             return np.array(items)
         case {"prior": [text, family, parameters]}:
             return StoredPrior(text, family, tuple(parameters))
-        case {"scipy": name} if isinstance(getattr(stats, name, None), stats.rv_continuous):
+        case {"scipy": name} if isinstance(getattr(stats, name, None), _FAMILIES):
             return getattr(stats, name)(*decode(value["args"]), **decode(value["kwds"]))
+        case {"atoms": table}:
+            family = stats.rv_discrete(values=decode(table))
+            return family(*decode(value["args"]), **decode(value["kwds"]))
         case {"histogram": table}:
             family = stats.rv_histogram(decode(table), density=False)
             return family(*decode(value["args"]), **decode(value["kwds"]))

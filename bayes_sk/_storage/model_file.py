@@ -1,6 +1,7 @@
 """The model file: one netCDF-4 file, with ArviZ's groups beside the library's own."""
 
 import hashlib
+import json
 import os
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -11,42 +12,42 @@ import xarray as xr
 from .. import __version__
 from .._base.atomic import check_writable, write_atomically
 from .._base.limits import MAX_FILE_BYTES
-from .._bayes.groups import Chains, sampled_part
-from .._fit.record import Fit
-from .fields import from_record, to_record
+from .._base.types import Array
+from . import version1
+from .fields import FORMAT_VERSION, from_fields, to_fields
+from .json_values import decode, encode
 
-FORMAT_VERSION = 1
 _OWN = "bayes_sk"
 
 
-class Saved(NamedTuple):
-    fit: Fit
-    arguments: dict[str, Any]
-    groups: dict[str, xr.Dataset]
-    chains: Chains | None  # None for a MAP fit
+class Contents(NamedTuple):
+    state: dict[str, Any]  # everything that a prediction depends on; "model" says of what kind
+    groups: dict[str, xr.Dataset]  # for ArviZ
 
 
-def _checksum(record: xr.Dataset, posterior: xr.Dataset) -> str:
-    """Covers everything that a prediction depends on."""
+def _checksum(record: xr.Dataset, *more: Array) -> str:
     digest = hashlib.sha256(record.attrs["state"].encode())
-    arrays = [record[name].to_numpy() for name in sorted(map(str, record.data_vars))]
-    for array in [*arrays, *sampled_part(posterior).values()]:
+    for array in [*(record[name].to_numpy() for name in sorted(map(str, record.data_vars))), *more]:
         digest.update(np.nan_to_num(array).astype("<f8").tobytes())
     return digest.hexdigest()
 
 
-def write_model(
-    path: str | os.PathLike[str],
-    fit: Fit,
-    arguments: dict[str, Any],
-    groups: dict[str, xr.Dataset],
-    chains: Chains | None = None,
-) -> None:
+def write_model(path: str | os.PathLike[str], contents: Contents) -> None:
     check_writable(path)
-    run = chains and {"requested": chains.requested, "seed": chains.seed}
-    record = to_record(fit, {"arguments": arguments, "run": run})
-    record.attrs |= {"format_version": FORMAT_VERSION, "written_by": f"bayes_sk {__version__}"}
-    record.attrs["checksum"] = _checksum(record, groups["posterior"])
+    (state, groups), arrays = contents, dict[str, Array]()
+    text = json.dumps(encode(to_fields(state), arrays))
+    record = xr.Dataset(
+        {
+            name: ([f"n{n}_{axis}" for axis, n in enumerate(a.shape)], a)
+            for name, a in arrays.items()
+        }
+    )
+    record.attrs = {
+        "state": text,
+        "format_version": FORMAT_VERSION,
+        "written_by": f"bayes_sk {__version__}",
+    }
+    record.attrs["checksum"] = _checksum(record)
     groups = {name: group.drop_encoding() for name, group in groups.items()} | {_OWN: record}
     packed = {"zlib": True, "complevel": 1}
     encoding = {
@@ -71,8 +72,8 @@ def _read_groups(path: Path) -> dict[str, xr.Dataset]:
         with xr.open_datatree(path, engine="h5netcdf", decode_timedelta=False) as tree:
             attributes = tree[_OWN].attrs if _OWN in tree.children else {}
             version, size = int(attributes.get("format_version", 0)), tree.nbytes
-            if version == FORMAT_VERSION and size <= MAX_FILE_BYTES:
-                return {name: node.to_dataset().load() for name, node in tree.children.items()}
+            if 1 <= version <= FORMAT_VERSION and size <= MAX_FILE_BYTES:
+                return {node.path[1:]: node.to_dataset().load() for node in tree.descendants}
     except Exception as error:  # HDF5 reports damage through many exception types
         raise _damaged(path, error) from error
     if version < 1:
@@ -96,18 +97,18 @@ def _damaged(path: Path, cause: object) -> ValueError:
     )
 
 
-def read_model(path: str | os.PathLike[str]) -> Saved:
+def read_model(path: str | os.PathLike[str]) -> Contents:
     path = Path(path).expanduser()
     groups = _read_groups(path)
     record = groups.pop(_OWN)
     try:
-        if record.attrs["checksum"] != _checksum(record, groups["posterior"]):
+        old = record.attrs["format_version"] == 1
+        draws = version1.draws(groups["posterior"]) if old else {}
+        if record.attrs["checksum"] != _checksum(record, *draws.values()):
             raise ValueError("its checksum does not match")
-        fit, state = from_record(record)
-        chains = None
-        if run := state["run"]:
-            sampled = sampled_part(groups["posterior"])
-            chains = Chains(sampled, None, groups["sample_stats"], run["requested"], run["seed"])
+        arrays = {str(name): values.to_numpy() for name, values in record.items()}
+        text = json.loads(record.attrs["state"])
+        fields = version1.migrate(text, arrays, draws) if old else decode(text, arrays)
+        return Contents(from_fields(fields), groups)
     except (KeyError, TypeError, ValueError) as error:
         raise _damaged(path, error) from error
-    return Saved(fit, state["arguments"], groups, chains)

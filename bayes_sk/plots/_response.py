@@ -1,6 +1,5 @@
 """The response and its noise, along one input or over two."""
 
-import textwrap
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
@@ -10,60 +9,35 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from .._base.arguments import choice
-from .._base.text import within
 from .._base.types import Array
 from .._data.arrays import check_outputs
-from .._fit.record import Design
-from .._models.surrogate import Surrogate
-from ._style import ACCENT, DARK, LIGHT, MID, TEXT, axes, fit_of, label, legend
+from .._models.surrogate import Surrogate, describe
+from ._slices import Slice, line_through
+from ._style import ACCENT, DARK, LIGHT, MID, TEXT, axes, label, legend
 
 
-def _position(design: Design, name: str | int) -> int:
-    names = design.domain.names
-    if str(name) in names:
-        return names.index(str(name))
-    if isinstance(name, int) and 0 <= name < len(names):
-        return name
-    raise ValueError(f"There is no input {name!r}. The inputs are {list(names)}.")
+def _band(ax: Axes, line: Slice, x: Array, band: Any, color: str, name: str, width: float) -> None:
+    """An area, or for a category a bar at each level."""
+    if line.is_points():
+        ax.bar(x, band[1] - band[0], width, band[0], color=color, label=name)
+        ax.use_sticky_edges = False
+    else:
+        ax.fill_between(x, *band, color=color, lw=0, label=name)
 
 
-class _Slice:
-    """Points that vary in some inputs, with the others at given values or at their medians."""
-
-    def __init__(self, design: Design, free: Sequence[str | int], at: Mapping[str, float] | None):
-        self.design, self.free = design, [_position(design, name) for name in free]
-        self.names = [design.domain.names[j] for j in self.free]
-        self.base = np.median(design.sites.x, axis=0)
-        for name, value in (at or {}).items():
-            self.base[_position(design, name)] = value
-        held = [j for j in np.flatnonzero(design.scaling.active) if j not in self.free]
-        names, span = design.domain.names, design.domain.high - design.domain.low
-        listed = ", ".join(f"{names[j]} = {within(self.base[j], span[j], 3)}" for j in held)
-        short = (
-            listed if len(held) <= 3 else "the other inputs' " + ("settings" if at else "medians")
-        )
-        self.title = textwrap.fill(f"at {short}", 48) if held else ""
-
-    def ticks(self, size: int) -> list[Array]:
-        domain = self.design.domain
-        return [np.linspace(domain.low[j], domain.high[j], size) for j in self.free]
-
-    def points(self, *values: Array) -> pd.DataFrame:
-        x = np.tile(self.base, (values[0].size, 1))
-        x[:, self.free] = np.column_stack([value.ravel() for value in values])
-        return pd.DataFrame(x, columns=self.design.domain.names)
-
-
-def _line(model: Surrogate, name: str | int | None, at: Mapping[str, float] | None) -> _Slice:
-    design = fit_of(model).design
-    return _Slice(design, [design.active_names[0] if name is None else name], at)
+def _curve(ax: Axes, line: Slice, x: Array, y: Any, style: str, **options: Any) -> None:
+    """A line, marked where the input takes few values, or for a category marks alone."""
+    if line.is_points():
+        ax.plot(x, np.asarray(y), "D" if style == "-" else "x", **options)
+    else:
+        ax.plot(x, np.asarray(y), style + "." * (len(x) < 30), **options)
 
 
 def plot_fit(
     model: Surrogate,
     input: str | int | None = None,
     *,
-    at: Mapping[str, float] | None = None,
+    at: Mapping[str, Any] | None = None,
     level: float = 0.95,
     runs: tuple[Any, Any] | None = None,
     truth: Callable[[pd.DataFrame], Any] | None = None,
@@ -81,7 +55,7 @@ def plot_fit(
     input : str or int, optional
         The input to vary; the first by default.
     at : dict, optional
-        Values of the other inputs; their medians by default.
+        Values of the other inputs; typical ones by default, which the title gives.
     level : float
         The probability within the bands.
     runs : (X, y), optional
@@ -94,37 +68,40 @@ def plot_fit(
     """
     if runs is not None and not (isinstance(runs, tuple | list) and len(runs) == 2):
         raise ValueError("runs must be a pair (X, y), such as (frame, frame['y']).")
-    line = _line(model, input, at)
-    design, (grid,), (j,) = line.design, line.ticks(200), line.free
+    line = line_through(describe(model), input, at)
+    about, (grid,), (j,) = line.about, line.ticks(200), line.free
     points, ax = line.points(grid), axes(ax)
 
-    def moved(X: Any, x: Array, y: Array) -> Array:
-        return y - model.predict(X) + model.predict(line.points(x)) if line.title else y
+    def moved(x: Array, y: Array) -> Array:
+        if not line.held:
+            return y
+        return y - model.predict(about.inputs.frame(x)) + model.predict(line.points(x[:, j]))
 
     if run_band:
         band = model.predict_interval(points, level, of="run")
-        ax.fill_between(grid, *band, color=LIGHT, lw=0, label=f"{100 * level:g}% band, one run")
+        _band(ax, line, grid, band, LIGHT, f"{100 * level:g}% band, one run", 0.5)
     band = model.predict_interval(points, level)
-    ax.fill_between(grid, *band, color=MID, lw=0, label=f"{100 * level:g}% band, mean")
+    _band(ax, line, grid, band, MID, f"{100 * level:g}% band, mean", 0.3)
     if runs is not None:
-        x = model._points(runs[0])
+        x = about.points(runs[0])
         y = check_outputs(*runs, len(x))
-        ax.plot(x[:, j], moved(x, x[:, j], y), ".", color="0.45", ms=2.5, label="runs")
-    sites, name = design.sites, "site means" + ", moved to the slice" * bool(line.title)
-    y, size = moved(sites.x, sites.x[:, j], sites.mean), 4 if len(sites) < 100 else 2
+        ax.plot(x[:, j], moved(x, y), ".", color="0.45", ms=2.5, label="runs")
+    sites, name = about.sites, "site means" + ", moved to the slice" * bool(line.title)
+    y, size = moved(sites.x, sites.mean), 4 if len(sites) < 100 else 2
     ax.plot(sites.x[:, j], y, "o", mfc="white", mec="black", mew=0.7, ms=size, label=name)
-    ax.plot(grid, model.predict(points), color=DARK, label="prediction")
+    _curve(ax, line, grid, model.predict(points), "-", color=DARK, label="prediction")
     if truth is not None:
-        ax.plot(grid, np.asarray(truth(points)), "--", color=ACCENT, label="truth")
+        _curve(ax, line, grid, truth(points), "--", color=ACCENT, label="truth")
+    line.dress(ax.xaxis)
     legend(ax)
-    return label(ax, line.names[0], design.output, line.title)
+    return label(ax, line.names[0], about.output, line.title)
 
 
 def plot_bands(
     models: Mapping[str, Surrogate],
     input: str | int | None = None,
     *,
-    at: Mapping[str, float] | None = None,
+    at: Mapping[str, Any] | None = None,
     level: float = 0.95,
     truth: Callable[[pd.DataFrame], Any] | None = None,
     ax: Sequence[Axes] | None = None,
@@ -138,8 +115,8 @@ def plot_bands(
         raise ValueError(
             "models must be a dict by name, such as {'MAP': model, 'Bayes': posterior}."
         )
-    line = _line(next(iter(models.values())), input, at)
-    at = dict(zip(line.design.domain.names, line.base, strict=True))
+    line = line_through(describe(next(iter(models.values()))), input, at)
+    at = line.inputs.frame(line.base[None]).to_dict("records")[0]
     panels = np.ravel(np.asarray(ax, dtype=object))
     if ax is None:
         import matplotlib.pyplot as plt
@@ -151,7 +128,7 @@ def plot_bands(
     for panel, (name, model) in zip(panels, models.items(), strict=True):
         plot_fit(model, line.names[0], at=at, level=level, truth=truth, run_band=False, ax=panel)
         title = f"{name}\n{line.title}".strip()
-        label(panel, line.names[0], line.design.output * (panel is panels[0]), title)
+        label(panel, line.names[0], line.about.output * (panel is panels[0]), title)
         if ax is None or panel is not panels[0]:
             panel.get_legend().remove()
     if ax is None:
@@ -168,7 +145,7 @@ def plot_contour(
     model: Surrogate,
     inputs: Sequence[str | int] | None = None,
     *,
-    at: Mapping[str, float] | None = None,
+    at: Mapping[str, Any] | None = None,
     of: str = "mean",
     ax: Axes | None = None,
 ) -> Axes:
@@ -178,10 +155,16 @@ def plot_contour(
     one run). ``at`` sets the other inputs, as in :func:`plot_fit`.
     """
     choice("of", of, ("mean", "std", "noise"))
-    design = fit_of(model).design
-    plane = _Slice(design, design.active_names[:2] if inputs is None else inputs, at)
+    about = describe(model)
+    numeric = [
+        about.inputs.names[j]
+        for j in np.flatnonzero(about.inputs.active & ~about.inputs.categorical)
+    ]
+    plane = Slice(about, numeric[:2] if inputs is None else inputs, at)
     if len(plane.free) != 2 or plane.free[0] == plane.free[1]:
         raise ValueError("A contour plot needs two different inputs. For one, use plot_fit.")
+    if plane.is_points(0) or plane.is_points(1):
+        raise ValueError("A category has no contours. Hold it with at=, or use plot_fit along it.")
     grid = np.meshgrid(*plane.ticks(50))
     points, ax = plane.points(*grid), axes(ax, 4.4)
     if of == "noise":
@@ -190,8 +173,9 @@ def plot_contour(
         values = model.predict(points, return_std=True)[of == "std"]
         name = {"mean": "mean", "std": "uncertainty (std) of the mean"}[of]
     filled = ax.contourf(*grid, values.reshape(grid[0].shape), levels=12, cmap="cividis")
-    ax.figure.colorbar(filled, ax=ax).set_label(f"{design.output}: {name}", **TEXT)
-    ax.plot(*design.sites.x[:, plane.free].T, "o", mfc="white", mec="black", mew=0.5, ms=3)
+    ax.figure.colorbar(filled, ax=ax).set_label(f"{about.output}: {name}", **TEXT)
+    plane.dress(ax.xaxis, ax.yaxis)
+    ax.plot(*about.sites.x[:, plane.free].T, "o", mfc="white", mec="black", mew=0.5, ms=3)
     return label(ax, plane.names[0], plane.names[1], plane.title)
 
 
@@ -199,32 +183,32 @@ def plot_noise(
     model: Surrogate,
     input: str | int | None = None,
     *,
-    at: Mapping[str, float] | None = None,
+    at: Mapping[str, Any] | None = None,
     ax: Axes | None = None,
 ) -> Axes:
     """Draw the deviation of one run along one input, with each site's own.
 
     The arguments are those of :func:`plot_fit`. For two inputs see :func:`plot_contour`.
     """
-    line = _line(model, input, at)
-    sites, (grid,), ax = line.design.sites, line.ticks(200), axes(ax)
+    line = line_through(describe(model), input, at)
+    sites, (grid,), ax = line.about.sites, line.ticks(200), axes(ax)
     name = "each site's own" + ", on or off the slice" * bool(line.title)
     if not np.isnan(sites.variance).all():
         x = sites.x[:, line.free[0]]
         ax.plot(
             x, np.sqrt(sites.variance), "o", mfc="white", mec="black", mew=0.7, ms=4, label=name
         )
-    ax.plot(
-        grid, np.sqrt(model.predict_noise(line.points(grid))), color=DARK, label="noise surface"
-    )
+    deviation = np.sqrt(model.predict_noise(line.points(grid)))
+    _curve(ax, line, grid, deviation, "-", color=DARK, label="noise surface")
     ax.set_ylim(bottom=0)
+    line.dress(ax.xaxis)
     legend(ax)
-    return label(ax, line.names[0], f"{line.design.output}: deviation of one run", line.title)
+    return label(ax, line.names[0], f"{line.about.output}: deviation of one run", line.title)
 
 
 def overview(model: Surrogate) -> Figure:
     """One slice for each input, on a figure that needs no display."""
-    names = fit_of(model).design.active_names
+    names = describe(model).inputs.active_names
     columns = min(len(names), 3)
     rows = -(-len(names) // columns)
     figure = Figure((1.5 + 4.0 * columns, 0.4 + 3.4 * rows), layout="constrained")

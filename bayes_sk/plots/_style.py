@@ -5,20 +5,8 @@ from typing import Any
 
 from matplotlib.axes import Axes
 
-from .._fit.record import Fit
-from .._models.surrogate import Surrogate
-
 DARK, MID, LIGHT, ACCENT = "#08306b", "#6baed6", "#d4e6f4", "#d55e00"
 TEXT: dict[str, Any] = {"parse_math": False, "usetex": False}  # a name is never typeset
-
-
-def fit_of(model: Surrogate) -> Fit:
-    if not isinstance(model, Surrogate):
-        raise TypeError(
-            f"Give a fitted StochasticKriging or a Posterior; got {type(model).__name__}."
-        )
-    model._require_fit()
-    return model._fit
 
 
 def axes(ax: Axes | None, height: float = 3.8) -> Axes:

@@ -7,38 +7,36 @@ from matplotlib.ticker import MaxNLocator
 
 from .._base.arguments import whole_number
 from .._models.posterior import Posterior
-from .._models.surrogate import Surrogate
-from ._style import ACCENT, DARK, LIGHT, MID, axes, fit_of, label, legend, name_rows
+from .._models.surrogate import Surrogate, describe
+from ._style import ACCENT, DARK, LIGHT, MID, axes, label, legend, name_rows
 
 
 def plot_path(model: Surrogate, *, ax: Axes | None = None) -> Axes:
     """Draw the leave-one-out error along the LAR path, and mark the point that was chosen."""
-    fit = fit_of(model)
-    if fit.path is None:
+    about = describe(model)
+    if about.path is None:
         raise ValueError("This fit has no LAR path. Fit with trend='auto' or trend='lar'.")
-    errors, size, ax = fit.path.errors, fit.path.size, axes(ax)
+    errors, size, ax = about.path.errors, about.path.size, axes(ax)
     shown = np.where(errors <= 100 * errors[0], errors, np.nan)
     ax.semilogy(np.arange(1, len(errors) + 1), shown, ".-", color=DARK, label="LAR path")
     ax.plot(size, errors[size - 1], "*", color=ACCENT, mec="black", ms=15, label=f"chosen: {size}")
-    if len(fit.columns) != size:
-        ax.axvline(len(fit.columns), ls=":", color="0.3", label=f"final trend: {len(fit.columns)}")
+    if len(about.trend) != size:
+        ax.axvline(len(about.trend), ls=":", color="0.3", label=f"final trend: {len(about.trend)}")
     ax.xaxis.set_major_locator(MaxNLocator(integer=True))
     legend(ax)
-    corrected = "corrected " * (fit.design.settings["criterion"] == "corrected_loo")
-    return label(ax, "number of terms", f"relative {corrected}leave-one-out error")
+    return label(ax, "number of terms", f"relative {about.criterion}")
 
 
 def plot_inclusion(posterior: Posterior, *, most: int = 20, ax: Axes | None = None) -> Axes:
     """Draw the inclusion probabilities of the ``most`` largest terms, the constant aside."""
-    if not (isinstance(posterior, Posterior) and posterior._averaged):
+    if (about := describe(posterior)).inclusion is None:
         raise ValueError("Inclusion probabilities come from sample_posterior(terms='average').")
-    share = posterior.inclusion_probabilities_.to_numpy()
-    order = posterior._largest_first()[1 : 1 + whole_number("most", most, 1)]
-    ax, chosen = axes(ax, 1.4 + 0.22 * len(order)), np.isin(order, posterior._fit.columns)
+    share = about.inclusion.iloc[1 : 1 + whole_number("most", most, 1)]
+    ax, chosen = axes(ax, 1.4 + 0.22 * len(share)), share.index.isin(about.trend)
     for rows, color, name in ((chosen, DARK, "in the MAP trend"), (~chosen, LIGHT, "not in it")):
         if rows.any():
-            ax.barh(np.flatnonzero(rows), share[order][rows], color=color, ec=DARK, label=name)
-    name_rows(ax, posterior._fit.design.term_names(order))
+            ax.barh(np.flatnonzero(rows), share[rows], color=color, ec=DARK, label=name)
+    name_rows(ax, list(share.index))
     ax.set_xlim(0, 1)
     legend(ax, loc="lower right")
     return label(ax, "posterior probability of inclusion", "terms, largest first")

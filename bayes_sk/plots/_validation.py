@@ -7,13 +7,13 @@ from matplotlib.axes import Axes
 from scipy import stats
 
 from .._data.arrays import check_outputs
-from .._models.surrogate import Surrogate
-from ._style import ACCENT, DARK, LIGHT, MID, axes, fit_of, label, legend
+from .._models.surrogate import Surrogate, describe
+from ._style import ACCENT, DARK, LIGHT, MID, axes, label, legend
 
 
 def plot_loo(model: Surrogate, *, ax: Axes | None = None) -> Axes:
     """Draw each site's mean against its prediction from the other sites, with 95% bars."""
-    output, table, ax = fit_of(model).design.output, model.loo(), axes(ax, 4.4)
+    output, table, ax = describe(model).output, model.loo(), axes(ax, 4.4)
     reach, outside = 1.96 * np.hypot(table["std"], table["noise_std"]), table["z"].abs() > 1.96
     ax.errorbar(table["observed"], table["mean"], reach, fmt="none", ecolor=MID, lw=0.8)
     for rows, marker, color, name in (
@@ -37,13 +37,13 @@ def plot_calibration(
     The values are test runs ``y`` at ``X``, or true means with ``of="mean"``. Without test data
     they are the site means, each left out in turn.
     """
-    fit_of(model)
+    about = describe(model)
     levels = np.array([0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 0.95, 0.99])
     if X is None and y is None:
         z, name = model.loo()["z"].dropna().abs().to_numpy(), "sites left out"
         inside = z <= stats.norm.ppf((1 + levels) / 2)[:, None]
     else:
-        values, name = check_outputs(X, y, len(model._points(X))), f"test {of}s"
+        values, name = check_outputs(X, y, len(about.points(X))), f"test {of}s"
         bands = (model.predict_interval(X, level, of) for level in levels)
         inside = np.array([(low <= values) & (values <= high) for low, high in bands])
     ax, n, grid = axes(ax, 4.4), inside.shape[1], np.linspace(0, 1, 101)

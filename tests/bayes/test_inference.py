@@ -29,6 +29,7 @@ from bayes_sk._bayes.compat import python_backend
 from bayes_sk._bayes.idata import groups_of
 from bayes_sk._bayes.model import build_model
 from bayes_sk._bayes.term_step import TermStep
+from bayes_sk._chaos.term_prior import TermPrior
 from bayes_sk._models import posterior as _posterior
 
 
@@ -97,8 +98,8 @@ def test_the_sampler_agrees_with_quadrature():
 
 def test_the_term_step_matches_exact_enumeration():
     fit = StochasticKriging(degree=5, noise="sample").fit(*base())._fit
-    setup = sampling._averaging_setup(fit)
-    data, prior = setup.observations.data, setup.term_prior
+    target = sampling._averaging_target(fit)
+    data, prior = target.data, TermPrior(fit.design.candidates[1:])
     prior.mean[0] = 0  # even odds, so that many subsets are likely
     cov = 0.2 * kernel("matern52", data.x, data.x, 3.0) + np.diag(data.noise)
     subsets, rest = np.array(list(itertools.product([0, 1], repeat=5))), data.basis[:, 1:]
@@ -109,8 +110,10 @@ def test_the_term_step_matches_exact_enumeration():
         return np.array([restricted_log_likelihood(c, data.basis[:, :1], data.y) for c in covs])
 
     with python_backend():
-        model = build_model(setup)
-        step = TermStep([model["term_prior"], model["included"]], setup=setup, model=model)
+        model = build_model(target, prior)
+        step = TermStep(
+            [model["term_prior"], model["included"]], target=target, prior=prior, model=model
+        )
         logp = model.compile_logp()
     point = {"log_theta": np.log([3.0]), "log_sigma2": np.log(0.2), "term_prior": prior.mean}
     own = special.softmax([logp(point | {"included": subset}) for subset in subsets])

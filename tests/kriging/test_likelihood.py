@@ -6,9 +6,12 @@ import pytest
 from cases import kernel, restricted_log_likelihood
 from scipy import stats
 
-from bayes_sk._fit.mixture import quantile
+from bayes_sk._fit.normals import quantile
+from bayes_sk._kriging import parameters
+from bayes_sk._kriging.data import Data, Space
 from bayes_sk._kriging.draws import conditional
-from bayes_sk._kriging.likelihood import Data, Parameters, log_likelihood
+from bayes_sk._kriging.likelihood import log_likelihood
+from bayes_sk._kriging.parameters import Layout, Parameters
 from bayes_sk._kriging.predictor import Predictor
 
 KERNELS = ["gaussian", "matern32", "matern52"]
@@ -18,10 +21,20 @@ def make(name, k=110, d=3, m=4):
     rng = np.random.default_rng(k)
     x, basis = rng.uniform(-1, 1, (k, d)), rng.normal(size=(k, m))
     data = Data(
-        x, rng.normal(size=k), rng.uniform(0.05, 0.5, k), rng.integers(1, 5, k), basis, name
+        x,
+        rng.normal(size=k),
+        rng.uniform(0.05, 0.5, k),
+        rng.integers(1, 5, k),
+        basis,
+        Space(name, np.arange(d)),
     )
     at = Parameters(rng.uniform(0.5, 3, d), 0.8, 0.1)
     return data, at, 0.8 * kernel(name, x, x, at.theta) + np.diag(data.noise + 0.1 / data.count)
+
+
+def with_shared_noise(data):
+    shared = 0.7 * kernel("gaussian", data.x, data.x, 0.3)
+    return replace(data, shared=shared + 0.3 * np.eye(len(shared)))
 
 
 @pytest.mark.parametrize("name", KERNELS)
@@ -42,23 +55,44 @@ def test_value_equals_dense_algebra(name):
 
 
 @pytest.mark.parametrize("name", KERNELS)
-@pytest.mark.parametrize("case", ["integrated", "maximised", "held", "proper", "noise-free"])
+@pytest.mark.parametrize(
+    "case", ["integrated", "maximised", "held", "proper", "noise-free", "ridge", "shared", "levels"]
+)
 def test_gradient_equals_finite_differences(name, case):
     data, _, _ = make(name, k=25 if case == "noise-free" else 110, m=0 if case == "held" else 4)
+    entries, held = [parameters.SIGMA2, parameters.NUGGET], {}
     if case == "noise-free":
-        data = replace(data, noise=0 * data.noise)
+        data, entries = replace(data, noise=0 * data.noise), entries[:1]
+    elif case == "proper":
+        held = {"precision": np.arange(4.0), "location": np.arange(4.0)}
+    elif case == "ridge":
+        data, entries = replace(data, penalty=np.arange(4.0)), [*entries, parameters.RIDGE]
+    elif case == "shared":
+        data, entries = with_shared_noise(data), entries[:1]
+    elif case == "levels":
+        data = replace(data, space=Space(name, np.array([0, 1, 1])))
+    bends = parameters.warp(len(data.space.numeric))
+    layout = Layout(parameters.theta(data.space.n_inputs), *entries, bends)
 
-    def evaluate(logs):
-        values = np.exp(logs)
-        at = Parameters(values[:3], values[3], values[4] * (case != "noise-free"))
-        if case == "proper":
-            at = at._replace(precision=np.arange(4.0), location=np.arange(4.0))
+    def evaluate(point):
+        at = layout.parameters(point)._replace(**held)
         return log_likelihood(data, at, integrate=case != "maximised")
 
-    point = np.linspace(1, -1, 5)
+    point = np.linspace(1, -1, layout.size)
+    point[-1] *= case != "levels"  # a straight warp is a case of its own
     steps = 1e-5 * np.eye(len(point))
     differences = [(evaluate(point + h)[0] - evaluate(point - h)[0]) / 2e-5 for h in steps]
-    np.testing.assert_allclose(evaluate(point)[1], differences, rtol=1e-5, atol=1e-5)
+    np.testing.assert_allclose(layout.join(evaluate(point)[1]), differences, rtol=1e-5, atol=1e-5)
+
+
+def test_shared_noise_and_a_warp_equal_dense_algebra():
+    data, at, _ = make("matern52")
+    data, bend = with_shared_noise(data), np.array([1.0, -2.0, 0.3])
+    warped = (np.exp(bend * data.x) - np.cosh(bend)) / np.sinh(bend)
+    noise = data.shared * np.sqrt(np.outer(data.noise, data.noise))
+    cov = 0.8 * kernel("matern52", warped, warped, at.theta) + noise
+    found = log_likelihood(data, at._replace(nugget=0.0, warp=bend))[0]
+    assert found == pytest.approx(restricted_log_likelihood(cov, data.basis, data.y), abs=1e-9)
 
 
 def test_memory_does_not_grow_with_the_inputs():
@@ -76,16 +110,22 @@ def test_random_paths_have_the_predictors_covariance(name, precision):
     data, at, _ = make(name, k=20)
     predictor, rng = Predictor(data, at._replace(precision=precision)), np.random.default_rng(0)
     x, basis = rng.uniform(-1, 1, (4, 3)), 2 * rng.normal(size=(4, 4))
-    paths = np.hstack([predictor.error_paths(400, rng)(x, basis) for _ in range(40)])
-    expected = predictor.covariance(x, basis)
+    widening = None if precision is None else np.array([1.0, 1.5, 2.0, 1.2])
+    paths = np.hstack([predictor.error_paths(400, rng)(x, basis, widening) for _ in range(40)])
+    expected = predictor.covariance(x, basis, widening)
     np.testing.assert_allclose(np.cov(paths), expected, atol=0.05 * expected.max())
 
 
-def test_conditional_draws_have_the_right_moments():
+@pytest.mark.parametrize("shared", [False, True])
+def test_conditional_draws_have_the_right_moments(shared):
     data, at, _ = make("matern52", k=8, m=2)
+    noise = np.diag(data.noise + 0.1 / data.count)
+    if shared:
+        data, at = with_shared_noise(data), at._replace(nugget=0.0)
+        noise = data.shared * np.sqrt(np.outer(data.noise, data.noise))
     predictor, rng = Predictor(data, at), np.random.default_rng(0)
-    replicates = np.array([conditional(predictor, data.y, rng).replicate for _ in range(6000)])
-    expected = predictor.covariance(data.x, data.basis) + np.diag(data.noise + 0.1 / data.count)
+    replicates = np.array([conditional(predictor, rng).replicate for _ in range(6000)])
+    expected = predictor.covariance(data.x, data.basis) + noise
     np.testing.assert_allclose(np.cov(replicates.T), expected, atol=0.05)
     mean = predictor.moments(data.x, data.basis)[0]
     np.testing.assert_allclose(replicates.mean(axis=0), mean, atol=0.05)

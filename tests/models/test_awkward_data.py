@@ -207,7 +207,10 @@ X0, Y0 = base()
         ((X0, Y0, [1, 2]), "noise_variance has 2"),
         ((X0[:5], Y0[:5]), "only one site"),
         ((X0[:, 0], Y0), "Reshape your data"),
-        ((pd.DataFrame({"a": X0[:, 0], "policy": "fifo"}), Y0), "'policy' of X holds text.*0/1"),
+        (
+            (pd.DataFrame({"a": X0[:, 0], "b": ["O.5"] + ["0.7"] * 49}), Y0),
+            "'b' of X.*'O.5' in row 0",
+        ),
         ((pd.DataFrame({"day": pd.date_range("2020", periods=50)}), Y0), "'day' of X holds dates"),
         ((pd.DataFrame(np.tile(X0, 2), columns=["a", "a"]), Y0), "more than one column named 'a'"),
         ((np.arange(50_000.0)[:, None], np.ones(50_000)), "10,000 distinct rows.*subset"),

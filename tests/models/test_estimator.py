@@ -222,7 +222,7 @@ def test_compare_by_cross_validation_leaves_whole_sites_out():
         ({"priors": {"sigma2": 1}}, r"\.dist\(\)"),
         ({"inputs": {"lod": (0, 1)}}, "'lod'"),
         ({"inputs": {"load": (1, 0)}}, "low < high"),
-        ({"inputs": {"load": stats.poisson(1)}}, "continuous"),
+        ({"inputs": {"load": stats.poisson(1)}}, "whole numbers"),
         ({"inputs": {"rate": (0, 1)}}, "Widen the range"),
         ({"inputs": [(0, 1)]}, "one entry for each"),
         ({"random_state": "a"}, "random_state"),

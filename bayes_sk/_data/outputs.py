@@ -1,0 +1,115 @@
+"""The one map between the output in the user's units and the *latent* scale of the model.
+
+The trend and the Gaussian process act on (g(μ) − shift) / scale, where g is the link.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from numpy.polynomial.hermite_e import hermegauss, hermevander
+from scipy.special import factorial, ndtr
+
+from .._base.types import Array
+from .links import LINKS, Link
+from .sites import Sites
+
+_NODES, _WEIGHTS = hermegauss(32)
+_WEIGHTS /= _WEIGHTS.sum()
+_ORDER = 12  # of the series for a covariance
+_HERMITE = hermevander(_NODES, _ORDER)[:, 1:] / np.sqrt(factorial(np.arange(1, _ORDER + 1)))
+
+
+@dataclass(frozen=True, eq=False)
+class OutputMap:
+    """Methods that take a ``mean`` and a ``variance`` describe a normal on the latent scale."""
+
+    name: str
+    shift: float
+    scale: float
+    spread: float  # of the site means; the variance of a run is kept in units of its square
+    link: str = "identity"
+    low: float = -np.inf
+    high: float = np.inf
+    softness: float = 1.0
+
+    @cached_property
+    def _link(self) -> Link:
+        return LINKS[self.link](self.low, self.high, self.softness)
+
+    @property
+    def affine(self) -> bool:
+        return self.link == "identity" and self.low == -np.inf and self.high == np.inf
+
+    def to_user(self, latent: Array) -> Array:
+        return self._link.mean(self.shift + self.scale * latent)
+
+    def slope(self, latent: Array) -> Array:
+        """The derivative of :meth:`to_user`."""
+        return self.scale * self._link.slope(self.shift + self.scale * latent)
+
+    def to_latent(self, mean: Array) -> Array:
+        """The inverse of :meth:`to_user`, strictly within the bounds."""
+        return (self._link.eta(mean) - self.shift) / self.scale
+
+    def _nodes(self, mean: Array, variance: Array) -> Array:
+        return mean[..., None] + np.sqrt(variance)[..., None] * _NODES
+
+    def moments(self, mean: Array, variance: Array) -> tuple[Array, Array]:
+        """The mean and the variance in the user's units, by Gauss-Hermite quadrature."""
+        if self.affine:
+            return self.shift + self.scale * mean, self.scale**2 * variance
+        values = self.to_user(self._nodes(mean, variance))
+        centre = np.clip(values @ _WEIGHTS, self.low, self.high)
+        return centre, (values - centre[..., None]) ** 2 @ _WEIGHTS
+
+    def mean_slopes(self, mean: Array, variance: Array) -> tuple[Array, Array]:
+        """The derivatives of the mean in the user's units, in the latent mean and deviation."""
+        slopes = self.slope(self._nodes(mean, variance))
+        return slopes @ _WEIGHTS, slopes @ (_WEIGHTS * _NODES)
+
+    def covariance(self, mean: Array, cov: Array) -> Array:
+        """In the user's units, by Mehler's series in the latent correlation."""
+        if self.affine:
+            return self.scale**2 * cov
+        variance = cov.diagonal()
+        std = np.sqrt(np.maximum(variance, 1e-300))
+        correlation = cov / std / std[:, None]
+        centre, exact = self.moments(mean, variance)
+        values = self.to_user(self._nodes(mean, variance)) - centre[:, None]
+        result = np.zeros_like(cov)
+        for term in (values @ (_WEIGHTS[:, None] * _HERMITE)).T[::-1]:
+            result = (result + np.outer(term, term)) * correlation
+        np.fill_diagonal(result, exact)
+        return result
+
+    def above(self, limit: Array, mean: Array, variance: Array) -> Array:
+        """The probability of lying above ``limit``, which is in the user's units."""
+        inside = (limit >= self.low) & (limit < self.high)
+        with np.errstate(all="ignore"):
+            z = (mean - self.to_latent(limit)) / np.sqrt(np.maximum(variance, 1e-300))
+        return np.where(inside, ndtr(z), limit < self.low)
+
+    def beta_in(self, beta: Array) -> Array:
+        return (beta - self.shift * (np.arange(beta.shape[-1]) == 0)) / self.scale
+
+    def beta_out(self, beta: Array) -> Array:
+        """Coefficients on the scale of the link; the first is the constant's."""
+        return self.scale * beta + self.shift * (np.arange(beta.shape[-1]) == 0)
+
+    def linked(self, latent: Array) -> Array:
+        """Values on the scale of the link, which without one is the user's."""
+        return self.shift + self.scale * latent
+
+    def log_density_out(self, value: Array | float, sites: int = 1) -> Array:
+        """A log density of that many latent values, on the scale of the link."""
+        return value - sites * np.log(self.scale)
+
+
+def plain_output(name: str, sites: Sites) -> OutputMap:
+    """The map without a link, under which the site means have zero mean and unit variance."""
+    shift = float(sites.mean[0] + np.mean(sites.mean - sites.mean[0]))
+    spread = float(np.std(sites.mean - shift))
+    if spread <= 8 * np.finfo(float).eps * abs(shift):
+        spread = float(np.sqrt(np.nan_to_num(sites.variance).mean())) or abs(shift) or 1.0
+    return OutputMap(name, shift, spread, spread)

@@ -1,0 +1,131 @@
+"""One model's predictions on its latent scale, a row for each draw. A MAP fit has one draw."""
+
+from collections.abc import Callable, Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from .._base.types import Array
+from .._kriging.parameters import Parameters
+from .._kriging.predictor import Predictor, chunks
+from .band import Band
+from .record import Design
+
+_MOST_DRAWS, _LEAST_DRAWS = 256, 16
+_CACHE_BYTES = 2**29
+_CHUNK_VALUES = 2**20
+_STEP = 1e-5  # of a central difference, in scaled units
+
+
+class Draw(NamedTuple):
+    columns: Array
+    parameters: Parameters
+
+
+def evenly(total: int, most: int) -> Array:
+    """At most ``most`` evenly spaced indices below ``total``."""
+    size = min(total, most)
+    return (2 * np.arange(size) + 1) * total // (2 * size)
+
+
+def draws_to_mix(total: int, sites: int) -> Array:
+    """Which of a posterior's draws to mix, so that their factorisations fit the cache."""
+    return evenly(total, min(max(_CACHE_BYTES // (8 * sites**2), _LEAST_DRAWS), _MOST_DRAWS))
+
+
+class Member:
+    """Each draw is a kriging predictor, whose error the band widens."""
+
+    def __init__(self, design: Design, draws: Sequence[Draw], band: Band) -> None:
+        self.design, self.draws, self.band, self.output = design, draws, band, design.output
+        self._columns = np.unique(np.concatenate([draw.columns for draw in draws]))
+        self._positions = [np.searchsorted(self._columns, draw.columns) for draw in draws]
+        self.nuggets = np.array([draw.parameters.nugget for draw in draws])
+        self._data = design.data(self._columns)
+        self._cache: dict[int, Predictor] = {}
+
+    def __len__(self) -> int:
+        return len(self.draws)
+
+    def predictor(self, i: int) -> Predictor:
+        if (found := self._cache.get(i)) is None:
+            found = Predictor(self._data.columns(self._positions[i]), self.draws[i].parameters)
+            if len(self._cache) * found.solver.nbytes < _CACHE_BYTES:
+                self._cache[i] = found
+        return found
+
+    def only(self, which: Sequence[int] | Array) -> "Member":
+        """The same model with some of its draws."""
+        if list(which) == list(range(len(self))):
+            return self
+        member = Member(self.design, [self.draws[i] for i in which], self.band)
+        member._cache = {new: self._cache[i] for new, i in enumerate(which) if i in self._cache}
+        return member
+
+    def chunk_size(self, width: int = 1) -> int:
+        """How many points to take at a time, for bounded memory."""
+        values = len(self) * (1 if self.output.affine else 32)
+        return max(_CHUNK_VALUES // max(values, width * len(self._columns), 16), 1)
+
+    def _at(self, x: Array) -> tuple[Array, Iterator[tuple[Predictor, Array]]]:
+        """The points' coordinates, and each draw's predictor with its basis there."""
+        basis = self.design.basis(x, self._columns)
+        draws = ((self.predictor(i), basis[:, own]) for i, own in enumerate(self._positions))
+        return self.design.inputs.coordinates(x), draws
+
+    def moments(self, x: Array, variance: bool = True) -> tuple[Array, Array]:
+        """Means and variances; the latter are zero unless asked for."""
+        means, variances = np.empty((2, len(self), len(x)))
+        coordinates, draws = self._at(x)
+        widening = self.band.widening(coordinates) if variance else None
+        for i, (predictor, basis) in enumerate(draws):
+            found = predictor.moments(coordinates, basis, variance, split=widening is not None)
+            means[i], variances[i] = found.mean, found.mse
+            if widening is not None:
+                variances[i] += (widening**2 - 1) * (found.mse - found.from_noise)
+        return means, variances * self.band.factor
+
+    def covariances(self, x: Array) -> Iterator[Array]:
+        coordinates, draws = self._at(x)
+        widening = self.band.widening(coordinates)
+        for predictor, basis in draws:
+            yield self.band.factor * predictor.covariance(coordinates, basis, widening)
+
+    def slopes(self, x: Array) -> Array:
+        """The gradients of the means in the inputs, shape (draws, n, inputs)."""
+        design, inputs = self.design, self.design.inputs
+        by_feature = np.array(
+            [design.basis(x, self._columns, wrt=j) for j in range(len(design.families))]
+        )
+        coordinates, result = inputs.coordinates(x), []
+        for i, own in enumerate(self._positions):
+            predictor = self.predictor(i)
+            trend = (by_feature[:, :, own] @ predictor.beta).T
+            result.append(inputs.pull_back(x, trend, predictor.slope(coordinates)))
+        return np.array(result)
+
+    def deviation_slopes(self, x: Array) -> Array:
+        """Likewise for the standard deviations, by central differences."""
+        inputs, result = self.design.inputs, np.zeros((len(self), *x.shape))
+        steps = _STEP * inputs.widen(inputs.half_width) * np.where(inputs.log, x, 1.0)
+        for j in np.flatnonzero(inputs.active & ~inputs.categorical):
+            step = steps * (np.arange(x.shape[1]) == j)
+            ahead, behind = (np.sqrt(self.moments(x + sign * step)[1]) for sign in (1, -1))
+            result[..., j] = (ahead - behind) / (2 * steps[:, j])
+        return result
+
+    def surfaces(self, size: int, rng: np.random.Generator) -> Callable[[Array], Array]:
+        """``size`` random responses from the first draw, as one function with a column each."""
+        errors = self.predictor(0).error_paths(size, rng)
+
+        def surfaces(x: Array) -> Array:
+            values = np.empty((len(x), size))
+            for part in chunks(len(x), self.chunk_size()):
+                coordinates, draws = self._at(x[part])
+                predictor, basis = next(draws)
+                error = errors(coordinates, basis, self.band.widening(coordinates))
+                mean = predictor.moments(coordinates, basis, variance=False).mean
+                values[part] = mean[:, None] + np.sqrt(self.band.factor) * error
+            return values
+
+        return surfaces

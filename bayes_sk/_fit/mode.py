@@ -1,0 +1,25 @@
+"""The mode under the library's own priors. It is the PyMC model's, found without loading PyMC."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from .._base.types import Array
+from .._kriging.search import Mode, climb, evolve, off_the_plateau
+from .._kriging.starts import piloted_starts, starts
+from .target import Target
+
+
+def find_mode(target: Target, rng: np.random.Generator, extra: Sequence[Array]) -> Mode:
+    """``extra`` are further starts, as points of the layout."""
+    settings, data, layout = target.design.settings, target.data, target.layout
+    objective = target.objective()
+    if settings.optimizer == "evolution":
+        mode = evolve(objective, layout.box, rng)
+    elif settings.flat:
+        # With no prior the likelihood has long level stretches, not worth following to the end.
+        mode = climb(objective, [*starts(data, layout, flat=True), *extra], layout.box, 5e-3)
+    else:
+        own = piloted_starts(target.objective, data, layout)
+        mode = climb(objective, [*own, *extra], layout.box)
+    return off_the_plateau(objective, mode, data, layout) if settings.flat else mode

@@ -1,0 +1,104 @@
+"""The sites as the mathematics sees them, and the space in which the kernel measures distance."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+from scipy.special import exprel
+
+from .._base.types import Array
+from .parameters import Parameters
+
+_STEEPEST = 100.0  # keeps a warp finite far outside the sites
+
+
+@dataclass(frozen=True, eq=False)
+class Space:
+    """Maps scaled points to those between which the kernel takes plain distances.
+
+    A numeric input is one coordinate, warped and then multiplied by √θ. A category is one
+    coordinate a level, and they share its θ. The warp with bend a keeps −1 and 1 in place:
+
+        w(x) = 2 (exp(a (x + 1)) − 1) / (exp(2a) − 1) − 1
+    """
+
+    kernel: str
+    owner: Array  # the input that each coordinate belongs to
+
+    @cached_property
+    def n_inputs(self) -> int:
+        return int(self.owner[-1]) + 1
+
+    @cached_property
+    def numeric(self) -> Array:
+        """The coordinates that are an input by themselves."""
+        return np.flatnonzero(np.bincount(self.owner)[self.owner] == 1)
+
+    def _warp(self, x: Array, bend: Array) -> tuple[Array, Array]:
+        """a (x + 1) and w(x) + 1, for the numeric coordinates."""
+        along = x[:, self.numeric] + 1.0
+        exponent = np.minimum(bend * along, _STEEPEST)
+        return exponent, along * exprel(exponent) / exprel(2 * bend)
+
+    def stretch(self, x: Array, at: Parameters) -> Array:
+        if at.warp is not None:
+            x = x.copy()
+            x[:, self.numeric] = self._warp(x, at.warp)[1] - 1.0
+        return x * np.sqrt(at.theta)[self.owner]
+
+    def slope(self, x: Array, at: Parameters) -> Array:
+        """The derivative of each stretched coordinate in its own scaled one."""
+        slope = np.tile(np.sqrt(at.theta)[self.owner], (len(x), 1))
+        if at.warp is not None:
+            slope[:, self.numeric] *= np.exp(self._warp(x, at.warp)[0]) / exprel(2 * at.warp)
+        return slope
+
+    def pull_back(self, x: Array, z: Array, at: Parameters, by_z: Array) -> dict[str, Array]:
+        """From a gradient in the stretched points ``z`` to those in log θ and the bends."""
+        result = {"theta": np.bincount(self.owner, 0.5 * np.einsum("ij,ij->j", z, by_z))}
+        if at.warp is not None:
+            exponent, rise = self._warp(x, at.warp)
+            rate = (x[:, self.numeric] + 1.0) * _log_slope(exponent) - 2 * _log_slope(2 * at.warp)
+            root = np.sqrt(at.theta)[self.owner[self.numeric]]
+            result["warp"] = root * np.einsum("ij,ij->j", by_z[:, self.numeric], rise * rate)
+        return result
+
+
+def _log_slope(t: Array) -> Array:
+    """The derivative of log((exp(t) − 1) / t)."""
+    small = np.abs(t) < 1e-4
+    safe = np.where(small, 1.0, t)
+    return np.where(small, 0.5 + t / 12, (1 / exprel(-safe) - 1) / safe)
+
+
+@dataclass(frozen=True, eq=False)
+class Data:
+    """Sites in scaled units, with the trend's columns."""
+
+    x: Array  # (k, coordinates)
+    y: Array  # (k,)
+    noise: Array  # (k,) fixed variance of each y
+    count: Array  # (k,) what the nugget is divided by: without a link, the runs behind each y
+    basis: Array  # (k, m)
+    space: Space
+    solver: str = "dense"
+    shared: Array | None = None  # (k, k) correlation of the fixed noise; None is independent
+    penalty: Array | None = None  # (m,) each β's prior precision, times the ridge
+
+    def rows(self, index: Array) -> "Data":
+        names = ("x", "y", "noise", "count", "basis")
+        shared = None if self.shared is None else self.shared[np.ix_(index, index)]
+        return replace(self, shared=shared, **{name: getattr(self, name)[index] for name in names})
+
+    def columns(self, index: Array | list[int]) -> "Data":
+        penalty = None if self.penalty is None else self.penalty[index]
+        return replace(self, basis=self.basis[:, index], penalty=penalty)
+
+    def total_noise(self, at: Parameters) -> Array:
+        return self.noise + at.nugget / self.count
+
+    def precision(self, at: Parameters) -> Array | None:
+        """The prior precision of each β."""
+        if at.ridge is None or self.penalty is None:
+            return at.precision
+        return self.penalty / at.ridge

@@ -1,0 +1,91 @@
+"""What the likelihood and the predictor need of the covariance C = σ²R + D of the sites."""
+
+from abc import ABC, abstractmethod
+
+import numpy as np
+
+from .._base.types import Array
+from .data import Data
+from .parameters import Parameters
+
+_JITTER_PER_SITE = 1e-13
+_LEAST_VARIANCE = 1e-20  # keeps the likelihood bounded when the trend alone is exact
+
+
+def jitter(sites: int) -> float:
+    """The least noise variance a site is given, as a fraction of σ²."""
+    return _JITTER_PER_SITE * sites
+
+
+class Weights(ABC):
+    """The simple-kriging weights Λ = C⁻¹s of some points, where s = σ²R(sites, points)."""
+
+    @abstractmethod
+    def apply(self, prepared: Array) -> Array:
+        """Λ'V, shape (n, c), for site values V that :meth:`Solver.prepare` has seen."""
+
+    @abstractmethod
+    def slope(self, prepared: Array) -> Array:
+        """The gradient of Λ'v in the stretched points, for one prepared column."""
+
+    @abstractmethod
+    def unexplained(self, joint: bool = False) -> Array:
+        """The variance of the error, σ² − s'Λ, or its covariance between the points."""
+
+    @abstractmethod
+    def from_noise(self, joint: bool = False) -> Array:
+        """The part of :meth:`unexplained` that the sites' noise causes, Λ'DΛ."""
+
+
+class Solver(ABC):
+    """A factorisation W'W = C⁻¹."""
+
+    half_log_determinant: float
+    block: int  # points to take weights for at a time
+
+    def __init__(self, data: Data, at: Parameters) -> None:
+        self.kernel, self.sigma2, self.shared = data.space.kernel, at.sigma2, data.shared
+        self.z = data.space.stretch(data.x, at)
+        noise = data.total_noise(at)
+        self.noise = np.maximum(noise, jitter(len(noise)) * at.sigma2 + _LEAST_VARIANCE)
+        self.lifted = self.noise > noise  # where the diagonal of D is jitter
+
+    @property
+    def fixed_noise(self) -> Array:
+        """The part of D's diagonal that does not grow with σ², as jitter does."""
+        return np.where(self.lifted, _LEAST_VARIANCE, self.noise)
+
+    @property
+    @abstractmethod
+    def nbytes(self) -> int: ...
+
+    @abstractmethod
+    def whiten(self, values: Array) -> Array:
+        """W V."""
+
+    @abstractmethod
+    def solve_whitened(self, whitened: Array) -> Array:
+        """W'V, which completes C⁻¹."""
+
+    @abstractmethod
+    def gradient(self, values: Array, whitened: Array) -> tuple[Array, float, Array]:
+        """The gradient of −½ log|C| − ½ tr(V'C⁻¹V), given V and W V. The solver is spent.
+
+        Returns that in the stretched sites, in log σ², and in each entry of D's diagonal.
+        """
+
+    @abstractmethod
+    def inverse_diagonal(self) -> Array:
+        """The diagonal of C⁻¹."""
+
+    @abstractmethod
+    def prepare(self, values: Array) -> Array:
+        """Site values in the form that :class:`Weights` applies fastest."""
+
+    @abstractmethod
+    def weights(self, z: Array, shared: Array | None = None) -> Weights:
+        """At stretched points. ``shared`` (n, k) is their noise's covariance with the sites'."""
+
+    @abstractmethod
+    def draw_noise(self, size: int, rng: np.random.Generator) -> Array:
+        """Columns from N(0, D)."""

@@ -1,0 +1,87 @@
+"""A surface through variances that are known, or used as they are. All in scaled units."""
+
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+from scipy.special import digamma, polygamma
+
+from .._base.threads import blas_threads_for
+from .._base.types import Array
+from .._data.sites import canonical_order
+from .._kriging.data import Data, Space
+from .._kriging.parameters import NUGGET, SIGMA2, Layout, Normal, Parameters, theta
+from .._kriging.predictor import Predictor
+from .._kriging.search import climb, log_posterior
+
+_SIGMA2 = SIGMA2._replace(prior=Normal(-0.5, 2.0))
+_SEARCH_SITES = 1000
+_SCORING_STEPS = 3
+_KNOWN = 1e-6  # least variance allowed to the logarithm of a known variance
+
+
+class LogVariances:
+    """Kriging of log variances, each weighted by its degrees of freedom.
+
+    With h = dof / 2, ``log V − digamma(h) + log h`` is unbiased for the log variance and has
+    variance ``trigamma(h)``. The surface is fitted on first use.
+    """
+
+    def __init__(
+        self,
+        x: Array,
+        owner: Array,
+        variance: Array,
+        dof: Array,
+        parameters: Parameters | None = None,
+    ) -> None:
+        self.x, self.owner, self.variance, self.dof = x, owner, variance, dof
+        self._half, self._given = dof / 2, parameters
+
+    def _log_variances(self) -> Data:
+        known = np.isinf(self._half)
+        half = np.where(known, 1.0, self._half)
+        y = np.log(self.variance) + np.where(known, 0.0, np.log(half) - digamma(half))
+        noise = np.where(known, _KNOWN, polygamma(1, half))
+        constant, space = np.ones((len(y), 1)), Space("matern52", self.owner)
+        # Known variances need not be smooth, so they alone get a nugget.
+        return Data(self.x, y, noise, np.where(known, 1.0, np.inf), constant, space)
+
+    @cached_property
+    def parameters(self) -> Parameters:
+        if self._given is not None:
+            return self._given
+        data, nugget = self._log_variances(), [NUGGET] if np.isinf(self._half).any() else []
+        layout = Layout(theta(data.space.n_inputs), _SIGMA2, *nugget)
+        if np.ptp(data.y) < 1e-9:
+            return layout.parameters(layout.mean)
+        order = canonical_order(data.x, data.y - data.y.mean())
+        data = data.rows(order[:: -(-len(order) // _SEARCH_SITES)])
+        with blas_threads_for(len(data.y)):
+            mode = climb(log_posterior(data, layout), [layout.mean], layout.box)
+        return layout.parameters(mode.point)
+
+    @cached_property
+    def _predictor(self) -> Predictor:
+        """Fisher scoring on the chi-square likelihood, from the fit to the logarithms.
+
+        It matches the mean of V rather than of log V, so skewed noise is not underestimated and
+        one nearly tied site cannot pull its neighbours down.
+        """
+        data, sampled = self._log_variances(), np.isfinite(self._half)
+        with blas_threads_for(len(data.y)):
+            predictor = Predictor(data, self.parameters)
+            for _ in range(_SCORING_STEPS if sampled.any() else 0):
+                fitted = data.y - predictor.solver.noise * predictor.site_precision()[0]
+                ratio = self.variance / np.exp(fitted)
+                curvature = np.maximum(ratio, 1.0)
+                data = replace(
+                    data,
+                    y=np.where(sampled, fitted + (ratio - 1) / curvature, data.y),
+                    noise=np.where(sampled, 1 / (self._half * curvature), _KNOWN),
+                )
+                predictor = Predictor(data, self.parameters)
+        return predictor
+
+    def __call__(self, x: Array) -> Array:
+        return np.exp(self._predictor.moments(x, np.ones((len(x), 1)), variance=False).mean)

@@ -1,0 +1,73 @@
+"""Lines and planes through the inputs, with the other inputs held at real settings."""
+
+import textwrap
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.axis import Axis
+from matplotlib.ticker import MaxNLocator
+
+from .._base.text import within
+from .._base.types import Array
+from .._data import typed
+from .._models.description import Description
+from ._style import TEXT
+
+
+class Slice:
+    """Points that vary in some inputs. The others take given values, or typical ones.
+
+    Typical is the median, for whole numbers the middle site's value, and for a category the level
+    with the most sites.
+    """
+
+    def __init__(self, about: Description, free: Sequence[str | int], at: Mapping[str, Any] | None):
+        self.about, self.inputs = about, (inputs := about.inputs)
+        self.free = [inputs.position(name) for name in free]
+        self.names = [inputs.names[j] for j in self.free]
+        x = about.sites.x
+        middle = np.quantile(x, 0.5, axis=0, method="lower")
+        self.base = np.where(inputs.discrete, middle, np.median(x, axis=0))
+        for j in np.flatnonzero(inputs.categorical):
+            self.base[j] = np.bincount(x[:, j].astype(int)).argmax()
+        for j, value in inputs.settings(at, "at").items():
+            self.base[j] = value
+        self.held = [j for j in np.flatnonzero(inputs.active) if j not in self.free]
+        listed = ",\t".join(f"{inputs.names[j]}\0=\0{self._text(j)}" for j in self.held)
+        wrapped = textwrap.fill(f"at {listed}", 52, expand_tabs=False, break_long_words=False)
+        self.title = wrapped.replace("\0", " ") if self.held else ""
+
+    def _text(self, j: int) -> str:
+        inputs = self.inputs
+        if spec := inputs.categories[j]:
+            return str(spec.levels[int(self.base[j])])
+        return within(self.base[j], inputs.high[j] - inputs.low[j], 3)
+
+    def ticks(self, size: int) -> list[Array]:
+        """Values that each free input can take, over its range."""
+        return [self.inputs.grid(j, size) for j in self.free]
+
+    def is_points(self, number: int = 0) -> bool:
+        """Whether a line between that input's values would mean nothing."""
+        return bool(self.inputs.categorical[self.free[number]])
+
+    def points(self, *values: Array) -> pd.DataFrame:
+        x = np.tile(self.base, (values[0].size, 1))
+        x[:, self.free] = np.column_stack([value.ravel() for value in values])
+        return self.inputs.frame(x)
+
+    def dress(self, *axes: Axis) -> None:
+        """Give each free input's axis its scale and its ticks."""
+        for axis, j in zip(axes, self.free, strict=True):
+            if spec := self.inputs.categories[j]:
+                axis.set_ticks(range(len(spec.levels)), list(map(str, spec.levels)), **TEXT)
+            elif self.inputs.log[j]:
+                axis.axes.set(**{f"{axis.axis_name}scale": "log"})  # type: ignore[attr-defined]
+            elif typed.is_whole(self.inputs.specs[j]):
+                axis.set_major_locator(MaxNLocator(integer=True))
+
+
+def line_through(about: Description, name: str | int | None, at: Mapping[str, Any] | None) -> Slice:
+    return Slice(about, [about.inputs.active_names[0] if name is None else name], at)
