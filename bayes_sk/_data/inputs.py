@@ -101,7 +101,7 @@ class InputMap:
         columns = zip(self.names, self.specs, x.T, strict=True)
         return pd.DataFrame({name: typed.from_codes(spec, v) for name, spec, v in columns})
 
-    def text(self, j: int, value: float) -> str:
+    def text(self, j: int | np.integer, value: float) -> str:
         spec = self.categories[j]
         return f"{value:g}" if spec is None else repr(spec.levels[int(value)])
 

@@ -13,7 +13,7 @@ from .record import Design
 
 _MOST_DRAWS, _LEAST_DRAWS = 256, 16
 _CACHE_BYTES = 2**29
-_CHUNK_VALUES = 2**20
+_CHUNK_VALUES = 2**19
 _STEP = 1e-5  # of a central difference, in scaled units
 
 

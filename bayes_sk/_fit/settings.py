@@ -34,7 +34,7 @@ class Settings:
     priors: Mapping[str, Any] | str | None
     optimizer: str | None
     theta: Any
-    sigma2: float | None
+    sigma2: Any
     calibrate: bool
     hold_beta: bool
     random_state: Seed
@@ -43,7 +43,8 @@ class Settings:
     def of(cls, arguments: Mapping[str, Any]) -> "Settings":
         """Checked as far as they can be without the data, and safe from later changes."""
         containers = (list, dict, np.ndarray)
-        own = {key: copy(v) if isinstance(v, containers) else v for key, v in arguments.items()}
+        own: dict[str, Any] = dict(arguments)
+        own |= {key: copy(value) for key, value in own.items() if isinstance(value, containers)}
         _check(settings := cls(**own))
         return settings
 
@@ -84,7 +85,7 @@ def _check(settings: Settings) -> None:
             f"priors must be None, 'flat', or a dict with keys among {PRIOR_NAMES}, such as "
             f"{{'sigma2': pm.HalfNormal.dist(2.0)}}; got {priors!r}."
         )
-    if settings.hold_beta and known and "beta" in priors:
+    if settings.hold_beta and "beta" in settings.own_priors:
         raise ValueError("hold_beta=True leaves no room for a prior on beta. Drop one of the two.")
     given = [settings.theta is not None, settings.sigma2 is not None]
     if not all(given) and (any(given) or settings.optimizer is None):

@@ -32,9 +32,9 @@ class Slice:
         self.base = np.where(inputs.discrete, middle, np.median(x, axis=0))
         for j in np.flatnonzero(inputs.categorical):
             self.base[j] = np.bincount(x[:, j].astype(int)).argmax()
-        for j, value in inputs.settings(at, "at").items():
-            self.base[j] = value
-        self.held = [j for j in np.flatnonzero(inputs.active) if j not in self.free]
+        given = inputs.settings(at, "at")
+        self.base[list(given)] = list(given.values())
+        self.held = [j for j in np.flatnonzero(inputs.active).tolist() if j not in self.free]
         listed = ",\t".join(f"{inputs.names[j]}\0=\0{self._text(j)}" for j in self.held)
         wrapped = textwrap.fill(f"at {listed}", 52, expand_tabs=False, break_long_words=False)
         self.title = wrapped.replace("\0", " ") if self.held else ""
