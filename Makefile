@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test lint docs notebooks reproduce calibration benchmark design public-data
+.PHONY: demo test lint docs notebooks reproduce calibration benchmark design public-data simulators
 
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)
@@ -47,3 +47,6 @@ design: $(VENV)/.with-peers
 
 public-data: $(VENV)/.with-peers
 	$(BIN)/python -m benchmarks.public_data "$(or $(DATA),$(error Give the folder: make public-data DATA=folder))"
+
+simulators: $(VENV)/.with-peers
+	$(BIN)/python -m benchmarks.simulators $(OPTIONS)

@@ -11,6 +11,7 @@ nav:
       - Running a simulator: running.md
       - Pitfalls: pitfalls.md
   - Evidence:
+      - Real simulators: simulators.md
       - Calibration: calibration.md
       - The paper: paper.md
       - Performance: performance.md

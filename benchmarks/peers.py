@@ -1,6 +1,7 @@
 """Other libraries behind one interface, each set up as its documentation advises.
 
 All get inputs on [0, 1] and standardised outputs, and the noise variances if they can use them.
+Each imports its own library when it is called, and none imports bayes_sk.
 """
 
 import contextlib
@@ -71,17 +72,22 @@ def smt(data: Standardised) -> Predict:
     return lambda x: (model.predict_values(x), np.sqrt(model.predict_variances(x)))
 
 
-def scikit_learn(data: Standardised) -> Predict:
+def scikit_learn(data: Standardised, matern: bool = False) -> Predict:
     from sklearn.gaussian_process import GaussianProcessRegressor, kernels
 
     # With its default bounds, 1e-5 to 1e5, the search often collapses to white noise.
-    lengths = kernels.RBF(np.full(data.X.shape[1], 0.3), (0.01, 100))
+    start = np.full(data.X.shape[1], 0.3), (0.01, 100)
+    lengths = kernels.Matern(*start, nu=2.5) if matern else kernels.RBF(*start)
     kernel = kernels.ConstantKernel(1, (1e-3, 1e3)) * lengths
     model = GaussianProcessRegressor(
         kernel, alpha=data.noise, n_restarts_optimizer=3, random_state=0
     )
     model.fit(data.sites, data.means)
     return lambda x: model.predict(x, return_std=True)
+
+
+def scikit_learn_matern(data: Standardised) -> Predict:
+    return scikit_learn(data, matern=True)
 
 
 def openturns(data: Standardised) -> Predict:
@@ -106,6 +112,105 @@ def openturns(data: Standardised) -> Predict:
     algorithm.run()
     model = algorithm.getResult().getMetaModel()
     return lambda x: (np.array(model(x)), None)
+
+
+def _candidates(sites: np.ndarray, degree: int) -> list:
+    """At most 600 Legendre terms at q-norm 0.7, the constant first.
+
+    LARS fails on terms that repeat each other. So one column of each one-hot set is left out,
+    a degree stays below its column's number of values, and no term has two 0/1 columns.
+    """
+    import openturns as ot
+
+    n, d = sites.shape
+    values = np.array([len(np.unique(column)) for column in sites.T])
+    ranks = [np.linalg.matrix_rank(np.c_[np.ones(n), sites[:, :i]]) for i in range(d + 1)]
+    highest = np.where(np.diff(ranks) > 0, values - 1, 0)
+    enumeration = ot.HyperbolicAnisotropicEnumerateFunction(d, 0.7)
+    basis = ot.OrthogonalProductPolynomialFactory([ot.LegendreFactory()] * d, enumeration)
+    terms = []
+    for i in range(600):
+        powers = np.array(enumeration(i))
+        if np.sum(powers**0.7) ** (1 / 0.7) > degree + 1e-9:
+            break
+        if np.all(powers <= highest) and powers[values == 2].sum() <= 1:
+            terms.append(basis.build(i))
+    return terms
+
+
+def lars_basis(data: Standardised) -> list:
+    """The terms on [-1, 1] that LARS and corrected leave-one-out choose, at the best degree."""
+    import openturns as ot
+
+    x, y = ot.Sample(2 * data.sites - 1), ot.Sample(data.means[:, None])
+    criterion = ot.CorrectedLeaveOneOut()
+    bases, errors = [], []
+    for degree in range(1, 15):
+        terms = _candidates(data.sites, degree)
+        selection = ot.LeastSquaresMetaModelSelection(
+            x, y, terms, range(len(terms)), ot.LARS(), criterion
+        )
+        selection.run()
+        chosen = sorted({0, *np.flatnonzero(selection.getCoefficients()).tolist()})
+        bases.append([terms[i] for i in chosen])
+        errors.append(criterion.run(x, y, terms, chosen))
+        if len(errors) - np.argmin(errors) > 3:  # three degrees brought no gain
+            break
+    return bases[np.argmin(errors)]
+
+
+def openturns_kriging(data: Standardised) -> Predict:
+    """Matérn 5/2 kriging of the noisy site means, with the LARS basis as its trend."""
+    import openturns as ot
+
+    ot.TBB.Disable()
+    # The analytical estimate would multiply the given noise by the kernel's variance.
+    ot.ResourceMap.SetAsBool("GaussianProcessFitter-UseAnalyticalAmplitudeEstimate", False)
+    kernel = ot.MaternModel([0.6] * data.X.shape[1], [0.3], 2.5)
+    fitter = ot.GaussianProcessFitter(
+        2 * data.sites - 1, data.means[:, None], kernel, ot.Basis(lars_basis(data))
+    )
+    fitter.setNoise(data.noise)
+    fitter.run()
+    regression = ot.GaussianProcessRegression(fitter.getResult())
+    regression.run()
+    model = regression.getResult().getMetaModel()
+    covariance = ot.GaussianProcessConditionalCovariance(regression.getResult())
+
+    def predict(x):
+        x = ot.Sample(2 * x - 1)
+        variance = np.array(covariance.getConditionalMarginalVariance(x))
+        return np.array(model(x)), np.sqrt(np.maximum(variance, 0))
+
+    return predict
+
+
+def autoemulate(data: Standardised) -> Predict:
+    """The better of its two default Gaussian processes, untuned, and refitted to all site means.
+
+    Its full search makes some 300 fits of six models, which is too slow to repeat.
+    """
+    import torch
+    from autoemulate import AutoEmulate
+
+    x, y = (torch.tensor(part, dtype=torch.float32) for part in (data.sites, data.means[:, None]))
+    comparison = AutoEmulate(
+        x,
+        y,
+        models=["GaussianProcessMatern32", "GaussianProcessRBF"],
+        model_params={},
+        n_bootstraps=None,
+        device="cpu",
+        random_seed=0,
+        show_progress_bar=False,
+    )
+    model = comparison.fit_from_reinitialized(x, y, random_seed=0)
+
+    def predict(x):
+        mean, variance = model.predict_mean_and_variance(torch.tensor(x, dtype=torch.float32))
+        return mean.double().numpy(), variance.double().sqrt().numpy()
+
+    return predict
 
 
 def gp_model(data: Standardised, basis: np.ndarray | None = None):
