@@ -160,12 +160,14 @@ def lars_basis(data: Standardised) -> list:
 
 
 def openturns_kriging(data: Standardised) -> Predict:
-    """Matérn 5/2 kriging of the noisy site means, with the LARS basis as its trend."""
+    """Matérn 5/2 kriging of the noisy site means, with the LARS basis as its trend.
+
+    OpenTURNS' default, the analytical amplitude, multiplies the noise by the kernel's variance.
+    It is kept, since the bands cover far less without it.
+    """
     import openturns as ot
 
     ot.TBB.Disable()
-    # The analytical estimate would multiply the given noise by the kernel's variance.
-    ot.ResourceMap.SetAsBool("GaussianProcessFitter-UseAnalyticalAmplitudeEstimate", False)
     kernel = ot.MaternModel([0.6] * data.X.shape[1], [0.3], 2.5)
     fitter = ot.GaussianProcessFitter(
         2 * data.sites - 1, data.means[:, None], kernel, ot.Basis(lars_basis(data))
