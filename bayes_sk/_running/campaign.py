@@ -228,7 +228,7 @@ def _run_batches(
                 break
             job.journal.record(following, plan)
         if aim.optimizes:
-            if aim.reached(regret := entries[following]["regret"]):
+            if aim.reached(regret := entries[following].get("regret", math.nan)):
                 break
             regrets.append(regret)
     return runs.assign(batch=np.array(batches)), outcomes, regrets
@@ -236,6 +236,8 @@ def _run_batches(
 
 def _next_plan(planner: Planner, runs: pd.DataFrame, n_runs: int) -> dict[str, Any] | None:
     """Return the next batch with the regret before it, or None if that is small enough."""
+    if (search := planner.search(runs, n_runs)) is not None:
+        return search
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", FitWarning)
         fitted = planner.fit(runs)

@@ -10,7 +10,7 @@ from sklearn.base import clone
 
 from .._base.types import Array
 from .._base.warnings import warn
-from ..problems._designs import named_inputs
+from ..problems._designs import latin_hypercube, named_inputs
 from ..problems._sites import decode
 from .aim import Aim, accepts
 from .failures import failing_region, spread
@@ -80,7 +80,28 @@ class Planner:
                 f"output is {chosen!r}, but the runs have numbers only for {outputs}. Choose one "
                 f"of those. {_KEPT}"
             )
-        return [chosen] if chosen is not None and _is_single(self.model) else outputs
+        if chosen is not None and _is_single(self.model):
+            return [chosen]
+        enough = [
+            name for name in outputs if name == chosen or self._varies(runs[name].notna(), runs)
+        ]
+        return enough or outputs
+
+    def _varies(self, rows: Any, runs: pd.DataFrame) -> bool:
+        """Whether those rows hold two sites or more, the fewest that can be fitted."""
+        return len(runs.loc[rows, list(self.inputs)].drop_duplicates()) > 1
+
+    def search(self, runs: pd.DataFrame, n_runs: int) -> dict[str, Any] | None:
+        """Return a batch of new sites from all over if failures have left too few to fit."""
+        failed = self._missing(runs).all(axis=1)
+        if not failed.any() or self._varies(~failed, runs):
+            return None
+        own = self._own_inputs()
+        sites = latin_hypercube(own, n_runs, len(runs))
+        return self._entry(encode("The search", sites, self.inputs), runs)
+
+    def _own_inputs(self) -> dict[str, Any]:
+        return named_inputs(self._template(several=False).get_params().get("inputs", self.inputs))
 
     def fit(self, runs: pd.DataFrame) -> Any:
         outputs = self._outputs(runs)
@@ -110,8 +131,7 @@ class Planner:
 
     def plan(self, fitted: Any, runs: pd.DataFrame, n_runs: int) -> dict[str, Any]:
         """Return the journal's entry for the next batch."""
-        several = len(self._outputs(runs)) > 1
-        options = self.aim.options(several)
+        options = self.aim.options(several=len(self._outputs(runs)) > 1)
 
         def suggest(count: int, among: Array | None = None) -> Array:
             limits = {} if among is None else {"candidates": decode(self.inputs, among)}
@@ -127,6 +147,11 @@ class Planner:
         points = suggest(n_runs)
         if self._missing(runs).any() and accepts(fitted.suggest, "candidates"):
             points = self._avoid_failures(points, runs, suggest)
+        return self._entry(points, runs)
+
+    def _entry(self, points: Array, runs: pd.DataFrame) -> dict[str, Any]:
+        several = len(self._outputs(runs)) > 1
+        options = self.aim.options(several)
         entry = {"points": points.tolist(), "model": to_json(describe(self._template(several)))}
         return entry | ({"aim": options, "several": several} if options or several else {})
 
@@ -144,8 +169,8 @@ class Planner:
 
     def _missing(self, runs: pd.DataFrame) -> Array:
         """Which runs lack each of the outputs that the campaign is after."""
-        wanted = self._outputs(runs) if self.aim.output is None else [self.aim.output]
-        return runs[wanted].isna().to_numpy()
+        outputs = self._outputs(runs)
+        return runs[outputs if self.aim.output is None else [self.aim.output]].isna().to_numpy()
 
     def _avoid_failures(
         self, wished: Array, runs: pd.DataFrame, suggest: Callable[[int, Array], Array]
@@ -161,7 +186,7 @@ class Planner:
             loses_some = failing_region(self.inputs, done, missing.any(axis=1))
         if not (loses_all(wished) | loses_some(wished)).any():
             return wished
-        own = named_inputs(self._template(False).get_params().get("inputs", self.inputs))
+        own = self._own_inputs()
         even = encode("The candidates", decode(own, spread(own, len(runs))), self.inputs)
         pool = np.unique(np.vstack([even, wished, done[~missing.all(axis=1)]]), axis=0)
         pool = pool[~loses_all(pool)]

@@ -1,20 +1,17 @@
 """Campaigns. Run as a script, this file is the process that the kill tests interrupt."""
 
 import os
-import signal
-import subprocess
 import sys
 import time
-from contextlib import contextmanager, nullcontext
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pytest
-from joblib import parallel_config
 from pandas.testing import assert_frame_equal
 from scipy import stats
 from sklearn.base import BaseEstimator
+from stand_ins import backend, dask_backend, kill_once_stalled
 
 from bayes_sk import FitWarning, run_campaign, run_plan
 from bayes_sk._base.warnings import warn
@@ -59,32 +56,6 @@ def campaign(simulator=None, inputs=INPUTS, budget=60, **options):
 def assert_same(first, second):
     assert_frame_equal(first.runs, second.runs, check_exact=True)
     np.testing.assert_array_equal(first.model.y_, second.model.y_)
-
-
-@contextmanager
-def dask_backend(**options):
-    import dask
-    from distributed import Client, LocalCluster
-
-    with (
-        dask.config.set({"distributed.scheduler.allowed-failures": 0}),
-        LocalCluster(
-            host="127.0.0.1",
-            protocol="tcp://",
-            dashboard_address=None,
-            scheduler_kwargs={"dashboard": False, "dashboard_address": "127.0.0.1:0"},
-            threads_per_worker=1,
-            silence_logs=50,
-            **options,
-        ) as cluster,
-        Client(cluster),
-        parallel_config(backend="dask", wait_for_workers_timeout=120),
-    ):
-        yield
-
-
-def backend(name):
-    return dask_backend(n_workers=2, processes=False) if name == "dask" else nullcontext()
 
 
 @pytest.mark.parametrize("budget", [10, 11, 37, 400])
@@ -219,15 +190,7 @@ def test_a_killed_campaign_resumes_to_the_uninterrupted_one(tmp_path, where):
     if where == "dask":
         pytest.importorskip("distributed")
     path = tmp_path / "j"
-    child = subprocess.Popen([sys.executable, __file__, path, where], start_new_session=True)
-    try:
-        while not path.with_suffix(".stalled").exists():
-            assert child.poll() is None
-            time.sleep(0.05)
-    finally:
-        if child.poll() is None:
-            os.killpg(child.pid, signal.SIGKILL)
-        child.wait()
+    kill_once_stalled(__file__, path, where)
     n_kept = path.read_text().count('"value"')
     assert 30 <= n_kept < 60
 
