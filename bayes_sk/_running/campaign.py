@@ -11,7 +11,7 @@ import pandas as pd
 
 from .._base.limits import MAX_RUNS
 from .._base.types import Seed
-from .._base.warnings import FitWarning
+from .._base.warnings import ExtrapolationWarning, FitWarning
 from .._data.typed import Categorical
 from ..problems._arguments import as_count
 from ..problems._designs import Inputs, latin_hypercube, named_inputs
@@ -240,6 +240,7 @@ def _next_plan(planner: Planner, runs: pd.DataFrame, n_runs: int) -> dict[str, A
         return search
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", FitWarning)
+        warnings.simplefilter("ignore", ExtrapolationWarning)  # New sites are meant to be new.
         fitted = planner.fit(runs)
         if not planner.aim.optimizes:
             return planner.plan(fitted, runs, n_runs)

@@ -13,7 +13,7 @@ from scipy.spatial.distance import cdist
 from scipy.stats import qmc
 
 from .._base.types import Array
-from .._data.typed import Categorical, is_logarithmic
+from .._data.typed import Categorical, is_logarithmic, support
 from ..problems._designs import codes_at
 
 _SIGNIFICANCE = 0.05
@@ -40,7 +40,7 @@ def failing_region(
     forest.fit(np.hstack(blocks), rates, sample_weight=np.sqrt(runs))
     # The share that fails even at sites which work. A site's first success shows that it does.
     works = failures < runs
-    usual = failures[works].sum() / max(1, (runs[works] - 1).sum())
+    usual = failures[works].sum() / max(1, int((runs[works] - 1).sum()))
     limit = max(min(usual + _TOLERANCE * (1 - usual), 0.9), rates.min() + 1e-9)
     return lambda x: forest.predict(np.hstack(_features(inputs, sites, x))) > limit
 
@@ -80,15 +80,21 @@ def _depends_on_site(blocks: list[Array], runs: Array, failures: Array) -> bool:
     return bool(np.mean(scores >= scores[0] - 1e-6) <= _SIGNIFICANCE)
 
 
-def spread(inputs: dict[str, Any], seed: int) -> Array:
-    """Return points from all over the inputs, a fifth of them drawn to the nearby bounds."""
-    unit = qmc.Sobol(len(inputs), rng=np.random.default_rng(seed)).random(_CANDIDATES)
+def spread(inputs: dict[str, Any], done: Array) -> Array:
+    """Return points from all over the inputs, the last fifth drawn to the nearby bounds.
+
+    Where a distribution has no bound, they stop at the outermost of the points `done`.
+    """
+    unit = qmc.Sobol(len(inputs), rng=np.random.default_rng(len(done))).random(_CANDIDATES)
     edges = unit[: _CANDIDATES // 4]
     unit = np.vstack([unit, np.where(np.abs(edges - edges.round()) < _EDGE, edges.round(), edges)])
     columns = []
-    for (name, entry), column in zip(inputs.items(), unit.T, strict=True):
-        tail = 0.005 if hasattr(entry, "ppf") else 0.0  # A distribution may have no bounds.
-        values = codes_at(name, entry, np.clip(column, tail, 1 - tail))
-        # low + (high - low) can round to just above high.
-        columns.append(np.minimum(values, entry[1]) if isinstance(entry, tuple) else values)
+    for (name, entry), column, known in zip(inputs.items(), unit.T, done.T, strict=True):
+        if hasattr(entry, "ppf"):
+            ends = np.asarray(entry.ppf(np.array([0.0, 1.0])), dtype=float)
+            ends = np.where(np.isfinite(ends), ends, [known.min(), known.max()])
+            column = np.clip(column, 1e-12, 1 - 1e-12)
+        else:
+            ends = np.array(entry if isinstance(entry, tuple) else support(entry))
+        columns.append(np.clip(codes_at(name, entry, column), *ends))
     return np.column_stack(columns)

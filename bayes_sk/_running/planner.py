@@ -10,7 +10,7 @@ from sklearn.base import clone
 
 from .._base.types import Array
 from .._base.warnings import warn
-from ..problems._designs import latin_hypercube, named_inputs
+from ..problems._designs import named_inputs
 from ..problems._sites import decode
 from .aim import Aim, accepts
 from .failures import failing_region, spread
@@ -96,12 +96,12 @@ class Planner:
         failed = self._missing(runs).all(axis=1)
         if not failed.any() or self._varies(~failed, runs):
             return None
-        own = self._own_inputs()
-        sites = latin_hypercube(own, n_runs, len(runs))
-        return self._entry(encode("The search", sites, self.inputs), runs)
+        return self._entry(np.resize(self._spread(runs), (n_runs, len(self.inputs))), runs)
 
-    def _own_inputs(self) -> dict[str, Any]:
-        return named_inputs(self._template(several=False).get_params().get("inputs", self.inputs))
+    def _spread(self, runs: pd.DataFrame) -> Array:
+        """Points from all over the model's own inputs, which may be narrower than ours."""
+        own = named_inputs(self._template(several=False).get_params().get("inputs", self.inputs))
+        return encode("The candidates", decode(own, spread(own, self._points(runs))), self.inputs)
 
     def fit(self, runs: pd.DataFrame) -> Any:
         outputs = self._outputs(runs)
@@ -186,8 +186,7 @@ class Planner:
             loses_some = failing_region(self.inputs, done, missing.any(axis=1))
         if not (loses_all(wished) | loses_some(wished)).any():
             return wished
-        own = self._own_inputs()
-        even = encode("The candidates", decode(own, spread(own, len(runs))), self.inputs)
+        even = self._spread(runs)
         pool = np.unique(np.vstack([even, wished, done[~missing.all(axis=1)]]), axis=0)
         pool = pool[~loses_all(pool)]
         partial = loses_some(pool)

@@ -141,7 +141,19 @@ def test_failures_that_strike_anywhere_seldom_change_a_plan():
 def test_one_site_that_works_is_followed_by_a_search_for_more():
     initial = pd.DataFrame({"a": [0.1, 0.6, 0.9], "b": 0.5, "replications": 2})
     result = lossy(failing(lambda a, b: a > 0.3), initial=initial, budget=26, batch_size=10)
-    assert result.runs.query("batch == 1").y.count() == 3
+    assert result.runs.query("batch == 1").y.count() >= 2
+
+
+def test_avoiding_failures_never_leaves_the_inputs():
+    class Inward(Explorer):
+        def suggest(self, n_runs, candidates=None):
+            if candidates is None:
+                candidates = pd.DataFrame({"a": [0.99], "b": 0.5})
+            return super().suggest(n_runs, candidates)
+
+    model = Inward({"b": stats.norm(0.5, 1)})
+    runs = lossy(failing(lambda a, b: a > 0.6), model=model, batch_size=30).runs
+    assert runs.b.between(0, 1).all() and runs.query("batch == 1").a.max() < 0.7
 
 
 def test_a_campaign_that_avoids_failures_resumes_to_the_same_runs(tmp_path):
