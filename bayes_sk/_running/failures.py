@@ -19,7 +19,7 @@ from ..problems._designs import codes_at
 _SIGNIFICANCE = 0.05
 _SHUFFLES = 499
 _MOST_TESTED = 1000  # sites
-_TOLERANCE = 0.2  # how far from the usual chance of failure towards certainty a point may lie
+_TOLERANCE = 0.35  # how far from the usual chance of failure towards certainty a point may lie
 _CANDIDATES = 1024
 _EDGE = 0.15
 

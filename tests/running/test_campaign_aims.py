@@ -122,6 +122,12 @@ def test_a_campaign_loses_no_more_runs_than_an_even_design(chance, share):
     assert runs.y.isna().mean() <= share
 
 
+def test_the_default_model_stays_away_from_failures_and_is_accurate_beside_them():
+    result = lossy(lambda x, rng: np.nan if x["a"] > 0.8 else plane(x, rng), budget=160, model=None)
+    assert result.runs.y.isna().sum() <= 32
+    assert result.model.predict({"a": 0.78, "b": 0.5}) == pytest.approx(1.28, abs=0.06)
+
+
 def test_a_level_that_fails_is_dropped():
     runs = lossy(failing(lambda policy, **_: policy == "y"), TYPED, 120, batch_size=30).runs
     assert set(runs[runs.batch > 0].policy) == {"x", "z"}

@@ -9,7 +9,7 @@ import ciw
 import numpy as np
 import pytest
 from pandas.testing import assert_frame_equal
-from stand_ins import Explorer, dask_backend, kill_once_stalled
+from stand_ins import dask_backend, kill_once_stalled
 
 from bayes_sk import Categorical, FitWarning, Integer, Real, run_campaign
 
@@ -34,7 +34,6 @@ def call_centre(x, rng):
 
 
 def campaign(simulator=call_centre, **options):
-    options |= {"model": Explorer()}
     return run_campaign(simulator, INPUTS, 48, batch_size=12, named=True, progress=False, **options)
 
 
@@ -44,9 +43,9 @@ def whole():
 
 
 def test_more_servers_shorten_the_wait(whole):
-    waits = whole.runs.groupby("servers").y.mean()
+    waits = whole.model.predict({"rate": [1.6, 1.6], "servers": [2, 4], "discipline": ["FIFO"] * 2})
     assert whole.runs.error.isna().all()
-    assert waits[2] > 3 * waits[4]
+    assert waits[0] > 3 * waits[1]
 
 
 @pytest.mark.skipif(os.name == "nt", reason="The kill is sent to a process group.")
