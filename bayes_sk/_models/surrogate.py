@@ -1,6 +1,6 @@
 """The calls that a fitted estimator and a posterior both answer."""
 
-from abc import ABC, abstractmethod
+from abc import abstractmethod
 from collections.abc import Iterator
 from contextlib import contextmanager
 from os import PathLike
@@ -16,19 +16,14 @@ from .._data.arrays import check_points
 from .._fit.mixture import Mixture
 from .._questions.leave_one_out import leave_one_out
 from .._questions.sobol import sobol_indices
-from .._questions.suggest import suggest_runs
 from .._storage.model_file import Contents, write_model
 from .description import Description
+from .questions import Questions
 from .summary import Summary
 
 
-class Surrogate(ABC):
+class Surrogate(Questions):
     """Checks arguments and hands them to a mixture. Everything is in the user's units."""
-
-    _mixture: Mixture
-
-    def _require_fit(self) -> None:  # noqa: B027
-        """Raise unless there is a fit to answer from."""
 
     @abstractmethod
     def summary(self) -> Summary: ...
@@ -175,32 +170,6 @@ class Surrogate(ABC):
         """
         with self._working() as mixture:
             return sobol_indices(mixture, probability("level", level), generator(random_state))
-
-    def suggest(
-        self, n_runs: int, random_state: Seed = 0, *, candidates: Any = None
-    ) -> pd.DataFrame:
-        """Plan the ``n_runs`` further runs that most reduce the integrated prediction variance.
-
-        Parameters
-        ----------
-        n_runs : int
-        random_state : int, Generator or None
-        candidates : array or DataFrame, optional
-            The only rows that may be run, which are also where the prediction matters.
-
-        Returns
-        -------
-        DataFrame
-            The input columns, then ``replications``, which sums to ``n_runs``. A row either
-            repeats a site exactly or opens a new one within the inputs' range.
-        """
-        n_runs = whole_number("n_runs", n_runs, 1)
-        with self._working() as mixture:
-            rows = None if candidates is None else self._points(candidates)
-            if rows is not None and not len(rows):
-                raise ValueError("candidates has no rows. Give some, or leave it out.")
-            x, counts = suggest_runs([mixture], n_runs, rows, generator(random_state))
-        return mixture.inputs.table(x, {"replications": counts})
 
 
 def describe(model: Surrogate) -> Description:

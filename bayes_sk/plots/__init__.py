@@ -1,6 +1,7 @@
 """Figures on Matplotlib. Each takes a fitted estimator or a posterior, and returns its axes."""
 
-from ._response import plot_bands, plot_contour, plot_fit, plot_noise
+from ._contour import plot_contour
+from ._response import plot_bands, plot_fit, plot_noise
 from ._terms import plot_inclusion, plot_path, plot_sobol
 from ._validation import plot_calibration, plot_loo
 
