@@ -83,7 +83,7 @@ class Data:
     space: Space
     solver: str = "dense"
     shared: Array | None = None  # (k, k) correlation of the fixed noise; None is independent
-    penalty: Array | None = None  # (m,) each β's prior precision, times the ridge
+    traits: Array | None = None  # (m, p) what each β's prior variance depends on; zeros are flat
 
     def rows(self, index: Array) -> "Data":
         names = ("x", "y", "noise", "count", "basis")
@@ -91,14 +91,14 @@ class Data:
         return replace(self, shared=shared, **{name: getattr(self, name)[index] for name in names})
 
     def columns(self, index: Array | list[int]) -> "Data":
-        penalty = None if self.penalty is None else self.penalty[index]
-        return replace(self, basis=self.basis[:, index], penalty=penalty)
+        traits = None if self.traits is None else self.traits[index]
+        return replace(self, basis=self.basis[:, index], traits=traits)
 
     def total_noise(self, at: Parameters) -> Array:
         return self.noise + at.nugget / self.count
 
     def precision(self, at: Parameters) -> Array | None:
         """The prior precision of each β."""
-        if at.ridge is None or self.penalty is None:
+        if at.ridge is None or self.traits is None:
             return at.precision
-        return self.penalty / at.ridge
+        return np.exp(-self.traits @ at.ridge) * self.traits.any(axis=1)

@@ -91,10 +91,9 @@ def log_likelihood(
     gradient: dict[str, Any] = data.space.pull_back(data.x, solver.z, at, by_z)
     gradient["sigma2"] = by_sigma2
     gradient["nugget"] = at.nugget and at.nugget * (by_noise @ (~solver.lifted / data.count))
-    if at.ridge is not None and factor.precision is not None:
+    if at.ridge is not None and data.traits is not None and factor.precision is not None:
         squares = factor.beta**2
         if integrate:
             squares = squares + (np.triu(dtrtri(factor.root)[0]) ** 2).sum(axis=1)
-        shrunk = integrate * np.count_nonzero(factor.precision)
-        gradient["ridge"] = 0.5 * (factor.precision @ squares - shrunk)
+        gradient["ridge"] = 0.5 * (factor.precision * squares - integrate) @ data.traits
     return value, gradient

@@ -20,12 +20,12 @@ class Parameters(NamedTuple):
     precision: Array | None = None  # prior precision of each β; None or 0 is flat
     location: Array | None = None  # prior mean of each β; None is 0
     warp: Array | None = None  # the bend of each numeric input; None or 0 is straight
-    ridge: float | None = None  # prior variance of a β whose penalty is 1; replaces `precision`
+    ridge: Array | None = None  # weights of the terms' traits in log Var β; replaces `precision`
 
 
 class Normal(NamedTuple):
-    mean: float
-    std: float
+    mean: Any  # a number, or one for each entry
+    std: Any
 
 
 class Hyperparameter(NamedTuple):
@@ -41,7 +41,6 @@ class Hyperparameter(NamedTuple):
 _VARIANCES = (float(np.log(1e-14)), float(np.log(1e8)))
 SIGMA2 = Hyperparameter("sigma2", Normal(-2.0, 2.5), _VARIANCES)
 NUGGET = Hyperparameter("nugget", Normal(-4.0, 3.0), _VARIANCES)
-RIDGE = Hyperparameter("ridge", Normal(-2.0, 2.0), _VARIANCES)
 
 
 def theta(d: int) -> Hyperparameter:

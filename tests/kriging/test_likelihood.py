@@ -66,7 +66,8 @@ def test_gradient_equals_finite_differences(name, case):
     elif case == "proper":
         held = {"precision": np.arange(4.0), "location": np.arange(4.0)}
     elif case == "ridge":
-        data, entries = replace(data, penalty=np.arange(4.0)), [*entries, parameters.RIDGE]
+        data = replace(data, traits=np.array([[0, 0], [1, 0], [1, -1], [1, -2.0]]))
+        entries.append(parameters.warp(2)._replace(name="ridge"))
     elif case == "shared":
         data, entries = with_shared_noise(data), entries[:1]
     elif case == "levels":
