@@ -8,6 +8,7 @@ from ._base.warnings import ExtrapolationWarning, FitWarning, SamplingWarning
 if TYPE_CHECKING:
     from ._data.typed import Categorical, Integer, Real
     from ._models.comparison import compare
+    from ._models.emulator import Emulator, EmulatorPosterior
     from ._models.kriging import StochasticKriging
     from ._models.loading import load
     from ._models.posterior import Posterior
@@ -20,6 +21,8 @@ __version__ = "0.1.0"
 __all__ = [
     "Campaign",
     "Categorical",
+    "Emulator",
+    "EmulatorPosterior",
     "ExtrapolationWarning",
     "FitWarning",
     "Integer",
@@ -40,6 +43,8 @@ _HOMES = {
     "Integer": "._data.typed",
     "Real": "._data.typed",
     "Campaign": "._running.campaign",
+    "Emulator": "._models.emulator",
+    "EmulatorPosterior": "._models.emulator",
     "Posterior": "._models.posterior",
     "StochasticKriging": "._models.kriging",
     "compare": "._models.comparison",

@@ -13,7 +13,6 @@ from typing import Any, NoReturn
 from . import __version__
 from ._base.atomic import check_writable, write_atomically
 
-_FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 _SAMPLING = ("terms", "draws", "tune", "target_accept")
 
 
@@ -52,6 +51,18 @@ def _step(text: str) -> float | str:
         return text
 
 
+def _bounds(text: str) -> tuple[float | None, ...]:
+    with suppress(ValueError):
+        ends = [end.strip().lower() for end in text.split(",")]
+        if len(ends) == 2:
+            return tuple(None if end in ("", "none") else float(end) for end in ends)
+    raise argparse.ArgumentTypeError(f"expected LOW,HIGH such as 0,1 or 0,none; got {text!r}")
+
+
+def _rates(text: str) -> list[float]:
+    return [_rate(part) for part in text.split(",")]
+
+
 def _parser() -> argparse.ArgumentParser:
     parser = _Parser(prog="bayes-sk", description="Surrogates of noisy simulators.")
     parser.add_argument("--version", action="version", version=f"bayes-sk {__version__}")
@@ -60,8 +71,17 @@ def _parser() -> argparse.ArgumentParser:
     fit = commands.add_parser("fit", help="fit a table of runs and print a summary")
     add = fit.add_argument
     add("runs", help="a CSV, TSV, Excel or Parquet file, one row a run")
-    add("--output", required=True, help="the output column, or a pattern such as 'rep*'")
+    which = fit.add_mutually_exclusive_group(required=True).add_argument
+    which("--output", help="the output column, or a pattern such as 'rep*'")
+    which("--outputs", type=_names, help="several outputs, comma-separated; implies --emulator")
     add("--inputs", type=_names, help="input columns, comma-separated (default: the others)")
+    add("--categories", type=_names, help="inputs whose numbers are only labels")
+    add("--log", type=_names, help="inputs to take on a log scale")
+    add("--emulator", action="store_true", help="average several models: the most accurate fit")
+    add("--bounds", type=_bounds, help="of the output, as 0,1 or 0,none (or --bounds=-1,1)")
+    add("--link", choices=("identity", "softplus", "log", "logit"), help="of one model's mean")
+    add("--warp", action="store_true", default=None, help="let one model warp its inputs")
+    add("--seeds", metavar="COLUMN", help="the runs' seeds (default: found if they are shared)")
     add("--posterior", action="store_true", help="sample the posterior after the MAP fit")
     add("--terms", choices=("fixed", "average"), help="with --posterior (default: fixed)")
     add("--draws", type=_count, help="with --posterior: draws of each chain (default: 1000)")
@@ -81,6 +101,7 @@ def _parser() -> argparse.ArgumentParser:
     predict.add_argument("model", help="a file written by `bayes-sk fit --save`")
     predict.add_argument("points", help="a table with the model's input columns")
     predict.add_argument("--level", type=float, default=0.95, help="of the band (default: 0.95)")
+    predict.add_argument("--quantiles", type=_rates, help="of one run, such as 0.5,0.9")
     predict.set_defaults(run=_predict)
 
     for command in (fit, predict):
@@ -99,6 +120,8 @@ def _check_targets(arguments: argparse.Namespace) -> None:
     if not arguments.posterior and (given := _pick(arguments, *_SAMPLING)):
         flag = next(iter(given)).replace("_", "-")
         raise ValueError(f"--{flag} applies to the sampler. Add --posterior.")
+    if (arguments.emulator or arguments.outputs) and (given := _pick(arguments, "link", "warp")):
+        raise ValueError(f"An emulator chooses for itself. Leave --{next(iter(given))} out.")
     if arguments.draws == 0:
         raise ValueError("--draws must be at least 1.")
     taken = {Path(arguments.runs).expanduser().resolve()}
@@ -115,17 +138,38 @@ def _check_targets(arguments: argparse.Namespace) -> None:
         raise ValueError(f"--plot {arguments.plot} must end in .png, .pdf, .svg or .jpg.")
 
 
+def _model(arguments: argparse.Namespace, X: Any) -> Any:
+    """The estimator that the flags ask for, not yet fitted."""
+    from ._data.typed import Categorical, Real
+    from ._models.emulator import Emulator
+    from ._models.kriging import StochasticKriging
+
+    inputs: dict[str, Any] = {}
+    for flag, names in _pick(arguments, "categories", "log").items():
+        for name in names:
+            if name not in X:
+                raise ValueError(f"--{flag} names {name!r}, but the inputs are {list(X.columns)}.")
+            values = sorted(X[name].unique())
+            inputs[name] = (
+                Real(values[0], values[-1], True) if flag == "log" else Categorical(values)
+            )
+    options: dict[str, Any] = {"inputs": inputs or None}
+    if arguments.bounds:
+        options["output_bounds"] = arguments.bounds
+    if arguments.emulator or arguments.outputs:
+        return Emulator(**options)
+    return StochasticKriging(**options, **_pick(arguments, "link", "warp"))
+
+
 def _fit(arguments: argparse.Namespace) -> None:
     _check_targets(arguments)
     from ._tables.runs import read_runs
 
-    layout = ("inputs", "variance", "std", "replications", "failed", "step")
+    layout = ("inputs", "outputs", "variance", "std", "replications", "failed", "step")
     options = _pick(arguments, *layout, "sheet", "encoding", "decimal")
-    runs = read_runs(arguments.runs, arguments.output, **options)
-    from ._models.kriging import StochasticKriging
-
+    runs = read_runs(arguments.runs, arguments.output, seeds=arguments.seeds or "auto", **options)
     print(f"Fitting {len(runs[1]):,} rows", file=sys.stderr)
-    model: Any = StochasticKriging().fit(*runs)
+    model = _model(arguments, runs[0]).fit(*runs)
     if arguments.posterior:
         sampling = _pick(arguments, *_SAMPLING)
         model = model.sample_posterior(random_state=arguments.seed, **sampling)
@@ -139,33 +183,52 @@ def _fit(arguments: argparse.Namespace) -> None:
 
 
 def _plot(model: Any, path: str) -> None:
+    from ._models.averaged import by_output
     from .plots._response import overview
 
     image = io.BytesIO()
-    overview(model).savefig(image, format=Path(path).suffix[1:].lower(), dpi=130)
+    overview(by_output(model)).savefig(image, format=Path(path).suffix[1:].lower(), dpi=130)
     write_atomically(path, image.getvalue())
 
 
+def _results(model: Any, points: Any, arguments: argparse.Namespace) -> dict[str, Any]:
+    from ._base.warnings import ExtrapolationWarning
+
+    mean, std = model.predict(points, return_std=True)
+    with warnings.catch_warnings(action="ignore", category=ExtrapolationWarning):  # said once
+        low, high = model.predict_interval(points, arguments.level)
+        found = {"mean": mean, "std": std, "low": low, "high": high}
+        found["noise_variance"] = model.predict_noise(points)
+        if levels := arguments.quantiles:
+            quantiles = model.predict_quantile(points, levels).T
+            found |= {f"q{p:g}": own for p, own in zip(levels, quantiles, strict=True)}
+    return found
+
+
 def _predict(arguments: argparse.Namespace) -> None:
+    from ._models.averaged import by_output
     from ._models.loading import load
     from ._models.surrogate import describe
     from ._tables.runs import read_points
+    from ._tables.writing import write_csv
 
-    model = load(arguments.model)
-    about = describe(model)
-    names = list(about.inputs.names)
+    models = by_output(load(arguments.model))
+    about = describe(next(iter(models.values())))
+    inputs, options = about.inputs, _pick(arguments, "sheet", "encoding", "decimal")
+    levels = {n: own.levels for n, own in zip(inputs.names, inputs.categories, strict=True) if own}
+    optional = set(inputs.names) - set(inputs.active_names)
     points = read_points(
-        arguments.points, names, **_pick(arguments, "sheet", "encoding", "decimal")
+        arguments.points, list(inputs.names), levels=levels, optional=optional, **options
     )
-    with warnings.catch_warnings(action="ignore"):  # predict, below, gives the one warning
-        low, high = model.predict_interval(points, arguments.level)
-        noise = model.predict_noise(points)
-    mean, std = model.predict(points, return_std=True)
-    results = {"mean": mean, "std": std, "low": low, "high": high, "noise_variance": noise}
-    table = about.inputs.table(about.points(points), results)
-    # The apostrophe stops a spreadsheet from running a name as a formula.
-    header = ["'" * name.startswith(_FORMULA_STARTS) + name for name in table.columns]
-    table.to_csv(sys.stdout, index=False, header=header, lineterminator="\n")
+    results = {
+        f"{output}_" * (len(models) > 1) + name: values
+        for output, model in models.items()
+        for name, values in _results(model, points, arguments).items()
+    }
+    table = inputs.table(about.points(points), results)
+    # Numbers are written as floats, whether or not they are whole.
+    whole = [name for name, own in zip(table, inputs.categories, strict=False) if own is None]
+    write_csv(table.astype(dict.fromkeys(whole, float)), sys.stdout)
 
 
 def _say(kind: str, message: object) -> None:

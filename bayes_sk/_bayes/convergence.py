@@ -11,9 +11,9 @@ from .idata import quiet_import
 _MOST_R_HAT = 1.01
 _LEAST_ESS = 400
 _LEAST_DRAWS = 8
-_FIXED = ("theta", "sigma2", "noise_variance", "beta")
+_FIXED = ("theta", "sigma2", "noise_variance", "warp", "ridge", "beta")
 # A coefficient changes its meaning with the terms beside it, so averaging checks these instead.
-_AVERAGED = ("theta", "sigma2", "noise_variance", "n_terms", "response")
+_AVERAGED = ("theta", "sigma2", "noise_variance", "warp", "n_terms", "response")
 
 
 def _by_label(dataset: xr.Dataset) -> pd.Series:

@@ -88,6 +88,7 @@ def _dataset(table: DrawTable, values: Mapping[str, Array], chains: int) -> xr.D
         "term_parameter": list(TermPrior.NAMES),
     }
     sizes = dataset.sizes
+    dataset.attrs = {"link": design.output.link, "scale": design.output.scale_text}
     return dataset.assign_coords({dim: labels.get(dim, np.arange(sizes[dim])) for dim in sizes})
 
 
@@ -149,9 +150,13 @@ def complete(fit: Fit, chains: Chains, progress: bool) -> dict[str, xr.Dataset]:
             groups |= _prior_groups(DrawTable(fit, chains.prior), rng)
     site = {"site": np.arange(len(sites))}
     constants = {"x": (("site", "input"), sites.x), "replications": ("site", sites.count)}
+    output, working = fit.design.output, fit.design.working
+    observed = sites.mean
+    if working is not None:  # the likelihood and the replicates are those of the working values
+        observed, constants["site_mean"] = output.linked(working.y), ("site", sites.mean)
     return groups | {
         "sample_stats": chains.stats,
-        "observed_data": xr.Dataset({"y": ("site", sites.mean)}, site),
+        "observed_data": xr.Dataset({"y": ("site", observed)}, site, {"link": output.link}),
         "constant_data": xr.Dataset(constants, site | {"input": list(fit.design.inputs.names)}),
     }
 

@@ -5,7 +5,12 @@ from collections.abc import Mapping
 from importlib import import_module
 from typing import Any
 
+import numpy as np
 import xarray as xr
+
+from .._base.types import Array
+
+_LEAST_DRAWS = 30
 
 
 def quiet_import(name: str) -> Any:
@@ -21,6 +26,25 @@ def to_idata(groups: Mapping[str, xr.Dataset]) -> Any:
     if az.__version__.startswith("0."):
         return az.InferenceData(**groups)
     return xr.DataTree.from_dict(dict(groups))
+
+
+def pareto_weights(log_likelihood: Array) -> tuple[Array, Array]:
+    """ArviZ's smoothed weights that take each site (a column) out of the draws, and its Pareto k.
+
+    k is NaN where the draws are too few, or too alike, to estimate it.
+    """
+    az, values = quiet_import("arviz"), np.nan_to_num(log_likelihood.T)
+    logs, k = -values, np.full(len(values), np.nan)
+    varied = (np.ptp(values, axis=1) > 0.1) & (values.shape[1] >= _LEAST_DRAWS)
+    if varied.any():
+        with warnings.catch_warnings(action="ignore"):
+            if az.__version__.startswith("0."):
+                logs[varied], k[varied] = az.psislw(logs[varied])
+            else:  # which takes the log likelihood itself
+                draws = xr.DataArray(values[varied], dims=("site", "draw"))
+                logs[varied], k[varied] = draws.azstats.psislw(dim="draw")
+    weights = np.exp(logs - logs.max(axis=1, keepdims=True))
+    return (weights / weights.sum(axis=1, keepdims=True)).T, k
 
 
 def groups_of(idata: Any) -> dict[str, xr.Dataset]:

@@ -19,6 +19,7 @@ from .lar import (
     prefix_errors,
     without_idle,
 )
+from .ridge import ridge_terms
 from .subsets import Subset
 from .truncation import least_degree, multi_indices
 
@@ -34,13 +35,17 @@ class Candidates(NamedTuple):
     q_norm: float
 
 
-def candidate_terms(features: Array, degree: int | None, q_norm: float | None) -> Candidates:
+def candidate_terms(
+    features: Array, degree: int | None, q_norm: float | None, ridge: bool = False
+) -> Candidates:
     """The truncated set, for a degree and a q-norm that may each be left to choose.
 
     An input with n distinct values cannot show a power above n − 1, so those are left out.
     """
     features = (features - features.min(axis=0)) / np.ptp(features, axis=0)
     caps = np.array([len(np.unique(np.round(column, 12))) - 1 for column in features.T])
+    if ridge and degree is None and q_norm is None:
+        return Candidates(*ridge_terms(caps), 1.0)
     if degree is None:
         q, found = q_norm or _AUTO_Q_NORM, None
         degree = AUTO_DEGREE + 1
@@ -68,7 +73,7 @@ def candidate_terms(features: Array, degree: int | None, q_norm: float | None) -
 class Selector:
     """Picks columns of a candidate basis. Cross-validation calls it again on each fold."""
 
-    trend: str  # "auto", "lar", "lasso", "constant", "full" or "given"
+    trend: str  # one of the estimator's names, or "given"
     candidates: Candidates
     auto_degree: bool
     corrected: bool
@@ -77,6 +82,8 @@ class Selector:
         """The chosen columns, the constant first, and the LAR path if there was one."""
         if self.trend == "constant":
             return np.zeros(1, dtype=int), None
+        if self.trend == "ridge":
+            return np.arange(basis.shape[1]), None
         if self.trend == "lasso":
             return without_idle(basis, y, lasso_columns(basis, y, folds(x, y, 5))), None
         if self.trend == "full" and self.auto_degree:
@@ -86,7 +93,7 @@ class Selector:
 
         path = self._path(basis, y)
         columns = path.order[: path.size]
-        if self.trend == "auto" and path.errors.min() > EXACT and len(y) > 3 and np.ptp(y) > 0:
+        if self.trend != "lar" and path.errors.min() > EXACT and len(y) > 3 and np.ptp(y) > 0:
             # A response with many small terms is better served by the whole prefix.
             sparse = self._stepwise(basis, y, columns)
             error = prefix_errors(basis[:, sparse], y, self.corrected)[-1]
@@ -95,9 +102,9 @@ class Selector:
         return np.sort(without_idle(basis, y, columns)), path
 
     def _path(self, basis: Array, y: Array) -> Path:
-        """Under ``"auto"``, a short path unless the error is still falling near its end."""
+        """Before a stepwise search, a short path unless the error is still falling near its end."""
         longest = _LONGEST_PATH
-        if self.trend == "auto":
+        if self.trend != "lar":
             longest = min(len(y) // 2 + 2, longest)
             path = lar_path(basis, y, self.corrected, min(longest, _SHORT_PATH), self._emphasis)
             if longest <= _SHORT_PATH or path.size < 0.75 * _SHORT_PATH:

@@ -258,6 +258,12 @@ def check_outputs(X: Any, y: Any, rows: int) -> Array:
     return y
 
 
+def check_limits(limit: Any, rows: int) -> Array:
+    limits = _vector(limit, "limit", rows, scalar=True) if rows else np.empty(0)
+    _refuse(np.isnan(limits), limits, "limit", "Give a number.")
+    return limits
+
+
 def check_points(X: Any, inputs: InputMap, owner: str = "the model") -> Array:
     """Points to predict at. A DataFrame's columns are matched by name, and others ignored.
 

@@ -8,8 +8,6 @@ from scipy.special import expit, logit
 
 from .._base.types import Array
 
-_LARGEST_EXPONENT = 230.0  # squares of its exponential stay finite
-
 
 @dataclass(frozen=True)
 class Link(ABC):
@@ -17,7 +15,7 @@ class Link(ABC):
 
     low: float
     high: float
-    softness: float  # the distance from a bound over which softplus bends
+    softness: float  # the distance from a bound at which softplus and log straighten
 
     @abstractmethod
     def mean(self, eta: Array) -> Array:
@@ -46,16 +44,27 @@ class Identity(Link):
 
 
 class Log(Link):
-    """log(μ − low), or −log(high − μ) for a limit above."""
+    """log(μ − low), or −log(high − μ) for a limit above.
+
+    Well beyond the data it goes on in a straight line, so a wide band cannot inflate the mean.
+    """
+
+    def _side(self) -> tuple[float, float]:
+        return (self.low, 1.0) if self.low > -np.inf else (self.high, -1.0)
 
     def mean(self, eta: Array) -> Array:
-        return self.low + self.slope(eta) if self.low > -np.inf else self.high - self.slope(eta)
+        bound, sign = self._side()
+        beyond = np.maximum(sign * eta - np.log(self.softness), 0.0)
+        return bound + sign * self.slope(eta) * (1 + beyond)
 
     def slope(self, eta: Array) -> Array:
-        return np.exp(np.minimum(eta if self.low > -np.inf else -eta, _LARGEST_EXPONENT))
+        return np.exp(np.minimum(self._side()[1] * eta, np.log(self.softness)))
 
     def eta(self, mean: Array) -> Array:
-        return np.log(mean - self.low) if self.low > -np.inf else -np.log(self.high - mean)
+        bound, sign = self._side()
+        distance = sign * (mean - bound)
+        beyond = np.maximum(distance / self.softness - 1, 0.0)
+        return sign * (np.log(np.minimum(distance, self.softness)) + beyond)
 
 
 class Logit(Link):

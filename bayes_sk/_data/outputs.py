@@ -41,6 +41,15 @@ class OutputMap:
     def affine(self) -> bool:
         return self.link == "identity" and self.low == -np.inf and self.high == np.inf
 
+    @property
+    def scale_text(self) -> str:
+        if self.link == "identity":
+            return f"beta and sigma2 are in the units of {self.name}"
+        return (
+            f"beta and sigma2 are on the {self.link} scale of the mean of {self.name}. The link is "
+            "handled by an approximation: the likelihood is linearised around the fit"
+        )
+
     def to_user(self, latent: Array) -> Array:
         return self._link.mean(self.shift + self.scale * latent)
 

@@ -44,8 +44,10 @@ def group_rows(x: Array, most: float = np.inf) -> tuple[Array, Array]:
     return np.argsort(order)[codes][np.cumsum(new) - 1], rows[order]
 
 
-def collapse(x: Array, y: Array, variance: Array | None, replications: Array | None) -> Sites:
-    """Reduce rows to sites. Each row is a run, or with ``replications`` a summary of several."""
+def collapse(
+    x: Array, y: Array, variance: Array | None, replications: Array | None
+) -> tuple[Sites, Array]:
+    """The sites, and each row's. A row is a run, or with ``replications`` a summary of several."""
     site, rows = group_rows(x, MAX_SITES)
 
     def total(values: Array | None) -> Array:
@@ -77,7 +79,7 @@ def collapse(x: Array, y: Array, variance: Array | None, replications: Array | N
         shift = total(weight * offset) / total(weight)
         pooled = np.where(known, least * (count / total(weight)), pooled)
         dof = np.where(known, np.inf, dof)
-    return Sites(x[rows] + 0.0, y[rows] + shift, pooled, count, dof)
+    return Sites(x[rows] + 0.0, y[rows] + shift, pooled, count, dof), site
 
 
 def canonical_order(x: Array, y: Array) -> Array:

@@ -10,7 +10,7 @@ from .._base.text import interval
 from . import typed
 from .arrays import Runs
 from .inputs import InputMap
-from .sites import Sites, collapse, group_rows
+from .sites import Sites, collapse
 
 _LEAST_MASS = 0.02
 _FAR_TAIL = 1e-6
@@ -83,9 +83,9 @@ def _contradicted_noise(runs: Runs) -> Iterator[str]:
     if given.sum() < 2:
         return
     x, y = runs.x[given], runs.y[given]
-    seen = collapse(x, y, None, None)
+    seen, site = collapse(x, y, None, None)
     squares = np.nan_to_num(seen.variance) * seen.dof
-    stated = np.bincount(group_rows(x)[0], runs.variance[given]) / seen.count
+    stated = np.bincount(site, runs.variance[given]) / seen.count
     # A spread at the level of rounding agrees with a variance of zero.
     floor = (1e-9 * np.abs(y).max()) ** 2 or 1.0
     dof, total = seen.dof.sum(), np.sum(squares / np.maximum(stated, floor))

@@ -1,13 +1,80 @@
-"""How far cross-validation widens the band."""
+"""Widening the band where cross-validation shows that the fit is poor.
+
+A held-out residual has variance  noise + c · misfit,  where *misfit* is the part of the squared
+error that does not come from the noise of the site or of its neighbours. A precise site therefore
+keeps a band of about its standard error. log c has a normal prior, and at each point it is
+updated by the residuals nearby.
+"""
 
 from dataclasses import dataclass
 
+import numpy as np
+from scipy.spatial.distance import cdist
+from scipy.special import ndtri, softmax, stdtrit
+
 from .._base.types import Array
+from .._data.sites import canonical_order
+from .._kriging.predictor import chunks
+from .validation import Validation
+
+_LOG_FACTORS = np.linspace(-1.0, 14.0, 31)
+_MOST_SITES = 1000
+_NEIGHBOURS = 6  # sites within the window's width
+_OVERALL_STD, _LOCAL_STD = 2.0, 1.75
+_CAUTION = 0.5  # added to the prior mean of log c, since the hyperparameters saw every site
+
+
+@dataclass(frozen=True, eq=False)
+class LocalFactor:
+    centres: Array  # coordinates of the sites
+    stretch: Array  # makes the window a unit ball
+    log_likelihood: Array  # of each site's residual, at each log c
+    centre: float  # of the prior
+
+    def __call__(self, x: Array, elsewhere: bool = False) -> Array:
+        """c at the points. With ``elsewhere``, a site's own residual does not count."""
+        prior, result = -0.5 * ((_LOG_FACTORS - self.centre) / _LOCAL_STD) ** 2, np.empty(len(x))
+        for part in chunks(len(x), 1024):
+            r2 = cdist(x[part] * self.stretch, self.centres * self.stretch, "sqeuclidean")
+            near = np.exp(-np.minimum(r2, 50.0)) * (r2 > 0 if elsewhere else 1.0)
+            result[part] = softmax(near @ self.log_likelihood + prior, axis=1) @ _LOG_FACTORS
+        return np.exp(np.maximum(result, 0.0))
 
 
 @dataclass(frozen=True, eq=False)
 class Band:
     factor: float = 1.0  # multiplies every variance
+    local: LocalFactor | None = None
+    at_sites: Array | None = None  # what `local` multiplies a left-out site's whole error by
 
     def widening(self, coordinates: Array) -> Array | None:
-        return None
+        """What multiplies the deviation of the misfit."""
+        return None if self.local is None else np.sqrt(self.local(coordinates))
+
+    @property
+    def typical(self) -> float:
+        """The median multiplier of the variance at a site that is left out."""
+        return self.factor * (1.0 if self.at_sites is None else float(np.median(self.at_sites)))
+
+
+def estimated_noise_factor(dof: float) -> float:
+    """Widens a normal 95% band to Student's, for noise that rests on ``dof`` degrees of freedom."""
+    return float((stdtrit(max(dof, 2.0), 0.975) / ndtri(0.975)) ** 2) if dof < 1e6 else 1.0
+
+
+def calibrate(held_out: Validation, x: Array, stretch: Array, factor: float) -> Band:
+    """``x`` are the sites' coordinates, and ``stretch`` says how much each matters."""
+    rows = canonical_order(x, np.abs(held_out.residual))[:: -(-len(x) // _MOST_SITES)]
+    misfit = np.maximum(held_out.mse - held_out.from_noise, 0.0)
+    noise = np.maximum(held_out.noise + held_out.from_noise, 1e-18)
+    variance = noise[rows, None] + np.exp(_LOG_FACTORS) * misfit[rows, None]
+    table = -0.5 * (np.log(variance) + held_out.residual[rows, None] ** 2 / variance)
+    table -= table.max(axis=1, keepdims=True)
+    overall = softmax(table.sum(axis=0) - 0.5 * (_LOG_FACTORS / _OVERALL_STD) ** 2) @ _LOG_FACTORS
+
+    z, nearest = x[rows] * stretch, min(_NEIGHBOURS, len(rows) - 1)
+    width = np.median(np.partition(cdist(z, z), nearest, axis=1)[:, nearest])
+    centre = _CAUTION + max(float(overall), 0.0)
+    local = LocalFactor(x[rows], stretch / max(width, 1e-12), table, centre)
+    share = misfit / np.maximum(misfit + np.maximum(held_out.from_noise, 0.0), 1e-300)
+    return Band(factor, local, 1 + (local(x, elsewhere=True) - 1) * share)

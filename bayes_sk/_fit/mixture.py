@@ -9,10 +9,14 @@ import numpy as np
 
 from .._base.types import Array
 from .._kriging.predictor import chunks
+from .._noise.families import Support
+from .._noise.runs import RunModel
 from . import normals
-from .member import Member, evenly
+from .member import Draw, Member, evenly
+from .record import Fit
 
 _EXACT_SAMPLE_POINTS = 1000
+_RUN_POINTS = 256  # at a time
 _BISECTIONS = 48
 
 
@@ -20,9 +24,13 @@ class Mixture:
     """The mean response. Points are rows of floats, as the input map defines them."""
 
     def __init__(
-        self, members: Sequence[Member], weights: Sequence[float] | Array = (1.0,)
+        self,
+        members: Sequence[Member],
+        weights: Sequence[float] | Array = (1.0,),
+        runs: RunModel | None = None,
     ) -> None:
-        self.members, self.weights = members, np.asarray(weights)
+        self.members, self.weights, self.runs = members, np.asarray(weights), runs
+        self.nugget = float(self.weights @ [member.nuggets.mean() for member in members])
         # The members share their data and their noise.
         self.design = members[0].design
         self.inputs, self.sites = self.design.inputs, self.design.sites
@@ -30,13 +38,20 @@ class Mixture:
         self.shares = np.repeat(self.weights / sizes, sizes)  # of each draw
         self._draws = [(member, i) for member in members for i in range(len(member))]
 
+    @classmethod
+    def of(cls, fit: Fit) -> "Mixture":
+        """A MAP fit's."""
+        return cls(
+            [Member(fit.design, [Draw(fit.columns, fit.parameters)], fit.band)], runs=fit.runs
+        )
+
     def __len__(self) -> int:
         return len(self._draws)
 
     def component(self, i: int) -> "Mixture":
         """Draw ``i`` alone."""
         member, draw = self._draws[i]
-        return Mixture([member.only([draw])])
+        return Mixture([member.only([draw])], runs=self.runs)
 
     def spread_draws(self, size: int) -> tuple[Array, Array]:
         """The draws at ``size`` evenly spaced points of the weights, and how often each is hit."""
@@ -49,7 +64,7 @@ class Mixture:
             return self
         sizes = np.maximum(np.rint(self.weights * most).astype(int), 1)
         pairs = zip(self.members, sizes, strict=True)
-        return Mixture([m.only(evenly(len(m), size)) for m, size in pairs], self.weights)
+        return Mixture([m.only(evenly(len(m), size)) for m, size in pairs], self.weights, self.runs)
 
     def chunks(self, n: int, width: int = 1) -> Iterator[slice]:
         size = min(member.chunk_size(width) for member in self.members) // len(self.members)
@@ -84,12 +99,16 @@ class Mixture:
                 cov += weight / len(member) * member.output.covariance(own, joint)
         return mean, cov
 
-    def noise(self, x: Array) -> Array:
-        """The variance of one run."""
-        nugget = self.weights @ [member.nuggets.mean() for member in self.members]
-        variance = np.empty(len(x))
-        for part in self.chunks(len(x)):
-            variance[part] = self.design.run_variance(x[part], nugget)
+    def noise(self, x: Array, mean: Array | None = None) -> Array:
+        """The variance of one run. It may follow the mean, which saves time if it is at hand."""
+        variance, following = np.empty(len(x)), self.runs and self.runs.variance
+        if following and mean is None:
+            mean = self.mean_and_std(x, variance=False)[0]
+        for part in chunks(len(x), _RUN_POINTS * 16):
+            fixed = None
+            if following and mean is not None:
+                fixed = following(self.inputs.coordinates(x[part]), mean[part])
+            variance[part] = self.design.run_variance(x[part], self.nugget, fixed)
         return variance
 
     def _above(self, latent: Sequence[tuple[Array, Array]], limit: Array) -> Array:
@@ -163,8 +182,40 @@ class Mixture:
             result[:, own] = member.output.to_user(latent)
         return result
 
+    @property
+    def _run_model(self) -> RunModel:
+        return self.runs or RunModel(Support(), (np.nan, np.nan))
+
+    def run_grids(self, x: Array) -> Iterator[tuple[slice, Array]]:
+        """The run model's grids of quantiles, a few points at a time."""
+        mean, std = self.mean_and_std(x)
+        noise = self.noise(x, mean)
+        for part in chunks(len(x), _RUN_POINTS):
+            moments = (mean[part], std[part] ** 2, noise[part])
+            yield part, self._run_model.grid(self.inputs.coordinates(x[part]), *moments)
+
     def run_quantiles(self, x: Array, levels: Sequence[float] | Array) -> Array:
-        """Of one run with normal noise, one row a level."""
+        """Of one run, one row a level. ``levels`` may also have a column for each point."""
+        levels = np.asarray(levels, dtype=float)
+        levels = np.broadcast_to(
+            levels if levels.ndim == 2 else levels[:, None], (len(levels), len(x))
+        )
+        result = np.empty(levels.shape)
+        for part, grid in self.run_grids(x):
+            result[:, part] = self._run_model.quantiles(grid, levels[:, part].T).T
+        return result
+
+    def run_above(self, x: Array, limit: Array) -> Array:
+        """The probability that one run at each point lies above its limit."""
+        result = np.empty(len(x))
+        for part, grid in self.run_grids(x):
+            result[part] = self._run_model.above(grid, limit[part])
+        return result
+
+    def run_band(self, x: Array, levels: Sequence[float]) -> Array:
+        """As :meth:`run_quantiles`, but a version 1 file keeps its exact mixture of normals."""
+        if self.runs is not None:
+            return self.run_quantiles(x, levels)
         result, (member,) = np.empty((len(levels), len(x))), self.members
         for part in self.chunks(len(x)):
             means, variances = self.moments(x[part])

@@ -1,12 +1,13 @@
 """Everything a fit has settled. The public objects, and the model file, are views of this."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from .._base.types import Array
+from .._chaos import ridge
 from .._chaos.basis import Family, evaluate, term_names
 from .._chaos.lar import Path
 from .._data.inputs import InputMap
@@ -14,10 +15,13 @@ from .._data.outputs import OutputMap
 from .._data.sites import Sites
 from .._kriging import parameters
 from .._kriging.data import Data, Space
-from .._kriging.parameters import Layout, Parameters
+from .._kriging.parameters import Hyperparameter, Layout, Normal, Parameters
+from .._noise.runs import RunModel
 from .._noise.variance import Noise
 from .band import Band
+from .linearise import Working
 from .settings import Settings
+from .validation import HeldOut
 
 
 class Shown(NamedTuple):
@@ -39,6 +43,9 @@ class Design:
     noise: Noise
     families: tuple[Family, ...]  # of the varying inputs
     candidates: Array  # multi-indices over the varying inputs, the constant first
+    working: Working | None = None  # under a link
+    # Those of a release whose defaults were others, by hyperparameter.
+    priors: dict[str, Normal] = field(default_factory=dict)
 
     @cached_property
     def space(self) -> Space:
@@ -49,7 +56,12 @@ class Design:
         entries = [parameters.theta(self.space.n_inputs), parameters.SIGMA2]
         if self.noise.nugget_prior:
             entries.append(parameters.NUGGET._replace(prior=self.noise.nugget_prior))
-        return Layout(*entries)
+        if self.settings.warp and len(self.space.numeric):
+            entries.append(parameters.warp(len(self.space.numeric)))
+        if self.settings.rule == "ridge":
+            prior = Normal(*ridge.prior(self.space.n_inputs))
+            entries.append(Hyperparameter("ridge", prior, (-25.0, 12.0), prior.mean.shape, False))
+        return Layout(*(e._replace(prior=self.priors.get(e.name, e.prior)) for e in entries))
 
     @cached_property
     def shown(self) -> dict[str, Shown]:
@@ -59,13 +71,21 @@ class Design:
             "theta": Shown("theta", self.inputs.theta_unit, "input"),
             "sigma2": Shown("sigma2", variance),
             "nugget": Shown("noise_variance", np.float64(self.output.spread**2)),
+            "warp": Shown("warp", 1.0, "numeric_input"),
+            "ridge": Shown("ridge", 1.0, "trait"),
         }
         return {entry.name: every[entry.name] for entry in self.layout}
 
     @cached_property
     def dimensions(self) -> dict[str, list[str]]:
         """The labels along each dimension that a hyperparameter can have."""
-        return {"input": self.inputs.active_names}
+        names = self.inputs.active_names
+        every = {
+            "input": names,
+            "numeric_input": [names[j] for j in self.space.owner[self.space.numeric]],
+            "trait": [*ridge.NAMES, *(f"relevance({name})" for name in names)],
+        }
+        return {s.dimension: every[s.dimension] for s in self.shown.values() if s.dimension}
 
     def in_user_units(self, at: Parameters) -> dict[str, Any]:
         """The hyperparameters by label."""
@@ -79,25 +99,50 @@ class Design:
         return term_names(self.families, self.candidates[columns], self.inputs.active_names)
 
     @cached_property
-    def _sites(self) -> Data:
-        sites = self.sites
+    def shape(self) -> Array:
+        """What the nugget is multiplied by at each site. Known noise takes none."""
+        shape, x = self.noise.shape, self.inputs.coordinates(self.sites.x)
+        return np.isfinite(self.sites.dof) * (1.0 if shape is None else shape(x))
+
+    @cached_property
+    def plain(self) -> Data:
+        """The sites without a link or a trend."""
+        sites, output, seeds = self.sites, self.output, self.noise.seeds
+        x, centre = (
+            self.inputs.coordinates(sites.x),
+            output.shift if output.link == "identity" else sites.mean.mean(),
+        )
+        with np.errstate(divide="ignore"):
+            count = sites.count / self.shape
         return Data(
-            x=self.inputs.coordinates(sites.x),
-            y=self.output.to_latent(sites.mean),
+            x=x,
+            y=(sites.mean - centre) / output.spread,
             noise=self.noise.at_sites / sites.count,
-            count=np.where(np.isinf(sites.dof), np.inf, sites.count),  # known noise takes no nugget
+            count=count,
             basis=np.empty((len(sites), 0)),
             space=self.space,
+            shared=None if seeds is None else seeds.correlation(x, self.inputs.owner, sites.count),
         )
 
     def data(self, columns: Array) -> Data:
-        return replace(self._sites, basis=self.basis(self.sites.x, columns))
+        working = {} if self.working is None else vars(self.working)
+        traits = ridge.traits(self.candidates[columns]) if "ridge" in self.layout else None
+        return replace(
+            self.plain, basis=self.basis(self.sites.x, columns), traits=traits, **working
+        )
 
-    def run_variance(self, x: Array, nugget: Array | float) -> Array:
-        """The variance of one run at the points, both in the user's units."""
-        variance = np.zeros(len(x))
-        if self.noise.surface is not None:
-            variance = self.noise.surface(self.inputs.coordinates(x))
+    def run_variance(self, x: Array, nugget: Array | float, fixed: Array | None = None) -> Array:
+        """The variance of one run at the points, both in the user's units.
+
+        ``fixed`` replaces the noise surface. A known variance holds at its site in any case.
+        """
+        noise, coordinates, unit = self.noise, self.inputs.coordinates(x), self.output.spread**2
+        if fixed is not None:
+            variance = fixed / unit
+        else:
+            variance = np.zeros(len(x)) if noise.surface is None else noise.surface(coordinates)
+        if noise.shape is not None:
+            nugget = nugget * noise.shape(coordinates)
         known = np.flatnonzero(np.isinf(self.sites.dof))
         if len(known):
             keys, asked = _row_keys(self.sites.x[known]), _row_keys(x)
@@ -105,7 +150,7 @@ class Design:
             nearest = order[np.searchsorted(keys, asked, sorter=order) % len(keys)]
             same = keys[nearest] == asked
             variance[same] = self.noise.at_sites[known[nearest[same]]]
-        return (variance + nugget) * self.output.spread**2
+        return (variance + nugget) * unit
 
 
 def _row_keys(x: Array) -> Array:
@@ -125,3 +170,6 @@ class Fit:
     band: Band
     notes: dict[str, str]  # what was chosen and why, by topic
     warnings: tuple[str, ...]
+    held_out: HeldOut | None = None  # by cross-validation
+    suspicions: tuple[str, ...] = ()  # remarks for the verdict
+    runs: RunModel | None = None  # None in a version 1 file

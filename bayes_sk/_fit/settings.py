@@ -11,8 +11,11 @@ import numpy as np
 from .._base.arguments import choice, generator, whole_number
 from .._base.limits import MAX_DEGREE
 from .._base.types import Array, Seed
+from .._data.bounds import resolve_link
+from .._data.links import LINKS
 from .._kriging.kernels import KERNELS
 
+TRENDS = ("auto", "lar", "stepwise", "lasso", "ridge", "constant", "full")
 PRIOR_NAMES = ("theta", "sigma2", "beta", "noise_variance")
 
 
@@ -38,6 +41,9 @@ class Settings:
     calibrate: bool
     hold_beta: bool
     random_state: Seed
+    output_bounds: Any = None
+    link: str = "auto"
+    warp: bool = False
 
     @classmethod
     def of(cls, arguments: Mapping[str, Any]) -> "Settings":
@@ -64,7 +70,7 @@ class Settings:
 
 def _check(settings: Settings) -> None:
     if isinstance(settings.trend, str) or settings.trend is None:
-        choice("trend", settings.trend, ("auto", "lar", "lasso", "constant", "full"))
+        choice("trend", settings.trend, TRENDS)
     if not is_auto(settings.degree):
         whole_number("degree, unless 'auto',", settings.degree, 0, MAX_DEGREE)
     q_norm = settings.q_norm
@@ -76,6 +82,9 @@ def _check(settings: Settings) -> None:
     choice("optimizer", settings.optimizer, ("lbfgs", "evolution", None))
     choice("calibrate", settings.calibrate, (True, False))
     choice("hold_beta", settings.hold_beta, (True, False))
+    choice("warp", settings.warp, (True, False))
+    choice("link", settings.link, ("auto", *LINKS))
+    resolve_link(settings.link, settings.output_bounds)
     generator(settings.random_state)
 
     priors = settings.priors
@@ -87,6 +96,18 @@ def _check(settings: Settings) -> None:
         )
     if settings.hold_beta and "beta" in settings.own_priors:
         raise ValueError("hold_beta=True leaves no room for a prior on beta. Drop one of the two.")
+    if settings.rule == "ridge" and (
+        settings.hold_beta or settings.flat or "beta" in settings.own_priors
+    ):
+        raise ValueError(
+            "trend='ridge' learns its own prior on beta, so it cannot go with hold_beta, flat "
+            "priors or priors['beta']. Drop that argument, or choose another trend."
+        )
+    if settings.optimizer is None and (settings.warp or settings.rule == "ridge"):
+        raise ValueError(
+            "warp=True and trend='ridge' have hyperparameters that only a search can set. Drop "
+            "optimizer=None; theta and sigma2 then serve as a start."
+        )
     given = [settings.theta is not None, settings.sigma2 is not None]
     if not all(given) and (any(given) or settings.optimizer is None):
         raise ValueError(

@@ -1,4 +1,4 @@
-"""Cross-validation of the whole fit by site, in scaled units.
+"""Cross-validation of the whole fit by site, on the latent scale.
 
 Closed-form leave-one-out treats the terms as given, and so misses the error of choosing them.
 Here each fold chooses its own terms; only the hyperparameters and the noise are held.
@@ -8,54 +8,66 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
-from scipy.optimize import minimize_scalar
 
 from .._base.types import Array
-from .._data.sites import folds
 from .._kriging.data import Data
 from .._kriging.parameters import Parameters
 from .._kriging.predictor import Predictor
 
 FOLDS = 10
 LEAST_SITES = 4
-_LOG_FACTORS = np.linspace(0.0, 14.0, 57)
+_FREE_TERMS, _PRICE = 8, 0.05  # each further term must cut the squared error by that share
+_GAP_VARIANCE, _GAP_SHARE = 4.0, 0.1
 
 
 class Validation(NamedTuple):
-    """Each site as predicted from the folds that lack it."""
+    """Each site as predicted from the folds that lack it, with variance mse + noise."""
 
     residual: Array
     mse: Array
+    from_noise: Array  # the part of mse that the other sites' noise causes
     noise: Array
 
 
-def cross_validate(data: Data, at: Parameters, choose: Callable[[Data], Array]) -> Validation:
+class HeldOut(NamedTuple):
+    """The same in the user's units: the prediction of each site's mean, and its z."""
+
+    mean: Array
+    z: Array
+
+
+def cross_validate(
+    data: Data, at: Parameters, fold: Array, choose: Callable[[Data], Array]
+) -> Validation:
     """``data`` holds every candidate, and ``choose`` picks columns from a training fold."""
-    fold = folds(data.x, data.y, FOLDS)
-    residual, mse = np.empty((2, len(fold)))
+    found, noise = np.empty((3, len(fold))), data.total_noise(at)
     for number in np.unique(fold):
-        train, test = data.rows(fold != number), data.rows(fold == number)
-        columns = choose(train)
-        predictor = Predictor(train.columns(columns), at)
-        mean, mse[fold == number], _ = predictor.moments(test.x, test.basis[:, columns])
-        residual[fold == number] = test.y - mean
-    return Validation(residual, mse, data.total_noise(at) + 1e-18)
+        test, shared = fold == number, None
+        columns = choose(train := data.rows(~test))
+        if data.shared is not None:
+            shared = data.shared[np.ix_(test, ~test)] * np.sqrt(np.outer(noise[test], noise[~test]))
+        predictor, basis = Predictor(train.columns(columns), at), data.basis[np.ix_(test, columns)]
+        found[:, test] = predictor.moments(data.x[test], basis, split=True, shared=shared)
+    return Validation(data.y - found[0], found[1], found[2], noise + 1e-18)
 
 
-def variance_factor(held_out: Validation) -> float:
-    """The c ≥ 1 under which residual ~ N(0, c · mse + noise) is most likely."""
-
-    def deviance(log_factor: float) -> float:
-        variance = np.exp(log_factor) * held_out.mse + held_out.noise
-        return float(np.sum(np.log(variance) + held_out.residual**2 / variance))
-
-    best = min(_LOG_FACTORS, key=deviance)
-    bounds = (max(best - 0.25, 0.0), best + 0.25)
-    polished = minimize_scalar(deviance, bounds=bounds, options={"xatol": 1e-8}).x
-    return float(np.exp(min(best, polished, key=deviance)))
-
-
-def advantage(first: Validation, second: Validation) -> float:
-    """How many standard errors the first's mean squared residual lies below the second's."""
-    gain = second.residual**2 - first.residual**2
+def advantage(first: Array, second: Array) -> float:
+    """How many standard errors the first residuals' mean square lies below the second's."""
+    gain = second**2 - first**2
     return float(gain.mean() / (gain.std() / np.sqrt(len(gain)) + 1e-18))
+
+
+def earns_its_place(own: Array, constant: Array, terms: int) -> bool:
+    """Whether held-out residuals speak for a trend. The more terms, the more they must show."""
+    price = np.exp(_PRICE * (terms - _FREE_TERMS))
+    return bool(price * (own @ own) < constant @ constant or advantage(own, constant) > 2)
+
+
+def has_gaps(constant: Validation, elsewhere: Array) -> bool:
+    """Whether much of the range is far less certain than any site was when held out.
+
+    ``elsewhere`` is the constant model's squared error across the range. Cross-validation cannot
+    vouch for a polynomial there.
+    """
+    tested = (constant.mse + constant.noise).max()
+    return bool(np.mean(elsewhere > _GAP_VARIANCE * tested) > _GAP_SHARE)

@@ -39,13 +39,18 @@ class Hyperparameter(NamedTuple):
 
 
 _VARIANCES = (float(np.log(1e-14)), float(np.log(1e8)))
-SIGMA2 = Hyperparameter("sigma2", Normal(-2.0, 2.5), _VARIANCES)
+SIGMA2 = Hyperparameter("sigma2", Normal(1.25, 2.5), _VARIANCES)
 NUGGET = Hyperparameter("nugget", Normal(-4.0, 3.0), _VARIANCES)
 
 
+def typical_theta(d: int) -> float:
+    """log θ for a length scale θ^(-1/2) of 0.6 √d, which tracks distances in the cube."""
+    return -2.0 * float(np.log(0.6 * np.sqrt(d)))
+
+
 def theta(d: int) -> Hyperparameter:
-    """Length scales θ^(-1/2) within a factor e of 0.6 √d, which tracks distances in the cube."""
-    prior = Normal(-2.0 * float(np.log(0.6 * np.sqrt(d))), 2.0)
+    """Simulators' means are smooth, so length scales are about three times the typical one."""
+    prior = Normal(typical_theta(d) - 2.25, 2.0)
     return Hyperparameter("theta", prior, (float(np.log(1e-6)), float(np.log(1e4))), (d,))
 
 

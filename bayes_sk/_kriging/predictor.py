@@ -97,6 +97,11 @@ class Predictor:
             result[part] *= self._weights(x[part]).slope(self._prepared[:, 0])
         return result
 
+    def at_sites(self) -> Array:
+        """The mean at the sites themselves, y − Dα, when their noise is independent."""
+        alpha = self.solver.solve_whitened(self.factor.residual[:, None])[:, 0]
+        return self.data.y - self.solver.noise * alpha
+
     def site_precision(self) -> tuple[Array, Array]:
         """α, and the U for which P = C⁻¹ − UU'."""
         factor = self.factor

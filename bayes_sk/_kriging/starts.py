@@ -12,7 +12,7 @@ from .._base.types import Array
 from .._data.sites import canonical_order
 from .data import Data
 from .likelihood import factorise, log_density
-from .parameters import Layout
+from .parameters import Layout, typical_theta
 from .search import Objective, climb
 
 _SCREENED, _REFINED, _SCREEN_SITES = 128, 10, 400
@@ -35,7 +35,9 @@ def _plain_starts(data: Data, layout: Layout) -> list[dict[str, Any]]:
         data = data.columns([0])
     total = float(np.mean(detrended(data).y ** 2))
     excess = np.log(max(total - data.noise.mean(), 0.1 * total, 1e-12))
-    return [{"theta": layout["theta"].prior.mean + shift, "sigma2": excess} for shift in (0, 3)]
+    return [
+        {"theta": typical_theta(data.space.n_inputs) + shift, "sigma2": excess} for shift in (0, 3)
+    ]
 
 
 class _Score:

@@ -16,6 +16,8 @@ from .._data.sites import group_rows
 from ..problems import coverage, ermse, interval_score
 from .surrogate import Surrogate, describe
 
+_LEVELS = (np.arange(50) + 0.5) / 50
+
 
 def _own_inputs(model: Surrogate, columns: Sequence[str]) -> Sequence[str]:
     """The columns that a model was fitted to, if they are all there, and otherwise every one."""
@@ -44,10 +46,20 @@ def _numbered(X: Any) -> Any:
     )
 
 
-def _predictions(model: Any, X: Any, level: float, of: str) -> Array:
+def _predictions(model: Surrogate, X: Any, level: float, of: str) -> Array:
+    """Rows: the mean, the variance, the band's ends, then the quantiles for the CRPS."""
     mean, std = model.predict(X, return_std=True)
     variance = std**2 + (model.predict_noise(X) if of == "run" else 0.0)
-    return np.array([mean, variance, *model.predict_interval(X, level, of)])
+    with model._working() as mixture:
+        quantiles = mixture.run_quantiles if of == "run" else mixture.quantiles
+        spread = quantiles(describe(model).points(X), _LEVELS)
+    return np.array([mean, variance, *model.predict_interval(X, level, of), *spread])
+
+
+def _crps(y: Array, site: Array, quantiles: Array) -> float:
+    """Twice the pinball loss, averaged over the levels."""
+    misses = ((p, y - own[site]) for p, own in zip(_LEVELS, quantiles, strict=True))
+    return float(2 * np.mean([np.mean(miss * (p - (miss < 0))) for p, miss in misses]))
 
 
 def compare(
@@ -59,6 +71,7 @@ def compare(
     level: float = 0.95,
     cv: int | None = None,
     noise_variance: Any = None,
+    seeds: Any = None,
     random_state: Seed = 0,
 ) -> pd.DataFrame:
     """Tabulate the error of several models, and the quality of their bands.
@@ -66,7 +79,7 @@ def compare(
     Parameters
     ----------
     models : dict
-        Fitted estimators or posteriors, by name. With ``cv``, estimators need not be fitted.
+        Fitted models of one output, by name. With ``cv``, estimators need not be fitted.
     X : array or DataFrame of shape (n, d)
     y : array of shape (n,)
         Test runs; or with ``cv``, the runs to cross-validate on. A fitted model takes its own
@@ -80,6 +93,8 @@ def compare(
         every fold; a posterior is sampled afresh too.
     noise_variance : float or array of shape (n,), optional
         Known variances for those fits.
+    seeds : array of shape (n,), optional
+        The runs' seeds, for those fits.
     random_state : int, Generator or None
         Seeds the folds.
 
@@ -88,7 +103,8 @@ def compare(
     DataFrame
         One row a model. ``rmse`` is taken against each site's mean. ``coverage``, ``width`` and
         ``interval_score`` (lower is better) describe the band. ``score`` (higher is better) is
-        the mean of ``-(y - m)² / v - log v`` for predicted mean m and variance v.
+        the mean of ``-(y - m)² / v - log v`` for predicted mean m and variance v. ``crps`` (lower
+        is better, in the units of ``y``) scores the whole predicted distribution.
     """
     choice("of", of, ("run", "mean"))
     probability("level", level)
@@ -98,13 +114,14 @@ def compare(
         )
     if cv is not None and of == "mean":
         raise ValueError("Cross-validation sees runs only. Use of='run', or leave cv out.")
-    if cv is None and noise_variance is not None:
-        raise ValueError("noise_variance is for the fits that cv makes. Give cv, or leave it out.")
+    for argument, value in (("noise_variance", noise_variance), ("seeds", seeds)):
+        if cv is None and value is not None:
+            raise ValueError(f"{argument} is for the fits that cv makes. Give cv, or leave it out.")
     if isinstance(X := as_table(X), pd.DataFrame):
         columns = list(map(str, X.columns))
         used = {name for model in models.values() for name in _own_inputs(model, columns)}
         X = X.set_axis(columns, axis=1).loc[:, [name in used for name in columns]]
-    runs = check_runs(_numbered(X), y, noise_variance)
+    runs = check_runs(_numbered(X), y, noise_variance, seeds=seeds)
     site, rows = group_rows(runs.x)
     if cv is not None:
         fold = generator(random_state).permutation(len(rows)) % whole_number("cv", cv, 2, len(rows))
@@ -114,15 +131,17 @@ def compare(
         if cv is None:
             found = _predictions(model, _rows(model, X, rows), level, of)
         else:
-            found = np.empty((4, len(rows)))
+            found = np.empty((4 + len(_LEVELS), len(rows)))
             for number in range(cv):
                 test, kept = fold == number, np.flatnonzero(fold[site] != number)
                 train = runs.rows(kept)
-                fit = model._refitted(_rows(model, X, kept), train.y, noise_variance=train.variance)
+                fit = model._refitted(
+                    _rows(model, X, kept), train.y, noise_variance=train.variance, seeds=train.seeds
+                )
                 with warnings.catch_warnings():
                     warnings.simplefilter("ignore", ExtrapolationWarning)  # at the outermost sites
                     found[:, test] = _predictions(fit, _rows(model, X, rows[test]), level, of)
-        mean, variance, low, high = found[:, site]
+        mean, variance, low, high = found[:4, site]
         variance = np.maximum(variance, np.finfo(float).tiny ** 0.5)
         table[name] = {
             "rmse": ermse(np.bincount(site, runs.y) / np.bincount(site), found[0]),
@@ -130,5 +149,6 @@ def compare(
             "width": np.mean(high - low),
             "interval_score": interval_score(runs.y, low, high, level),
             "score": np.mean(-((runs.y - mean) ** 2) / variance - np.log(variance)),
+            "crps": _crps(runs.y, site, found[4:]),
         }
     return pd.DataFrame.from_dict(table, orient="index").rename_axis("model")

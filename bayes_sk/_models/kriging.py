@@ -13,7 +13,6 @@ from .._base.types import Array, Seed
 from .._base.warnings import warn
 from .._bayes.groups import mode_groups
 from .._data.arrays import check_runs
-from .._fit.member import Draw, Member
 from .._fit.mixture import Mixture
 from .._fit.record import Fit
 from .._fit.settings import Settings
@@ -32,11 +31,12 @@ class StochasticKriging(Surrogate, RegressorMixin, BaseEstimator):
 
     Parameters
     ----------
-    trend : {"auto", "lar", "lasso", "constant", "full"} or array of shape (m, d)
-        How the terms are chosen. ``"lar"`` takes the best prefix of the LAR path. ``"auto"``
-        improves that stepwise, and uses a constant if cross-validation clearly prefers one.
-        ``"lasso"`` uses ``LassoLarsCV``, and ``"full"`` every candidate. An array gives the
-        multi-indices themselves; the constant is always included.
+    trend : {"auto", "lar", "stepwise", "lasso", "ridge", "constant", "full"} or array
+        How the terms are chosen. ``"lar"`` takes the best prefix of the LAR path, and
+        ``"stepwise"`` improves that one term at a time. ``"auto"`` keeps the stepwise terms only
+        if cross-validation favours them over a constant. ``"lasso"`` uses ``LassoLarsCV``,
+        ``"ridge"`` shrinks many terms in place of choosing, and ``"full"`` takes every candidate.
+        An array of shape (m, d) gives the multi-indices; the constant is always included.
     degree : "auto" or int
         The greatest q-norm of a candidate's multi-index. ``"auto"`` goes as high as 14 and 600
         candidates allow, and lets simple terms enter first.
@@ -50,8 +50,18 @@ class StochasticKriging(Surrogate, RegressorMixin, BaseEstimator):
     noise : {"smooth", "sample"}
         Pool sample variances over neighbouring sites, or use them raw.
     inputs : None, list or dict
-        For each input a ``(low, high)`` pair or a frozen continuous SciPy distribution, by
-        position or by column name. Others are uniform on the range of the data.
+        For each input, by position or by column name: a ``(low, high)`` pair, a :class:`Real`,
+        :class:`Integer` or :class:`Categorical`, or a frozen SciPy distribution. Otherwise a text
+        or categorical column is a category, a column of whole numbers an integer, and any other
+        uniform on the range of the data.
+    output_bounds : (low, high), optional
+        Limits that no run can pass, with None for an open end. Means, bands and draws keep to them.
+    link : {"auto", "identity", "softplus", "log", "logit"}
+        The function of the mean on which the trend and the process act. ``"auto"`` is the identity
+        without bounds, and otherwise softplus, which bends only close to a bound. ``"log"`` needs
+        one bound and ``"logit"`` two; without any they take (0, None) and (0, 1).
+    warp : bool
+        Learn a monotone warp of each numeric input for the kernel, as suits a steep edge.
     priors : None, "flat" or dict
         None is weakly informative and free of units; ``"flat"`` gives maximum likelihood. A dict
         maps any of ``"theta"``, ``"sigma2"``, ``"beta"`` (normal only) and ``"noise_variance"``
@@ -62,7 +72,7 @@ class StochasticKriging(Surrogate, RegressorMixin, BaseEstimator):
     sigma2 : float or None
         Hyperparameters to keep when ``optimizer`` is None; for ``"lbfgs"``, one more start.
     calibrate : bool
-        Cross-validate the whole fit by site, to widen the band as needed and to guard
+        Cross-validate the whole fit by site, to widen the band where needed and to guard
         ``trend="auto"``.
     hold_beta : bool
         Hold β at least squares while θ and σ² are found, as the published method does.
@@ -74,15 +84,19 @@ class StochasticKriging(Surrogate, RegressorMixin, BaseEstimator):
     terms_ : ndarray of shape (m, d)
         The trend's multi-indices, the constant first.
     beta_ : ndarray of shape (m,)
-        Their coefficients, by generalised least squares.
+        Their coefficients, by generalised least squares, on the scale of the link.
     theta_ : ndarray of shape (d,)
-        Zero for an input that was constant.
+        Zero for an input that was constant. For a log-scale input it applies to the logarithm,
+        and for a category to a distance of 1 between any two levels.
     sigma2_ : float
+        On the scale of the link.
+    warp_ : ndarray of shape (d,)
+        Each input's bend. Zero is none; above zero, the response may change faster at the high end.
     log_likelihood_ : float
         The Gaussian log density of the site means at ``theta_``, ``sigma2_`` and ``beta_``, or
-        under ``hold_beta`` at the least-squares β.
+        under ``hold_beta`` at the least-squares β. Under a link, the means are linearised.
     variance_factor_ : float
-        What cross-validation multiplies the predictive variance by; at least 1.
+        What cross-validation typically multiplies the variance by between sites; at least 1.
     n_features_in_ : int
     feature_names_in_ : ndarray of str
         Present when ``X`` has string column names.
@@ -98,6 +112,9 @@ class StochasticKriging(Surrogate, RegressorMixin, BaseEstimator):
         kernel: str = "matern52",
         noise: str = "smooth",
         inputs: Any = None,
+        output_bounds: Any = None,
+        link: str = "auto",
+        warp: bool = False,
         priors: Any = None,
         optimizer: str | None = "lbfgs",
         theta: Any = None,
@@ -113,6 +130,9 @@ class StochasticKriging(Surrogate, RegressorMixin, BaseEstimator):
         self.kernel = kernel
         self.noise = noise
         self.inputs = inputs
+        self.output_bounds = output_bounds
+        self.link = link
+        self.warp = warp
         self.priors = priors
         self.optimizer = optimizer
         self.theta = theta
@@ -133,7 +153,14 @@ class StochasticKriging(Surrogate, RegressorMixin, BaseEstimator):
         preset |= {"priors": "flat", "hold_beta": True, "calibrate": False}
         return cls(**preset | overrides)
 
-    def fit(self, X: Any, y: Any, noise_variance: Any = None, replications: Any = None) -> Self:
+    def fit(
+        self,
+        X: Any,
+        y: Any,
+        noise_variance: Any = None,
+        replications: Any = None,
+        seeds: Any = None,
+    ) -> Self:
         """Fit to runs of a simulator.
 
         Parameters
@@ -146,9 +173,12 @@ class StochasticKriging(Surrogate, RegressorMixin, BaseEstimator):
         replications : int or array of shape (n,), optional
             Each row then summarises that many runs, by their mean ``y`` and their sample variance
             ``noise_variance``.
+        seeds : array of shape (n,), optional
+            Each run's seed. Runs with equal seeds shared their random numbers, so their noise is
+            correlated, and the fit estimates by how much.
         """
         settings = Settings.of(self.get_params(deep=False))
-        runs = check_runs(X, y, noise_variance, replications, inputs=settings.inputs)
+        runs = check_runs(X, y, noise_variance, replications, seeds, settings.inputs)
         self._adopt(fit_runs(runs, settings))
         for message in self._fit.warnings:
             warn(message)
@@ -156,16 +186,18 @@ class StochasticKriging(Surrogate, RegressorMixin, BaseEstimator):
 
     def _adopt(self, fit: Fit) -> Self:
         design, inputs = fit.design, fit.design.inputs
-        member = Member(design, [Draw(fit.columns, fit.parameters)], fit.band)
+        mixture = Mixture.of(fit)
         with blas_threads_for(len(design.sites)):
-            self.beta_ = design.output.beta_out(member.predictor(0).beta)
-        self._fit, self._mixture = fit, Mixture([member])
+            self.beta_ = design.output.beta_out(mixture.members[0].predictor(0).beta)
+        self._fit, self._mixture = fit, mixture
         found = design.in_user_units(fit.parameters)
         self.terms_ = inputs.widen(design.candidates[fit.columns])
         self.theta_ = inputs.widen(found["theta"])
         self.sigma2_ = float(found["sigma2"])
         self.log_likelihood_ = fit.log_likelihood
-        self.variance_factor_ = fit.band.factor
+        self.variance_factor_ = fit.band.typical
+        self.warp_ = np.zeros(len(inputs.names))
+        self.warp_[inputs.active & ~inputs.categorical] = found.get("warp", 0.0)
         self.n_features_in_ = len(inputs.names)
         self.__dict__.pop("feature_names_in_", None)
         if inputs.named:
@@ -234,6 +266,8 @@ class StochasticKriging(Surrogate, RegressorMixin, BaseEstimator):
         """
         self._require_fit()
         choice("terms", terms, ("fixed", "average"))
+        if terms == "average" and "ridge" in self._fit.design.layout:
+            raise ValueError("trend='ridge' keeps every term, so there are none to average over.")
         from .._bayes.sampling import Run, sample
 
         run = Run(
@@ -248,7 +282,7 @@ class StochasticKriging(Surrogate, RegressorMixin, BaseEstimator):
         return Posterior(self._fit, chain)._finish(progress)
 
     def summary(self) -> Summary:
-        """Return an account of the data, the terms, the hyperparameters and any warnings."""
+        """Return a verdict on the fit, then its data, terms, hyperparameters and warnings."""
         self._require_fit()
         fit, design = self._fit, self._fit.design
         names = [
@@ -258,7 +292,7 @@ class StochasticKriging(Surrogate, RegressorMixin, BaseEstimator):
         ]
         values = np.hstack(list(design.in_user_units(fit.parameters).values()))
         given = design.settings.optimizer is None
-        facts = fit_facts(fit) | {"Fit": f"log likelihood {fit.log_likelihood:.2f}"}
+        facts = fit_facts(fit, self._mixture) | {"Fit": f"log likelihood {fit.log_likelihood:.2f}"}
         tables = {
             "Hyperparameters": pd.DataFrame({"given" if given else "estimate": values}, names),
             "Terms": pd.DataFrame({"beta": self.beta_}, fit.design.term_names(fit.columns)),

@@ -1,13 +1,16 @@
 """Opening a saved model."""
 
 from os import PathLike
+from typing import Any
 
-from .._storage.model_file import read_model
+from .._storage.model_file import Contents, read_model
+from .averaged import restored_ensembles
+from .emulator import Emulator, EmulatorPosterior
 from .kriging import StochasticKriging
 from .posterior import Posterior
 
 
-def load(path: str | PathLike[str]) -> StochasticKriging | Posterior:
+def load(path: str | PathLike[str]) -> StochasticKriging | Posterior | Emulator | EmulatorPosterior:
     """Open a file written by ``save``, as the kind of object that wrote it.
 
     The file holds no pickle, and neither loading nor predicting imports PyMC.
@@ -17,7 +20,16 @@ def load(path: str | PathLike[str]) -> StochasticKriging | Posterior:
     ValueError
         If the file is truncated or damaged, is not a model, or comes from a newer release.
     """
-    contents = read_model(path)
-    if contents.state["model"] == "posterior":
+    return _restore(read_model(path))
+
+
+def _restore(contents: Contents) -> Any:
+    state = contents.state
+    if state["model"] == "kriging":
+        return StochasticKriging(**state["arguments"])._adopt(state["fit"])
+    if state["model"] == "posterior":
         return Posterior._from(contents)
-    return StochasticKriging(**contents.state["arguments"])._adopt(contents.state["fit"])
+    ensembles = restored_ensembles(contents, _restore)
+    if state["model"] == "emulator":
+        return Emulator(**state["arguments"])._adopt(ensembles, state["form"])
+    return EmulatorPosterior(ensembles, state["form"], state["arguments"])

@@ -1,11 +1,10 @@
 """What a fit chose and why, in words for its summary."""
 
-import numpy as np
-
 from .._base.types import Array
 from .._chaos.lar import Path
 from .._chaos.selection import Selector
 from .._fit import validation
+from .._fit.band import Band
 from .._fit.record import Design
 
 
@@ -21,29 +20,19 @@ def selection_note(selector: Selector, selected: Array, path: Path | None) -> st
         return f"all {len(selected)} terms up to the degree with the least {criterion}"
     return {
         "constant": "a constant, as asked",
+        "ridge": f"all {len(selected)} terms, shrunk by a normal prior whose sizes are learned",
         "given": f"{len(selected)} given terms",
         "full": f"{len(selected)} of {pool}: all that these sites can tell apart",
         "lasso": f"the cross-validated lasso chose {len(selected)} of {pool}",
     }[selector.trend]
 
 
-def guard_note(
-    design: Design, own: validation.Validation, constant: validation.Validation, margin: float
-) -> str:
-    errors = [design.output.scale * np.sqrt(np.mean(v.residual**2)) for v in (own, constant)]
-    verdict = (
-        "A constant is used instead, being" if margin > 1 else "They are kept: a constant is not"
-    )
-    return (
-        f". {verdict} better by over one standard error in cross-validation (RMSE "
-        f"{errors[1]:.3g} for the constant, {errors[0]:.3g} for the terms)"
-    )
-
-
-def band_note(design: Design, held_out: validation.Validation | None, factor: float) -> str:
-    if held_out is None:
+def band_note(design: Design, band: Band) -> str:
+    if band.at_sites is None:
         reason = "there are too few sites" if design.settings.calibrate else "calibrate=False"
         return f"not cross-validated, since {reason}; it may be too narrow"
-    folds = min(validation.FOLDS, len(design.sites))
-    result = f"variance multiplied by {factor:.3g}" if factor > 1 else "no widening was needed"
-    return f"{result}, by {folds}-fold cross-validation that repeats the choice of terms"
+    folds, most = min(validation.FOLDS, len(design.sites)), band.factor * band.at_sites.max()
+    return (
+        f"between sites the variance is multiplied by typically {band.typical:.3g} and at most "
+        f"{most:.3g}, by {folds}-fold cross-validation that repeats the choice of terms"
+    )

@@ -10,11 +10,12 @@ from .._base.types import Array
 from .._base.warnings import SamplingWarning, warn
 from .._bayes.convergence import diagnose, problems
 from .._bayes.groups import Chains, DrawTable, complete, flatten
-from .._bayes.idata import groups_of, to_idata
+from .._bayes.idata import groups_of, pareto_weights, to_idata
 from .._fit.band import Band
-from .._fit.member import Member, draws_to_mix
+from .._fit.member import Member, draws_to_mix, evenly
 from .._fit.mixture import Mixture
 from .._fit.record import Fit
+from .._questions.leave_one_out import LeftOut, leave_each_out
 from .._storage.fields import from_pickle, to_pickle
 from .._storage.model_file import Contents
 from .description import Description
@@ -22,6 +23,8 @@ from .summary import Summary, fit_facts, render
 from .surrogate import Surrogate
 
 _SHOWN_TERMS = 20
+_LEFT_OUT_WORK = 10**7  # draws times squared sites
+_MOST_PARETO_K, _MOST_WEIGHT = 0.7, 0.5
 
 
 class Posterior(Surrogate):
@@ -35,8 +38,8 @@ class Posterior(Surrogate):
     terms_ : ndarray of shape (m, d)
         The multi-indices along ``idata``'s ``term`` dimension: the trend, or every candidate.
     variance_factor_ : float
-        What each draw's predictive variance is multiplied by: the MAP fit's factor when the terms
-        are fixed, and 1 when they are averaged over.
+        What each draw's predictive variance is typically multiplied by: the MAP fit's factor when
+        the terms are fixed, and 1 when they are averaged over.
     """
 
     def __init__(
@@ -49,9 +52,9 @@ class Posterior(Surrogate):
         self._averaged, self._columns = table.averaged, table.columns
         self.terms_ = fit.design.inputs.widen(fit.design.candidates[table.columns])
         band = Band() if table.averaged else fit.band
-        self.variance_factor_ = band.factor
+        self.variance_factor_ = band.typical
         draws = [table[i] for i in draws_to_mix(len(table), len(fit.design.sites))]
-        self._mixture = Mixture([Member(fit.design, draws, band)])
+        self._mixture = Mixture([Member(fit.design, draws, band)], runs=fit.runs)
 
     def __getstate__(self) -> dict[str, Any]:
         state, groups = self._contents()
@@ -80,10 +83,31 @@ class Posterior(Surrogate):
         from .kriging import StochasticKriging
 
         model = StochasticKriging(**vars(self._fit.design.settings)).fit(X, y, **known)
+        return model.sample_posterior(**self._sampler(), progress=False)
+
+    def _sampler(self) -> dict[str, Any]:
         sizes, terms = self._chains.stats.sizes, "average" if self._averaged else "fixed"
-        return model.sample_posterior(
-            sizes["draw"], chains=sizes["chain"], terms=terms, progress=False
+        return {"draws": sizes["draw"], "chains": sizes["chain"], "terms": terms}
+
+    def _left_out(self) -> tuple[LeftOut, Array]:
+        """The draws saw each site. Importance weights undo that, unless it matters too much."""
+        table, (mixed,) = (
+            DrawTable(self._fit, flatten(self._chains.posterior)),
+            self._mixture.members,
         )
+        most = max(len(mixed), _LEFT_OUT_WORK // max(len(self._mixture.sites), 50) ** 2)
+        draws = [table[i] for i in evenly(len(table), most)]
+        found = leave_each_out(Member(mixed.design, draws, mixed.band))
+        weights, k = pareto_weights(found.log_likelihood)
+        if len(rows := np.flatnonzero((k > _MOST_PARETO_K) | (weights.max(axis=0) > _MOST_WEIGHT))):
+            warn(
+                f"loo() is unreliable in rows {rows.tolist()}: those sites shape the posterior too "
+                "much to be taken out by reweighting its draws (the largest Pareto k is "
+                f"{np.nan_to_num(k[rows]).max():.2f}), so their true z may be far larger. Check "
+                "their runs, and refit without each to judge it.",
+                SamplingWarning,
+            )
+        return found, weights
 
     def _all_groups(self, progress: bool = False) -> dict[str, xr.Dataset]:
         if self._idata is not None:
@@ -116,6 +140,7 @@ class Posterior(Surrogate):
         The groups are ``posterior``, ``sample_stats``, ``log_likelihood`` (each site given the
         others), ``posterior_predictive``, ``observed_data``, ``constant_data`` and, unless the
         priors are flat, ``prior`` and ``prior_predictive``. The site means are named ``y``.
+        Under a link, ``beta``, ``sigma2`` and ``y`` are on its scale, as the groups' ``attrs`` say.
         """
         if self._idata is None:
             self._idata = to_idata(self._all_groups())
@@ -141,7 +166,7 @@ class Posterior(Surrogate):
     def summary(self) -> Summary:
         """Return an account of the data, the posterior, its convergence and any warnings."""
         (table, found), stats = self._checked(), self._chains.stats
-        facts = fit_facts(self._fit)
+        facts = fit_facts(self._fit, self._mixture)
         tables = {"Parameters": table}
         if self._averaged:
             share = self.inclusion_probabilities_

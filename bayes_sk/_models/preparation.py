@@ -1,24 +1,100 @@
-"""The first steps of a fit: from runs to sites, the two maps, the noise and the candidates."""
+"""The first steps of a fit: sites, the two maps, the candidates, the noise and the link."""
+
+from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from .._base.limits import max_candidates
+from .._base.threads import blas_threads_for
+from .._base.types import Array
 from .._chaos.basis import Family, evaluate, family_for
 from .._chaos.lar import independent_columns
 from .._chaos.selection import AUTO_DEGREE, Candidates, Selector, candidate_terms
 from .._data.arrays import Runs
+from .._data.bounds import check_within, resolve_link, with_link
 from .._data.inputs import InputMap, map_inputs
 from .._data.outputs import plain_output
-from .._data.sites import Sites
+from .._data.sites import Sites, collapse
 from .._data.slips import find_slips
 from .._data.typed import Real
+from .._fit.linearise import linearise
 from .._fit.record import Design
 from .._fit.settings import Settings, given_hyperparameters, given_terms, is_auto
-from .._noise.variance import estimate_noise
+from .._kriging.parameters import Layout
+from .._noise.seeds import estimate_sharing, recurring
+from .._noise.variance import Noise, estimate_noise, shape_from_residuals
 
 
-def prepare(runs: Runs, sites: Sites, settings: Settings) -> tuple[Design, Selector, list[str]]:
-    """The design, the rule that picks its terms, and any warnings."""
+class Prepared(NamedTuple):
+    design: Design
+    selector: Selector  # picks the design's terms
+    runs: Runs  # without copies
+    site: Array  # of each run
+    warnings: list[str]
+
+
+def prepare(runs: Runs, settings: Settings) -> Prepared:
+    link, low, high = resolve_link(settings.link, settings.output_bounds)
+    check_within(runs.y, low, high)
+    runs, warnings = without_copies(runs._replace(y=np.clip(runs.y, low, high)))
+    sites, site = collapse(runs.x, runs.y, runs.variance, runs.replications)
+    with blas_threads_for(len(sites)):
+        design, selector = _plain_design(runs, sites, settings, warnings)
+        if runs.seeds is not None:
+            design = replace(design, noise=_with_seeds(design, runs, site, warnings))
+        output, working = with_link(design.output, link, low, high, sites), None
+        if link != "identity":
+            layout = Layout(*(entry for entry in design.layout if entry.name != "ridge"))
+            output, working = linearise(output, design.plain, sites.mean, layout)
+    return Prepared(replace(design, output=output, working=working), selector, runs, site, warnings)
+
+
+def without_copies(runs: Runs) -> tuple[Runs, list[str]]:
+    """The same site, seed and output make one run, however often it was repeated."""
+    if runs.seeds is None:
+        return runs, []
+    copies = pd.DataFrame(np.column_stack([runs.x, runs.y, runs.seeds])).duplicated().to_numpy()
+    message = (
+        f"{copies.sum()} of {len(copies)} runs repeat another's site, seed and output, so they "
+        "were counted once. Give each replication its own seed."
+    )
+    return (runs.rows(~copies), [message]) if copies.any() else (runs, [])
+
+
+def _with_seeds(design: Design, runs: Runs, site: Array, warnings: list[str]) -> Noise:
+    assert runs.seeds is not None
+    noise, sites, rows = design.noise, design.sites, recurring(site, runs.seeds)
+    if not rows.any():
+        return replace(noise, notes=(*noise.notes, "no seed recurs, so sites are independent"))
+    site, shared = site[rows], None
+    variance = noise.at_sites * design.output.spread**2 * (1 - 1 / sites.count)
+    if noise.nugget_prior is None:
+        residual = (runs.y[rows] - sites.mean[site]) / np.sqrt(
+            np.where(variance > 0, variance, np.nan)
+        )[site]
+        shared = estimate_sharing(
+            design.plain.x, design.inputs.owner, site, runs.seeds[rows], residual
+        )
+    if shared is None:
+        if noise.nugget_prior or noise.at_sites.any():
+            warnings.append(
+                "Sites share their seeds but are not replicated, so those seeds' luck cannot be "
+                "told from the mean response, and the band may be far too narrow. Add runs with "
+                "other seeds."
+            )
+        return noise
+    correlation = shared.correlation(design.plain.x, design.inputs.owner, sites.count)
+    typical = (correlation.sum() - len(sites)) / (len(sites) * (len(sites) - 1))
+    note = f"shared seeds correlate the noise of two sites by {typical:.2f} on average"
+    return replace(noise, seeds=shared, notes=(*noise.notes, note))
+
+
+def _plain_design(
+    runs: Runs, sites: Sites, settings: Settings, warnings: list[str]
+) -> tuple[Design, Selector]:
+    """Without a link, and with independent noise."""
     named = runs.columns is not None
     inputs = map_inputs(settings.inputs, runs.names, named, runs.categories, sites)
     output, active = plain_output(runs.output, sites), inputs.active
@@ -30,7 +106,7 @@ def prepare(runs: Runs, sites: Sites, settings: Settings) -> tuple[Design, Selec
     if min(output.spread, inputs.half_width.min()) < 1e-100:
         raise ValueError("y or an input varies by under 1e-100, the limit. Use smaller units.")
     given_hyperparameters(settings, active)
-    warnings = [
+    warnings += [
         f"Input {inputs.names[j]!r} is constant at {inputs.text(j, inputs.low[j])}, so it was left "
         "out of the fit."
         for j in np.flatnonzero(~active)
@@ -46,7 +122,9 @@ def prepare(runs: Runs, sites: Sites, settings: Settings) -> tuple[Design, Selec
             "noise_variance to fit (0 for a deterministic simulator)."
         )
     design = Design(settings, inputs, output, sites, noise, families, selector.candidates.terms)
-    return design, selector, warnings
+    if settings.noise == "smooth" and noise.nugget_prior:
+        design = replace(design, noise=shape_from_residuals(noise, design.plain))
+    return design, selector
 
 
 def _candidates(
@@ -60,7 +138,7 @@ def _candidates(
         terms = asked[~asked[:, ~active].any(axis=1)][:, active]
         candidates = Candidates(terms, int(terms.max()), 1.0)
     else:
-        candidates = candidate_terms(features, degree, q_norm)
+        candidates = candidate_terms(features, degree, q_norm, settings.rule == "ridge")
     # An undeclared column of whole numbers keeps the polynomials of its range.
     own, highest = inputs.declared | inputs.categorical, max(candidates.degree, AUTO_DEGREE)
     families = tuple(

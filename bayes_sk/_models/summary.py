@@ -7,10 +7,15 @@ from html import escape
 import numpy as np
 import pandas as pd
 
+from .._data.bounds import bounds_text
 from .._data.inputs import InputMap
 from .._data.typed import spec_text
+from .._fit.mixture import Mixture
 from .._fit.record import Design, Fit
 from .._fit.stored_prior import as_stored
+from .._noise.families import Support
+from .._noise.runs import RunModel
+from .verdict import verdict
 
 _FOLDED_FROM = 13  # longer tables start folded in a notebook
 
@@ -61,23 +66,31 @@ def render(
     return summary
 
 
+def joined(parts: Sequence[Summary]) -> Summary:
+    summary = Summary("\n\n\n".join(parts))
+    summary.html = "".join(part.html for part in parts)
+    return summary
+
+
 def _prior_text(design: Design) -> str:
     if design.settings.flat:
         return "flat, so the mode is the maximum of the likelihood"
     texts = {}
     for entry in design.layout:
         label, (mean, std) = design.shown[entry.name].label, entry.prior
+        if np.ndim(mean):
+            continue
         texts[label] = (
             "log " * entry.positive + f"{label} ~ Normal({mean:.3g}, {std:.3g}) in scaled units"
         )
-    texts["beta"] = "beta flat"
+    texts["beta"] = "beta normal, with learned sizes" if "ridge" in design.layout else "beta flat"
     own = design.settings.own_priors.items()
     return "; ".join(
         (texts | {name: f"{name} ~ {as_stored(prior)}" for name, prior in own}).values()
     )
 
 
-def inputs_text(inputs: InputMap) -> str:
+def _inputs_text(inputs: InputMap) -> str:
     return "; ".join(
         spec_text(name, inputs.specs[j])
         if inputs.active[j]
@@ -86,15 +99,44 @@ def inputs_text(inputs: InputMap) -> str:
     )
 
 
-def fit_facts(fit: Fit) -> dict[str, str]:
-    """What the data were, and what was chosen and why."""
-    design, count = fit.design, fit.design.sites.count
+def data_facts(design: Design) -> dict[str, str]:
+    count = design.sites.count
     each = f"{count.min():.0f}" + f" to {count.max():.0f}" * bool(np.ptp(count))
     runs = f"{count.sum():,.0f} runs of {design.output.name}"
     return {
         "Data": f"{runs} at {len(count):,} sites, {each} a site",
-        "Inputs": inputs_text(design.inputs),
+        "Inputs": _inputs_text(design.inputs),
         "Noise": "; ".join(design.noise.notes),
+    }
+
+
+def run_text(runs: RunModel | None) -> str:
+    """Where the distribution of one run comes from."""
+    support = Support() if runs is None else runs.support
+    ends = int(support.low > -np.inf) + int(support.high < np.inf)
+    family = "censored normal" if support.massed else ("normal", "gamma", "beta")[ends]
+    if runs is None or runs.site_means is None:
+        return f"{family}, from the moments alone, since the fit holds no single runs"
+    if runs.is_two_valued:
+        return f"either {support.low:g} or {support.high:g}"
+    shape = f"{family}, with the fitted mean and variance"
+    if runs.residuals is not None:
+        shape = "shaped like the residuals of similar sites" + f", and half {family}" * (
+            runs.residuals.share < 1
+        )
+    return shape + "; whole numbers" * bool(support.step)
+
+
+def fit_facts(fit: Fit, mixture: Mixture) -> dict[str, str]:
+    """The verdict, what the data were, and what was chosen and why."""
+    design, output = fit.design, fit.design.output
+    bounds = {} if output.affine else {"Bounds": bounds_text(output.low, output.high)}
+    return {
+        "Verdict": verdict(mixture, fit.held_out, fit.suspicions),
+        **data_facts(design),
+        **bounds,
+        "Scale": output.scale_text,
+        "One run": run_text(fit.runs),
         "Kernel": design.settings.kernel,
         "Priors": _prior_text(design),
         **{topic.capitalize(): note for topic, note in fit.notes.items()},

@@ -1,4 +1,4 @@
-"""The calls that a fitted estimator and a posterior both answer."""
+"""The calls that every fitted object answers."""
 
 from abc import abstractmethod
 from collections.abc import Iterator
@@ -6,15 +6,17 @@ from contextlib import contextmanager
 from os import PathLike
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from .._base.arguments import choice, generator, probability, whole_number
 from .._base.limits import MAX_COVARIANCE_POINTS
 from .._base.threads import blas_threads_for
 from .._base.types import Array, Seed
-from .._data.arrays import check_points
+from .._base.warnings import warn
+from .._data.arrays import check_limits, check_points
 from .._fit.mixture import Mixture
-from .._questions.leave_one_out import leave_one_out
+from .._questions.leave_one_out import LeftOut, leave_each_out, table
 from .._questions.sobol import sobol_indices
 from .._storage.model_file import Contents, write_model
 from .description import Description
@@ -105,7 +107,7 @@ class Surrogate(Questions):
         level : float
             The probability within the band.
         of : {"mean", "run"}
-            A band for the mean response, or for one new run with Gaussian noise.
+            A band for the mean response, or for one new run as in :meth:`predict_quantile`.
 
         Returns
         -------
@@ -114,9 +116,61 @@ class Surrogate(Questions):
         choice("of", of, ("mean", "run"))
         with self._working() as mixture:
             tail = (1 - probability("level", level)) / 2
-            quantiles = mixture.run_quantiles if of == "run" else mixture.quantiles
+            quantiles = mixture.run_band if of == "run" else mixture.quantiles
             low, high = quantiles(self._points(X), [tail, 1 - tail])
         return low, high
+
+    def _run_points(self, X: Any) -> Array:
+        runs = self._mixture.runs
+        if runs is None or runs.site_means is None:
+            warn(
+                "This model holds no single runs, so the distribution of a run rests on its "
+                "moments alone and may miss skew and outliers. Fit the runs themselves for its "
+                "real shape."
+            )
+        return self._points(X)
+
+    def predict_quantile(self, X: Any, q: Any) -> Array:
+        """Predict quantiles of one new run, shape (n, len(q)).
+
+        The distribution follows the runs that were seen: their skew, any mass at a bound, whole
+        numbers, or two modes. It includes the uncertainty of the mean.
+
+        Parameters
+        ----------
+        X : array or DataFrame of shape (n, d)
+        q : float or list of float
+            Probabilities strictly between 0 and 1.
+        """
+        levels = [probability("Each entry of q", p) for p in np.atleast_1d(np.asarray(q, object))]
+        with self._working() as mixture:
+            return mixture.run_quantiles(self._run_points(X), levels).T
+
+    def predict_exceedance(self, X: Any, limit: Any, of: str = "run") -> Array:
+        """Predict the probability of lying above ``limit``, shape (n,).
+
+        Parameters
+        ----------
+        X : array or DataFrame of shape (n, d)
+        limit : float or array of shape (n,)
+        of : {"run", "mean"}
+            Whether the question is about one new run, or about the mean response.
+        """
+        choice("of", of, ("run", "mean"))
+        with self._working() as mixture:
+            x = self._run_points(X) if of == "run" else self._points(X)
+            above = mixture.run_above if of == "run" else mixture.above
+            return above(x, check_limits(limit, len(x)))
+
+    def sample_runs(self, X: Any, n_samples: int = 1, random_state: Seed = 0) -> Array:
+        """Simulate new runs, shape (n, n_samples), as :meth:`predict_quantile` describes them.
+
+        Every run is drawn independently. For joint draws of the mean, use :meth:`sample_y`.
+        """
+        n_samples = whole_number("n_samples", n_samples, 1)
+        with self._working() as mixture:
+            x = self._run_points(X)
+            return mixture.run_quantiles(x, generator(random_state).random((n_samples, len(x)))).T
 
     def predict_gradient(self, X: Any) -> Array:
         """Predict the gradient of the mean response, shape (n, d), in the fit's column order.
@@ -136,11 +190,17 @@ class Surrogate(Questions):
         with self._working() as mixture:
             return mixture.sample(self._points(X), n_samples, generator(random_state))
 
+    def _left_out(self) -> tuple[LeftOut, Array]:
+        """Each draw's predictions of the sites left out, and its weight at each site."""
+        found = leave_each_out(self._mixture.members[0])
+        return found, np.ones(found.mean.shape)
+
     def loo(self) -> pd.DataFrame:
         """Predict each site from the others, in closed form.
 
         β is estimated again without the site. The terms and the noise are held, and so are a MAP
-        fit's hyperparameters; :func:`compare` cross-validates those too.
+        fit's hyperparameters; :func:`compare` cross-validates those too. A posterior reweights
+        its draws by Pareto-smoothed importance sampling, and warns of sites where that fails.
 
         Returns
         -------
@@ -150,7 +210,7 @@ class Surrogate(Questions):
             (observed less predicted) and ``z``, the residual over its total deviation.
         """
         with self._working() as mixture:
-            return mixture.inputs.table(mixture.sites.x, leave_one_out(mixture))
+            return mixture.inputs.table(mixture.sites.x, table(mixture, *self._left_out()))
 
     def sobol(self, level: float = 0.95, random_state: Seed = 0) -> pd.DataFrame:
         """Share the variance of the mean response among the inputs, taken as independent.
@@ -175,7 +235,7 @@ class Surrogate(Questions):
 def describe(model: Surrogate) -> Description:
     if not isinstance(model, Surrogate):
         raise TypeError(
-            f"Give a fitted StochasticKriging or a Posterior; got {type(model).__name__}."
+            f"Give a fitted StochasticKriging, Emulator or posterior; got {type(model).__name__}."
         )
     model._require_fit()
     return model._description()

@@ -1,37 +1,56 @@
 """Leave-one-site-out predictions in closed form."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from .._base.types import Array
+from .._fit.member import Member
 from .._fit.mixture import Mixture
 
 
-def leave_one_out(mixture: Mixture) -> dict[str, Array]:
-    """Columns of the table, in the user's units.
+class LeftOut(NamedTuple):
+    """Each site as the others predict it, in the user's units, with a row a draw."""
 
-    A posterior's draws saw the site that is left out. Weighting each by 1 / p(y_i | y_−i) undoes
-    that; the weights are truncated at √S times their mean (Ionides' rule).
-    """
-    sites, scale, (member,) = mixture.sites, mixture.design.output.scale, mixture.members
-    residuals, totals, noises = np.empty((3, len(mixture), len(sites)))
-    for i in range(len(mixture)):
+    mean: Array
+    variance: Array
+    noise: Array  # variance of the observed mean, less what other sites' runs say of it
+    log_likelihood: Array
+
+
+def leave_each_out(member: Member) -> LeftOut:
+    design, band = member.design, member.band
+    found = np.empty((4, len(member), len(design.sites)))
+    for i, draw in enumerate(member.draws):
         predictor = member.predictor(i)
-        residuals[i], totals[i] = predictor.leave_one_out()
-        noises[i] = predictor.solver.noise
-    log_weights = 0.5 * (np.log(totals) + residuals**2 / totals)
-    weights = np.exp(log_weights - log_weights.max(axis=0))
-    weights = np.minimum(weights, np.sqrt(len(mixture)) * weights.mean(axis=0))
-    weights /= weights.sum(axis=0)
+        (residual, total), data, noise = (
+            predictor.leave_one_out(),
+            predictor.data,
+            predictor.solver.noise,
+        )
+        own = 1.0 if data.shared is None else 1 / np.linalg.inv(data.shared).diagonal()
+        mse = band.factor * np.maximum(total - own * noise, 0.0)
+        mse *= 1.0 if band.at_sites is None else band.at_sites
+        found[:2, i] = member.output.moments(data.y - residual, mse)
+        if design.working is not None:
+            noise = design.plain.total_noise(draw.parameters)
+        found[2, i] = own * noise * member.output.spread**2
+        found[3, i] = -0.5 * (np.log(total) + residual**2 / total)
+    return LeftOut(*found)
 
-    residual, noise = (weights * residuals).sum(axis=0), (weights * noises).sum(axis=0)
-    within = member.band.factor * np.maximum(totals - noises, 0.0)
-    variance = (weights * (within + (residuals - residual) ** 2)).sum(axis=0)
+
+def table(mixture: Mixture, left_out: LeftOut, weights: Array) -> dict[str, Array]:
+    """The columns, from draws whose ``weights`` sum to 1 at each site."""
+    sites = mixture.sites
+    residual = (weights * (sites.mean - left_out.mean)).sum(axis=0)
+    mean, noise = sites.mean - residual, (weights * left_out.noise).sum(axis=0)
+    variance = (weights * (left_out.variance + (left_out.mean - mean) ** 2)).sum(axis=0)
     return {
         "replications": sites.count.astype(int),
         "observed": sites.mean,
-        "mean": sites.mean - scale * residual,
-        "std": scale * np.sqrt(variance),
-        "noise_std": scale * np.sqrt(noise),
-        "residual": scale * residual,
-        "z": residual / np.sqrt(variance + noise),
+        "mean": mean,
+        "std": np.sqrt(variance),
+        "noise_std": np.sqrt(noise),
+        "residual": residual,
+        "z": residual / np.sqrt(np.maximum(variance + noise, 1e-300)),
     }

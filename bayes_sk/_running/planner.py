@@ -23,7 +23,9 @@ _KEPT = "The runs so far are kept only if run_campaign was given a path."
 
 def _default_model(several: bool) -> Any:
     if several:
-        raise ValueError(f"For several outputs, pass a model that fits a table of them. {_KEPT}")
+        from .._models.emulator import Emulator
+
+        return Emulator()
     from .._models.kriging import StochasticKriging
 
     return StochasticKriging()
@@ -93,7 +95,7 @@ class Planner:
 
     def search(self, runs: pd.DataFrame, n_runs: int) -> dict[str, Any] | None:
         """Return a batch of new sites from all over if failures have left too few to fit."""
-        failed = self._missing(runs).all(axis=1)
+        failed = np.asarray(self._missing(runs).all(axis=1))
         if not failed.any() or self._varies(~failed, runs):
             return None
         return self._entry(np.resize(self._spread(runs), (n_runs, len(self.inputs))), runs)
@@ -119,7 +121,7 @@ class Planner:
         return fitted.optimize(self.aim.goal, **{"output": self.aim.output} if several else {})
 
     def warn_if_failing(self, optimum: Any, runs: pd.DataFrame) -> None:
-        failed = self._missing(runs).all(axis=1)
+        failed = np.asarray(self._missing(runs).all(axis=1))
         if not failed.any():
             return
         best = encode("The optimum", pd.DataFrame([optimum.x]), self.inputs)

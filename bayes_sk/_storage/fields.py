@@ -16,11 +16,18 @@ from .._data.inputs import InputMap
 from .._data.outputs import OutputMap
 from .._data.sites import Sites
 from .._data.typed import Categorical, Integer, Real
-from .._fit.band import Band
+from .._fit.band import Band, LocalFactor
+from .._fit.linearise import Working
 from .._fit.record import Design, Fit
 from .._fit.settings import Settings
+from .._fit.validation import HeldOut
 from .._kriging.parameters import Normal, Parameters
+from .._noise.families import Support
 from .._noise.log_variances import LogVariances
+from .._noise.residuals import Residuals
+from .._noise.runs import MeanVariance, RunModel
+from .._noise.seeds import SharedSeeds
+from .._noise.surface import Surface
 from .._noise.variance import Noise
 
 FORMAT_VERSION = 2
@@ -42,6 +49,15 @@ KINDS: dict[str, type] = {
     "parameters": Parameters,
     "normal": Normal,
     "band": Band,
+    "local_factor": LocalFactor,
+    "held_out": HeldOut,
+    "working": Working,
+    "surface": Surface,
+    "shared_seeds": SharedSeeds,
+    "run_model": RunModel,
+    "support": Support,
+    "mean_variance": MeanVariance,
+    "residuals": Residuals,
 }
 _NAMES = {record: kind for kind, record in KINDS.items()}
 

@@ -99,7 +99,7 @@ def any_successful(
                 f"The output {table.names[j]!r} failed in {len(gaps):,} of {len(rows):,} runs "
                 f"({table.where(gaps)}) and is NaN there; their other outputs are kept."
             )
-    return kept
+    return np.asarray(kept)
 
 
 def check_varies(y: pd.Series | pd.DataFrame) -> None:

@@ -167,13 +167,13 @@ def plot_noise(
     return label(ax, line.names[0], f"{line.about.output}: deviation of one run", line.title)
 
 
-def overview(model: Surrogate) -> Figure:
-    """One slice for each input, on a figure that needs no display."""
-    names = describe(model).inputs.active_names
-    columns = min(len(names), 3)
-    rows = -(-len(names) // columns)
+def overview(models: Mapping[str, Surrogate]) -> Figure:
+    """One slice for each output and input, on a figure that needs no display."""
+    slices = [(m, name) for m in models.values() for name in describe(m).inputs.active_names]
+    columns = min(len(slices) // len(models), 3)
+    rows = -(-len(slices) // columns)
     figure = Figure((1.5 + 4.0 * columns, 0.4 + 3.4 * rows), layout="constrained")
-    for number, name in enumerate(names):
+    for number, (model, name) in enumerate(slices):
         plot_fit(model, name, ax=(panel := figure.add_subplot(rows, columns, number + 1)))
         if number:
             panel.legend().remove()

@@ -32,11 +32,14 @@ def test_mean_and_mse_equal_the_dense_formulas(name, calibrate):
     basis, new_basis = (legendre_basis(p, model.terms_, x) for p in (x, POINTS))
     fitted = (name, model.theta_, model.sigma2_, x, y, variance / count, basis)
     mean, cov, beta = universal_kriging(*fitted, POINTS, new_basis)
-    cov *= model.variance_factor_
     np.testing.assert_allclose(model.beta_, beta, atol=1e-9)
     np.testing.assert_allclose(model.predict(POINTS), mean, atol=1e-9)
-    np.testing.assert_allclose(model.predict(POINTS, return_cov=True)[1], cov, atol=1e-9)
-    np.testing.assert_allclose(model.predict(POINTS, True)[1] ** 2, cov.diagonal(), atol=1e-9)
+    found = model.predict(POINTS, return_cov=True)[1]
+    np.testing.assert_allclose(model.predict(POINTS, True)[1] ** 2, found.diagonal(), atol=1e-9)
+    if calibrate:
+        assert np.all(found.diagonal() > cov.diagonal()) and np.linalg.eigvalsh(found).min() > 0
+    else:
+        np.testing.assert_allclose(found, cov, atol=1e-9)
     sites = model.sigma2_ * kernel(name, x, x, model.theta_) + np.diag(variance / count)
     assert model.log_likelihood_ == pytest.approx(
         stats.multivariate_normal(basis @ beta, sites).logpdf(y)

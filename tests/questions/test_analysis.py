@@ -10,7 +10,7 @@ from bayes_sk.problems import ishigami, latin_hypercube, mm1_queue, simulate
 
 
 def test_loo_equals_brute_force():
-    model = StochasticKriging(noise="sample").fit(*two_inputs())
+    model = StochasticKriging(noise="sample", calibrate=False).fit(*two_inputs())
     table, (x, y, variance, count) = model.loo(), summaries(*two_inputs())
     basis = legendre_basis(x, model.terms_, x)
     for i, row in table.iterrows():
@@ -18,7 +18,7 @@ def test_loo_equals_brute_force():
         mean, mse, _ = universal_kriging(
             "matern52", model.theta_, model.sigma2_, *rest, x[[i]], basis[[i]]
         )
-        expected = [*x[i], mean[0], np.sqrt(model.variance_factor_ * mse[0, 0]), y[i] - mean[0]]
+        expected = [*x[i], mean[0], np.sqrt(mse[0, 0]), y[i] - mean[0]]
         np.testing.assert_allclose(
             row[["load", "rate", "mean", "std", "residual"]], expected, atol=1e-8
         )

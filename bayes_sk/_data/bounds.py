@@ -1,0 +1,92 @@
+"""The bounds of an output: those that the user gives, and those that its runs suggest."""
+
+from dataclasses import replace
+from numbers import Real
+from typing import Any
+
+import numpy as np
+
+from .._base.types import Array
+from .outputs import OutputMap
+from .sites import Sites
+
+_IMPLIED = {"log": (0.0, np.inf), "softplus": (0.0, np.inf), "logit": (0.0, 1.0)}
+_SOFTNESS = 0.3  # of softplus, in deviations of the site means
+_LOG_REACH = 3.0  # times the farthest site mean; the log link goes on in a straight line from there
+
+
+def as_bounds(given: Any) -> tuple[float, float]:
+    """``output_bounds`` as two floats, with an open end infinite."""
+    pair = (None, None) if given is None else given
+    if isinstance(pair, list | tuple | np.ndarray) and np.shape(pair) == (2,):
+        low, high = (
+            open_ if end is None else end
+            for end, open_ in zip(pair, (-np.inf, np.inf), strict=True)
+        )
+        if isinstance(low, Real) and isinstance(high, Real) and float(low) < float(high):
+            return float(low), float(high)
+    raise ValueError(
+        "output_bounds must be a pair (low, high) with low < high and None for an open end, such "
+        f"as (0, None); got {given!r}."
+    )
+
+
+def as_pair(low: float, high: float) -> tuple[float | None, float | None]:
+    return (low if low > -np.inf else None, high if high < np.inf else None)
+
+
+def bounds_text(low: float, high: float) -> str:
+    ends = [f"at least {low:g}"] * (low > -np.inf) + [f"at most {high:g}"] * (high < np.inf)
+    return " and ".join(ends) or "none"
+
+
+def resolve_link(link: str, given: Any) -> tuple[str, float, float]:
+    """The link and its bounds. A link without bounds brings its usual ones."""
+    low, high = as_bounds(given)
+    ends = int(low > -np.inf) + int(high < np.inf)
+    if link == "auto":
+        return "softplus" if ends else "identity", low, high
+    if not ends and link in _IMPLIED:
+        return link, *_IMPLIED[link]
+    if (link, ends) in (("log", 2), ("logit", 1)):
+        wanted, other = ("one bound", "logit") if link == "log" else ("two bounds", "log")
+        raise ValueError(
+            f"link={link!r} needs {wanted}, but output_bounds is {given!r}. Use link={other!r} or "
+            "'softplus'."
+        )
+    return link, low, high
+
+
+def check_within(y: Array, low: float, high: float) -> None:
+    """Allow for the rounding of a simulator's own arithmetic, and for nothing more."""
+    slack = 1e-12 * np.abs(y).max()
+    if (outside := (y < low - slack) | (y > high + slack)).any():
+        row, others = int(np.argmax(outside)), int(outside.sum()) - 1
+        raise ValueError(
+            f"y is {float(y[row])!r} in row {row} (counting from 0), outside the output's bounds "
+            f"{as_pair(low, high)}{f', as are {others} more' * bool(others)}. Mend or drop those "
+            "runs, or widen output_bounds."
+        )
+
+
+def with_link(plain: OutputMap, link: str, low: float, high: float, sites: Sites) -> OutputMap:
+    softness = min(_SOFTNESS * plain.spread, (high - low) / 4)
+    if link == "log":
+        farthest = np.abs(sites.mean - (low if low > -np.inf else high)).max()
+        softness = _LOG_REACH * max(float(farthest), plain.spread)
+    return replace(plain, link=link, low=low, high=high, softness=softness)
+
+
+def likely_bounds(y: Array) -> tuple[float, float]:
+    """Only 0, and then 1 or 100, and only where the runs come close without crossing."""
+    least, most = float(y.min()), float(y.max())
+    if least == most or len(y) < 10:
+        return -np.inf, np.inf
+    if most <= 0:
+        return -np.inf, 0.0 if -most <= most - least else np.inf
+    low = 0.0 if 0 <= least <= 2 * (most - least) else -np.inf
+    if least >= 0 and 0.9 < most <= 1:
+        return 0.0, 1.0
+    if least >= 0 and most == 100 and np.count_nonzero(y == 100) > max(2, int(np.sum(y == 99))):
+        return 0.0, 100.0
+    return low, np.inf

@@ -1,0 +1,74 @@
+"""A link, by iterated linearisation.
+
+The site means are ȳ ~ N(h(η), D), where h undoes the link and η is the trend plus the process.
+Given a normal belief about each η, h is replaced by its best straight line under that belief, and
+what the line misses joins the noise. The result is a Gaussian model of *working* values, on which
+the terms, the hyperparameters and the posterior are found as without a link.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from .._base.types import Array
+from .._data.outputs import OutputMap
+from .._kriging.data import Data
+from .._kriging.parameters import Layout
+from .._kriging.predictor import Predictor
+from .._kriging.search import climb, log_posterior
+from .._kriging.starts import piloted_starts
+
+_ROUNDS, _STEPS = 2, 4  # of the search, and of the linearisation after each
+_DAMPING = 0.3
+
+
+@dataclass(frozen=True, eq=False)
+class Working:
+    """What replaces these three fields of the data."""
+
+    y: Array
+    noise: Array
+    count: Array
+
+
+def linearise(
+    output: OutputMap, plain: Data, observed: Array, layout: Layout
+) -> tuple[OutputMap, Working]:
+    """The map with its latent scale set, and the working values under a constant trend.
+
+    ``plain`` has the noise in units of the output's spread, and ``observed`` the site means.
+    """
+    spread, low, high = output.spread, output.low, output.high
+    # A site whose runs all lie on a bound starts half a standard error inside it.
+    guess = np.where(np.isfinite(plain.count) & ("nugget" in layout), 0.25, plain.noise)
+    inside = np.minimum(spread * (0.5 * np.sqrt(np.minimum(guess, 0.25)) + 1e-4), (high - low) / 4)
+    start = np.clip(observed, low + inside, high - inside)
+    eta = replace(output, shift=0.0, scale=1.0).to_latent(start)
+    scale = float(eta.std()) if np.ptp(eta) > 1e-12 * np.abs(eta).max() else 0.0
+    output = replace(output, shift=float(eta.mean()), scale=1.0)
+    output = replace(output, scale=scale or float(np.mean(spread / output.slope(0 * eta))))
+
+    def working(mean: Array, variance: Array) -> Working:
+        centre, total = output.moments(mean, variance)
+        slope = np.maximum(output.mean_slopes(mean, variance)[0], 1e-9 * spread)
+        missed, gain = np.maximum(total / slope**2 - variance, 0.0), (spread / slope) ** 2
+        return Working(
+            mean + (observed - centre) / slope, plain.noise * gain + missed, plain.count / gain
+        )
+
+    now = working(output.to_latent(start), np.zeros(len(start)))
+    data = replace(plain, basis=np.ones((len(start), 1)), **vars(now))
+    starts = piloted_starts(lambda part: log_posterior(part, layout), data, layout)[:1]
+    for _ in range(_ROUNDS):
+        starts = [climb(log_posterior(data, layout), starts, layout.box, 2e-2).point]
+        at = layout.parameters(starts[0])
+        for _ in range(_STEPS):
+            found = Predictor(data, at).moments(data.x, data.basis)
+            new = working(found.mean, found.mse)
+            # The step is damped in the sites' precisions, so that it cannot overshoot.
+            before = _DAMPING / (data.total_noise(at) + 1e-12)
+            after = (1 - _DAMPING) / (new.noise + at.nugget / new.count + 1e-12)
+            y = (before * data.y + after * new.y) / (before + after)
+            excess = 1 / ((before + after) * (new.noise + at.nugget / new.count + 1e-12))
+            data = replace(data, y=y, noise=new.noise * excess, count=new.count / excess)
+    return output, Working(data.y, data.noise, data.count)

@@ -1,0 +1,128 @@
+"""The members that serve one output of an emulator, with their weights."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from .._base.types import Array
+from .._data.arrays import Runs
+from .._data.bounds import as_pair, bounds_text
+from .._data.sites import group_rows
+from .._fit.mixture import Mixture
+from .._fit.run_model import learn_runs
+from .._fit.validation import HeldOut
+from .._fit.weights import combined, model_weights
+from .._noise.runs import RunModel
+from .._storage.fields import from_pickle, to_pickle
+from .._storage.model_file import Contents
+from .kriging import StochasticKriging
+from .posterior import Posterior
+from .preparation import without_copies
+from .summary import Summary, data_facts, render, run_text
+from .verdict import verdict
+
+
+def recipes(low: float, high: float) -> list[dict[str, Any]]:
+    """The members' arguments. They err in different ways, which is what an average gains from."""
+    ends = int(low > -np.inf) + int(high < np.inf)
+    last = {"link": ("log", "logit")[ends - 1], "warp": True} if ends else {}
+    found: list[dict[str, Any]] = [
+        {"trend": "stepwise", "link": "identity"},
+        {"trend": "constant", "warp": True},
+        {"trend": "ridge", "warp": True},
+        {"trend": "ridge", **last},
+    ]
+    return [{"output_bounds": as_pair(low, high) if ends else None, **own} for own in found]
+
+
+@dataclass(frozen=True, eq=False)
+class Ensemble:
+    members: Sequence[StochasticKriging | Posterior]
+    weights: Array
+    runs: RunModel | None
+    inferred: bool  # whether the bounds came from the runs
+
+    @classmethod
+    def of(cls, members: Sequence[StochasticKriging], runs: Runs, inferred: bool) -> "Ensemble":
+        """Weigh fitted members, and learn the distribution of a run around their average."""
+        fits = [member._fit for member in members]
+        weights = np.full(len(fits), 1 / len(fits))
+        if held_out := [fit.held_out.mean for fit in fits if fit.held_out]:
+            weights = model_weights(fits[0].design.sites.mean - np.array(held_out))
+        ensemble, runs = cls(members, weights, None, inferred), without_copies(runs)[0]
+        return replace(ensemble, runs=learn_runs(ensemble.mixture, runs, group_rows(runs.x)[0]))
+
+    @cached_property
+    def used(self) -> list[StochasticKriging | Posterior]:
+        return [member for member, weight in zip(self.members, self.weights, strict=True) if weight]
+
+    @cached_property
+    def mixture(self) -> Mixture:
+        members = [member._mixture.members[0] for member in self.used]
+        return Mixture(members, self.weights[self.weights > 0], self.runs)
+
+    @property
+    def warnings(self) -> list[str]:
+        return list(dict.fromkeys(text for member in self.used for text in member._fit.warnings))
+
+    def contents(self) -> Contents:
+        own = [member._contents() for member in self.members]
+        state = {"weights": self.weights, "runs": self.runs, "inferred": self.inferred}
+        groups = {f"member{i}/{name}": g for i, c in enumerate(own) for name, g in c.groups.items()}
+        return Contents(state | {"members": [contents.state for contents in own]}, groups)
+
+    @classmethod
+    def restored(cls, contents: Contents, restore: Callable[[Contents], Any]) -> "Ensemble":
+        state, groups = contents
+        members = [
+            restore(Contents(own, within(groups, f"member{i}")))
+            for i, own in enumerate(state["members"])
+        ]
+        return cls(members, state["weights"], state["runs"], state["inferred"])
+
+    def __getstate__(self) -> dict[str, Any]:
+        kept = {name: getattr(self, name) for name in ("members", "weights", "inferred")}
+        return kept | {"runs": to_pickle(self.runs)}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state, runs=from_pickle(state["runs"]))
+
+    def summary(self, title: str) -> Summary:
+        fits, design = [member._fit for member in self.members], self.mixture.design
+        each: list[HeldOut] = [fit.held_out for fit in fits if fit.held_out]
+        held_out = combined(each, self.weights) if each else None
+        bounds = bounds_text(design.output.low, design.output.high)
+        if self.inferred:
+            bounds += ", inferred from the runs; set output_bounds if that is wrong"
+        facts = {
+            "Verdict": verdict(self.mixture, held_out, fits[0].suspicions, hint=False),
+            **data_facts(design),
+            "Bounds": bounds,
+            "One run": run_text(self.runs),
+        }
+        rows = {
+            f"{i}: {fit.design.settings.rule} trend, {fit.design.output.link} link"
+            + ", warped" * ("warp" in fit.design.layout): {
+                "weight": weight,
+                "terms": len(fit.columns),
+                "held-out RMSE": np.sqrt(np.mean((design.sites.mean - fit.held_out.mean) ** 2))
+                if fit.held_out
+                else np.nan,
+            }
+            for i, (fit, weight) in enumerate(zip(fits, self.weights, strict=True))
+        }
+        sampled = [(i, m) for i, m in enumerate(self.members) if isinstance(m, Posterior)]
+        found = [f"Member {i}: {text}" for i, member in sampled for text in member._checked()[1]]
+        warnings = [("Warning", text) for text in (*self.warnings, *found)]
+        table = pd.DataFrame.from_dict(rows, orient="index")
+        return render(title, [*facts.items(), *warnings], {"Members": table})
+
+
+def within(groups: dict[str, xr.Dataset], folder: str) -> dict[str, xr.Dataset]:
+    prefix = f"{folder}/"
+    return {name.removeprefix(prefix): g for name, g in groups.items() if name.startswith(prefix)}

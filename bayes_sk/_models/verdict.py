@@ -1,0 +1,121 @@
+"""The plain verdict that opens a summary."""
+
+import re
+
+import numpy as np
+
+from .._base.types import Array
+from .._data.bounds import as_pair
+from .._fit.mixture import Mixture
+from .._fit.validation import HeldOut
+
+_CODE = re.compile(r"-?(9{3,}(\.9+)?|1e\+(09|[1-9]\d))")
+_PROBES = 256
+
+
+def find_suspicions(y: Array, site: Array) -> tuple[tuple[str, ...], tuple[str, ...]]:
+    """What the runs themselves give away: remarks for the verdict, and warnings."""
+    low, high = y.min(), y.max()
+    if low == high:
+        return (
+            f"The output never varies: every run gave {low:g}. Check that it is the right one.",
+        ), ()
+    for value in (low, high):
+        rest, count = y[y != value], int(np.count_nonzero(y == value))
+        gap, span = np.abs(rest - value).min(), np.ptp(rest)
+        coded = bool(_CODE.fullmatch(f"{value:.9g}")) or abs(value) >= 1e30
+        if (
+            span > 0
+            and count < 0.9 * len(y)
+            and gap > (1 if coded or count > 1 else np.inf) * span / 2
+        ):
+            text = (
+                f"The output is exactly {value:g} in {count} of {len(y)} runs, far from the rest. "
+                "If that stands in for a failed run, drop those rows and fit again."
+            )
+            return ((), (text,)) if coded else ((text,), ())
+    return (), ()
+
+
+def _accuracy(mixture: Mixture, held_out: HeldOut, how: str) -> str:
+    sites, known = mixture.sites, np.isfinite(held_out.z)
+    if known.sum() < 4 or np.ptp(sites.mean) == 0:
+        return "The sites are too few, or too alike, to check the fit."
+    observed, z = sites.mean[known], held_out.z[known]
+    total = max(float(observed.var()), 1e-300)
+    r2, covered = (
+        1 - np.mean((observed - held_out.mean[known]) ** 2) / total,
+        np.mean(np.abs(z) < 1.96),
+    )
+    noise = np.mean(mixture.noise(sites.x[:: -(-len(sites) // 1000)])) * np.mean(1 / sites.count)
+    ceiling = max(1 - noise / total, 0.0)
+    word = "Good" if r2 >= 0.9 else "Fair" if r2 >= 0.6 else "Poor"
+    text = (
+        f"{word} fit: {how} R² is {r2:.3f}, and the 95% band covers {covered:.0%} of the held-out "
+        "site means."
+    )
+    if r2 < 0.9 and ceiling < 0.95:
+        text += (
+            f" Their own noise limits R² to about {ceiling:.2f}, and more runs would raise that."
+        )
+    elif r2 < 0.9:
+        text += " More sites would help."
+    if covered < 0.95 - 2.5 * np.sqrt(0.0475 / len(z)):
+        text += " The band is too narrow: do not rely on it."
+    if np.abs(z).max() > 5:
+        worst, inputs = sites.x[known][np.argmax(np.abs(z))], mixture.inputs
+        where = ", ".join(
+            f"{inputs.names[j]} = {inputs.text(j, worst[j])}" for j in np.flatnonzero(inputs.active)
+        )
+        text += (
+            f" The site at {where} lies {np.abs(z).max():.0f} deviations from what the others say."
+        )
+    return text
+
+
+def _crossed_limit(mixture: Mixture) -> str:
+    """A hint, if a band passes a natural limit that no run does."""
+    if not mixture.design.output.affine or mixture.runs is None:
+        return ""
+    least, most = mixture.runs.extremes
+    low = 0.0 if least >= 0 else -np.inf
+    high = 0.0 if most <= 0 else 1.0 if low == 0 and most <= 1 else np.inf
+    if not least < most or (low, high) == (-np.inf, np.inf):
+        return ""
+    x = np.vstack(
+        [mixture.inputs.sample(_PROBES, np.random.default_rng(0)), mixture.sites.x[:_PROBES]]
+    )
+    few = mixture.thinned(8)
+    mean, std = few.mean_and_std(x)
+    reach = 1.96 * np.sqrt(std**2 + few.noise(x))
+    if not ((mean - reach < low).any() or (mean + reach > high).any()):
+        return ""
+    pair = as_pair(low, high if (mean + reach > high).any() else np.inf)
+    shown = ", ".join("None" if end is None else f"{end:g}" for end in pair)
+    return (
+        "A normal band crosses a limit that no run does. If the output cannot, fit with "
+        f"output_bounds=({shown})."
+    )
+
+
+def verdict(
+    mixture: Mixture, held_out: HeldOut | None, suspicions: tuple[str, ...], hint: bool = True
+) -> str:
+    """Without cross-validation, the first draw's closed-form leave-one-out stands in."""
+    how = "cross-validated"
+    if held_out is None:
+        member, how = mixture.members[0], "leave-one-out (which flatters the terms)"
+        predictor = member.predictor(0)
+        residual, variance = predictor.leave_one_out()
+        mean = member.output.to_user(predictor.data.y - residual)
+        held_out = HeldOut(mean, residual / np.sqrt(variance * member.band.factor))
+    return " ".join(
+        filter(
+            None,
+            [
+                _accuracy(mixture, held_out, how),
+                *suspicions,
+                _crossed_limit(mixture) if hint else "",
+            ],
+        )
+    )

@@ -1,0 +1,108 @@
+"""Distributions of a run from its mean and variance alone, as quantiles at normal scores.
+
+Quantiles may pass a limit. The part beyond it is the mass that lies on the limit.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import betaincinv, gammaincinv, ndtr, ndtri
+
+from .._base.types import Array
+
+# Levels that are even in the bulk and reach far into the tails.
+_TAIL = np.linspace(-5.5, -2.7, 29)
+SCORES = np.concatenate([_TAIL, ndtri(np.linspace(0.004, 0.996, 249)), -_TAIL[::-1]])
+MASSES = np.diff(np.concatenate([[0.0], ndtr((SCORES[1:] + SCORES[:-1]) / 2), [1.0]]))
+_KNOTS = np.concatenate([[-5.5, -4.5], np.linspace(-3.6, 3.6, 25), [4.5, 5.5]])
+_BETWEEN = np.array([np.interp(SCORES, _KNOTS, row) for row in np.eye(len(_KNOTS))])
+_NORMAL_FROM = 1e6  # the shape at which a gamma or beta distribution is taken as normal
+
+
+class Support(NamedTuple):
+    """The values that a run can take."""
+
+    low: float = -np.inf
+    high: float = np.inf
+    massed: bool = False  # whether runs lie exactly on a limit
+    step: float = 0.0  # between possible values, counted from `origin`; 0 is continuous
+    origin: float = 0.0
+
+    def settle(self, values: Array) -> Array:
+        """The nearest possible values."""
+        if self.step:
+            values = self.origin + self.step * np.floor((values - self.origin) / self.step + 0.5)
+        return np.clip(values, self.low, self.high)
+
+    def threshold(self, limit: Array) -> Array:
+        """The value that an unsettled one must exceed to settle above ``limit``."""
+        own = limit
+        if self.step:
+            own = self.origin + self.step * (np.floor((limit - self.origin) / self.step) + 0.5)
+        return np.where(limit < self.low, -np.inf, np.where(limit >= self.high, np.inf, own))
+
+
+def normal(mean: Array, variance: Array) -> Array:
+    return mean[:, None] + np.sqrt(variance)[:, None] * SCORES
+
+
+def two_valued(mean: Array, support: Support) -> Array:
+    chance = np.clip((mean - support.low) / support.step, 1e-12, 1 - 1e-12)
+    return support.low + support.step * (0.5 + 0.1 * (SCORES + ndtri(chance)[:, None]))
+
+
+def _ramp_moments(t: Array) -> tuple[Array, Array]:
+    """The mean and the mean square of max(t + Z, 0)."""
+    density, above = np.exp(-0.5 * t**2) / np.sqrt(2 * np.pi), ndtr(t)
+    return t * above + density, (t**2 + 1) * above + t * density
+
+
+_CENTRES = np.linspace(8.0, -5.0, 261)
+_RAMP_MEAN, _RAMP_SQUARE = _ramp_moments(_CENTRES)
+_LOG_CV2 = np.log(_RAMP_SQUARE / _RAMP_MEAN**2 - 1)
+
+
+def _censored(distance: Array, variance: Array) -> Array:
+    """A normal whose part above zero has that mean and variance."""
+    log_cv2 = np.log(variance / distance**2)
+    centre = np.interp(log_cv2, _LOG_CV2, _CENTRES)
+    cut = (distance / _ramp_moments(centre)[0])[:, None] * (centre[:, None] + SCORES)
+    return np.where((log_cv2 < _LOG_CV2[0])[:, None], normal(distance, variance), cut)
+
+
+def by_moments(mean: Array, variance: Array, support: Support) -> Array:
+    """Normal without limits, gamma with one, beta with two, and censored normal if runs lie on one.
+
+    The mean must lie strictly within the limits, and the variance be positive.
+    """
+    low, high = support.low, support.high
+    if low == -np.inf and high == np.inf:
+        return normal(mean, variance)
+    below, above, levels = mean - low, high - mean, ndtr(_KNOTS)
+    shape = np.minimum(below, above) ** 2 / variance
+    if support.massed or np.isinf(high - low):
+        distance, own = np.minimum(below, above), np.clip(shape, 1e-3, _NORMAL_FROM)[:, None]
+        if support.massed:
+            away = _censored(distance, variance)
+        else:
+            away = (distance[:, None] * gammaincinv(own, levels) / own) @ _BETWEEN
+        found = np.where((below <= above)[:, None], low + away, high - away[:, ::-1])
+    else:
+        total = np.clip(below * above / variance - 1, 0.02, 1e3 * _NORMAL_FROM) / (high - low)
+        a, b = (np.maximum(total * part, 1e-3)[:, None] for part in (below, above))
+        found = low + (high - low) * betaincinv(a, b, levels) @ _BETWEEN
+    return np.where((shape > _NORMAL_FROM)[:, None], normal(mean, variance), found)
+
+
+def with_mean(quantiles: Array, mean: Array, support: Support) -> Array:
+    """Stretched from the nearer limit, or else shifted, to give the settled values that mean."""
+    if support.low == -np.inf and support.high == np.inf:
+        return quantiles + (mean - quantiles @ MASSES)[:, None]
+    anchor = np.where(mean - support.low <= support.high - mean, support.low, support.high)
+    away, wanted = quantiles - anchor[:, None], np.abs(mean - anchor)
+    factor = np.ones(len(mean))
+    for _ in range(4):
+        settled = support.settle(anchor[:, None] + factor[:, None] * away)
+        found = np.maximum(np.abs(settled @ MASSES - anchor), 1e-300)
+        factor *= np.clip(wanted / found, 0.7, 1.4) ** (0.6 if support.step else 1.0)
+    return anchor[:, None] + factor[:, None] * away

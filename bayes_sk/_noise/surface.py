@@ -1,0 +1,101 @@
+"""A smooth surface through sample variances, safe under skew. All in scaled units.
+
+The log variance is a Gaussian process. A sample variance from n runs scatters about it with
+relative variance 2 / (n − 1) + κ / n, where κ is the runs' excess kurtosis. κ is estimated as a
+nugget, so a rare large run is not mistaken for a peak in the noise.
+"""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import digamma, polygamma
+
+from .._base.types import Array
+from .._data.sites import canonical_order
+from .._kriging.data import Data, Space
+from .._kriging.parameters import NUGGET, SIGMA2, Layout, Normal, Parameters, theta, typical_theta
+from .._kriging.predictor import Predictor
+from .._kriging.search import climb, log_posterior
+
+_SIGMA2 = SIGMA2._replace(prior=Normal(-1.5, 1.5))
+_KURTOSIS = NUGGET._replace(prior=Normal(-1.0, 4.0))
+_SEARCH_SITES = 400
+_SCORING_STEPS = 5
+
+
+@dataclass(frozen=True, eq=False)
+class Surface:
+    """The exponential of a kriging fit to working log variances."""
+
+    x: Array
+    owner: Array
+    y: Array
+    noise: Array
+    basis: Array  # the constant, then any covariates
+    parameters: Parameters
+
+    @cached_property
+    def predictor(self) -> Predictor:
+        count, space = np.ones(len(self.y)), Space("matern52", self.owner)
+        return Predictor(
+            Data(self.x, self.y, self.noise, count, self.basis, space), self.parameters
+        )
+
+    def __call__(self, x: Array, covariates: Array | None = None) -> Array:
+        return np.exp(self.predictor.moments(x, _basis(x, covariates), variance=False).mean)
+
+
+class Smoothed(NamedTuple):
+    surface: Surface
+    at_sites: Array  # to weight each site by; with heavy tails it ignores the site's own runs
+    left_out: Array  # at each site, from the others alone
+    kurtosis: float
+
+
+def _basis(x: Array, covariates: Array | None) -> Array:
+    ones = np.ones((len(x), 1))
+    return ones if covariates is None else np.hstack([ones, covariates])
+
+
+def _search(logs: Data, precision: Array) -> Parameters:
+    d = logs.space.n_inputs
+    layout = Layout(theta(d)._replace(prior=Normal(typical_theta(d), 1.5)), _SIGMA2, _KURTOSIS)
+    order = canonical_order(logs.x, logs.y - logs.y.mean())
+    logs = logs.rows(order[:: -(-len(order) // _SEARCH_SITES)])
+    # The start puts all the scatter down to heavy tails, which is the safe side.
+    start = layout.start({"nugget": np.log(logs.y.var() * logs.count.mean() + 1e-3)})
+    mode = climb(log_posterior(logs, layout, precision=precision), [start], layout.box, 2e-2)
+    return layout.parameters(mode.point)._replace(precision=precision)
+
+
+def smooth(
+    x: Array, owner: Array, variance: Array, dof: Array, covariates: Array | None = None
+) -> Smoothed:
+    """Smooth sample variances, of which some may be zero. Covariates get standard normal slopes.
+
+    The hyperparameters come from the logarithms of the positive ones. Fisher scoring on the gamma
+    quasi-likelihood then matches the mean of them all, which skew would put far above that fit.
+    """
+    half, positive, basis = dof / 2, variance > 0, _basis(x, covariates)
+    y = np.log(np.where(positive, variance, 1.0)) + np.log(half) - digamma(half)
+    logs = Data(x, y, polygamma(1, half), dof + 1, basis, Space("matern52", owner)).rows(positive)
+    at = _search(logs, np.minimum(np.arange(basis.shape[1]), 1.0))
+    fitted = Predictor(logs, at).moments(x, basis, variance=False).mean
+    fitted += np.log(np.mean(variance[positive] / np.exp(fitted[positive])))
+
+    scatter, held = 1 / half + at.nugget / (dof + 1), at._replace(nugget=0.0)
+    surface = Surface(x, owner, fitted, scatter, basis, held)
+    for _ in range(_SCORING_STEPS):
+        ratio = variance / np.exp(fitted)
+        curvature = np.maximum(ratio, 1.0)
+        surface = replace(surface, y=fitted + (ratio - 1) / curvature, noise=scatter / curvature)
+        fitted = surface.predictor.at_sites()
+
+    # A lucky site has a high mean and a high variance together, so trusting its own variance
+    # would bias the mean. Under normal noise the two are independent, and it is trusted in full.
+    left_out = surface.y - surface.predictor.leave_one_out()[0]
+    left_out = np.where(np.isnan(left_out), fitted, left_out)
+    own = left_out + (fitted - left_out) / (half * scatter)
+    return Smoothed(surface, np.exp(own), np.exp(left_out), at.nugget)
