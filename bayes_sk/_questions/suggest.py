@@ -3,59 +3,19 @@
 from collections.abc import Sequence
 
 import numpy as np
-from scipy.linalg.blas import dger
 
 from .._base.types import Array
 from .._data.inputs import InputMap
 from .._data.sites import group_rows
 from .._fit.mixture import Mixture
+from .aimed import aimed_runs
 from .dependence import warn_if_dependent
+from .variance import Variance, are_sites, as_plan, spend
 
 _POINTS = 512  # reference points, which are also the candidates for new sites
 _MOST_SITES = 1000  # existing sites considered for replication
 _MOST_CANDIDATES = 1000
-_MOST_STEPS = 300
 _DRAWS = 8
-_REPLICATE = 0.98  # a replication wins if it gains this share of what the best new site does
-
-
-class Variance:
-    """The covariance of the errors at the candidates, as runs are added to them."""
-
-    def __init__(self, cov: Array, noise: Array, reference: int, weight: float = 1.0) -> None:
-        """The first ``reference`` candidates are the points that the variance is averaged over."""
-        self.cov, self.reference, self.weight = np.asfortranarray(cov), reference, weight
-        self.noise = np.maximum(noise, 1e-9 * cov.diagonal().max() + 1e-100)
-
-    def gains(self, runs: int) -> Array:
-        """The fall in mean variance from that many runs at each candidate."""
-        shared = self.cov[: self.reference]
-        total = np.maximum(self.cov.diagonal(), 0.0) + self.noise / runs
-        return np.einsum("ij,ij->j", shared, shared) / (self.reference * total)
-
-    def add(self, candidate: int, runs: int) -> None:
-        column = self.cov[:, candidate].copy()
-        total = max(column[candidate], 0.0) + self.noise[candidate] / runs
-        self.cov = dger(-1.0 / total, column, column, a=self.cov, overwrite_a=True)
-
-
-def spend(variances: list[Variance], is_site: Array, n_runs: int) -> Array:
-    """Greedily share ``n_runs`` among the candidates. Returns the runs at each."""
-    counts, is_site = np.zeros(len(is_site), dtype=int), is_site.copy()
-    step = -(-n_runs // _MOST_STEPS)
-    while left := n_runs - int(counts.sum()):
-        runs = min(step, left)
-        gains = np.sum([variance.weight * variance.gains(runs) for variance in variances], axis=0)
-        best = int(np.argmax(np.where(is_site, gains, _REPLICATE * gains)))
-        noisy = variances[0].noise[best] > 1e-3 * variances[0].cov[best, best]
-        if not is_site[best]:
-            # A second run shows the noise there; without noise it would be wasted.
-            runs = min(max(runs, 2), left) if noisy else 1
-        counts[best] += runs
-        is_site[best] = True
-        for variance in variances:
-            variance.add(best, runs)
-    return counts
 
 
 def space_filling(inputs: InputMap, rng: np.random.Generator) -> tuple[Array, Array]:
@@ -89,15 +49,26 @@ def _variances(mixture: Mixture, points: Array, reference: int) -> list[Variance
 
 
 def suggest_runs(
-    mixtures: Sequence[Mixture], n_runs: int, candidates: Array | None, rng: np.random.Generator
+    mixtures: Sequence[Mixture],
+    n_runs: int,
+    candidates: Array | None,
+    rng: np.random.Generator,
+    sign: float = 0.0,
+    threshold: float | None = None,
 ) -> tuple[Array, Array]:
-    """Points, and the runs to make at each, for one mixture an output."""
+    """Points, and the runs to make at each, for one mixture an output.
+
+    A ``sign`` aims at the least of that times the first output, and a ``threshold`` at its crossing.
+    """
     first, sites = mixtures[0], mixtures[0].sites.x
     # The number of sites enters the seed, so that later batches see other candidates.
     rng = np.random.default_rng([len(sites), *rng.integers(2**32, size=2)])
     if candidates is None:
         consequence = "Suggested rows may be impossible; give possible ones as candidates."
         warn_if_dependent(first.inputs, sites, consequence)
+    if sign or threshold is not None:
+        return aimed_runs(first, n_runs, sign, threshold, candidates, rng)
+    if candidates is None:
         reference, edges = space_filling(first.inputs, rng)
         points = np.vstack([reference, edges, _most_uncertain(first, sites, _MOST_SITES)])
     else:
@@ -105,9 +76,5 @@ def suggest_runs(
         points = rng.permutation(candidates[group_rows(candidates)[1]])
         reference = points[:_POINTS]
         points = np.vstack([reference, _most_uncertain(first, points[_POINTS:], _MOST_CANDIDATES)])
-    group = group_rows(np.vstack([points, sites]))[0]
-    is_site = np.isin(group[: len(points)], group[len(points) :])
     variances = [v for mixture in mixtures for v in _variances(mixture, points, len(reference))]
-    counts = spend(variances, is_site, n_runs)
-    chosen, where = np.unique(points[counts > 0], axis=0, return_inverse=True)
-    return chosen, np.bincount(where.ravel(), counts[counts > 0]).astype(int)
+    return as_plan(points, spend(variances, are_sites(points, sites), n_runs))

@@ -1,0 +1,130 @@
+"""Searching a region for the least loss: that of the prediction, and that of each draw."""
+
+from collections.abc import Callable
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+from scipy.optimize import minimize
+
+from .._base.types import Array
+from .objective import Objective
+from .region import Region, distinct
+
+_EVEN = 1024
+_MOST_SITES = 512
+_RADII = (0.15, 0.08, 0.04, 0.02)
+_STARTS = 3
+_APART = 0.15  # the least distance between starts, along some input
+_STEP = 1e-4
+_SPARE = 1e-4  # of slack, so that the solver's tolerance does not break a limit
+
+
+def starting_points(objective: Objective, region: Region, rng: np.random.Generator) -> Array:
+    """Points from all over, and the sites with the best means."""
+    sites = objective.mixture.sites
+    best = sites.x[np.argsort(objective.sign * sites.mean)[:_MOST_SITES]]
+    return distinct(np.vstack([region.even(_EVEN, rng), region.onto(best)]))
+
+
+def _ranked(objective: Objective, x: Array) -> Array:
+    """The best first: by loss among those that keep the limits, then by how nearly they do."""
+    return x[np.lexsort([objective.loss(x), np.maximum(-objective.slack(x), 0.0)])]
+
+
+def _descend(objective: Objective, region: Region, x: Array) -> Array:
+    """A local optimum in the continuous inputs."""
+    moving, start = np.flatnonzero(~region.discrete), region.unit(x)
+    steps = _STEP * np.eye(len(start))[moving]
+    scale = objective.mixture.design.output.spread
+
+    def placed(values: Array) -> Array:
+        unit = start.copy()
+        unit[moving] = values
+        return unit
+
+    @lru_cache(maxsize=2)
+    def at(*values: float) -> list[tuple[float, Array]]:
+        """The loss and the slack, each with its gradient, from one batch of points."""
+        unit = placed(np.array(values))
+        ahead, behind = np.minimum(unit + steps, 1), np.maximum(unit - steps, 0)
+        points, widths = region.points(np.vstack([unit, ahead, behind])), (ahead - behind).sum(1)
+        found = (objective.loss(points) - level) / scale, objective.slack(points) - _SPARE
+        return [(f[0], np.subtract(*f[1:].reshape(2, -1)) / widths) for f in found]
+
+    level = objective.loss(x[None])[0]
+    limit = {"type": "ineq", "fun": lambda u: at(*u)[1][0], "jac": lambda u: at(*u)[1][1]}
+    found = minimize(
+        lambda u: at(*u)[0],
+        np.clip(start[moving], 0, 1),
+        jac=True,
+        method="SLSQP",
+        bounds=[(0, 1)] * len(moving),
+        constraints=[limit] if objective.limits else (),
+        options={"maxiter": 40, "ftol": 1e-9},
+    )
+    end = np.where(np.isfinite(found.x), found.x.round(12), start[moving])
+    return region.points(placed(end)[None])[0]
+
+
+def polish(objective: Objective, region: Region, x: Array) -> Array:
+    """Improve the continuous inputs and the discrete ones in turn."""
+    for _ in range(2 * region.discrete.sum() + 1):
+        if not region.discrete.all():
+            x = _ranked(objective, np.array([x, _descend(objective, region, x)]))[0]
+        before, x = x, _ranked(objective, region.along_discrete(x))[0]
+        if (x == before).all():
+            break
+    return x
+
+
+def _leaders(region: Region, ranked: Array) -> Array:
+    """The best few points that lie apart."""
+    found = []
+    while len(ranked) and len(found) < _STARTS:
+        found.append(ranked[0])
+        ranked = ranked[np.abs(region.unit(ranked) - region.unit(ranked[0])).max(axis=1) > _APART]
+    return np.array(found)
+
+
+def least_predicted(
+    objective: Objective, few: Objective, region: Region, x: Array, rng: np.random.Generator
+) -> Array:
+    """The best setting, starting from the points ``x``. The search uses the cheaper ``few``."""
+    leaders = _leaders(region, _ranked(few, x))
+    for radius in _RADII:
+        near = region.around(np.repeat(leaders, 48, axis=0), radius, rng)
+        leaders = _leaders(region, _ranked(few, np.vstack([leaders, near])))
+    found = _ranked(objective, np.array([*(polish(few, region, own) for own in leaders), *leaders]))
+    exact = len(few.mixture) == len(objective.mixture)
+    return found[0] if exact else polish(objective, region, found[0])
+
+
+class Cloud(NamedTuple):
+    """Points that crowd where the optimum may lie, with draws of the loss at them."""
+
+    x: Array
+    loss: Array
+    draws: Array  # a column for each
+    allowed: Array  # whether that draw keeps the limits there
+
+    def winners(self, doubt: float = 1.0) -> Array:
+        """Each draw's best point, with its errors multiplied by ``doubt``."""
+        draws = self.loss[:, None] + doubt * (self.draws - self.loss[:, None])
+        return np.where(self.allowed, draws, np.inf).argmin(axis=0)
+
+
+def crowd(
+    surfaces: Callable[[Array], tuple[Array, Array, Array]],
+    region: Region | None,
+    x: Array,
+    rng: np.random.Generator,
+    doubt: float = 1.0,
+) -> Cloud:
+    """Add points near each draw's best, ever closer. Without a region, ``x`` is all there is."""
+    cloud = Cloud(x, *surfaces(x))
+    for radius in _RADII if region else ():
+        assert region is not None
+        near = distinct(region.around(cloud.x[cloud.winners(doubt)], radius, rng))
+        cloud = Cloud(*map(np.concatenate, zip(cloud, (near, *surfaces(near)), strict=True)))
+    return cloud

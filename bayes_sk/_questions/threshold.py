@@ -1,0 +1,170 @@
+"""Where the mean crosses a value along one input.
+
+The interval is the stretch around a crossing over which the band for the mean holds the value. It
+covers the true crossing exactly when the band covers the true mean there, as in Fieller's method.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy.optimize import brentq
+
+from .._base.text import interval
+from .._base.types import Array
+from .._base.warnings import warn
+from .._fit.mixture import Mixture
+from .region import Region, setting
+
+_GRID = 513
+_DRAWS = 2000
+
+
+@dataclass(frozen=True, eq=False)
+class Threshold:
+    """The result of ``find_threshold``.
+
+    Attributes
+    ----------
+    x : float or int
+        Where the predicted mean first crosses the value, or NaN if it never does. For an input
+        of whole numbers, it is the first one past the crossing.
+    low, high : float or int
+        An interval for that crossing, cut off at the ends of the input's range. Without a
+        crossing, they span where the band still admits one, and are NaN if it admits none.
+    probability : float
+        That the true mean crosses the value somewhere in the range.
+    crossings : DataFrame
+        A row for every crossing, from left to right: ``x``, ``low``, ``high`` and whether the mean
+        is ``rising``.
+    input, output : str
+    value, level : float
+    fixed : dict
+        The other inputs.
+    """
+
+    x: float
+    low: float
+    high: float
+    probability: float
+    crossings: pd.DataFrame = field(repr=False)
+    input: str = field(repr=False)
+    output: str = field(repr=False)
+    value: float = field(repr=False)
+    level: float = field(repr=False)
+    fixed: dict[str, Any] = field(repr=False)
+
+
+class _Line:
+    """The mean and its band along the region's one free input, relative to the value."""
+
+    def __init__(self, mixture: Mixture, region: Region, value: float, level: float) -> None:
+        self.mixture, self.region, self.value, self.level = mixture, region, value, level
+        self.j, self.discrete = int(region.free[0]), bool(region.discrete[0])
+
+    def points(self, t: Array) -> Array:
+        return np.where(np.arange(len(self.region.base)) == self.j, t[:, None], self.region.base)
+
+    def gap(self, t: Array) -> Array:
+        return self.mixture.mean_and_std(self.points(t), variance=False)[0] - self.value
+
+    def outside(self, t: Array) -> Array:
+        """Positive where the band excludes the value."""
+        above = self.mixture.above(self.points(t), np.full(len(t), self.value))
+        return np.abs(2 * above - 1) - self.level
+
+    def change(self, f: Callable[[Array], Array], left: float, right: float) -> float:
+        """Where ``f`` changes sign between two points; for a discrete input, the first past it."""
+        if not self.discrete:
+            ends = f(np.array([left, right]))
+            if ends[0] * ends[1] > 0:  # the band is narrower than rounding
+                return (left, right)[int(np.argmin(ends))]
+            return brentq(lambda t: f(np.array([t]))[0], left, right, xtol=1e-7 * (right - left))
+        while True:
+            units = np.linspace(*self.region.unit(self.points(np.array([left, right]))), 65)
+            t = np.unique(self.region.points(units)[:, self.j])
+            if len(t) <= 2:
+                return right
+            positive = f(t) > 0
+            first = int(np.argmax(positive != positive[0])) or len(t) - 1
+            left, right = t[first - 1], t[first]
+
+    def stretch(self, t: Array, clear: Array, left: float, right: float) -> tuple[float, float]:
+        """From ``left`` and ``right`` out to where the band excludes the value.
+
+        ``clear`` marks the points of the grid ``t`` where it does.
+        """
+        before, after = np.flatnonzero(clear & (t < left)), np.flatnonzero(clear & (t >= right))
+        low, high = t[0], t[-1]
+        if len(before):
+            low = self.change(self.outside, t[before[-1]], min(t[before[-1] + 1], left))
+        if len(after) and (high := t[after[0]]) > right:
+            high = self.change(self.outside, max(t[after[0] - 1], right), high)
+        return low, high
+
+
+def _report(found: Threshold, t: Array, gap: Array) -> None:
+    """Warn unless there is one crossing, well within the range."""
+    subject, span = f"The predicted mean of {found.output!r}", interval(t[0], t[-1])
+    if found.crossings.empty:
+        nearest = np.argmin(np.abs(gap))
+        warn(
+            f"{subject} does not cross {found.value:g} for {found.input!r} in {span}, so x is NaN. "
+            f"It stays {'above' if gap.max() > 0 else 'below'}, and is nearest at {t[nearest]:g}, "
+            f"where it is {found.value + gap[nearest]:g}. The true mean crosses with probability "
+            f"{found.probability:.2f}."
+        )
+    elif len(found.crossings) > 1:
+        places = ", ".join(f"{x:g}" for x in found.crossings["x"][:6])
+        warn(
+            f"{subject} crosses {found.value:g} {len(found.crossings)} times along "
+            f"{found.input!r}, at {places}{', ...' * (len(found.crossings) > 6)}. x is the first, "
+            "and crossings lists them all."
+        )
+    elif found.probability < found.level:
+        warn(
+            f"{subject} crosses {found.value:g}, but the true mean does so for {found.input!r} in "
+            f"{span} only with probability {found.probability:.2f}. The interval assumes that it "
+            "does. Add runs near the crossing, or beyond the range."
+        )
+
+
+def find_crossings(
+    mixture: Mixture,
+    name: str,
+    region: Region,
+    value: float,
+    level: float,
+    rng: np.random.Generator,
+) -> Threshold:
+    line, inputs = _Line(mixture, region, value, level), region.inputs
+    t = inputs.grid(line.j, _GRID)
+    inputs.check(line.points(t))
+    gap, clear = line.gap(t), line.outside(t) > 0
+    sided = np.flatnonzero(gap)  # a mean that only touches the value, as at a bound, does not cross
+    rows = []
+    for i in np.flatnonzero(np.diff(gap[sided] > 0)):
+        x = line.change(line.gap, t[sided[i]], t[sided[i + 1]])
+        rows.append([x, *line.stretch(t, clear, x, x), gap[sided[i]] < 0])
+    first = rows[0][:3] if rows else [np.nan] * 3
+    if not rows and not clear.all():
+        first[1:] = line.stretch(t, clear, *t[~clear][[0, -1]])
+
+    some = np.unique([*t[:: len(t) // 100 + 1], t[-1], t[gap.argmin()], t[gap.argmax()]])
+    draws = mixture.thinned(32).sample(line.points(some), _DRAWS, rng)
+    probability = float(np.mean((draws.min(axis=0) < value) & (draws.max(axis=0) > value)))
+
+    whole = inputs.frame(line.points(t))[inputs.names[line.j]].dtype.kind == "i"
+    kind = int if whole else float
+    table = pd.DataFrame(rows, columns=["x", "low", "high", "rising"])
+    fixed = setting(inputs, region.base)
+    del fixed[inputs.names[line.j]]
+    x, low, high = (np.nan if np.isnan(end) else kind(end) for end in first)
+    table = table.astype({"x": kind, "low": kind, "high": kind, "rising": bool})
+    found = Threshold(
+        x, low, high, probability, table, inputs.names[line.j], name, value, level, fixed
+    )
+    _report(found, t, gap)
+    return found
