@@ -25,10 +25,10 @@ def _by_label(dataset: xr.Dataset) -> pd.Series:
     return pd.Series(entries, dtype=float)
 
 
-def diagnose(posterior: xr.Dataset) -> pd.DataFrame:
+def diagnose(posterior: xr.Dataset, names: list[str] | None = None) -> pd.DataFrame:
     """Mean, deviation, R-hat and effective sizes of each quantity that is checked."""
-    az, names = quiet_import("arviz"), _AVERAGED if "included" in posterior else _FIXED
-    checked = posterior[[name for name in names if name in posterior]].astype(float)
+    az, own = quiet_import("arviz"), _AVERAGED if "included" in posterior else _FIXED
+    checked = posterior[names or [name for name in own if name in posterior]].astype(float)
     over, half = ("chain", "draw"), checked.sizes["draw"] // 2
     table = pd.DataFrame(
         {"mean": _by_label(checked.mean(over)), "sd": _by_label(checked.std(over))}

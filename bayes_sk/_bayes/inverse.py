@@ -99,7 +99,7 @@ def sample_scores(
         steps = [JumpStep(scores, likelihood=likelihood, proposal=proposal, model=model)]
         if len(moving):
             # Long trajectories are wasted, since the jumps make the distant moves.
-            depth = min(len(moving) + 1, 8)
+            depth = min(max(len(moving), 2), 7)
             nuts = pm.NUTS(
                 [scores[j] for j in moving],
                 target_accept=run.target_accept,

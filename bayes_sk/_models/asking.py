@@ -117,7 +117,8 @@ def observed_runs(outputs: Outputs, observed: Any) -> dict[str, Array]:
             runs = np.array([np.inf])
         if runs.ndim > 1 or np.isinf(runs).any() or np.isnan(runs).all():
             raise ValueError(
-                f"observed needs a finite number for {name!r}, or a list of them; got {values!r:.200}."
+                f"observed needs a finite number for {name!r}, or a list of them; got "
+                f"{values!r:.200}."
             )
         found[name] = runs[~np.isnan(runs)]
     if not found:

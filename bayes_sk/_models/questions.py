@@ -26,7 +26,7 @@ from . import asking
 _SIGNS = {"variance": 0.0, "min": 1.0, "max": -1.0}
 # A sampler predicts many thousand times, so it mixes only this many of a posterior's draws.
 _TENSOR_DRAWS, _INFERENCE_DRAWS = 32, 8
-_PRIOR_DRAWS = 2000
+_PRIOR_DRAWS = 8000
 
 
 class Questions(ABC):

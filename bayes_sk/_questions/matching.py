@@ -115,9 +115,10 @@ class Match:
             own, mean, _, _ = found[squares[:, best].argmax()]
             warn(
                 f"No setting explains the observations. At the nearest, "
-                f"{setting_text(inputs, x[best])}, the mean of {own.name!r} is {mean[best]:.4g} and "
-                f"the observed one is {own.runs.mean():.4g}, {squares[:, best].max() ** 0.5:.1f} "
-                "standard deviations away. The posterior shows only where the misfit is least. "
+                f"{setting_text(inputs, x[best])}, the mean of {own.name!r} is {mean[best]:.4g} "
+                f"and the observed one is {own.runs.mean():.4g}, which is "
+                f"{squares[:, best].max() ** 0.5:.1f} standard deviations away. The posterior "
+                "shows only where the misfit is least. "
                 "Check the units, fixed and priors, or widen the inputs' ranges."
             )
             return

@@ -17,7 +17,6 @@ from .region import Region, setting, setting_text
 
 _DRAWS = 400
 _FEW = 16
-_SHARE = 0.5
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,6 +42,8 @@ class Optimum:
         and the ``probability`` that its limit holds, if it has one.
     output : str
         The output that was optimised.
+    fixed : dict
+        The inputs that were not chosen.
     quantile : float or None
     level : float
     """
@@ -55,6 +56,7 @@ class Optimum:
     draws: pd.DataFrame = field(repr=False)
     outputs: pd.DataFrame = field(repr=False)
     output: str = field(repr=False)
+    fixed: dict[str, Any] = field(repr=False)
     quantile: float | None = field(repr=False)
     level: float = field(repr=False)
 
@@ -71,9 +73,13 @@ def optimism(cloud: Cloud, eligible: Array) -> float:
 
 
 def _estimate(objective: Objective, x: Array, shift: float, level: float) -> Array:
-    """The objective at one point, and its interval, after moving ``shift`` deviations worse."""
+    """The objective at one point and its interval, given the :func:`optimism` ``shift``.
+
+    The estimate and the interval's worse end move by it. The better end stays, since no correction
+    is due where the model's prior is right.
+    """
     mixture, z = objective.mixture, ndtri((1 + level) / 2)
-    scores = objective.sign * np.array([0.0, _SHARE * shift, -z, z + shift])
+    scores = objective.sign * np.array([0.0, shift, -z, z + shift])
     median, moved, *ends = mixture.quantiles(x, np.clip(ndtr(scores), 1e-12, 1 - 1e-12))[:, 0]
     mean, value = mixture.mean_and_std(x)[0], objective.sign * objective.loss(x)
     away = np.array([moved - median, *(ends - mean)]) * objective.stretch(x, value - mean)
@@ -108,8 +114,8 @@ def find_optimum(
     if objective.limits and (chance := objective.chance(best)[0]) < objective.probability:
         raise ValueError(
             f"No setting keeps subject_to with probability {objective.probability:g}. The nearest "
-            f"is {setting_text(inputs, best[0])}, with probability {chance:.2g}. Loosen the limits, "
-            "lower probability, or add runs there."
+            f"is {setting_text(inputs, best[0])}, with probability {chance:.2g}. Loosen the "
+            "limits, lower probability, or add runs there."
         )
     for mixture in (objective.mixture, *(limit.mixture for limit in objective.limits)):
         mixture.inputs.check(best)
@@ -122,15 +128,18 @@ def find_optimum(
     winners = cloud.winners()[possible]
     least = cloud.draws[winners, possible]
     regret = np.maximum(cloud.draws[0, possible] - least, 0.0).sum() / max(len(possible), 1)
+    values = objective.sign * (least - objective.loss(best)) + mean
+    output = objective.mixture.design.output
     return Optimum(
         setting(inputs, best[0]),
         mean,
         low,
         high,
         float(regret),
-        inputs.table(cloud.x[winners], {"value": objective.sign * least}),
+        inputs.table(cloud.x[winners], {"value": np.clip(values, output.low, output.high)}),
         _outputs_at(outputs, objective, best, level),
         name,
+        region.held(),
         objective.quantile,
         level,
     )

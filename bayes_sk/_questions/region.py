@@ -50,6 +50,11 @@ class Region:
             if not isinstance(inputs.specs[j], typed.Integer)
         }
 
+    def held(self) -> dict[str, Any]:
+        """The inputs that are not free, as the user knows them."""
+        values = setting(self.inputs, self.base).items()
+        return dict(pair for j, pair in enumerate(values) if j not in self.free)
+
     def _along(self, values: Array) -> Array:
         return np.log(values, out=values.astype(float), where=self._log)
 

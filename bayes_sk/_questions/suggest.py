@@ -58,7 +58,7 @@ def suggest_runs(
 ) -> tuple[Array, Array]:
     """Points, and the runs to make at each, for one mixture an output.
 
-    A ``sign`` aims at the least of that times the first output, and a ``threshold`` at its crossing.
+    A ``sign`` aims at the least of that times the first output, a ``threshold`` at its crossing.
     """
     first, sites = mixtures[0], mixtures[0].sites.x
     # The number of sites enters the seed, so that later batches see other candidates.

@@ -16,7 +16,7 @@ from .._base.text import interval
 from .._base.types import Array
 from .._base.warnings import warn
 from .._fit.mixture import Mixture
-from .region import Region, setting
+from .region import Region
 
 _GRID = 513
 _DRAWS = 2000
@@ -159,12 +159,10 @@ def find_crossings(
     whole = inputs.frame(line.points(t))[inputs.names[line.j]].dtype.kind == "i"
     kind = int if whole else float
     table = pd.DataFrame(rows, columns=["x", "low", "high", "rising"])
-    fixed = setting(inputs, region.base)
-    del fixed[inputs.names[line.j]]
     x, low, high = (np.nan if np.isnan(end) else kind(end) for end in first)
     table = table.astype({"x": kind, "low": kind, "high": kind, "rising": bool})
     found = Threshold(
-        x, low, high, probability, table, inputs.names[line.j], name, value, level, fixed
+        x, low, high, probability, table, inputs.names[line.j], name, value, level, region.held()
     )
     _report(found, t, gap)
     return found

@@ -1,6 +1,8 @@
 """Figures on Matplotlib. Each takes a fitted estimator or a posterior, and returns its axes."""
 
 from ._contour import plot_contour
+from ._decisions import plot_optimum, plot_plan, plot_regret, plot_threshold
+from ._inferred import plot_inferred
 from ._response import plot_bands, plot_fit, plot_noise
 from ._terms import plot_inclusion, plot_path, plot_sobol
 from ._validation import plot_calibration, plot_loo
@@ -11,8 +13,13 @@ __all__ = [
     "plot_contour",
     "plot_fit",
     "plot_inclusion",
+    "plot_inferred",
     "plot_loo",
     "plot_noise",
+    "plot_optimum",
     "plot_path",
+    "plot_plan",
+    "plot_regret",
     "plot_sobol",
+    "plot_threshold",
 ]

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from typing import Any
 
+import numpy as np
 from matplotlib.axes import Axes
 
 DARK, MID, LIGHT, ACCENT = "#08306b", "#6baed6", "#d4e6f4", "#d55e00"
@@ -33,3 +34,17 @@ def name_rows(ax: Axes, names: Sequence[str]) -> None:
     """Label the rows of a horizontal bar chart, the first at the top."""
     ax.set_yticks(range(len(names)), list(names), **TEXT)
     ax.set_ylim(len(names) - 0.5, -0.5)
+
+
+def panels(ax: Any, count: int) -> Any:
+    """An array of that many axes: the user's, or a new figure's in rows of three."""
+    if ax is not None:
+        if len(given := np.ravel(np.asarray(ax, dtype=object))) != count:
+            raise ValueError(f"ax holds {len(given)} axes, but there are {count} panels to draw.")
+        return given
+    import matplotlib.pyplot as plt
+
+    columns = min(count, 3) if count != 4 else 2
+    rows = -(-count // columns)
+    figure = plt.figure(figsize=(1.6 + 3.6 * columns, 0.8 + 3.2 * rows), layout="constrained")
+    return np.array([figure.add_subplot(rows, columns, i + 1) for i in range(count)], dtype=object)

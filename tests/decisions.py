@@ -1,0 +1,68 @@
+"""Fitted models whose true responses are known, for the tests of decisions."""
+
+from functools import cache
+
+import numpy as np
+import pandas as pd
+
+from bayes_sk import Categorical, Integer, Real, StochasticKriging
+from bayes_sk._models.questions import Questions
+from bayes_sk.problems import latin_hypercube
+
+SQUARE = {"a": (0.0, 1.0), "b": (0.0, 1.0)}
+TYPED = {
+    "rate": Real(0.01, 10, log=True),
+    "servers": Integer(1, 9),
+    "policy": Categorical(["LIFO", "FIFO", "random"]),
+}
+
+
+def runs_of(mean, inputs, deviation=0.05, sites=30, runs=4, seed=0):
+    rng = np.random.default_rng(seed)
+    X = latin_hypercube(inputs, sites, rng)
+    X = X.loc[X.index.repeat(runs)].reset_index(drop=True)
+    deviation = deviation(X) if callable(deviation) else deviation
+    return X, pd.Series(mean(X) + deviation * rng.standard_normal(len(X)), name="cost")
+
+
+def fitted(mean, inputs, **options):
+    return StochasticKriging(inputs=inputs).fit(*runs_of(mean, inputs, **options))
+
+
+def bowl(x):
+    return 1 + 3 * (x["a"] - 0.3) ** 2 + 2 * (x["b"] - 0.6) ** 2
+
+
+def staffing(x):
+    extra = 0.5 * (x["policy"] == "LIFO") + 1.0 * (x["policy"] == "random")
+    return np.log10(x["rate"] / 0.1) ** 2 + 0.2 * (x["servers"] - 6) ** 2 + extra
+
+
+@cache
+def bowl_model():
+    return fitted(bowl, SQUARE)
+
+
+@cache
+def typed_model():
+    return fitted(staffing, TYPED, sites=60)
+
+
+@cache
+def line_model():
+    return fitted(lambda x: 2 * x["a"], {"a": (0.0, 1.0)}, deviation=0.1, sites=12)
+
+
+class Several(Questions):
+    def __init__(self, **models):
+        self.models = models
+
+    def _outputs(self):
+        return {name: model._mixture for name, model in self.models.items()}
+
+
+@cache
+def two_outputs():
+    """The cost is a + b, and the wait is 2 − a − 2b."""
+    cost = fitted(lambda x: x["a"] + x["b"], SQUARE)
+    return Several(cost=cost, wait=fitted(lambda x: 2 - x["a"] - 2 * x["b"], SQUARE, seed=1))

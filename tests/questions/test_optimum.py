@@ -1,0 +1,137 @@
+import numpy as np
+import pandas as pd
+import pytest
+from decisions import SQUARE, bowl, bowl_model, fitted, line_model, two_outputs, typed_model
+from scipy import stats
+
+from bayes_sk import ExtrapolationWarning, Integer
+from bayes_sk._questions.least import Cloud
+from bayes_sk._questions.optimum import optimism
+
+
+def test_the_best_setting_of_a_bowl():
+    best = bowl_model().optimize()
+    assert best.x == pytest.approx({"a": 0.3, "b": 0.6}, abs=0.03)
+    assert best.low < bowl(best.x) < best.high and best.low < best.mean < best.high
+    assert list(best.draws) == ["a", "b", "value"]
+    assert best.draws["a"].min() < 0.3 < best.draws["a"].max() < 0.5
+    assert 0 < best.regret < 0.02
+    assert bowl_model().optimize().x == best.x
+
+
+@pytest.mark.parametrize(("goal", "sign"), [("min", 1), ("max", -1)])
+def test_no_point_of_a_grid_is_predicted_better(surrogate, goal, sign):
+    inputs = surrogate._mixture.inputs
+    grid = np.array(np.meshgrid(inputs.grid(0, 25), inputs.grid(1, 25))).reshape(2, -1).T
+    best = surrogate.optimize(goal)
+    there = surrogate.predict(pd.DataFrame([best.x]))[0]
+    assert sign * there <= (sign * surrogate.predict(inputs.frame(grid))).min() + 1e-6
+    assert sign * best.mean >= sign * there - 1e-9
+    assert best.outputs["mean"].iloc[0] == pytest.approx(there)
+
+
+def test_typed_inputs_come_back_as_they_are_known():
+    best = typed_model().optimize()
+    assert best.x == {"rate": pytest.approx(0.1, rel=0.2), "servers": 6, "policy": "FIFO"}
+    assert [type(value) for value in best.x.values()] == [float, int, str]
+    assert best.draws["servers"].dtype == np.int64
+    held = typed_model().optimize("max", {"policy": "LIFO", "rate": 1.0})
+    assert held.x == {"rate": 1.0, "servers": 1, "policy": "LIFO"}
+    assert set(held.draws["policy"]) == {"LIFO"}
+
+
+def test_a_wide_range_of_whole_numbers_is_searched_to_the_unit():
+    model = fitted(lambda x: (x["n"] / 1e3 - 4.2) ** 2, {"n": Integer(0, 10_000)}, sites=12)
+    every = pd.DataFrame({"n": np.arange(10_001)})
+    assert model.optimize().x == {"n": model.predict(every).argmin()}
+
+
+def test_an_optimum_on_the_boundary_lies_on_it():
+    assert line_model().optimize().x == {"a": 0.0}
+    assert line_model().optimize("max").x == {"a": 1.0}
+
+
+def test_draws_show_a_second_valley():
+    model = fitted(lambda x: np.cos(4 * np.pi * x["a"]), {"a": (0, 1)}, deviation=0.2)
+    near = [(abs(model.optimize().draws["a"] - at) < 0.1).mean() for at in (0.25, 0.75)]
+    assert min(near) > 0.02 and sum(near) > 0.98
+
+
+def test_a_high_quantile_prefers_quiet_settings():
+    options = {"deviation": lambda x: 0.05 + x["a"], "sites": 20, "runs": 100}
+    model = fitted(lambda x: 4 * (x["a"] - 0.6) ** 2, {"a": (0, 1)}, **options)
+    z, best = stats.norm.ppf(0.9), model.optimize(quantile=0.9)
+    a = best.x["a"]
+    assert a == pytest.approx(0.6 - z / 8, abs=0.08)
+    assert best.mean == pytest.approx(4 * (a - 0.6) ** 2 + z * (0.05 + a), abs=0.1)
+
+
+def test_optimism_is_the_expected_least_of_equal_rivals():
+    draws = np.random.default_rng(0).normal(size=(5, 20_000))
+    equal = Cloud(np.zeros((5, 1)), np.zeros(5), 3 * draws, draws < np.inf)
+    assert optimism(equal, np.ones(5, bool)) == pytest.approx(1.163, abs=0.02)  # from tables
+    loss = 100.0 * np.arange(5)
+    clear = equal._replace(loss=loss, draws=loss[:, None] + draws)
+    assert optimism(clear, np.ones(5, bool)) == pytest.approx(0, abs=1e-9)
+
+
+def test_picking_the_best_of_noise_does_not_flatter():
+    found = [fitted(lambda x: 0 * x["a"], SQUARE, seed=seed).optimize() for seed in range(8)]
+    plain = np.mean([best.outputs["mean"].iloc[0] for best in found])
+    assert abs(np.mean([best.mean for best in found])) < 0.6 * abs(plain)
+    assert sum(best.low < 0 < best.high for best in found) >= 7
+
+
+def test_limits_hold_with_the_stated_probability():
+    both, costs = two_outputs(), []
+    for chance in (0.5, 0.9, 0.999):
+        best = both.optimize(output="cost", subject_to={"wait": (None, 1)}, probability=chance)
+        assert best.x == pytest.approx({"a": 0, "b": 0.5}, abs=0.06)
+        assert chance <= best.outputs.loc["wait", "probability"] < chance + 0.01
+        draws = both.models["wait"].sample_y(pd.DataFrame([best.x]), 4000)
+        assert np.mean(draws <= 1) == pytest.approx(chance, abs=0.03)
+        costs.append(best.mean)
+    assert costs == sorted(costs)
+    assert best.draws["b"].median() == pytest.approx(0.5, abs=0.04)
+
+
+def test_a_limit_may_have_two_ends_and_be_on_the_objective():
+    best = line_model().optimize("max", subject_to={"cost": (0.5, 1.0)})
+    assert 0.45 < best.x["a"] < 0.51
+
+
+def test_impossible_limits_name_the_nearest_setting():
+    with pytest.raises(ValueError, match=r"No setting keeps .* a = 1, b = 1"):
+        two_outputs().optimize(output="cost", subject_to={"wait": (None, -5)})
+
+
+def test_a_fixed_value_outside_the_range_warns():
+    with pytest.warns(ExtrapolationWarning, match="'a' was fitted"):
+        assert bowl_model().optimize(fixed={"a": 2}).x["a"] == 2
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"goal": "least"}, "goal must be one of"),
+        ({"fixed": {"speed": 1}}, "no input 'speed'"),
+        ({"fixed": {"servers": 2.5}}, "whole numbers"),
+        ({"fixed": {"policy": "fifo"}}, "not among its levels"),
+        ({"fixed": {"rate": 0}}, "must be positive"),
+        ({"fixed": {"rate": 1, "servers": 2, "policy": "FIFO"}}, "holds every input"),
+        ({"quantile": 90}, "between 0 and 1"),
+        ({"output": "wait"}, r"outputs are \['cost'\]"),
+        ({"subject_to": {"cost": 3}}, "must be a pair"),
+        ({"subject_to": {"cost": (2, 1)}}, "must be a pair"),
+        ({"subject_to": {"cost": (None, None)}}, "must be a pair"),
+        ({"subject_to": [("cost", 3)]}, "must be a dict"),
+    ],
+)
+def test_mistakes_in_optimize_are_named(options, message):
+    with pytest.raises(ValueError, match=message):
+        typed_model().optimize(**options)
+
+
+def test_one_of_several_outputs_must_be_chosen():
+    with pytest.raises(ValueError, match="output='cost'"):
+        two_outputs().optimize()
