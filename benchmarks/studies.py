@@ -20,8 +20,9 @@ class Study:
     deviation: Callable[[Any], Any]
     sites: int
     runs: int
-    crossing: dict[str, Any]  # the first input crosses the mean at this setting only here
+    crossing: dict[str, Any]  # a threshold, along the first input
     skewed: bool = False
+    which: int = 0  # among the crossings of that value
 
     def run(self, x: Any, rng: np.random.Generator) -> Any:
         mean = np.asarray(self.mean(x), dtype=float)
@@ -70,7 +71,14 @@ def _unit(names: str) -> dict[str, tuple[float, float]]:
 
 STUDIES = {
     "queue": Study(
-        {"rate": (1.3, 4.0)}, _queue, lambda x: 0.6 / (x["rate"] - 1), 15, 8, {"rate": 3.75}, True
+        {"rate": (1.3, 4.0)},
+        _queue,
+        lambda x: 0.6 / (x["rate"] - 1),
+        15,
+        8,
+        {"rate": 3.3},
+        True,
+        -1,
     ),
     "valleys": Study(
         _unit("ab"), _valleys, lambda x: 0.1 + 0.4 * x["a"], 40, 5, {"a": 0.85, "b": 0.5}

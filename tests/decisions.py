@@ -1,12 +1,12 @@
 """Fitted models whose true responses are known, for the tests of decisions."""
 
+import warnings
 from functools import cache
 
 import numpy as np
 import pandas as pd
 
-from bayes_sk import Categorical, Integer, Real, StochasticKriging
-from bayes_sk._models.questions import Questions
+from bayes_sk import Categorical, Emulator, FitWarning, Integer, Real, StochasticKriging
 from bayes_sk.problems import latin_hypercube
 
 SQUARE = {"a": (0.0, 1.0), "b": (0.0, 1.0)}
@@ -53,16 +53,11 @@ def line_model():
     return fitted(lambda x: 2 * x["a"], {"a": (0.0, 1.0)}, deviation=0.1, sites=12)
 
 
-class Several(Questions):
-    def __init__(self, **models):
-        self.models = models
-
-    def _outputs(self):
-        return {name: model._mixture for name, model in self.models.items()}
-
-
 @cache
 def two_outputs():
-    """The cost is a + b, and the wait is 2 − a − 2b."""
-    cost = fitted(lambda x: x["a"] + x["b"], SQUARE)
-    return Several(cost=cost, wait=fitted(lambda x: 2 - x["a"] - 2 * x["b"], SQUARE, seed=1))
+    """The cost is a + b, and the wait is 2 − a − 2b. The wait is missing at one site."""
+    X, cost = runs_of(lambda x: x["a"] + x["b"], SQUARE)
+    wait = 2 - X["a"] - 2 * X["b"] + np.random.default_rng(1).normal(0, 0.05, len(X))
+    outputs = pd.DataFrame({"cost": cost, "wait": wait.where(X.index >= 4)})
+    with warnings.catch_warnings(action="ignore", category=FitWarning):
+        return Emulator(SQUARE, output_bounds=None).fit(X, outputs)

@@ -81,7 +81,7 @@ class _Moments:
         if valid.any():
             with np.errstate(all="ignore"):  # far outside the range, polynomials overflow
                 mean, std = self.mixture.mean_and_std(x[valid])
-                found[:, valid] = mean, std**2, self.mixture.noise(x[valid])
+                found[:, valid] = mean, std**2, self.mixture.noise(x[valid], mean)
         return found
 
 
@@ -95,7 +95,7 @@ def _numbers(inputs: InputMap, j: int, value: Any) -> Array:
         raise ValueError(f"x[{name!r}] must be a tensor or finite numbers; got {value!r:.200}.")
     points = np.tile(inputs.low, (values.size, 1))
     for other in np.flatnonzero(inputs.categorical):
-        points[:, other] = inputs.grid(other, 1)[0]
+        points[:, other] = inputs.grid(int(other), 1)[0]
     points[:, j] = values.ravel()
     inputs.check(points)
     return values.astype(float)

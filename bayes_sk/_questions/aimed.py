@@ -116,6 +116,8 @@ def aimed_runs(
     variances: list[Variance] = []
     for i, share in enumerate(few.shares):
         one = few.component(i)
-        cov = one.mean_and_covariance(points)[1]
-        variances.append(Deviations(cov, one.noise(points), targets.weights, targets.rival, share))
+        mean, cov = one.mean_and_covariance(points)
+        variances.append(
+            Deviations(cov, one.noise(points, mean), targets.weights, targets.rival, share)
+        )
     return as_plan(points, spend(variances, are_sites(points, sites), n_runs, _STEPS, _REPLICATE))

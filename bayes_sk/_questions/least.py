@@ -80,7 +80,7 @@ def polish(objective: Objective, region: Region, x: Array) -> Array:
 
 def _leaders(region: Region, ranked: Array) -> Array:
     """The best few points that lie apart."""
-    found = []
+    found: list[Array] = []
     while len(ranked) and len(found) < _STARTS:
         found.append(ranked[0])
         ranked = ranked[np.abs(region.unit(ranked) - region.unit(ranked[0])).max(axis=1) > _APART]

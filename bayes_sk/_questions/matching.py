@@ -79,7 +79,7 @@ class Observed(NamedTuple):
     def compare(self, x: Array) -> tuple[Array, Array, Array]:
         """The surrogate's mean, the variance of the runs' mean about it, and that of one run."""
         n, (mean, std) = len(self.runs), self.mixture.mean_and_std(x)
-        noise = self.mixture.noise(x) + (1e-6 * self.mixture.design.output.spread) ** 2
+        noise = self.mixture.noise(x, mean) + (1e-6 * self.mixture.design.output.spread) ** 2
         return mean, std**2 + self._pooled(noise) / n, noise
 
     def _pooled(self, noise: Array) -> Array:

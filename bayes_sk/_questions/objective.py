@@ -72,7 +72,8 @@ class Objective:
         """
         if self.quantile is None:
             return np.ones(len(x))
-        variance = self.mixture.noise(x) + self.mixture.mean_and_std(x)[1] ** 2
+        mean, std = self.mixture.mean_and_std(x)
+        variance = self.mixture.noise(x, mean) + std**2
         return np.sqrt(1 + offset**2 / (2 * np.maximum(variance, 1e-300)))
 
     def surfaces(

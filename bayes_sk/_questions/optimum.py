@@ -17,6 +17,9 @@ from .region import Region, setting, setting_text
 
 _DRAWS = 400
 _FEW = 16
+# The bootstrap's optimism is all due if a fit does not shrink its estimates, and none of it is if
+# it shrinks them just enough. Fits lie between.
+_DUE = 2 / 3
 
 
 @dataclass(frozen=True, eq=False)
@@ -75,11 +78,10 @@ def optimism(cloud: Cloud, eligible: Array) -> float:
 def _estimate(objective: Objective, x: Array, shift: float, level: float) -> Array:
     """The objective at one point and its interval, given the :func:`optimism` ``shift``.
 
-    The estimate and the interval's worse end move by it. The better end stays, since no correction
-    is due where the model's prior is right.
+    The interval's worse end moves by all of it and the better end by none, to cover either case.
     """
     mixture, z = objective.mixture, ndtri((1 + level) / 2)
-    scores = objective.sign * np.array([0.0, shift, -z, z + shift])
+    scores = objective.sign * np.array([0.0, _DUE * shift, -z, z + shift])
     median, moved, *ends = mixture.quantiles(x, np.clip(ndtr(scores), 1e-12, 1 - 1e-12))[:, 0]
     mean, value = mixture.mean_and_std(x)[0], objective.sign * objective.loss(x)
     away = np.array([moved - median, *(ends - mean)]) * objective.stretch(x, value - mean)

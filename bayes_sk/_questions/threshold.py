@@ -83,7 +83,8 @@ class _Line:
                 return (left, right)[int(np.argmin(ends))]
             return brentq(lambda t: f(np.array([t]))[0], left, right, xtol=1e-7 * (right - left))
         while True:
-            units = np.linspace(*self.region.unit(self.points(np.array([left, right]))), 65)
+            start, stop = self.region.unit(self.points(np.array([left, right])))
+            units = np.linspace(start, stop, 65)
             t = np.unique(self.region.points(units)[:, self.j])
             if len(t) <= 2:
                 return right

@@ -19,9 +19,12 @@ from ._style import ACCENT, DARK, LIGHT, axes, label, legend, panels
 
 def _one(model: Any, output: str | None) -> Surrogate:
     """The model of that output, if there are several."""
-    if len(outputs := getattr(model, "_outputs", dict)()) < 2:
+    if not isinstance(model, Surrogate):
+        return model  # which describe refuses by name
+    model._require_fit()
+    if len(outputs := model._outputs()) < 2:
         return model
-    return model[output_name(outputs, output)]
+    return model[output_name(outputs, output)]  # type: ignore[index]
 
 
 def _need(result: Any, kind: type, call: str) -> None:

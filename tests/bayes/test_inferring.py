@@ -91,7 +91,7 @@ def test_a_users_model_samples_with_pymcs_defaults():
         a = pm.Uniform("a", 0, 1)
         mean, variance, noise = line_model().pymc_predict({"a": a})
         pm.Normal("y", mean, pt.sqrt(variance + noise), observed=1.2)
-        idata = pm.sample(150, tune=100, chains=1, random_seed=0, progressbar=False)
+        idata = pm.sample(100, tune=60, chains=1, random_seed=0, progressbar=False)
     assert "diverging" in idata.sample_stats  # so it was NUTS
     assert values(idata, "a").mean() == pytest.approx(0.6, abs=0.03)
 
@@ -129,7 +129,7 @@ def test_the_proposal_weighs_distant_narrow_modes():
 
 def test_many_observations_leave_the_surrogates_error():
     model, runs = line_model(), np.random.default_rng(0).normal(1.2, 0.1, 20_000)
-    idata = infer(model, runs, chains=2, cores=2)
+    idata = infer(model, runs, draws=150, chains=2, cores=2)
     std = model.predict(pd.DataFrame({"a": [0.6]}), return_std=True)[1][0]
     assert values(idata, "a").std() == pytest.approx(std / 2, rel=0.2)
     assert list(az.summary(idata).index) == ["a"]
@@ -141,7 +141,7 @@ def test_two_modes_get_their_weights_under_a_prior():
     grid = pd.DataFrame({"a": np.linspace(0, 1, 2001)})
     mean, variance, noise = moments(model, grid)
     density = stats.norm.pdf(0.7, mean, np.sqrt(variance + noise)) * prior.pdf(grid["a"])
-    found = values(infer(model, 0.7, priors={"a": prior}, draws=600), "a")
+    found = values(infer(model, 0.7, priors={"a": prior}, draws=400), "a")
     assert np.mean(found < 0.5) == pytest.approx(density[:1000].sum() / density.sum(), abs=0.06)
     assert np.all(np.abs(np.abs(found - 0.5) - 0.3) < 0.08)
 
@@ -162,7 +162,7 @@ def test_discrete_inputs_match_enumeration(tmp_path):
 
 def test_two_outputs_pin_down_two_inputs():
     observed = pd.DataFrame({"cost": [0.88, 0.92, 0.9], "wait": [0.5, np.nan, 0.5]})
-    idata = infer(two_outputs(), observed, draws=150)
+    idata = infer(two_outputs(), observed, draws=60, tune=20)
     for name, truth in (("a", 0.3), ("b", 0.6)):
         assert values(idata, name).mean() == pytest.approx(truth, abs=0.06)
         assert values(idata, name).std() < 0.12

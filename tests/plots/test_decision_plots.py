@@ -1,6 +1,6 @@
 import matplotlib.pyplot as plt
 import pytest
-from decisions import SQUARE, bowl, bowl_model, line_model, typed_model
+from decisions import SQUARE, bowl, bowl_model, line_model, two_outputs, typed_model
 
 from bayes_sk import plots, run_campaign
 
@@ -53,3 +53,10 @@ def test_contours_take_levels_and_mark_a_limit():
     assert entries(plots.plot_contour(bowl_model(), limit=9)) == ["9, not reached"]
     with pytest.raises(ValueError, match="use limit"):
         plots.plot_contour(bowl_model(), levels=[1.5])
+
+
+def test_a_result_picks_its_own_output():
+    both = two_outputs()
+    assert plots.plot_optimum(both, both.optimize(output="wait"))[0].get_ylabel() == "wait"
+    found = both.find_threshold("a", 1.0, {"b": 0.5}, output="cost")
+    assert plots.plot_threshold(both, found).get_ylabel() == "cost"

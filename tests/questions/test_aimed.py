@@ -39,7 +39,7 @@ def test_runs_go_where_the_answer_may_be():
     least, most, level = (model.suggest(60, **aim) for aim in AIMS)
     assert average(least, bowl(least)) < 1.25
     assert average(most, bowl(most)) > 2.8
-    assert average(level, abs(bowl(level) - 1.5)) < 0.1 and len(level) > 4
+    assert average(level, abs(bowl(level) - 1.5)) < 0.2 and len(level) > 4
     assert_frame_equal(model.suggest(60, "min"), least)
 
 

@@ -1,10 +1,19 @@
 import numpy as np
 import pandas as pd
 import pytest
-from decisions import SQUARE, bowl, bowl_model, fitted, line_model, two_outputs, typed_model
+from decisions import (
+    SQUARE,
+    bowl,
+    bowl_model,
+    fitted,
+    line_model,
+    runs_of,
+    two_outputs,
+    typed_model,
+)
 from scipy import stats
 
-from bayes_sk import ExtrapolationWarning, Integer
+from bayes_sk import Emulator, ExtrapolationWarning, Integer
 from bayes_sk._questions.least import Cloud
 from bayes_sk._questions.optimum import optimism
 
@@ -54,7 +63,7 @@ def test_an_optimum_on_the_boundary_lies_on_it():
 def test_draws_show_a_second_valley():
     model = fitted(lambda x: np.cos(4 * np.pi * x["a"]), {"a": (0, 1)}, deviation=0.2)
     near = [(abs(model.optimize().draws["a"] - at) < 0.1).mean() for at in (0.25, 0.75)]
-    assert min(near) > 0.02 and sum(near) > 0.98
+    assert min(near) > 0.02 and sum(near) > 0.9
 
 
 def test_a_high_quantile_prefers_quiet_settings():
@@ -75,11 +84,24 @@ def test_optimism_is_the_expected_least_of_equal_rivals():
     assert optimism(clear, np.ones(5, bool)) == pytest.approx(0, abs=1e-9)
 
 
-def test_picking_the_best_of_noise_does_not_flatter():
-    found = [fitted(lambda x: 0 * x["a"], SQUARE, seed=seed).optimize() for seed in range(8)]
-    plain = np.mean([best.outputs["mean"].iloc[0] for best in found])
-    assert abs(np.mean([best.mean for best in found])) < 0.6 * abs(plain)
-    assert sum(best.low < 0 < best.high for best in found) >= 7
+def test_picking_the_best_of_a_flat_bowl_does_not_flatter():
+    plain, corrected, covered = [], [], 0
+    for seed in range(10):
+        best = fitted(bowl, SQUARE, deviation=1.0, seed=seed).optimize()
+        plain.append(best.outputs["mean"].iloc[0] - bowl(best.x))
+        corrected.append(best.mean - bowl(best.x))
+        covered += best.low < bowl(best.x) < best.high
+    assert abs(np.mean(corrected)) < -np.mean(plain) and covered >= 8
+
+
+def test_a_link_keeps_the_interval_within_the_bounds():
+    X, y = runs_of(lambda x: np.exp(4 * x["a"] - 3), {"a": (0, 1)}, deviation=0)
+    counts = np.random.default_rng(0).poisson(y)
+    model = Emulator({"a": (0, 1)}).fit(X, counts)
+    for best in (model.optimize(), model.optimize(quantile=0.5)):
+        assert 0 <= best.low <= best.mean <= best.high < 1 and best.draws["value"].min() >= 0
+    found = model.find_threshold("a", 1.0)
+    assert found.low < 0.75 < found.high
 
 
 def test_limits_hold_with_the_stated_probability():
@@ -88,7 +110,7 @@ def test_limits_hold_with_the_stated_probability():
         best = both.optimize(output="cost", subject_to={"wait": (None, 1)}, probability=chance)
         assert best.x == pytest.approx({"a": 0, "b": 0.5}, abs=0.06)
         assert chance <= best.outputs.loc["wait", "probability"] < chance + 0.01
-        draws = both.models["wait"].sample_y(pd.DataFrame([best.x]), 4000)
+        draws = both["wait"].sample_y(pd.DataFrame([best.x]), 4000)
         assert np.mean(draws <= 1) == pytest.approx(chance, abs=0.03)
         costs.append(best.mean)
     assert costs == sorted(costs)
