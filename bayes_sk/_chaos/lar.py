@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy.linalg import qr, solve_triangular
+from sklearn import config_context
 from sklearn.exceptions import ConvergenceWarning
 from sklearn.linear_model import LassoLarsCV, lars_path
 from sklearn.model_selection import PredefinedSplit
@@ -99,7 +100,7 @@ def lar_path(
     steps = min(len(varying), len(y) - 2, most)
     active: list[int] = []
     if steps > 0:
-        with warnings.catch_warnings():
+        with warnings.catch_warnings(), config_context(skip_parameter_validation=True):
             warnings.simplefilter("ignore", ConvergenceWarning)
             active = lars_path(
                 columns, response, method="lar", max_iter=steps, return_path=False, copy_X=False

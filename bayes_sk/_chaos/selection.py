@@ -5,9 +5,9 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
+from scipy.linalg import qr
 
 from .._base.limits import max_candidates
-from .._base.linalg import least_squares
 from .._base.types import Array
 from .._data.sites import folds
 from .lar import (
@@ -26,6 +26,7 @@ from .truncation import least_degree, multi_indices
 AUTO_DEGREE = 14
 _AUTO_Q_NORM = 0.7
 _AUTO_CANDIDATES = 600
+_SEARCHED = 64
 _SHORT_PATH, _LONGEST_PATH = 48, 500
 
 
@@ -121,7 +122,7 @@ class Selector:
         return np.maximum(terms.sum(axis=1), 1) ** -0.5 * 1.2 ** (1.0 - (terms > 0).sum(axis=1))
 
     @cached_property
-    def _prior(self) -> tuple[Array, Array]:
+    def prior(self) -> tuple[Array, Array]:
         """Each coefficient's prior deviation and log odds of inclusion, for stepwise selection."""
         terms = self.candidates.terms
         degree, order = np.maximum(terms.sum(axis=1), 1), (terms > 0).sum(axis=1)
@@ -133,16 +134,21 @@ class Selector:
         A LAR prefix keeps every term that entered before the last useful one; this sheds them.
         Sites count equally: weighting by noise would ignore a steep, noisy end of the range.
         """
-        scale, log_odds = self._prior
+        (scale, log_odds), squares = self.prior, np.einsum("ij,ij->j", basis, basis)
         for _ in range(3):
-            residual = least_squares(basis[:, columns], y)[1]
+            q = qr(basis[:, columns], mode="economic", check_finite=False)[0]
+            residual = y - q @ (y @ q)
             std = np.sqrt(max(residual @ residual / (len(y) - len(columns)), 1e-10))
-            before = np.isin(np.arange(len(scale)), columns)
-            subset = Subset(basis / std, y / std, scale, before)
-            subset.ascend(log_odds, max(2 * len(y) // 3, 2))
-            if np.array_equal(subset.included, before):
+            # Only the terms that would now gain most are searched, which keeps the algebra small.
+            apart = np.maximum(squares - ((q.T @ basis) ** 2).sum(axis=0), 0) + (std / scale) ** 2
+            gain = 0.5 * ((residual @ basis / std) ** 2 / apart - np.log(apart * scale**2))
+            gain[columns] = np.inf
+            pool = np.sort(np.argsort(-gain - log_odds)[: 2 * len(columns) + _SEARCHED])
+            subset = Subset(basis[:, pool] / std, y / std, scale[pool], np.isinf(gain[pool]))
+            subset.ascend(log_odds[pool], max(2 * len(y) // 3, 2))
+            if np.array_equal(subset.included, np.isinf(gain[pool])):
                 break
-            columns = np.flatnonzero(subset.included)
+            columns = pool[subset.included]
             columns = columns[independent_columns(basis[:, columns])]
         return columns
 

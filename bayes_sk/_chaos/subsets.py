@@ -2,7 +2,7 @@
 
 import numpy as np
 from scipy.linalg import cho_factor, cho_solve
-from scipy.linalg.blas import dger, dsyrk
+from scipy.linalg.blas import dger
 
 from .._base.types import Array
 
@@ -19,8 +19,7 @@ class Subset:
         """``scale`` is each coefficient's prior deviation; that of column 0 is ignored."""
         both = np.column_stack([basis * scale, y])
         both[:, 0] = basis[:, 0]
-        gram = dsyrk(1.0, both.T)
-        gram += np.triu(gram, 1).T
+        gram = both.T @ both
         free = np.arange(1, len(scale))
         gram[free, free] += 1.0
         self.included = included.astype(bool)
@@ -31,7 +30,7 @@ class Subset:
         gram -= rows.T @ solved
         gram[inside], gram[:, inside] = solved, solved.T
         gram[np.ix_(inside, inside)] = -cho_solve(factor, np.eye(len(inside)), check_finite=False)
-        self._swept = np.asfortranarray(gram)
+        self._swept = gram.T
 
     def evidence(self) -> Array:
         """log p(y | column in) − log p(y | column out) for each column, the others as they are."""

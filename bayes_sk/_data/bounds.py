@@ -11,7 +11,7 @@ from .outputs import OutputMap
 from .sites import Sites
 
 _IMPLIED = {"log": (0.0, np.inf), "softplus": (0.0, np.inf), "logit": (0.0, 1.0)}
-_SOFTNESS = 0.3  # of softplus, in deviations of the site means
+_SOFTNESS = (0.1, 0.3)  # of softplus, in deviations of the site means
 _LOG_REACH = 3.0  # times the farthest site mean; the log link goes on in a straight line from there
 
 
@@ -70,7 +70,9 @@ def check_within(y: Array, low: float, high: float) -> None:
 
 
 def with_link(plain: OutputMap, link: str, low: float, high: float, sites: Sites) -> OutputMap:
-    softness = min(_SOFTNESS * plain.spread, (high - low) / 4)
+    # A response that only touches a bound is straight up to it; one that lingers there bends.
+    near = np.mean(np.minimum(sites.mean - low, high - sites.mean) < _SOFTNESS[1] * plain.spread)
+    softness = min(float(np.interp(near, (0.0, 0.15), _SOFTNESS)) * plain.spread, (high - low) / 4)
     if link == "log":
         farthest = np.abs(sites.mean - (low if low > -np.inf else high)).max()
         softness = _LOG_REACH * max(float(farthest), plain.spread)

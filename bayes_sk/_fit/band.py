@@ -21,7 +21,7 @@ _LOG_FACTORS = np.linspace(-1.0, 14.0, 31)
 _MOST_SITES = 1000
 _NEIGHBOURS = 6  # sites within the window's width
 _OVERALL_STD, _LOCAL_STD = 2.0, 1.75
-_CAUTION = 0.5  # added to the prior mean of log c, since the hyperparameters saw every site
+_CAUTION = 0.8  # added to the prior mean of log c, since the hyperparameters saw every site
 
 
 @dataclass(frozen=True, eq=False)

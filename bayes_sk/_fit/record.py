@@ -1,6 +1,7 @@
 """Everything a fit has settled. The public objects, and the model file, are views of this."""
 
-from dataclasses import dataclass, field, replace
+from copy import copy
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -44,8 +45,7 @@ class Design:
     families: tuple[Family, ...]  # of the varying inputs
     candidates: Array  # multi-indices over the varying inputs, the constant first
     working: Working | None = None  # under a link
-    # Those of a release whose defaults were others, by hyperparameter.
-    priors: dict[str, Normal] = field(default_factory=dict)
+    whole: bool = False  # whether the process carries the whole response, which sets its priors
 
     @cached_property
     def space(self) -> Space:
@@ -53,7 +53,7 @@ class Design:
 
     @cached_property
     def layout(self) -> Layout:
-        entries = [parameters.theta(self.space.n_inputs), parameters.SIGMA2]
+        entries = parameters.process(self.space.n_inputs, self.whole)
         if self.noise.nugget_prior:
             entries.append(parameters.NUGGET._replace(prior=self.noise.nugget_prior))
         if self.settings.warp and len(self.space.numeric):
@@ -61,7 +61,7 @@ class Design:
         if self.settings.rule == "ridge":
             prior = Normal(*ridge.prior(self.space.n_inputs))
             entries.append(Hyperparameter("ridge", prior, (-25.0, 12.0), prior.mean.shape, False))
-        return Layout(*(e._replace(prior=self.priors.get(e.name, e.prior)) for e in entries))
+        return Layout(*entries)
 
     @cached_property
     def shown(self) -> dict[str, Shown]:
@@ -86,6 +86,12 @@ class Design:
             "trait": [*ridge.NAMES, *(f"relevance({name})" for name in names)],
         }
         return {s.dimension: every[s.dimension] for s in self.shown.values() if s.dimension}
+
+    def carrying(self, whole: bool) -> "Design":
+        other = copy(self)  # which keeps what has been worked out of the sites
+        vars(other).pop("layout", None)
+        vars(other)["whole"] = whole
+        return other
 
     def in_user_units(self, at: Parameters) -> dict[str, Any]:
         """The hyperparameters by label."""

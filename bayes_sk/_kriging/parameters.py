@@ -39,7 +39,7 @@ class Hyperparameter(NamedTuple):
 
 
 _VARIANCES = (float(np.log(1e-14)), float(np.log(1e8)))
-SIGMA2 = Hyperparameter("sigma2", Normal(1.25, 2.5), _VARIANCES)
+SIGMA2 = Hyperparameter("sigma2", Normal(-2.0, 2.5), _VARIANCES)
 NUGGET = Hyperparameter("nugget", Normal(-4.0, 3.0), _VARIANCES)
 
 
@@ -49,9 +49,22 @@ def typical_theta(d: int) -> float:
 
 
 def theta(d: int) -> Hyperparameter:
-    """Simulators' means are smooth, so length scales are about three times the typical one."""
-    prior = Normal(typical_theta(d) - 2.25, 2.0)
+    prior = Normal(typical_theta(d), 2.0)
     return Hyperparameter("theta", prior, (float(np.log(1e-6)), float(np.log(1e4))), (d,))
+
+
+def process(d: int, whole: bool) -> list[Hyperparameter]:
+    """θ and σ² of a process that carries the ``whole`` response, or only what a trend leaves.
+
+    A simulator's mean is smooth, so the whole has longer length scales, and a variance to match.
+    """
+    if not whole:
+        return [theta(d), SIGMA2]
+    longer = Normal(typical_theta(d) - 3.0, 2.0)
+    return [
+        theta(d)._replace(prior=longer),
+        SIGMA2._replace(prior=Normal(2.5, 2.5)),
+    ]
 
 
 def warp(d: int) -> Hyperparameter:

@@ -46,7 +46,9 @@ def prepare(runs: Runs, settings: Settings) -> Prepared:
             design = replace(design, noise=_with_seeds(design, runs, site, warnings))
         output, working = with_link(design.output, link, low, high, sites), None
         if link != "identity":
-            layout = Layout(*(entry for entry in design.layout if entry.name != "ridge"))
+            layout = Layout(
+                *(entry for entry in design.carrying(True).layout if entry.name != "ridge")
+            )
             output, working = linearise(output, design.plain, sites.mean, layout)
     return Prepared(replace(design, output=output, working=working), selector, runs, site, warnings)
 

@@ -10,7 +10,7 @@ from .._base.threads import blas_threads_for
 from .._base.types import Array
 from .._data.sites import canonical_order
 from .._kriging.data import Data, Space
-from .._kriging.parameters import NUGGET, SIGMA2, Layout, Normal, Parameters, theta, typical_theta
+from .._kriging.parameters import NUGGET, SIGMA2, Layout, Normal, Parameters, theta
 from .._kriging.predictor import Predictor
 from .._kriging.search import climb, log_posterior
 
@@ -52,8 +52,7 @@ class LogVariances:
         if self._given is not None:
             return self._given
         data, nugget = self._log_variances(), [NUGGET] if np.isinf(self._half).any() else []
-        d = data.space.n_inputs
-        layout = Layout(theta(d)._replace(prior=Normal(typical_theta(d), 2.0)), _SIGMA2, *nugget)
+        layout = Layout(theta(data.space.n_inputs), _SIGMA2, *nugget)
         if np.ptp(data.y) < 1e-9:
             return layout.parameters(layout.mean)
         order = canonical_order(data.x, data.y - data.y.mean())

@@ -7,7 +7,7 @@ from scipy.special import digamma, polygamma
 
 from .._base.types import Array
 from .._kriging.data import Data
-from .._kriging.parameters import NUGGET, SIGMA2, Layout, Normal, theta
+from .._kriging.parameters import NUGGET, Layout, Normal, process
 from .._kriging.predictor import Predictor
 from .._kriging.search import climb, log_posterior
 from .._kriging.starts import piloted_starts
@@ -89,7 +89,7 @@ def shape_from_residuals(noise: Noise, data: Data) -> Noise:
     open_ = np.isfinite(data.count)
     if noise.nugget_prior is None or open_.sum() < _LEAST_SINGLES:
         return noise
-    layout = Layout(theta(data.space.n_inputs), SIGMA2, NUGGET._replace(prior=noise.nugget_prior))
+    layout = Layout(*process(data.space.n_inputs, True), NUGGET._replace(prior=noise.nugget_prior))
     data, shape = replace(data, basis=np.ones((len(data.y), 1))), np.ones(len(data.y))
     starts = piloted_starts(lambda part: log_posterior(part, layout), data, layout)
     for first in (True, False):

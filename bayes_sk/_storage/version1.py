@@ -95,10 +95,6 @@ def migrate(text: dict[str, Any], arrays: dict[str, Array], sampled: dict[str, A
         noise=_noise(state, arrays, active),
         families=families,
         candidates=arrays["candidates"],
-        priors={
-            "theta": _record("normal", mean=-2 * np.log(0.6 * np.sqrt(active.sum())), std=2.0),
-            "sigma2": _record("normal", mean=-2.0, std=2.5),
-        },
     )
     fit = _record(
         "fit",
