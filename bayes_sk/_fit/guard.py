@@ -1,7 +1,7 @@
 """Whether a chosen trend earns its place against a constant.
 
-Cross-validation decides, on the residuals of the site means. The terms must beat the constant, and
-by more the more of them there are. Where choosing them was safe, they need only not clearly lose.
+Cross-validation decides, on the residuals of the site means. The terms must clearly beat the
+constant. Where choosing them was safe, they need only not clearly lose.
 """
 
 import numpy as np
@@ -10,7 +10,7 @@ from .._base.types import Array
 from .validation import Validation, advantage
 
 _STRONG_EVIDENCE, _FEW_CANDIDATES = 15.0, 20
-_FREE_TERMS, _PRICE = 8, 0.05  # each further term must cut the squared error by that share
+_PRICE = 1.2  # the constant's squared error must be this many times the terms'
 _GAP_VARIANCE, _GAP_SHARE = 4.0, 0.1
 
 
@@ -19,23 +19,19 @@ def worst_first(fold: Array, constant: Array) -> Array:
     return np.argsort(np.argsort(-np.bincount(fold, constant**2).round(9), kind="stable"))[fold]
 
 
-def _price(terms: int) -> float:
-    return float(np.exp(_PRICE * (terms - _FREE_TERMS)))
-
-
 def is_safe(candidates: int, evidence: float) -> bool:
     """Whether there was little to choose from, or the log odds over a constant are overwhelming."""
     return candidates <= _FEW_CANDIDATES or evidence > _STRONG_EVIDENCE
 
 
-def is_hopeless(own: Array, constant: Array, sites: int, terms: int) -> bool:
+def is_hopeless(own: Array, constant: Array, sites: int) -> bool:
     """Whether the terms lose even in the constant's worst folds, which makes the rest a waste."""
     enough = len(own) >= 0.15 * sites
-    return bool(enough and min(_price(terms), 1.2) * (own @ own) > constant @ constant)
+    return bool(enough and _PRICE * (own @ own) > constant @ constant)
 
 
-def earns_its_place(own: Array, constant: Array, terms: int, safe: bool) -> bool:
-    better = _price(terms) * (own @ own) < constant @ constant
+def earns_its_place(own: Array, constant: Array, safe: bool) -> bool:
+    better = _PRICE * (own @ own) < constant @ constant
     return bool(better or advantage(own, constant) > (-1 if safe else 2))
 
 

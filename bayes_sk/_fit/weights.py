@@ -7,7 +7,7 @@ from .._base.types import Array
 from .validation import HeldOut, advantage
 
 _TOLERANCE = 1.5  # standard errors
-_POWER = 2.0
+_POWER = 3.0
 _NEGLIGIBLE = 0.01
 
 

@@ -105,7 +105,7 @@ def guarded(trend: Trend, data: Data, selector: Selector) -> tuple[Trend, str]:
     assert constant.held_out is not None
     instead = "A constant is used instead, since"
     evidence = _evidence(trend, data, selector) - _evidence(constant, data, selector)
-    safe, terms = guard.is_safe(len(design.candidates), evidence), len(trend.columns)
+    safe = guard.is_safe(len(design.candidates), evidence)
 
     def missed(latent: Array, rows: Array | slice = slice(None)) -> Array:
         return (design.sites.mean[rows] - design.output.to_user(latent)) / design.output.spread
@@ -113,17 +113,15 @@ def guarded(trend: Trend, data: Data, selector: Selector) -> tuple[Trend, str]:
     plain = missed(data.y - constant.held_out.residual)
 
     def hopeless(done: Array, predicted: Array) -> bool:
-        return not safe and guard.is_hopeless(
-            missed(predicted, done), plain[done], len(done), terms
-        )
+        return not safe and guard.is_hopeless(missed(predicted, done), plain[done], len(done))
 
     trend = validated(trend, data, guard.worst_first(fold, plain), selector, hopeless)
     if trend.held_out is None:
-        return constant, f"{instead} it does better in cross-validation"
+        return constant, f"{instead} cross-validation does not clearly favour the terms"
     own = missed(data.y - trend.held_out.residual)
     rmse = design.output.spread * np.sqrt(np.mean(np.square([own, plain]), axis=1))
     errors = f"RMSE {rmse[0]:.3g} for the terms, {rmse[1]:.3g} for a constant"
-    if not guard.earns_its_place(own, plain, terms, safe):
+    if not guard.earns_its_place(own, plain, safe):
         return constant, f"{instead} cross-validation does not clearly favour the terms ({errors})"
     if np.abs(own).max() > 1e-7:  # an exact polynomial holds in the gaps too
         sites = design.sites.x
