@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test lint docs notebooks reproduce calibration benchmark design public-data simulators
+.PHONY: demo test lowest lint docs notebooks reproduce calibration benchmark design public-data simulators
 
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)
@@ -18,6 +18,19 @@ demo: $(VENV)/.with-core
 
 test: $(VENV)/.with-test
 	$(BIN)/python -m pytest -q -n auto --maxprocesses 4
+
+# A few tests of each part, on the lowest version of each direct dependency that resolves.
+LOWEST := $(VENV)-lowest
+LOWEST_TESTS := tests/test_cli.py tests/plots tests/storage tests/tables/test_formats.py \
+	tests/questions/test_analysis.py tests/running/test_plan.py \
+	tests/bayes/test_inference.py::test_averaging_finds_the_terms_that_matter \
+	tests/bayes/test_pymc_model.py::test_the_density_is_that_of_a_plain_model
+lowest:
+	$(PYTHON) -m venv $(LOWEST)
+	$(LOWEST)/bin/python -m pip install --quiet uv pytest
+	$(LOWEST)/bin/uv pip install --quiet --python $(LOWEST)/bin/python --upgrade \
+		--resolution lowest-direct --editable .
+	$(LOWEST)/bin/python -m pytest -q $(LOWEST_TESTS)
 
 lint: $(VENV)/.with-test
 	$(BIN)/ruff check .

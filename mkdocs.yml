@@ -5,6 +5,7 @@ nav:
   - Guide: index.md
   - Using it:
       - MAP or a posterior: choosing.md
+      - The model in PyMC: pymc.md
       - Data formats: data.md
       - Model file, command line, limits: files.md
       - Sensitivity and design: analysis.md

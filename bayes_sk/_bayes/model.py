@@ -1,62 +1,93 @@
-"""The PyMC model.
+"""The hyperparameters as PyMC variables, and their model with β integrated out.
 
-The joint density is written p(θ, σ² | y) p(β | θ, σ², y). The second factor is Gaussian, so the
-search and the sampler work on the first alone, and :func:`full_model` completes it.
+That model is what ``sample_posterior`` draws from. ``full_model`` has the same variables.
 """
 
 from collections.abc import Mapping
+from functools import partial
 from typing import Any
 
 import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
-from pymc.distributions.shape_utils import change_dist_size
-from pymc.distributions.transforms import _default_transform
 
 from .._base.types import Array
 from .._chaos.term_prior import TermPrior
 from .._fit.target import Target
 from .._kriging.parameters import Hyperparameter
-from .op import Coefficients, LogLikelihood
+from .._kriging.search import log_posterior
+from .op import LogDensity
 
 
 def _variable_name(target: Target, entry: Hyperparameter) -> str:
     return "log_" * entry.positive + target.design.shown[entry.name].label
 
 
-def _coordinate(target: Target, entry: Hyperparameter) -> Any:
+def _walled(limits: tuple[float, float], value: Any) -> Any:
+    """Level within the search box; the walls outside make the posterior proper."""
+    return -0.5 * (value - pt.clip(value, *np.array(limits))) ** 2
+
+
+def _coordinate(target: Target, entry: Hyperparameter, start: Array) -> Any:
     """Add one hyperparameter and its prior. Returns its coordinate in the layout."""
     label, unit, dimension = target.design.shown[entry.name]
-    dims = (dimension,) if dimension else None
-    if label in target.own_priors:
-        prior = target.own_priors[label]
-        if prior.ndim == 0:
-            prior = change_dist_size(prior, entry.shape)
-        else:
-            prior = change_dist_size(prior, (), expand=True)
-        transform = _default_transform(prior.owner.op, prior) or pm.distributions.transforms.log
-        model = pm.modelcontext(None)
-        return pt.log(
-            model.register_rv(prior, label, dims=dims, default_transform=transform) / unit
+    shape = entry.shape
+
+    def add(name: str, first: Array, **options: Any) -> Any:
+        # The start is a support point, since PyMC cannot copy a model that has an `initval`.
+        return pm.CustomDist(
+            name,
+            support_point=lambda *_: pt.as_tensor(np.asarray(first)),
+            dims=(dimension,) if dimension else None,
+            shape=shape,
+            **options,
         )
+
+    if own := target.own_priors.get(label):
+        value = add(
+            label,
+            np.exp(own.inside(start)) * unit,
+            dist=lambda _: own.copy(),
+            default_transform=own.transform,
+            class_name=own.family,
+        )
+        return pt.log(value / unit)
 
     name = _variable_name(target, entry)
     if target.design.settings.flat:
-        # Level within the search box; the walls outside make the posterior proper.
-        value = pm.Flat(name, dims=dims, shape=entry.shape)
-        pm.Potential(f"{label}_range", -0.5 * ((value - pt.clip(value, *entry.limits)) ** 2).sum())
+        level, logp = partial(pm.Uniform.dist, *entry.limits), partial(_walled, entry.limits)
+        value = add(name, start, dist=lambda _: level(shape=shape), logp=logp, class_name="Level")
     else:
-        value = pm.Normal(name, *entry.prior, dims=dims, shape=entry.shape)
+        normal = partial(pm.Normal.dist, *np.array(entry.prior), shape=shape)
+        value = add(name, start, dist=lambda _: normal(), class_name="Normal")
     if entry.positive:
-        pm.Deterministic(label, pt.exp(value) * unit, dims=dims)
+        pm.Deterministic(label, pt.exp(value) * unit, dims=(dimension,) if dimension else None)
     return value
 
 
-def build_model(target: Target, term_prior: TermPrior | None = None) -> Any:
-    """The model of the parameters with β integrated out."""
+def add_hyperparameters(target: Target, start: Array) -> Any:
+    """Add them to the current model, to begin at ``start``. Returns their point of the layout."""
+    starts = target.layout.split(start)
+    return pt.concatenate(
+        [pt.atleast_1d(_coordinate(target, entry, starts[entry.name])) for entry in target.layout]
+    )
+
+
+def _given_terms(
+    target: Target, point: Array, log_precision: Array, included: Array
+) -> tuple[float, Array]:
+    inside = np.flatnonzero(included)
+    data = target.data.columns(np.append(0, inside + 1))
+    precision = np.append(0.0, np.exp(log_precision[inside]))
+    return log_posterior(data, target.layout, flat=True, precision=precision)(point)
+
+
+def marginal_model(target: Target, start: Array, term_prior: TermPrior | None = None) -> Any:
+    """With ``term_prior``, which of the candidates belong is a variable too."""
     coords = target.design.dimensions
     with pm.Model(coords=coords, check_bounds=bool(target.own_priors), model=None) as model:
-        inputs = [pt.concatenate([pt.atleast_1d(_coordinate(target, e)) for e in target.layout])]
+        inputs = [add_hyperparameters(target, start)]
+        likelihood: Any = target.objective(flat=True)
         if (prior := term_prior) is not None:
             model.add_coord("term_parameter", list(prior.NAMES))
             shape = pm.Normal(
@@ -64,42 +95,14 @@ def build_model(target: Target, term_prior: TermPrior | None = None) -> Any:
             )
             inputs.append(pt.dot(prior.to_log_precision, shape))
             inputs.append(pm.Bernoulli("included", logit_p=pt.dot(prior.to_log_odds, shape)))
-        pm.Potential("likelihood", LogLikelihood(target)(*inputs)[0])
+            likelihood = partial(_given_terms, target)
+        pm.Potential("likelihood", LogDensity("KrigingLikelihood", likelihood)(*inputs))
     return model
 
 
 def point_of(model: Any) -> Any:
-    """The point of the layout, as a function of the model's variables."""
+    """The point of the layout, as a function of the variables of a marginal model."""
     return model["likelihood"].owner.inputs[0]
-
-
-def full_model(target: Target, columns: Array) -> Any:
-    """With ``beta``, in the user's units, as an exact function of standard normal ``beta_z``."""
-    output = target.design.output
-    with build_model(target) as model:
-        model.add_coord("term", target.design.term_names(columns))
-        z = pm.Normal("beta_z", dims="term", shape=len(columns))
-        beta = Coefficients(target)(point_of(model), z) * np.float64(output.scale)
-        pm.Deterministic("beta", beta + output.beta_out(np.zeros(len(columns))), dims="term")
-    return model
-
-
-def coordinates(model: Any, target: Target, point: Array) -> dict[str, Array]:
-    """The model's value variables at a point of the layout.
-
-    A value outside the support of a user's prior comes out as NaN.
-    """
-    result = {}
-    for name, log in target.layout.split(point).items():
-        label, unit, _ = target.design.shown[name]
-        if label not in target.own_priors:
-            result[_variable_name(target, target.layout[name])] = np.asarray(log)
-            continue
-        rv, value = model[label], pt.as_tensor(np.exp(log) * unit)
-        with np.errstate(all="ignore"):
-            forward = model.rvs_to_transforms[rv].forward(value, *rv.owner.inputs).eval()
-        result[model.rvs_to_values[rv].name] = np.asarray(forward)
-    return result
 
 
 def ravel(values: Mapping[str, Array]) -> Array:

@@ -1,5 +1,6 @@
-"""The likelihood as a PyTensor Op."""
+"""NumPy functions as PyTensor Ops. An Op holds its data, so no two are equal."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -8,60 +9,56 @@ from pytensor.gradient import DisconnectedType
 from pytensor.graph.basic import Apply
 from pytensor.graph.op import Op
 
-from .._fit.target import Target
-from .._kriging.draws import draw_beta
-from .._kriging.likelihood import factorise
-from .._kriging.search import log_posterior
 
+class Computed(Op):
+    """A function with no gradient, whose result is a vector as long as its last argument."""
 
-class LogLikelihood(Op):
-    """Maps a point of the layout to the value and its gradient. The Op holds the data.
-
-    To average over terms it also takes each candidate's log precision and whether it is included;
-    those two have their own step method, and no gradient.
-    """
-
-    def __init__(self, target: Target) -> None:
-        self.target = target
+    def __init__(self, name: str, function: Callable[..., Any]) -> None:
+        self.name, self.function = name, function
 
     def __str__(self) -> str:
-        return "KrigingLogLikelihood"
+        return self.name
 
     def make_node(self, *inputs: Any) -> Any:
         tensors = [pt.as_tensor_variable(value) for value in inputs]
-        return Apply(self, tensors, [pt.dscalar(), tensors[0].type()])
+        return Apply(self, tensors, [pt.tensor(dtype="float64", shape=tensors[-1].type.shape)])
 
     def perform(self, node: Any, inputs: Any, outputs: Any) -> None:
-        target = self.target
-        objective = target.objective(flat=True)
-        if len(inputs) > 1:
-            inside = np.flatnonzero(inputs[2])
-            data = target.data.columns(np.append(0, inside + 1))
-            precision = np.append(0.0, np.exp(inputs[1][inside]))
-            objective = log_posterior(data, target.layout, flat=True, precision=precision)
-        for output, value in zip(outputs, objective(inputs[0]), strict=True):
+        try:
+            with np.errstate(all="ignore"):
+                outputs[0][0] = self.function(*inputs)
+        except np.linalg.LinAlgError:  # an extreme draw from a heavy-tailed prior
+            outputs[0][0] = np.full(len(inputs[-1]), np.nan)
+
+
+class LogDensity(Computed):
+    """A function that returns a number, then its gradient in each of its first ``smooth`` inputs.
+
+    Calling the Op gives the number. Any further inputs must have a step method of their own.
+    """
+
+    default_output = 0
+
+    def __init__(self, name: str, function: Callable[..., Any], smooth: int = 1) -> None:
+        super().__init__(name, function)
+        self.smooth = smooth
+
+    def make_node(self, *inputs: Any) -> Any:
+        tensors = [pt.as_tensor_variable(value) for value in inputs]
+        gradients = [pt.tensor(dtype="float64", shape=t.type.shape) for t in tensors[: self.smooth]]
+        return Apply(self, tensors, [pt.dscalar(), *gradients])
+
+    def perform(self, node: Any, inputs: Any, outputs: Any) -> None:
+        for output, value in zip(outputs, self.function(*inputs), strict=True):
             output[0] = np.asarray(value)
 
     def connection_pattern(self, node: Any) -> list[list[bool]]:
-        return [[i == 0] * 2 for i in range(len(node.inputs))]
+        return [[i < self.smooth] * len(node.outputs) for i in range(len(node.inputs))]
 
     def pullback(self, inputs: Any, outputs: Any, cotangents: Any) -> list[Any]:
-        if not isinstance(cotangents[1].type, DisconnectedType):
+        if not all(isinstance(other.type, DisconnectedType) for other in cotangents[1:]):
             raise NotImplementedError("The kriging likelihood has no second derivatives.")
-        return [cotangents[0] * outputs[1], *(DisconnectedType()() for _ in inputs[1:])]
+        rest = [DisconnectedType()() for _ in inputs[self.smooth :]]
+        return [cotangents[0] * gradient for gradient in outputs[1:]] + rest
 
     L_op = pullback  # its name in PyTensor 2
-
-
-class Coefficients(Op):
-    """β = β̂ + T⁻¹z, which has β's conditional posterior when z is standard normal."""
-
-    def __init__(self, target: Target) -> None:
-        self.target = target
-
-    def make_node(self, point: Any, z: Any) -> Any:
-        return Apply(self, [point, z], [z.type()])
-
-    def perform(self, node: Any, inputs: Any, outputs: Any) -> None:
-        factor = factorise(self.target.data, self.target.parameters(inputs[0]))
-        outputs[0][0] = draw_beta(factor, inputs[1])

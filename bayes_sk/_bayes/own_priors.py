@@ -1,26 +1,29 @@
-"""The user's own PyMC distributions: checking them, and rebuilding them from a model file."""
+"""The user's own PyMC distributions: checking them, rebuilding them, and the mode under them."""
 
 from collections.abc import Sequence
 from dataclasses import replace
+from itertools import product
+from math import prod
 from typing import Any
 
 import numpy as np
 import pymc as pm
-import pytensor
 import pytensor.tensor as pt
 from pymc.distributions.distribution import Continuous
 from pymc.logprob.abstract import MeasurableOp
 from pytensor.tensor.random.basic import NormalRV
+from scipy import optimize
 
 from .._base.types import Array
 from .._fit import mode
-from .._fit.stored_prior import StoredPrior
+from .._fit.stored_prior import StoredPrior, family_name, is_random
 from .._fit.target import Target
-from .._kriging.search import Mode, climb, evolve
+from .._kriging.search import Mode, Objective, climb, evolve
 from .._kriging.starts import starts
-from .compat import MODE, python_backend
-from .model import build_model, coordinates, point_of, ravel
+from .compat import python_backend
+from .positive_prior import PositivePrior, refuse
 
+_MOST_STARTS = 32
 _FAMILIES = {
     op.__name__: family
     for family in vars(pm).values()
@@ -30,6 +33,18 @@ _FAMILIES = {
 }
 
 
+def _has_point_mass(prior: Any) -> bool:
+    """Also where that is one component of a mixture."""
+    if prior.owner is None:
+        return False
+    if isinstance(prior.owner.op, MeasurableOp) and family_name(prior) in (
+        "Censored",
+        "DiracDelta",
+    ):
+        return True
+    return any(map(_has_point_mass, prior.owner.inputs))
+
+
 def check_prior(name: str, prior: Any, size: int | None) -> None:
     op = getattr(getattr(prior, "owner", None), "op", None)
     if not (isinstance(op, MeasurableOp) and prior.dtype.startswith("float")):
@@ -37,6 +52,9 @@ def check_prior(name: str, prior: Any, size: int | None) -> None:
             f"The prior on {name} must be a continuous PyMC distribution made with .dist(), such "
             f"as pm.Gamma.dist(2, 1); got {prior!r}."
         )
+    if _has_point_mass(prior):
+        fault = "puts probability on single values, so it has no density to maximise"
+        refuse(name, prior, fault, "Use pm.Truncated.dist to bound a prior")
     if prior.ndim:
         with python_backend():
             shape = tuple(map(int, prior.shape.eval()))
@@ -76,37 +94,89 @@ def attach(target: Target) -> Target:
                 "The prior on beta must be pm.Normal.dist(mu, sigma), because beta is integrated "
                 "out."
             )
+        if any(map(is_random, op.dist_params(prior.owner))):
+            refuse("beta", prior, "has a random parameter", "Give its parameters as numbers")
         with python_backend():
             mean, std = (np.broadcast_to(v.eval(), m) for v in op.dist_params(prior.owner))
         precision, location = (design.output.scale / std) ** 2, design.output.beta_in(mean)
         target = replace(target, precision=precision, location=location)
+    with python_backend():
+        for entry in target.layout:
+            label, unit, _ = design.shown[entry.name]
+            if label in own:
+                own[label] = PositivePrior(label, own[label], entry, unit)
     return replace(target, own_priors=own)
 
 
+def _by_name(target: Target) -> dict[str, PositivePrior]:
+    shown, own = target.design.shown.items(), target.own_priors
+    return {name: own[label] for name, (label, *_) in shown if label in own}
+
+
+def _objective(target: Target) -> Objective:
+    """The log density of the PyMC model, with no Jacobian term, as in ``pm.find_MAP``."""
+    layout, own, likelihood = target.layout, _by_name(target), target.objective(flat=True)
+    default = layout.join({entry.name: entry.name not in own for entry in layout}) > 0
+
+    def objective(point: Array) -> tuple[float, Array]:
+        value, gradient = likelihood(point)
+        prior, slope = layout.log_prior(np.where(default, point, layout.mean))
+        slopes = layout.split(slope)
+        for name, coordinate in layout.split(point).items():
+            if name in own:
+                density, slopes[name] = own[name].log_density(coordinate)
+                prior += density
+        gradient = gradient + layout.join(slopes)
+        if not np.isfinite(value + prior + gradient.sum()):
+            return -np.inf, np.zeros(layout.size)
+        return value + prior, gradient
+
+    return objective
+
+
+def _from_peaks(objective: Objective, found: Mode, peaks: dict[int, Array], box: Array) -> Mode:
+    """Climb again from the priors' peaks: in every combination, or if too many one at a time."""
+    few = prod(map(len, peaks.values())) <= _MOST_STARTS
+    for group in [list(peaks)] if few else 2 * [[j] for j in peaks]:
+        choices = list(product(*(peaks[j][:_MOST_STARTS] for j in group)))
+        points = np.tile(found.point, (len(choices), 1))
+        points[:, group] = choices
+        for point in points:
+            if np.isfinite(objective(np.clip(point, *box.T))[0]):
+                other = _polish(objective, climb(objective, [point], box), box)
+                found = max(found, other, key=lambda mode: mode.value)
+    return found
+
+
+def _polish(objective: Objective, found: Mode, box: Array) -> Mode:
+    """A search by gradient stalls at a kink or a step of a prior, so finish without one."""
+    step = np.clip(found.point + objective(found.point)[1], *box.T) - found.point
+    if np.abs(step).max() < 0.02:
+        return found
+    best = optimize.minimize(
+        lambda point: -objective(point)[0],
+        found.point,
+        method="Nelder-Mead",
+        bounds=box,
+        options={"adaptive": True, "xatol": 1e-5, "fatol": 1e-6},
+    )
+    return found._replace(point=best.x, value=-best.fun) if -best.fun > found.value else found
+
+
 def find_mode(target: Target, rng: np.random.Generator, extra: Sequence[Array]) -> Mode:
-    """The mode of the PyMC model, with no Jacobian term as in ``pm.find_MAP``."""
+    """The mode of the PyMC model. It is sought in the layout's coordinates, whatever the prior."""
     if not target.own_priors:
         return mode.find_mode(target, rng, extra)
-    layout = target.layout
+    layout, objective = target.layout, _objective(target)
+    box, typical, peaks = layout.box, layout.mean.copy(), {}
+    places = layout.split(np.arange(layout.size))
+    for name, prior in _by_name(target).items():
+        place = np.ravel(places[name])
+        box[place], typical[place] = prior.box(layout[name].limits).T, prior.typical
+        peaks |= {j: own for j, own in zip(place, prior.peaks, strict=True) if len(own)}
     with python_backend(), np.errstate(all="ignore"):
-        model = build_model(target)
-        logp, values = model.logp(jacobian=False), model.value_vars
-        function = pm.pytensorf.compile(values, [logp, model.dlogp(jacobian=False)], mode=MODE)
-
-        def mapped(point: Array, instead: Array | float) -> Array:
-            found = ravel(coordinates(model, target, point))
-            return np.where(np.isfinite(found), found, instead)
-
-        def objective(point: Array) -> tuple[float, Array]:
-            value, gradient = function(*layout.split(point).values())
-            return float(value), gradient
-
-        typical = ravel(model.initial_point(0))
-        own = [*starts(target.data, layout), *extra]
-        bounds = np.column_stack([mapped(layout.box[:, 0], -30.0), mapped(layout.box[:, 1], 30.0)])
         if target.design.settings.optimizer == "evolution":
-            found = evolve(objective, bounds, rng)
+            found = evolve(objective, box, rng)
         else:
-            found = climb(objective, [typical, *(mapped(start, typical) for start in own)], bounds)
-        point = pytensor.function(values, model.replace_rvs_by_values([point_of(model)])[0])
-        return found._replace(point=point(*layout.split(found.point).values()))
+            found = climb(objective, [typical, *starts(target.data, layout), *extra], box)
+        return _from_peaks(objective, _polish(objective, found, box), peaks, box)

@@ -20,11 +20,12 @@ from .._fit.target import Target
 from .compat import MODE, python_backend
 from .groups import Chains
 from .idata import groups_of
-from .model import build_model, coordinates, ravel
+from .model import marginal_model, ravel
 from .own_priors import attach
 from .term_step import TermStep
 
 _PRIOR_DRAWS = 200
+_TERM_VARIABLES = ["term_prior", "included"]
 
 
 class Run(NamedTuple):
@@ -52,15 +53,11 @@ def _averaging_target(fit: Fit) -> Target:
     return target
 
 
-def _centre(model: Any, target: Target, fit: Fit) -> dict[str, Array]:
-    """The value variables of θ, σ² and the nugget at the MAP fit."""
-    centre = coordinates(model, target, target.layout.point(fit.parameters))
-    if not np.isfinite(ravel(centre)).all():  # on or past the edge of a prior's support
-        typical = model.initial_point(0)
-        centre = {name: np.where(np.isfinite(v), v, typical[name]) for name, v in centre.items()}
-    if target.own_priors:
-        centre = {name: np.clip(value, -700, 700) for name, value in centre.items()}
-    return centre
+def _centre(model: Any) -> dict[str, Array]:
+    """The value variables of the hyperparameters, at the MAP fit."""
+    start = model.initial_point(0)
+    names = [value.name for value in model.value_vars]
+    return {name: start[name] for name in names if name not in _TERM_VARIABLES}
 
 
 class _Watcher:
@@ -128,14 +125,11 @@ def sample(fit: Fit, average: bool, run: Run, rng: np.random.Generator) -> Chain
     if multiprocessing.current_process().daemon:
         cores = 1
     length, seeds = run.tune + run.draws, rng.integers(2**31, size=3).tolist()
-    kept = [design.shown[entry.name].label for entry in target.layout] + [
-        "term_prior",
-        "included",
-    ] * average
+    kept = [design.shown[entry.name].label for entry in target.layout] + _TERM_VARIABLES * average
 
     with python_backend(), one_blas_thread() if cores > 1 else blas_threads_for(len(design.sites)):
-        model = build_model(target, term_prior)
-        centre = _centre(model, target, fit)
+        model = marginal_model(target, target.layout.point(fit.parameters), term_prior)
+        centre = _centre(model)
         # Chains start apart, so that R-hat can tell if they fail to meet.
         starts = [
             {name: value + rng.uniform(-1, 1, value.shape) for name, value in centre.items()}
@@ -156,7 +150,7 @@ def sample(fit: Fit, average: bool, run: Run, rng: np.random.Generator) -> Chain
                 )
             )
         steps.append(_nuts(model, centre, starts[0], run))
-        prior = _prior_draws(model, kept, seeds[0])
+        prior = None if design.settings.flat else _prior_draws(model, kept, seeds[0])
 
         with tqdm(total=run.chains * length, desc="Sampling", disable=not run.progress) as bar:
             watcher = _Watcher(bar, length, sequential=cores == 1)

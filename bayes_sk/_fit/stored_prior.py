@@ -18,16 +18,32 @@ class StoredPrior:
         return self.text
 
 
+def family_name(prior: Any) -> str:
+    op = prior.owner.op
+    return getattr(op, "_print_name", [type(op).__name__])[0]
+
+
+def is_random(value: Any) -> bool:
+    """Whether a PyTensor variable depends on a random generator, however indirectly."""
+    pending, seen = [value], {value}
+    while pending:
+        if type((value := pending.pop()).type).__name__ == "RandomGeneratorType":
+            return True
+        new = set(value.owner.inputs if value.owner else ()) - seen
+        seen |= new
+        pending += new
+    return False
+
+
 def as_stored(prior: Any) -> StoredPrior:
     if isinstance(prior, StoredPrior):
         return prior
-    op = prior.owner.op
-    name = getattr(op, "_print_name", [type(op).__name__])[0]
+    op, name = prior.owner.op, family_name(prior)
     try:
         inputs = op.dist_params(prior.owner)
     except (AttributeError, ValueError):  # composite Ops have no list of parameters
         return StoredPrior(name)
-    if any(value.owner and hasattr(value.owner.op, "ndim_supp") for value in inputs):
+    if any(map(is_random, inputs)):
         return StoredPrior(name)
     values = [np.squeeze(value.eval(mode="FAST_COMPILE")) for value in inputs]
     shown = ", ".join(np.array2string(value, precision=4) for value in values)

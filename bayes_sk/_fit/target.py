@@ -22,7 +22,7 @@ class Target:
     integrate: bool = True  # β over its prior, rather than maximise over it
     precision: Array | None = None  # of a normal prior on β
     location: Array | None = None
-    own_priors: Mapping[str, Any] = field(default_factory=dict)  # PyMC distributions, by label
+    own_priors: Mapping[str, Any] = field(default_factory=dict)  # the user's, by label
 
     @classmethod
     def of(cls, design: Design, data: Data) -> "Target":

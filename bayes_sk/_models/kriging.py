@@ -16,7 +16,6 @@ from .._data.arrays import check_runs
 from .._fit.mixture import Mixture
 from .._fit.record import Fit
 from .._fit.settings import Settings
-from .._fit.target import Target
 from .._storage.fields import from_pickle, to_pickle
 from .._storage.model_file import Contents
 from .description import Description
@@ -220,17 +219,21 @@ class StochasticKriging(Surrogate, RegressorMixin, BaseEstimator):
             check_is_fitted(self, "_fit")
 
     def pymc_model(self) -> Any:
-        """Return the ``pm.Model`` of this fit, over ``theta``, ``sigma2`` and ``beta``.
+        """Return this fit as an ordinary ``pm.Model``, to sample or to extend.
 
-        ``beta`` is an exact function of the other two and of standard normal ``beta_z``, which
-        the likelihood does not involve. The MAP search and the sampler therefore leave it out.
+        It has ``theta``, ``sigma2`` and ``beta`` in the units of the data, and observes the site
+        means as ``y``. Its posterior is the one that :meth:`sample_posterior` draws from, and
+        ``pm.find_MAP`` gives ``theta_``, ``sigma2_`` and ``beta_``: the mode with β integrated
+        out, or under ``priors="flat"`` the maximum of the likelihood. The model never holds β at
+        least squares, so under ``hold_beta`` its mode is that of the fit without ``hold_beta``.
+
+        A flat prior cannot be drawn from. In prior draws of ``beta`` a normal stands in for it,
+        under which the trend has about the mean and the spread of the site means.
         """
         self._require_fit()
-        from .._bayes.model import full_model
-        from .._bayes.own_priors import attach
+        from .._bayes.full_model import full_model
 
-        design, columns = self._fit.design, self._fit.columns
-        return full_model(attach(Target.of(design, design.data(columns))), columns)
+        return full_model(self._fit)
 
     def sample_posterior(
         self,

@@ -3,7 +3,6 @@ import os
 import signal
 import subprocess
 import sys
-import warnings
 
 import arviz as az
 import numpy as np
@@ -18,55 +17,17 @@ from cases import (
     restricted_log_likelihood,
     short_run,
     summaries,
-    two_inputs,
     universal_kriging,
 )
 from scipy import special, stats
 
 from bayes_sk import SamplingWarning, StochasticKriging
 from bayes_sk._bayes import sampling
-from bayes_sk._bayes.compat import python_backend
 from bayes_sk._bayes.idata import groups_of
-from bayes_sk._bayes.model import build_model
+from bayes_sk._bayes.model import marginal_model
 from bayes_sk._bayes.term_step import TermStep
 from bayes_sk._chaos.term_prior import TermPrior
 from bayes_sk._models import posterior as _posterior
-
-
-def test_the_model_equals_a_plain_gp_marginal():
-    priors = {
-        "theta": pm.Gamma.dist(2, 1),
-        "sigma2": pm.HalfNormal.dist(2),
-        "beta": pm.Normal.dist(3, 9),
-    }
-    model = StochasticKriging(trend=[[1, 0], [0, 2]], noise="sample", priors=priors)
-    ours = model.fit(*two_inputs()).pymc_model()
-    x, y, variance, count = summaries(*two_inputs())
-    basis = legendre_basis(x, model.terms_, x)
-    with python_backend(), pm.Model() as plain:
-        theta, sigma2 = pm.Gamma("theta", 2, 1, shape=2), pm.HalfNormal("sigma2", 2)
-        cov = sigma2 * pm.gp.cov.Matern52(2, ls=theta**-0.5) + 81 * basis @ basis.T
-        gp = pm.gp.Marginal(cov_func=cov + np.diag(variance / count))
-        gp.marginal_likelihood("y", x, y - 3 * basis.sum(1), sigma=0, jitter=0)
-        functions = [(m.compile_logp(), m.compile_dlogp(m.free_RVs[:2])) for m in (ours, plain)]
-    gaps = []
-    for logs in ([0.5, -3, 0.2], [2, -1, -1]):
-        point = {"theta_log__": np.array(logs[:2], float), "sigma2_log__": np.array(logs[2], float)}
-        with_beta = point | {"beta_z": np.zeros(3)}
-        gaps.append(functions[0][0](with_beta) - functions[1][0](point))
-        np.testing.assert_allclose(functions[0][1](with_beta), functions[1][1](point), rtol=1e-4)
-    # The two differ by the Jacobian of standardising y, and the density of beta_z.
-    np.testing.assert_allclose(gaps, 30 * np.log(y.std()) - 1.5 * np.log(2 * np.pi), atol=1e-4)
-
-
-@pytest.mark.parametrize("own", [False, True])
-def test_the_fit_is_the_mode_of_the_pymc_model(own):
-    priors = {"theta": pm.Uniform.dist(1, 90), "sigma2": pm.LogNormal.dist(0, 1)} if own else None
-    model = StochasticKriging(trend=[[1]], priors=priors).fit(*base())
-    with python_backend(), warnings.catch_warnings(action="ignore", category=FutureWarning):
-        mode = pm.find_MAP(model=model.pymc_model(), progressbar=False)
-    for name in ("theta", "sigma2", "beta"):
-        np.testing.assert_allclose(mode[name], getattr(model, f"{name}_"), rtol=0.01, atol=1e-3)
 
 
 def test_the_sampler_agrees_with_quadrature():
@@ -109,12 +70,10 @@ def test_the_term_step_matches_exact_enumeration():
         covs = (cov + (rest * subset * variance) @ rest.T for subset in subsets)
         return np.array([restricted_log_likelihood(c, data.basis[:, :1], data.y) for c in covs])
 
-    with python_backend():
-        model = build_model(target, prior)
-        step = TermStep(
-            [model["term_prior"], model["included"]], target=target, prior=prior, model=model
-        )
-        logp = model.compile_logp()
+    model = marginal_model(target, target.layout.mean, prior)
+    variables = [model["term_prior"], model["included"]]
+    step = TermStep(variables, target=target, prior=prior, model=model)
+    logp = model.compile_logp(mode="FAST_COMPILE")
     point = {"log_theta": np.log([3.0]), "log_sigma2": np.log(0.2), "term_prior": prior.mean}
     own = special.softmax([logp(point | {"included": subset}) for subset in subsets])
     np.testing.assert_allclose(own, special.softmax(evidence(*prior.mean[3:])), atol=1e-9)
