@@ -69,19 +69,24 @@ class _Factors:
         self._by_site = Computed("KrigingSites", partial(given_beta.each_given_the_rest, target))
         self._scatter = Computed("KrigingScatter", partial(given_beta.scatter, target))
 
+    def _log_shrinkage(self, point: Any) -> Any:
+        """How far each β's log prior precision lies above that at the point zero."""
+        moving = np.flatnonzero(self._slopes.any(axis=0))
+        return sum((point[j] * self._slopes[:, j] for j in moving), pt.zeros(len(self.origin)))
+
     def _prior(self, point: Any) -> tuple[Array, Any]:
         """β's mean and log deviation. Where it is flat, a trend of the data's size stands in."""
         m, location = len(self.origin), self.target.location
         stand_in = np.where(np.arange(m) == 0, 1.0, m - 1.0)
         log_std = np.log(self.scale / np.sqrt(np.where(self._proper, self._precision, stand_in)))
         mean = self.origin + (0.0 if location is None else self.scale * location)
-        return mean, log_std - 0.5 * _times(self._slopes, point)
+        return mean, log_std - 0.5 * self._log_shrinkage(point)
 
     def volume(self, point: Any) -> Any:
         """Nothing under flat priors, whose fit does maximise over β."""
         if self.target.design.settings.flat:
             return pt.zeros(())
-        return self._volume(point) - 0.5 * _times(self._slopes.sum(axis=0), point)
+        return self._volume(point) - 0.5 * self._log_shrinkage(point).sum()
 
     def draw_beta(self, point: Any, size: Any) -> Any:
         mean, log_std = self._prior(point)
