@@ -58,7 +58,7 @@ def _coordinate(target: Target, entry: Hyperparameter, start: Array) -> Any:
         level, logp = partial(pm.Uniform.dist, *entry.limits), partial(_walled, entry.limits)
         value = add(name, start, dist=lambda _: level(shape=shape), logp=logp, class_name="Level")
     else:
-        normal = partial(pm.Normal.dist, *np.array(entry.prior), shape=shape)
+        normal = partial(pm.Normal.dist, *map(np.asarray, entry.prior), shape=shape)
         value = add(name, start, dist=lambda _: normal(), class_name="Normal")
     if entry.positive:
         pm.Deterministic(label, pt.exp(value) * unit, dims=(dimension,) if dimension else None)

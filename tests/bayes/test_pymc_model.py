@@ -40,17 +40,16 @@ def sample(model, **options):
     return pm.sample(300, tune=300, chains=2, random_seed=0, model=model, **options)
 
 
-def assert_matches_quadrature(idata, slope=0.0, error=1e4):
+def assert_matches_quadrature(fit, idata, slope=0.0, error=1e4):
     """Under the default priors, and a measurement of beta[1] with that error."""
-    logs, rows = [], []
-    for a in np.linspace(-5, 7, 25):
-        for b in np.linspace(-9, 7, 33):
-            theta, sigma2 = 4 * np.exp(a), MEANS.var() * np.exp(b)
+    logs, rows, layout = [], [], fit._fit.design.layout
+    for a in np.linspace(-4, 4, 33):
+        for b in np.linspace(-4, 4, 33):
+            theta, sigma2 = np.exp(layout.mean + layout.std * [a, b]) * [4, MEANS.var()]
             cov = np.diag(np.full(11, error**2))
             cov[:10, :10] = covariance(theta, sigma2)
             basis, y = np.vstack([BASIS, [0, 1]]), np.append(MEANS, slope)
-            prior = ((a + 2 * np.log(0.6)) / 2) ** 2 + ((b + 2) / 2.5) ** 2
-            logs.append(restricted_log_likelihood(cov, basis, y) - prior / 2)
+            logs.append(restricted_log_likelihood(cov, basis, y) - (a**2 + b**2) / 2)
             spread = np.linalg.inv(basis.T @ np.linalg.solve(cov, basis))
             beta = spread @ basis.T @ np.linalg.solve(cov, y)
             rows.append([[np.log(theta), np.log(sigma2), *beta], [0, 0, *spread.diagonal()]])
@@ -135,8 +134,20 @@ def test_the_fit_is_the_mode_under_other_priors(priors):
         np.testing.assert_allclose(value, getattr(fit, f"{name}_"), rtol=1e-6)
 
 
-def test_nutpie_draws_the_posterior(idata):
-    assert_matches_quadrature(idata)
+def test_the_fit_is_the_mode_with_a_link_a_warp_a_ridge_and_shared_seeds():
+    rng = np.random.default_rng(0)
+    luck = np.tile(rng.normal(0, 0.2, 5), 10) + rng.normal(0, 0.1, 50)
+    fit = StochasticKriging(trend="ridge", degree=4, warp=True, output_bounds=(0, None))
+    fit.set_params(calibrate=False)
+    fit.fit(X, np.exp(np.sin(4 * X[:, 0]) + luck), seeds=np.tile(np.arange(5), 10))
+    model = fit.pymc_model()
+    assert {"warp", "ridge"} <= set(model.named_vars)
+    gradient = model.compile_dlogp(jacobian=False, **QUICK)(model.initial_point())
+    assert np.abs(gradient).max() < 0.01
+
+
+def test_nutpie_draws_the_posterior(fit, idata):
+    assert_matches_quadrature(fit, idata)
     assert abs(idata.posterior["beta_z"].std() - 1) < 0.15
 
 
@@ -145,7 +156,7 @@ def test_nuts_mixes_after_a_tight_term_on_beta(fit):
         pm.Normal("measured", model["beta"][1], 0.05, observed=1.0)
     idata = sample(model, nuts_sampler="pymc", cores=2)
     assert "tree_depth" in idata.sample_stats and "accepted" not in idata.sample_stats
-    assert_matches_quadrature(idata, 1.0, 0.05)
+    assert_matches_quadrature(fit, idata, 1.0, 0.05)
 
 
 def test_the_log_likelihood_is_that_of_each_site_given_the_rest(fit, idata):
