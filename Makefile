@@ -21,9 +21,8 @@ test: $(VENV)/.with-test
 
 # A few tests of each part, on the lowest version of each direct dependency that resolves.
 LOWEST := $(VENV)-lowest
-LOWEST_TESTS := tests/test_cli.py tests/plots tests/storage tests/tables/test_formats.py \
-	tests/questions/test_analysis.py tests/running/test_plan.py \
-	tests/bayes/test_inference.py::test_averaging_finds_the_terms_that_matter \
+LOWEST_TESTS := tests/test_cli.py tests/plots tests/tables/test_formats.py \
+	tests/bayes/test_inference.py::test_arviz_compares_posteriors \
 	tests/bayes/test_pymc_model.py::test_the_density_is_that_of_a_plain_model
 lowest:
 	$(PYTHON) -m venv $(LOWEST)

@@ -168,7 +168,8 @@ def find_mode(target: Target, rng: np.random.Generator, extra: Sequence[Array]) 
     if not target.own_priors:
         return mode.find_mode(target, rng, extra)
     layout, objective = target.layout, _objective(target)
-    box, typical, peaks = layout.box, layout.mean.copy(), {}
+    box, typical = layout.box, layout.mean.copy()
+    peaks: dict[int, Array] = {}
     places = layout.split(np.arange(layout.size))
     for name, prior in _by_name(target).items():
         place = np.ravel(places[name])

@@ -36,8 +36,8 @@ def find_map(model, **options):
         return pm.find_MAP(model=model, progressbar=False, **options)
 
 
-def sample(model, **options):
-    return pm.sample(300, tune=300, chains=2, random_seed=0, model=model, **options)
+def sample(model, draws, **options):
+    return pm.sample(draws, tune=300, chains=2, random_seed=0, model=model, **options)
 
 
 def assert_matches_quadrature(fit, idata, slope=0.0, error=1e4):
@@ -72,7 +72,7 @@ def fit():
 
 @pytest.fixture(scope="module")
 def idata(fit):
-    return sample(fit.pymc_model(), nuts_sampler="nutpie")
+    return sample(fit.pymc_model(), 600, nuts_sampler="nutpie")
 
 
 def test_the_density_is_that_of_a_plain_model():
@@ -154,7 +154,7 @@ def test_nutpie_draws_the_posterior(fit, idata):
 def test_nuts_mixes_after_a_tight_term_on_beta(fit):
     with fit.pymc_model() as model:
         pm.Normal("measured", model["beta"][1], 0.05, observed=1.0)
-    idata = sample(model, nuts_sampler="pymc", cores=2)
+    idata = sample(model, 300, nuts_sampler="pymc", cores=2)
     assert "tree_depth" in idata.sample_stats and "accepted" not in idata.sample_stats
     assert_matches_quadrature(fit, idata, 1.0, 0.05)
 
