@@ -6,6 +6,7 @@ Quantiles may pass a limit. The part beyond it is the mass that lies on the limi
 from typing import NamedTuple
 
 import numpy as np
+from scipy import stats
 from scipy.special import betaincinv, gammaincinv, ndtr, ndtri
 
 from .._base.types import Array
@@ -27,6 +28,7 @@ class Support(NamedTuple):
     massed: bool = False  # whether runs lie exactly on a limit
     step: float = 0.0  # between possible values, counted from `origin`; 0 is continuous
     origin: float = 0.0
+    family: str = "gamma"  # or "normal" or "log-normal": the shape with one limit and no mass on it
 
     def settle(self, values: Array) -> Array:
         """The nearest possible values."""
@@ -71,12 +73,13 @@ def _censored(distance: Array, variance: Array) -> Array:
 
 
 def by_moments(mean: Array, variance: Array, support: Support) -> Array:
-    """Normal without limits, gamma with one, beta with two, and censored normal if runs lie on one.
+    """Normal without limits, the support's family with one, beta with two, and censored normal if
+    runs lie on a limit.
 
     The mean must lie strictly within the limits, and the variance be positive.
     """
     low, high = support.low, support.high
-    if low == -np.inf and high == np.inf:
+    if support.family == "normal" or (low == -np.inf and high == np.inf):
         return normal(mean, variance)
     below, above, levels = mean - low, high - mean, ndtr(_KNOTS)
     shape = np.minimum(below, above) ** 2 / variance
@@ -84,6 +87,9 @@ def by_moments(mean: Array, variance: Array, support: Support) -> Array:
         distance, own = np.minimum(below, above), np.clip(shape, 1e-3, _NORMAL_FROM)[:, None]
         if support.massed:
             away = _censored(distance, variance)
+        elif support.family == "log-normal":
+            spread = np.log1p(1 / own)
+            away = distance[:, None] * np.exp(np.sqrt(spread) * SCORES - spread / 2)
         else:
             away = (distance[:, None] * gammaincinv(own, levels) / own) @ _BETWEEN
         found = np.where((below <= above)[:, None], low + away, high - away[:, ::-1])
@@ -92,6 +98,22 @@ def by_moments(mean: Array, variance: Array, support: Support) -> Array:
         a, b = (np.maximum(total * part, 1e-3)[:, None] for part in (below, above))
         found = low + (high - low) * betaincinv(a, b, levels) @ _BETWEEN
     return np.where((shape > _NORMAL_FROM)[:, None], normal(mean, variance), found)
+
+
+def likeliest_family(distance: Array, mean: Array, variance: Array) -> str:
+    """For runs at a ``distance`` from one limit, given each run's mean distance and variance."""
+    shape, spread = mean**2 / variance, np.log1p(variance / mean**2)
+    plain = stats.norm.logpdf(distance, mean, np.sqrt(variance))
+    others = {
+        "gamma": stats.gamma.logpdf(distance, shape, scale=mean / shape),
+        "log-normal": stats.lognorm.logpdf(
+            distance, np.sqrt(spread), scale=mean * np.exp(-spread / 2)
+        ),
+    }
+    # No single run may decide, and a skewed family must win clearly.
+    gains = {name: np.clip(np.nan_to_num(own - plain), -4, 4).sum() for name, own in others.items()}
+    best = max(gains, key=gains.__getitem__)
+    return best if gains[best] > 2 else "normal"
 
 
 def with_mean(quantiles: Array, mean: Array, support: Support) -> Array:

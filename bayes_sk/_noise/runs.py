@@ -22,15 +22,17 @@ class MeanVariance:
 
     surface: Surface
     ends: tuple[float, float]
+    offsets: Array  # added to those distances, as shares of the range
     unit: float
 
     def __call__(self, x: Array, mean: Array) -> Array:
-        return self.unit * self.surface(x, _distances(mean, self.ends))
+        return self.unit * self.surface(x, _covariates(mean, self.ends, self.offsets))
 
 
-def _distances(mean: Array, ends: tuple[float, float]) -> Array:
+def _covariates(mean: Array, ends: tuple[float, float], offsets: Array) -> Array:
     share = (mean - ends[0]) / (ends[1] - ends[0])
-    return np.log(_NEAR * (1 + np.logaddexp(0.0, np.column_stack([share, 1 - share]) / _NEAR)) * 2)
+    distances = _NEAR * np.logaddexp(0.0, np.column_stack([share, 1 - share]) / _NEAR)
+    return np.log((distances + offsets) / (0.5 + offsets))
 
 
 def follow_mean(
@@ -40,8 +42,13 @@ def follow_mean(
     ends = (float(mean.min()), float(mean.max()))
     if not (ends[1] - ends[0]) ** 2 > 1e-16 * unit:
         return None
-    found = smooth(x, owner, variance / unit, dof, _distances(mean, ends))
-    return MeanVariance(found.surface, ends, unit)
+    # An end can only be a limit that stills the noise if the runs there vary little.
+    order = np.argsort(mean, kind="stable")
+    offsets = _NEAR + np.sqrt([variance[order[:3]].mean(), variance[order[-3:]].mean()]) / np.ptp(
+        mean
+    )
+    found = smooth(x, owner, variance / unit, dof, _covariates(mean, ends, offsets))
+    return MeanVariance(found.surface, ends, offsets, unit)
 
 
 def find_support(y: Array, low: float, high: float) -> Support:
@@ -67,6 +74,25 @@ def find_support(y: Array, low: float, high: float) -> Support:
     if least == most:
         below = above = False
     return Support(least if below else low, most if above else high, below or above, float(whole))
+
+
+def _with_family(
+    support: Support, y: Array, mean: Array, variance: Array, extremes: tuple[float, float]
+) -> Support:
+    """Runs of one sign may follow a skewed family from zero, even if no bound was given."""
+    tried = support
+    if (support.low, support.high) == (-np.inf, np.inf):
+        tried = support._replace(
+            **{"low": 0.0} if extremes[0] > 0 else {"high": 0.0} if extremes[1] < 0 else {}
+        )
+    if support.massed or np.isinf(tried.low) == np.isinf(tried.high):
+        return support
+    sign, limit = (1, tried.low) if tried.low > -np.inf else (-1, tried.high)
+    distance, centre = sign * (y - limit), sign * (mean - limit)
+    if (centre <= 0).any():
+        return support
+    family = families.likeliest_family(distance, centre, variance)
+    return (support if family == "normal" else tried)._replace(family=family)
 
 
 @dataclass(frozen=True, eq=False)
@@ -143,7 +169,9 @@ class RunModel:
             return model
         rows = noisy[residuals.thin(site[noisy], y[noisy], len(mean))]
         (kept, site), y, support = np.unique(site[rows], return_inverse=True), y[rows], self.support
-        mean, std, plain = self._plain(mean[kept], variance[kept])
+        support = _with_family(support, y, mean[kept][site], variance[kept][site], self.extremes)
+        model = replace(model, support=support)
+        mean, std, plain = model._plain(mean[kept], variance[kept])
         values = (y - mean[site]) / std[site]
         if support.massed:
             values = np.where(

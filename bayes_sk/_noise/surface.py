@@ -60,8 +60,11 @@ def _basis(x: Array, covariates: Array | None) -> Array:
 
 
 def _search(logs: Data, precision: Array) -> Parameters:
-    d = logs.space.n_inputs
-    layout = Layout(theta(d)._replace(prior=Normal(typical_theta(d), 1.5)), _SIGMA2, _KURTOSIS)
+    # Covariates take up the sharp changes, and leave a smoother surface.
+    d, longer = logs.space.n_inputs, 1.5 * (len(precision) > 1)
+    layout = Layout(
+        theta(d)._replace(prior=Normal(typical_theta(d) - longer, 1.5)), _SIGMA2, _KURTOSIS
+    )
     order = canonical_order(logs.x, logs.y - logs.y.mean())
     logs = logs.rows(order[:: -(-len(order) // _SEARCH_SITES)])
     # The start puts all the scatter down to heavy tails, which is the safe side.
