@@ -7,6 +7,7 @@ import numpy as np
 from scipy.special import exprel
 
 from .._base.types import Array
+from .neighbours import Graph
 from .parameters import Parameters
 
 _STEEPEST = 100.0  # keeps a warp finite far outside the sites
@@ -84,11 +85,13 @@ class Data:
     solver: str = "dense"
     shared: Array | None = None  # (k, k) correlation of the fixed noise; None is independent
     traits: Array | None = None  # (m, p) what each β's prior variance depends on; zeros are flat
+    graph: Graph | None = None  # for the Vecchia solver; None finds one at each setting of θ
 
     def rows(self, index: Array) -> "Data":
         names = ("x", "y", "noise", "count", "basis")
         shared = None if self.shared is None else self.shared[np.ix_(index, index)]
-        return replace(self, shared=shared, **{name: getattr(self, name)[index] for name in names})
+        own = {name: getattr(self, name)[index] for name in names}
+        return replace(self, shared=shared, graph=None, **own)
 
     def columns(self, index: Array | list[int]) -> "Data":
         traits = None if self.traits is None else self.traits[index]

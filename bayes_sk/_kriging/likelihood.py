@@ -18,8 +18,9 @@ from .data import Data
 from .dense import Dense
 from .parameters import Parameters
 from .solver import Solver
+from .vecchia import Vecchia
 
-SOLVERS = {"dense": Dense}
+SOLVERS = {"dense": Dense, "vecchia": Vecchia}
 _LOG_2PI = float(np.log(2 * np.pi))
 
 
@@ -59,7 +60,7 @@ def factorise(data: Data, at: Parameters, for_gradient: bool = False) -> Factor:
 def log_density(factor: Factor, integrate: bool) -> float:
     """The log likelihood, with β integrated over its prior or set to β̂."""
     value = -factor.solver.half_log_determinant
-    value -= 0.5 * (factor.misfit + len(factor.residual) * _LOG_2PI)
+    value -= 0.5 * (factor.misfit + len(factor.solver.noise) * _LOG_2PI)
     if integrate:
         precision = factor.precision
         proper = np.empty(0) if precision is None else precision[precision > 0]

@@ -1,0 +1,100 @@
+"""Which sites the Vecchia solver conditions on which, by distance in the stretched space."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.sparse import csr_array
+
+from .._base.types import Array
+from .kernels import distance_factors, squared_distances
+
+_NEAR_BLOCKS = 12  # searched for a block's neighbours
+_POOL = 16  # sites looked at for each anchor
+
+
+class Sizes(NamedTuple):
+    anchors: int = 1024  # points at which the process is carried for all sites
+    block: int = 128  # the most sites that share one set of neighbours
+    neighbours: int = 128  # of a block
+    nearest: int = 64  # neighbours of a point to predict
+
+
+class Block(NamedTuple):
+    sites: Array  # its neighbours, and then its own sites
+    given: int  # how many are neighbours
+
+
+class Graph(NamedTuple):
+    anchors: csr_array  # times the sites, it gives the anchors: each is the mean of a cluster
+    blocks: list[Block]
+    nearest: int
+
+
+def maximin(z: Array, most: int) -> Array:
+    """Rows from the most central on, each the farthest from all before it."""
+    left, right = distance_factors(z)
+    order = [int(np.argmin(((z - z.mean(axis=0)) ** 2).sum(axis=1)))]
+    gap = np.full(len(z), np.inf)
+    while len(order) < min(most, len(z)):
+        np.minimum(gap, np.einsum("ij,j->i", right, left[order[-1]]), out=gap)
+        gap[order[-1]] = -np.inf
+        order.append(int(np.argmax(gap)))
+    return np.array(order[:most], dtype=int)
+
+
+def partition(z: Array, parts: int, rows: Array | None = None) -> list[Array]:
+    """Compact groups of rows of about equal size, by cutting across the widest coordinate."""
+    rows = np.arange(len(z)) if rows is None else rows
+    if parts == 1:
+        return [rows]
+    own = z[rows]
+    rows = rows[np.argsort(own[:, np.argmax(own.var(axis=0))], kind="stable")]
+    half = parts // 2
+    cut = len(rows) * half // parts
+    return partition(z, half, rows[:cut]) + partition(z, parts - half, rows[cut:])
+
+
+def nearest_centre(z: Array, centres: Array) -> Array:
+    right = distance_factors(centres)[1]
+    parts = np.array_split(z, len(z) * len(centres) // 2**17 + 1)
+    found = [squared_distances(distance_factors(part)[0], right).argmin(axis=1) for part in parts]
+    return np.concatenate(found)
+
+
+def clusters(z: Array, most: int, steps: int = 4) -> csr_array:
+    """The matrix that averages the rows of each cluster, after some steps of k-means."""
+
+    def averaging(label: Array) -> csr_array:
+        _, label, size = np.unique(label, return_inverse=True, return_counts=True)
+        return csr_array((1 / size[label], (label, np.arange(len(z)))))
+
+    label = np.empty(len(z), dtype=int)
+    for number, group in enumerate(partition(z, min(most, len(z)))):
+        label[group] = number
+    for _ in range(steps):
+        label = nearest_centre(z, averaging(label) @ z)
+    return averaging(label)
+
+
+def closest(z: Array, group: Array, among: Array, most: int) -> Array:
+    """The ``most`` of the rows ``among`` that come closest to any of the points ``group``."""
+    if len(among) <= most:
+        return among
+    r2 = squared_distances(distance_factors(group)[0], distance_factors(z[among])[1])
+    return among[np.argpartition(r2.min(axis=0), most)[:most]]
+
+
+def find_graph(z: Array, sizes: Sizes) -> Graph:
+    """Blocks in maximin order, each given the closest sites of the blocks before it."""
+    groups = partition(z, -(-len(z) // sizes.block))
+    centres = np.array([z[group].mean(axis=0) for group in groups])
+    order = maximin(centres, len(centres))
+    groups, centres = [groups[i] for i in order], centres[order]
+    searched = max(_NEAR_BLOCKS, 4 * sizes.neighbours // sizes.block)
+    blocks = [Block(groups[0], 0)]
+    for i, group in enumerate(groups[1:], 1):
+        near = np.argsort(((centres[:i] - centres[i]) ** 2).sum(axis=1))[:searched]
+        among = np.concatenate([groups[j] for j in near])
+        given = closest(z, z[group], among, sizes.neighbours)
+        blocks.append(Block(np.concatenate([given, group]), len(given)))
+    return Graph(clusters(z, sizes.anchors), blocks, sizes.nearest)

@@ -1,0 +1,221 @@
+"""The solver for many sites: scaled Vecchia in blocks, on what a few anchors leave over.
+
+The process at the anchors, u ~ N(0, I) once whitened, accounts for UU' of the covariance. It lets
+every site inform every prediction, which noisy data need. The rest, E = σ²R − UU' + D, has a short
+range, so each block of sites is conditioned on its neighbours alone, and E⁻¹ ≈ B'B with B sparse:
+
+    C ≈ UU' + (B'B)⁻¹,    A = I + U'B'BU,    û = A⁻¹U'B'BV,    WV = [B(V − Uû); û].
+
+It is exact when each block has all earlier sites as its neighbours.
+"""
+
+from collections.abc import Iterator
+from functools import cached_property
+
+import numpy as np
+from scipy.linalg import cho_solve, cholesky
+from scipy.linalg.blas import dgemm, dtrsm
+from scipy.linalg.lapack import dtrtri
+from scipy.spatial import KDTree
+
+from .._base.threads import in_threads
+from .._base.types import Array
+from .data import Data
+from .kernels import distance_factors, profile
+from .neighbours import Block, Sizes, find_graph
+from .parameters import Parameters
+from .solver import Solver, Weights
+
+_ANCHOR_JITTER = 1e-9  # of σ². What it withholds from U stays in E, so it changes no result.
+_CACHE_VALUES = 2**16
+_BLOCKS_A_TASK = 4
+
+
+def _slices(total: int, size: int) -> list[slice]:
+    return [slice(start, start + size) for start in range(0, total, size)]
+
+
+def _pull(pairs: Array, a: Array, b: Array) -> Array:
+    """Σ_j pairs_ij (b_j − a_i)."""
+    return pairs @ b - pairs.sum(axis=1)[:, None] * a
+
+
+class Vecchia(Solver):
+    """Time and memory grow in step with the number of sites."""
+
+    block = 2048
+
+    def __init__(self, data: Data, at: Parameters, for_gradient: bool = False) -> None:
+        super().__init__(data, at)
+        if self.shared is not None:
+            raise ValueError("solver='vecchia' needs independent noise. Use solver='dense'.")
+        self.graph = data.graph or find_graph(self.z, Sizes())
+        self.anchors = self.graph.anchors @ self.z
+        among = self.covariance(self.anchors, self.anchors)[0]
+        np.fill_diagonal(among, self.sigma2 * (1 + _ANCHOR_JITTER))
+        self.anchor_root = cholesky(among, lower=True, check_finite=False)
+        self.u = self.loadings(self.z)
+
+        self._rows: list[Array] = []  # of B, for each block, over its neighbours and itself
+        self._given: list[Array] = []  # the inverse Cholesky factor of each block's neighbours
+        self._keep = for_gradient
+        inner, self.half_log_determinant = np.eye(len(self.anchors)), 0.0
+        for rows, given, gram in in_threads(self._factorise, self._tasks):
+            self._rows += rows
+            self._given += given
+            inner += gram
+        self.root = cholesky(inner, check_finite=False)  # upper triangle of A
+        self.half_log_determinant = float(np.log(self.root.diagonal()).sum())
+        for block, own in zip(self.graph.blocks, self._rows, strict=True):
+            self.half_log_determinant -= float(np.log(own.diagonal(block.given)).sum())
+
+    @cached_property
+    def _tasks(self) -> list[slice]:
+        return _slices(len(self.graph.blocks), _BLOCKS_A_TASK)
+
+    @cached_property
+    def tree(self) -> KDTree:
+        return KDTree(self.z, leafsize=32)
+
+    @property
+    def nbytes(self) -> int:
+        return self.u.nbytes + sum(rows.nbytes for rows in self._rows)
+
+    def covariance(self, a: Array, b: Array, slope: bool = False) -> tuple[Array, Array]:
+        """σ²R between stretched points and, if asked for, −dR/dr²."""
+        r2 = distance_factors(a)[0] @ distance_factors(b)[1].T
+        value, rate = profile(self.kernel, np.abs(r2, out=r2), slope)
+        return value * self.sigma2, rate
+
+    def loadings(self, z: Array) -> Array:
+        """The rows of U at stretched points."""
+        result = np.empty((len(z), len(self.anchors)))
+        parts = _slices(len(z), max(_CACHE_VALUES // len(self.anchors), 1))
+        values = in_threads(lambda part: self.covariance(z[part], self.anchors)[0], parts)
+        for part, value in zip(parts, values, strict=True):
+            result[part] = value
+        return dtrsm(1.0, self.anchor_root, result.T, lower=True, overwrite_b=True).T
+
+    def rest(self, sites: Array, u: Array) -> Array:
+        """E among those sites, whose rows of U are ``u``."""
+        cov = self.covariance(self.z[sites], self.z[sites])[0]
+        np.fill_diagonal(cov, self.sigma2 + self.noise[sites])
+        cov -= u @ u.T
+        return cov
+
+    def _factorise(self, task: slice) -> tuple[list[Array], list[Array], Array]:
+        rows, given, whitened = [], [], []
+        for block in self.graph.blocks[task]:
+            u = self.u[block.sites]
+            chol = np.linalg.cholesky(self.rest(block.sites, u))
+            inverse = dtrtri(chol.T, overwrite_c=True)[0].T
+            rows.append(inverse[block.given :].copy())
+            whitened.append(rows[-1] @ u)
+            if self._keep:
+                given.append(inverse[: block.given, : block.given].copy())
+        stacked = np.vstack(whitened)
+        return rows, given, stacked.T @ stacked
+
+    def _blocks(self) -> Iterator[tuple[Block, Array]]:
+        return zip(self.graph.blocks, self._rows, strict=True)
+
+    def _forward(self, values: Array) -> Array:
+        """B V."""
+        result, values = np.empty(values.shape), np.ascontiguousarray(values)
+        for (sites, given), rows in self._blocks():
+            result[sites[given:]] = dgemm(1.0, values[sites].T, rows.T).T
+        return result
+
+    def _backward(self, values: Array) -> Array:
+        """B'V."""
+        result, values = np.zeros(values.shape), np.ascontiguousarray(values)
+        for (sites, given), rows in self._blocks():
+            result[sites] += dgemm(1.0, values[sites[given:]].T, rows.T, trans_b=True).T
+        return result
+
+    def prepare(self, values: Array) -> Array:
+        """[V − Uû; û]."""
+        pull = dgemm(1.0, self.u.T, self._backward(self._forward(values)).T, trans_b=True)
+        at_anchors = cho_solve((self.root, False), pull, check_finite=False)
+        return np.vstack([values - dgemm(1.0, at_anchors, self.u.T, trans_a=True).T, at_anchors])
+
+    def whiten(self, values: Array) -> Array:
+        result, k = self.prepare(values), len(self.z)
+        result[:k] = self._forward(result[:k])
+        return result
+
+    def solve_whitened(self, whitened: Array) -> Array:
+        return self._backward(whitened[: len(self.z)])
+
+    def _spread(self) -> Iterator[tuple[slice, Array]]:
+        """Z with C⁻¹ = B'B − ZZ', some columns at a time."""
+        inverse = dtrtri(self.root)[0]
+        for part in _slices(len(inverse), 128):
+            columns = dgemm(1.0, inverse[:, part], self.u.T, trans_a=True).T
+            yield part, self._backward(self._forward(columns))
+
+    def inverse_diagonal(self) -> Array:
+        result = np.zeros(len(self.z))
+        for block, rows in self._blocks():
+            result[block.sites] += np.einsum("ij,ij->j", rows, rows)
+        for _, spread in self._spread():
+            result -= np.einsum("ij,ij->i", spread, spread)
+        return result
+
+    def gradient(self, values: Array, whitened: Array) -> tuple[Array, float, Array]:
+        """With F = [V − Uû, U A^(-1/2)] held, B's part is that of log|B| − ½ |BF|²."""
+        k, z, u = len(self.z), self.z, self.u
+        at_anchors, inverse = whitened[k:], dtrtri(self.root)[0]
+        left = values - dgemm(1.0, at_anchors, u.T, trans_a=True).T
+        left = np.ascontiguousarray(left)
+        inner = dgemm(1.0, inverse, inverse, trans_b=True)  # A⁻¹
+
+        def of_block(i: int) -> tuple[Array, Array, Array]:
+            (sites, given), rows, first = self.graph.blocks[i], self._rows[i], self._given[i]
+            own_u, own_left = u[sites], left[sites]
+            white_left, white_u = rows @ own_left, (rows @ own_u) @ inner
+            cross = white_left @ own_left.T + white_u @ own_u.T  # BFF'
+            half = cross @ rows.T
+            half.flat[:: len(half) + 1] -= 1.0
+            half = 0.5 * half @ rows
+            half[:, :given] += cross[:, :given] @ first.T @ first
+            g = rows.T @ half
+            g = g + g.T  # twice the derivative in this block's E
+            by_u = rows.T @ (white_left @ at_anchors.T - white_u) - g @ own_u
+            by_noise = 0.5 * g.diagonal()
+            g *= self.covariance(z[sites], z[sites], slope=True)[1]
+            np.fill_diagonal(g, 0.0)
+            return _pull(g, z[sites], z[sites]), by_u, by_noise
+
+        by_z, by_u, by_noise = np.zeros_like(z), np.zeros_like(u), np.zeros(k)
+        found = in_threads(of_block, range(len(self._rows)))
+        for block, shares in zip(self.graph.blocks, found, strict=True):
+            for total, share in zip((by_z, by_u, by_noise), shares, strict=True):
+                total[block.sites] += share
+        by_z += self._through_anchors(by_u)
+        # tr(V'C⁻¹V) − k is twice the derivative in the scale of C, of which σ² has the most part.
+        by_scale = 0.5 * (np.einsum("ij,ij->", whitened, whitened) - k)
+        return 2.0 * self.sigma2 * by_z, by_scale - by_noise @ self.fixed_noise, by_noise
+
+    def _through_anchors(self, by_u: Array) -> Array:
+        """From the gradient in U, which is overwritten, to that in the sites, over 2σ²."""
+        z, anchors, root = self.z, self.anchors, self.anchor_root
+        cross = dtrsm(1.0, root, by_u.T, lower=True, trans_a=True, overwrite_b=True).T
+        among = dtrsm(-1.0, root, dgemm(1.0, self.u.T, cross.T, trans_b=True), lower=1, trans_a=1)
+        among = 0.5 * (among + among.T) * self.covariance(anchors, anchors, slope=True)[1]
+        np.fill_diagonal(among, 0.0)
+
+        def of_part(part: slice) -> tuple[Array, Array]:
+            pairs = cross[part] * self.covariance(z[part], anchors, slope=True)[1]
+            return _pull(pairs, z[part], anchors), _pull(pairs.T, anchors, z[part])
+
+        parts = _slices(len(z), max(_CACHE_VALUES // len(anchors), 1))
+        at_sites, at_anchors = zip(*in_threads(of_part, parts), strict=True)
+        by_anchors = sum(at_anchors) + _pull(among, anchors, anchors)
+        return np.vstack(at_sites) + self.graph.anchors.T @ by_anchors
+
+    def weights(self, z: Array, shared: Array | None = None) -> Weights:
+        raise NotImplementedError
+
+    def draw_noise(self, size: int, rng: np.random.Generator) -> Array:
+        return np.sqrt(self.noise)[:, None] * rng.standard_normal((len(self.noise), size))
