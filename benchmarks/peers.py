@@ -187,6 +187,36 @@ def openturns_kriging(data: Standardised) -> Predict:
     return predict
 
 
+def gpboost(data: Standardised) -> Predict:
+    """Scaled Vecchia with Matérn 5/2 and a constant trend: 30 neighbours to fit, 100 to predict.
+
+    Known noise enters as weights, with the error variance held at 1. Otherwise that is estimated.
+    """
+    import gpboost
+
+    (k, d), known = data.sites.shape, np.isfinite(data.noise).all()
+    model = gpboost.GPModel(
+        gp_coords=data.sites,
+        cov_function="matern_ard",
+        cov_fct_shape=2.5,
+        gp_approx="vecchia",
+        num_neighbors=min(30, k - 1),
+        weights=1 / data.noise if known else None,
+    )
+    held = {"init_cov_pars": np.array([1, 1, *[0.3 * d**0.5] * d])}
+    held["estimate_cov_par_index"] = np.array([0, *[1] * (d + 1)])
+    model.fit(data.means, np.ones((k, 1)), params=held if known else None)
+    model.set_prediction_data(num_neighbors_pred=min(100, k - 1))
+
+    def predict(x):
+        found = model.predict(
+            gp_coords_pred=x, X_pred=np.ones((len(x), 1)), predict_var=True, predict_response=False
+        )
+        return found["mu"], np.sqrt(np.maximum(found["var"], 0))
+
+    return predict
+
+
 def autoemulate(data: Standardised) -> Predict:
     """The better of its two default Gaussian processes, untuned, and refitted to all site means.
 
@@ -251,5 +281,7 @@ PEERS = {
     "SMT": smt,
     "scikit-learn": scikit_learn,
     "OpenTURNS": openturns,
+    "OpenTURNS kriging": openturns_kriging,
+    "GPBoost": gpboost,
     "plain PyMC": plain_pymc,
 }

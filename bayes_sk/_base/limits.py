@@ -1,6 +1,8 @@
 """Sizes beyond which a job is refused before anything large is allocated."""
 
-MAX_SITES = 10_000
+MAX_SITES = 150_000
+MAX_DENSE_SITES = 10_000
+MANY_SITES = 2_000  # no limit, but where the methods for many sites take over
 MAX_INPUTS = 100
 MAX_LEVELS = 100
 MAX_RUNS = 50_000_000

@@ -10,6 +10,7 @@ from sklearn.exceptions import ConvergenceWarning
 from sklearn.linear_model import LassoLarsCV, lars_path
 from sklearn.model_selection import PredefinedSplit
 
+from .._base.limits import MANY_SITES
 from .._base.linalg import least_squares
 from .._base.types import Array
 
@@ -34,6 +35,10 @@ def independent_columns(basis: Array, keep_surplus: bool = False) -> Array:
     ``keep_surplus`` keeps those, since a sparse selection can still tell them apart.
     """
     k, m = basis.shape
+    # Columns that some of the rows tell apart are independent.
+    step = k // max(4 * m, MANY_SITES)
+    if step > 1 and len(independent_columns(basis[::step])) == m:
+        return np.arange(m)
     norms = np.linalg.norm(basis, axis=0)
     unit = basis / np.where(norms > 1e-10 * norms[0], norms, np.inf)
     if np.all(np.abs(qr(unit[:, :k], mode="r", check_finite=False)[0].diagonal()) > _DEPENDENT):
@@ -102,9 +107,9 @@ def lar_path(
     if steps > 0:
         with warnings.catch_warnings(), config_context(skip_parameter_validation=True):
             warnings.simplefilter("ignore", ConvergenceWarning)
-            active = lars_path(
-                columns, response, method="lar", max_iter=steps, return_path=False, copy_X=False
-            )[1]
+            options = {"max_iter": steps, "return_path": False, "copy_X": False}
+            gram = "auto" if len(y) > MANY_SITES else None
+            active = lars_path(columns, response, Gram=gram, method="lar", **options)[1]
     order = np.concatenate([[0], varying[active]]).astype(int)
     errors = prefix_errors(basis[:, order], y, corrected)
     return Path(order, errors, int(np.argmin(errors)) + 1)

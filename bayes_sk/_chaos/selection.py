@@ -9,7 +9,7 @@ from scipy.linalg import qr
 
 from .._base.limits import max_candidates
 from .._base.types import Array
-from .._data.sites import folds
+from .._data.sites import folds, spread_rows
 from .lar import (
     EXACT,
     Path,
@@ -28,6 +28,7 @@ _AUTO_Q_NORM = 0.7
 _AUTO_CANDIDATES = 600
 _SEARCHED = 64
 _SHORT_PATH, _LONGEST_PATH = 48, 500
+_MOST_SITES, _MOST_TERMS = 25_000, 200  # with many sites
 
 
 class Candidates(NamedTuple):
@@ -78,6 +79,7 @@ class Selector:
     candidates: Candidates
     auto_degree: bool
     corrected: bool
+    many: bool = False  # whether the sites are so many that a share of them can choose
 
     def __call__(self, basis: Array, x: Array, y: Array) -> tuple[Array, Path | None]:
         """The chosen columns, the constant first, and the LAR path if there was one."""
@@ -85,6 +87,8 @@ class Selector:
             return np.zeros(1, dtype=int), None
         if self.trend == "ridge":
             return np.arange(basis.shape[1]), None
+        if self.many and len(rows := self.sample(x, y, np.arange(len(y)))) < len(y):
+            basis, x, y = basis[rows], x[rows], y[rows]
         if self.trend == "lasso":
             return without_idle(basis, y, lasso_columns(basis, y, folds(x, y, 5))), None
         if self.trend == "full" and self.auto_degree:
@@ -102,9 +106,15 @@ class Selector:
                 columns = sparse
         return np.sort(without_idle(basis, y, columns)), path
 
+    def sample(self, x: Array, y: Array, rows: Array) -> Array:
+        """Those of the rows that the choice rests on."""
+        if len(rows) <= _MOST_SITES or self.trend in ("full", "given"):
+            return rows
+        return rows[spread_rows(x[rows], y[rows], _MOST_SITES)]
+
     def _path(self, basis: Array, y: Array) -> Path:
         """Before a stepwise search, a short path unless the error is still falling near its end."""
-        longest = _LONGEST_PATH
+        longest = _MOST_TERMS if self.many else _LONGEST_PATH
         if self.trend != "lar":
             longest = min(len(y) // 2 + 2, longest)
             path = lar_path(basis, y, self.corrected, min(longest, _SHORT_PATH), self._emphasis)

@@ -87,6 +87,12 @@ def canonical_order(x: Array, y: Array) -> Array:
     return np.lexsort((np.round(np.exp(x).sum(axis=1), 7), np.round(y, 7)))
 
 
+def spread_rows(x: Array, y: Array, most: int) -> Array:
+    """At most that many scaled sites, evenly over the range of the response."""
+    size = min(most, len(y))
+    return canonical_order(x, y)[(2 * np.arange(size) + 1) * len(y) // (2 * size)]
+
+
 def folds(x: Array, y: Array, number: int) -> Array:
     """Each site's fold. Dealing them out by response spreads every fold over its range."""
     return np.argsort(canonical_order(x, y)) % number

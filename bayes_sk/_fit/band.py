@@ -30,6 +30,7 @@ class LocalFactor:
     stretch: Array  # makes the window a unit ball
     log_likelihood: Array  # of each site's residual, at each log c
     centre: float  # of the prior
+    scale: float = 1.0  # the least c, to which the rest is relative
 
     def __call__(self, x: Array, elsewhere: bool = False) -> Array:
         """c at the points. With ``elsewhere``, a site's own residual does not count."""
@@ -38,7 +39,7 @@ class LocalFactor:
             r2 = cdist(x[part] * self.stretch, self.centres * self.stretch, "sqeuclidean")
             near = np.exp(-np.minimum(r2, 50.0)) * (r2 > 0 if elsewhere else 1.0)
             result[part] = softmax(near @ self.log_likelihood + prior, axis=1) @ _LOG_FACTORS
-        return np.exp(np.maximum(result, 0.0))
+        return self.scale * np.exp(np.maximum(result, 0.0))
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,19 +63,33 @@ def estimated_noise_factor(dof: float) -> float:
     return float((stdtrit(max(dof, 2.0), 0.975) / ndtri(0.975)) ** 2) if dof < 1e6 else 1.0
 
 
-def calibrate(held_out: Validation, x: Array, stretch: Array, factor: float) -> Band:
-    """``x`` are the sites' coordinates, and ``stretch`` says how much each matters."""
+def _centre_for_many(table: Array) -> float:
+    """The centre under which the prior's mean is the most probable log c, with no caution added.
+
+    Where the noise dwarfs the misfit, the residuals say nothing, and the band stays as it is.
+    """
+    best = max(_LOG_FACTORS[np.argmax(table.sum(axis=0) - 0.5 * _LOG_FACTORS**2)], 0.0)
+    centres = np.linspace(-5.0, _LOG_FACTORS[-1], 77)
+    priors = softmax(-0.5 * ((_LOG_FACTORS - centres[:, None]) / _LOCAL_STD) ** 2, axis=1)
+    return float(np.interp(best, priors @ _LOG_FACTORS, centres))
+
+
+def calibrate(held_out: Validation, x: Array, stretch: Array, factor: float, scale: float | None = None) -> Band:
+    """``x`` are the sites' coordinates, and ``stretch`` says how much each matters.
+
+    With many sites there is a ``scale``, the least that c can be.
+    """
     rows = canonical_order(x, np.abs(held_out.residual))[:: -(-len(x) // _MOST_SITES)]
     misfit = np.maximum(held_out.mse - held_out.from_noise, 0.0)
     noise = np.maximum(held_out.noise + held_out.from_noise, 1e-18)
-    variance = noise[rows, None] + np.exp(_LOG_FACTORS) * misfit[rows, None]
+    variance = noise[rows, None] + (scale or 1.0) * np.exp(_LOG_FACTORS) * misfit[rows, None]
     table = -0.5 * (np.log(variance) + held_out.residual[rows, None] ** 2 / variance)
     table -= table.max(axis=1, keepdims=True)
     overall = softmax(table.sum(axis=0) - 0.5 * (_LOG_FACTORS / _OVERALL_STD) ** 2) @ _LOG_FACTORS
 
     z, nearest = x[rows] * stretch, min(_NEIGHBOURS, len(rows) - 1)
     width = np.median(np.partition(cdist(z, z), nearest, axis=1)[:, nearest])
-    centre = _CAUTION + max(float(overall), 0.0)
-    local = LocalFactor(x[rows], stretch / max(width, 1e-12), table, centre)
+    centre = _centre_for_many(table) if scale else _CAUTION + max(float(overall), 0.0)
+    local = LocalFactor(x[rows], stretch / max(width, 1e-12), table, centre, scale or 1.0)
     share = misfit / np.maximum(misfit + np.maximum(held_out.from_noise, 0.0), 1e-300)
     return Band(factor, local, 1 + (local(x, elsewhere=True) - 1) * share)

@@ -15,8 +15,8 @@ from .._data.outputs import OutputMap
 from .._kriging.data import Data
 from .._kriging.parameters import Layout
 from .._kriging.predictor import Predictor
-from .._kriging.search import climb, log_posterior
-from .._kriging.starts import piloted_starts
+from .._kriging.search import log_posterior
+from .._kriging.subsets import rough_mode
 
 _ROUNDS, _STEPS = 2, 4  # of the search, and of the linearisation after each
 _DAMPING = 0.3
@@ -29,6 +29,13 @@ class Working:
     y: Array
     noise: Array
     count: Array
+
+
+def _belief(predictor: Predictor) -> tuple[Array, Array]:
+    """The mean and the variance of η at each site."""
+    if predictor.solver.local:  # far quicker there than predicting
+        return predictor.at_sites(), predictor.mse_at_sites()
+    return predictor.moments(predictor.data.x, predictor.data.basis)[:2]
 
 
 def linearise(
@@ -57,14 +64,13 @@ def linearise(
         )
 
     now = working(output.to_latent(start), np.zeros(len(start)))
-    data = replace(plain, basis=np.ones((len(start), 1)), **vars(now))
-    starts = piloted_starts(lambda part: log_posterior(part, layout), data, layout)[:1]
+    data = replace(plain, basis=np.ones((len(start), 1)), **vars(now)).light()
+    starts = None
     for _ in range(_ROUNDS):
-        starts = [climb(log_posterior(data, layout), starts, layout.box, 2e-2).point]
+        starts = [rough_mode(lambda part: log_posterior(part, layout), data, layout, starts, 1)]
         at = layout.parameters(starts[0])
         for _ in range(_STEPS):
-            found = Predictor(data, at).moments(data.x, data.basis)
-            new = working(found.mean, found.mse)
+            new = working(*_belief(Predictor(data, at)))
             # The step is damped in the sites' precisions, so that it cannot overshoot.
             before = _DAMPING / (data.total_noise(at) + 1e-12)
             after = (1 - _DAMPING) / (new.noise + at.nugget / new.count + 1e-12)

@@ -14,6 +14,7 @@ from .record import Design
 _MOST_DRAWS, _LEAST_DRAWS = 256, 16
 _CACHE_BYTES = 2**29
 _CHUNK_VALUES = 2**19
+_MANY_POINTS = 2**16
 _STEP = 1e-5  # of a central difference, in scaled units
 
 
@@ -64,6 +65,8 @@ class Member:
 
     def chunk_size(self, width: int = 1) -> int:
         """How many points to take at a time, for bounded memory."""
+        if self.design.many and width == 1:  # each call factorises every cell that it meets
+            return _MANY_POINTS
         values = len(self) * (1 if self.output.affine else 32)
         return max(_CHUNK_VALUES // max(values, width * len(self._columns), 16), 1)
 

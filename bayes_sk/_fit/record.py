@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from .._base.limits import MANY_SITES
 from .._base.types import Array
 from .._chaos import ridge
 from .._chaos.basis import Family, evaluate, term_names
@@ -46,6 +47,12 @@ class Design:
     candidates: Array  # multi-indices over the varying inputs, the constant first
     working: Working | None = None  # under a link
     whole: bool = False  # whether the process carries the whole response, which sets its priors
+    solver: str = "dense"
+
+    @property
+    def many(self) -> bool:
+        """Whether the fit takes the short cuts that many sites allow."""
+        return self.solver == "vecchia" and len(self.sites) > MANY_SITES
 
     @cached_property
     def space(self) -> Space:
@@ -127,6 +134,7 @@ class Design:
             count=count,
             basis=np.empty((len(sites), 0)),
             space=self.space,
+            solver=self.solver,
             shared=None if seeds is None else seeds.correlation(x, self.inputs.owner, sites.count),
         )
 

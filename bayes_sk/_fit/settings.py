@@ -44,6 +44,8 @@ class Settings:
     output_bounds: Any = None
     link: str = "auto"
     warp: bool = False
+    solver: str = "auto"
+    progress: bool = True
 
     @classmethod
     def of(cls, arguments: Mapping[str, Any]) -> "Settings":
@@ -83,6 +85,8 @@ def _check(settings: Settings) -> None:
     choice("calibrate", settings.calibrate, (True, False))
     choice("hold_beta", settings.hold_beta, (True, False))
     choice("warp", settings.warp, (True, False))
+    choice("solver", settings.solver, ("auto", "dense", "vecchia"))
+    choice("progress", settings.progress, (True, False))
     choice("link", settings.link, ("auto", *LINKS))
     resolve_link(settings.link, settings.output_bounds)
     generator(settings.random_state)

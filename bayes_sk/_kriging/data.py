@@ -6,8 +6,9 @@ from functools import cached_property
 import numpy as np
 from scipy.special import exprel
 
+from .._base.limits import MANY_SITES
 from .._base.types import Array
-from .neighbours import Graph
+from .neighbours import LIGHT, Graph, Sizes
 from .parameters import Parameters
 
 _STEEPEST = 100.0  # keeps a warp finite far outside the sites
@@ -85,7 +86,13 @@ class Data:
     solver: str = "dense"
     shared: Array | None = None  # (k, k) correlation of the fixed noise; None is independent
     traits: Array | None = None  # (m, p) what each β's prior variance depends on; zeros are flat
-    graph: Graph | None = None  # for the Vecchia solver; None finds one at each setting of θ
+    sizes: Sizes | None = None  # of the Vecchia solver's graph; None is the finest
+    graph: Graph | None = None  # None finds one at each setting of the parameters
+
+    def light(self, solver: str | None = None) -> "Data":
+        """For a fit that only serves another, where the Vecchia solver may be rougher."""
+        many = len(self.y) > MANY_SITES
+        return replace(self, solver=(solver or self.solver) if many else "dense", sizes=LIGHT)
 
     def rows(self, index: Array) -> "Data":
         names = ("x", "y", "noise", "count", "basis")

@@ -1,6 +1,8 @@
 """The exact solver: a Cholesky factor L of the whole covariance, so that W = L⁻¹."""
 
+from collections.abc import Callable
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from scipy.linalg.blas import dgemm, dsyrk, dtrmm, dtrsm
@@ -41,7 +43,6 @@ class Dense(Solver):
     def __init__(self, data: Data, at: Parameters, for_gradient: bool = False) -> None:
         super().__init__(data, at)
         k = len(self.z)
-        self.block = max(_CACHE_VALUES // k, 128)
         self._panel = k if k <= 2 * _PANEL else _PANEL
         self._slopes: list[Array] = []  # −dR/dr², by panel
         left, self.right = distance_factors(self.z)
@@ -83,6 +84,7 @@ class Dense(Solver):
         """The lower triangle of C⁻¹."""
         return _inverse(self.chol.copy(order="F"))
 
+    @property
     def inverse_diagonal(self) -> Array:
         _invert_triangle(inverse := self.chol.copy(order="F"))
         return np.einsum("ij,ij->j", inverse, inverse)
@@ -116,11 +118,10 @@ class Dense(Solver):
     def weights(self, z: Array, shared: Array | None = None) -> Weights:
         return _DenseWeights(self, z, shared)
 
-    def draw_noise(self, size: int, rng: np.random.Generator) -> Array:
-        standard = rng.standard_normal((len(self.noise), size))
-        if self.shared is not None:
-            standard = np.linalg.cholesky(self.shared) @ standard
-        return np.sqrt(self.noise)[:, None] * standard
+    def in_batches(self, z: Array, task: Callable[[Any], None]) -> None:
+        size = max(_CACHE_VALUES // len(self.z), 128)
+        for start in range(0, len(z), size):
+            task(slice(start, start + size))
 
 
 class _DenseWeights(Weights):
@@ -145,7 +146,7 @@ class _DenseWeights(Weights):
         return dgemm(1.0, self._cross.T, prepared, trans_a=True)
 
     def slope(self, prepared: Array) -> Array:
-        pull = self._profile(slope=True)[1] * prepared
+        pull = self._profile(slope=True)[1] * prepared[:, 0]
         towards = pull @ self._solver.z - pull.sum(axis=1)[:, None] * self._z
         return 2.0 * self._solver.sigma2 * towards
 

@@ -36,10 +36,14 @@ class Factor(NamedTuple):
     misfit: float  # squared residual, the prior's share included
 
 
-def factorise(data: Data, at: Parameters, for_gradient: bool = False) -> Factor:
-    """Factorise C and solve for β by generalised least squares."""
+def make_solver(data: Data, at: Parameters, for_gradient: bool = False) -> Solver:
+    return SOLVERS[data.solver](data, at, for_gradient)
+
+
+def factorise(data: Data, at: Parameters, solver: Solver | None = None) -> Factor:
+    """Factorise C, unless a ``solver`` has, and solve for β by generalised least squares."""
     (k, m), precision = data.basis.shape, data.precision(at)
-    solver = SOLVERS[data.solver](data, at, for_gradient)
+    solver = solver or make_solver(data, at)
     both = np.empty((k, m + 1), order="F")
     both[:, :m], both[:, m] = data.basis, data.y
     both = solver.whiten(both)
@@ -82,7 +86,7 @@ def log_likelihood(
     data: Data, at: Parameters, integrate: bool = True
 ) -> tuple[float, dict[str, Any]]:
     """The log likelihood, and its gradient in each hyperparameter's coordinate, by name."""
-    factor = factorise(data, at, for_gradient=True)
+    factor = factorise(data, at, make_solver(data, at, for_gradient=True))
     solver, value = factor.solver, log_density(factor, integrate)
     used = slice(None if integrate else 0)
     plain = directions(factor, data.y - data.basis @ factor.beta, data.basis[:, used])

@@ -5,18 +5,27 @@ from typing import NamedTuple
 import numpy as np
 from scipy.sparse import csr_array
 
+from .._base.threads import in_threads
 from .._base.types import Array
-from .kernels import distance_factors, squared_distances
+from .kernels import distance_factors
 
 _NEAR_BLOCKS = 12  # searched for a block's neighbours
-_POOL = 16  # sites looked at for each anchor
 
 
 class Sizes(NamedTuple):
-    anchors: int = 1024  # points at which the process is carried for all sites
-    block: int = 128  # the most sites that share one set of neighbours
-    neighbours: int = 128  # of a block
-    nearest: int = 64  # neighbours of a point to predict
+    anchors: int  # points at which the process is carried for all sites
+    block: int  # the most sites that share one set of neighbours
+    neighbours: int  # of a block
+    nearest: int  # neighbours of the points to predict in a cell
+
+
+COARSE = Sizes(256, 64, 64, 256)  # for the search
+LIGHT = Sizes(128, 64, 32, 256)  # for fits that serve another, such as that of the noise
+
+
+def fine(sites: int) -> Sizes:
+    """For the fit that predicts. Denser sites need fewer neighbours."""
+    return Sizes(1024, 96, 96, int(np.clip(25_000_000 // sites, 512, 1024)))
 
 
 class Block(NamedTuple):
@@ -30,16 +39,16 @@ class Graph(NamedTuple):
     nearest: int
 
 
-def maximin(z: Array, most: int) -> Array:
+def maximin(z: Array) -> Array:
     """Rows from the most central on, each the farthest from all before it."""
     left, right = distance_factors(z)
     order = [int(np.argmin(((z - z.mean(axis=0)) ** 2).sum(axis=1)))]
     gap = np.full(len(z), np.inf)
-    while len(order) < min(most, len(z)):
+    while len(order) < len(z):
         np.minimum(gap, np.einsum("ij,j->i", right, left[order[-1]]), out=gap)
         gap[order[-1]] = -np.inf
         order.append(int(np.argmax(gap)))
-    return np.array(order[:most], dtype=int)
+    return np.array(order)
 
 
 def partition(z: Array, parts: int, rows: Array | None = None) -> list[Array]:
@@ -55,13 +64,12 @@ def partition(z: Array, parts: int, rows: Array | None = None) -> list[Array]:
 
 
 def nearest_centre(z: Array, centres: Array) -> Array:
-    right = distance_factors(centres)[1]
-    parts = np.array_split(z, len(z) * len(centres) // 2**17 + 1)
-    found = [squared_distances(distance_factors(part)[0], right).argmin(axis=1) for part in parts]
-    return np.concatenate(found)
+    left, right = distance_factors(z)[0], distance_factors(centres)[1]
+    parts = np.array_split(left, len(z) * len(centres) // 2**17 + 1)
+    return np.concatenate(list(in_threads(lambda part: (part @ right.T).argmin(axis=1), parts)))
 
 
-def clusters(z: Array, most: int, steps: int = 4) -> csr_array:
+def clusters(z: Array, most: int, steps: int = 3) -> csr_array:
     """The matrix that averages the rows of each cluster, after some steps of k-means."""
 
     def averaging(label: Array) -> csr_array:
@@ -80,15 +88,17 @@ def closest(z: Array, group: Array, among: Array, most: int) -> Array:
     """The ``most`` of the rows ``among`` that come closest to any of the points ``group``."""
     if len(among) <= most:
         return among
-    r2 = squared_distances(distance_factors(group)[0], distance_factors(z[among])[1])
-    return among[np.argpartition(r2.min(axis=0), most)[:most]]
+    left = distance_factors(group)[0]
+    parts = np.array_split(among, len(among) * len(group) // 2**18 + 1)
+    r2 = [(left @ distance_factors(z[part])[1].T).min(axis=0) for part in parts]
+    return among[np.argpartition(np.concatenate(r2), most)[:most]]
 
 
 def find_graph(z: Array, sizes: Sizes) -> Graph:
     """Blocks in maximin order, each given the closest sites of the blocks before it."""
     groups = partition(z, -(-len(z) // sizes.block))
     centres = np.array([z[group].mean(axis=0) for group in groups])
-    order = maximin(centres, len(centres))
+    order = maximin(centres)
     groups, centres = [groups[i] for i in order], centres[order]
     searched = max(_NEAR_BLOCKS, 4 * sizes.neighbours // sizes.block)
     blocks = [Block(groups[0], 0)]

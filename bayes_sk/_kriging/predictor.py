@@ -5,7 +5,8 @@ covariance of its error is that of simple kriging plus G'G.
 """
 
 from collections.abc import Callable, Iterator
-from typing import NamedTuple
+from functools import cached_property
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.linalg.blas import dtrsm
@@ -15,7 +16,7 @@ from .data import Data
 from .kernels import spectral_sample
 from .likelihood import directions, factorise
 from .parameters import Parameters
-from .solver import Weights
+from .solver import Solver, Weights
 
 _FREQUENCIES = 256
 
@@ -34,20 +35,23 @@ class Moments(NamedTuple):
 class Predictor:
     """The mean response given the sites. Methods take points and the trend's columns there."""
 
-    def __init__(self, data: Data, at: Parameters) -> None:
-        self.data, self.at, self.factor = data, at, factorise(data, at)
+    def __init__(self, data: Data, at: Parameters, solver: Solver | None = None) -> None:
+        self.data, self.at, self.factor = data, at, factorise(data, at, solver)
         self.solver, self.beta = self.factor.solver, self.factor.beta
-        residual = data.y - data.basis @ self.beta
-        self._prepared = self.solver.prepare(np.column_stack([residual, data.basis]))
 
-    def _weights(self, x: Array, shared: Array | None = None) -> Weights:
-        return self.solver.weights(self.data.space.stretch(x, self.at), shared)
+    @cached_property
+    def _residual(self) -> Any:
+        return self.solver.prepare((self.data.y - self.data.basis @ self.beta)[:, None])
+
+    @cached_property
+    def _basis(self) -> Any:
+        return self.solver.prepare(self.data.basis) if len(self.beta) else None
 
     def _trend_error(self, weights: Weights, basis: Array) -> Array:
         """G."""
         if not len(self.beta):
             return basis.T
-        gap = basis - weights.apply(self._prepared[:, 1:])
+        gap = basis - weights.apply(self._basis)
         return dtrsm(1.0, self.factor.root, gap.T, trans_a=True)
 
     def moments(
@@ -64,14 +68,19 @@ class Predictor:
         predicted too. The last two results then lack its variance, and may be negative.
         """
         mean, (mse, from_noise) = basis @ self.beta, np.zeros((2, len(x)))
-        for part in chunks(len(x), self.solver.block):
-            weights = self._weights(x[part], None if shared is None else shared[part])
-            mean[part] += weights.apply(self._prepared[:, :1])[:, 0]
+        z, residual = self.data.space.stretch(x, self.at), self._residual
+        _ = variance and self._basis  # made once, before any threads ask for it
+
+        def predict(part: Any) -> None:
+            weights = self.solver.weights(z[part], None if shared is None else shared[part])
+            mean[part] += weights.apply(residual)[:, 0]
             if variance:
                 g = self._trend_error(weights, basis[part])
                 mse[part] = weights.unexplained() + np.einsum("ij,ij->j", g, g)
             if split:
                 from_noise[part] = weights.from_noise()
+
+        self.solver.in_batches(z, predict)
         if shared is None:
             np.maximum(mse, 0.0, out=mse)
         return Moments(mean, mse, np.minimum(from_noise, mse))
@@ -81,10 +90,16 @@ class Predictor:
 
         ``widening`` multiplies each point's error, but for the part from nearby sites' noise.
         """
-        weights = self._weights(x)
+        weights = self.solver.weights(self.data.space.stretch(x, self.at))
         cov, g = weights.unexplained(joint=True), self._trend_error(weights, basis)
         cov += g.T @ g
-        if widening is not None:
+        if self.solver.local:  # keep the correlations, with each point's variance as if alone
+            _, mse, from_noise = self.moments(x, basis, split=widening is not None)
+            mse = mse if widening is None else from_noise + (mse - from_noise) * widening**2
+            scale = np.sqrt(mse / np.maximum(cov.diagonal(), 1e-14 * self.at.sigma2))
+            cov *= scale * scale[:, None]
+            np.fill_diagonal(cov, mse)
+        elif widening is not None:
             from_noise = weights.from_noise(joint=True)
             cov = from_noise + (cov - from_noise) * widening * widening[:, None]
         np.fill_diagonal(cov, np.maximum(cov.diagonal(), 0.0))
@@ -93,14 +108,23 @@ class Predictor:
     def slope(self, x: Array) -> Array:
         """The gradient of the mean less its trend, in the scaled coordinates."""
         result = self.data.space.slope(x, self.at)
-        for part in chunks(len(x), self.solver.block):
-            result[part] *= self._weights(x[part]).slope(self._prepared[:, 0])
+        z, residual = self.data.space.stretch(x, self.at), self._residual
+
+        def multiply(part: Any) -> None:
+            result[part] *= self.solver.weights(z[part]).slope(residual)
+
+        self.solver.in_batches(z, multiply)
         return result
 
     def at_sites(self) -> Array:
         """The mean at the sites themselves, y − Dα, when their noise is independent."""
         alpha = self.solver.solve_whitened(self.factor.residual[:, None])[:, 0]
         return self.data.y - self.solver.noise * alpha
+
+    def mse_at_sites(self) -> Array:
+        """Likewise its mean squared error, the diagonal of D − DPD."""
+        noise = self.solver.noise
+        return np.nan_to_num(np.maximum(noise - noise**2 / self.leave_one_out()[1], 0.0))
 
     def site_precision(self) -> tuple[Array, Array]:
         """α, and the U for which P = C⁻¹ − UU'."""
@@ -114,7 +138,7 @@ class Predictor:
         A site without which the trend cannot be estimated has P_ii = 0, and gets NaN.
         """
         alpha, trend = self.site_precision()
-        own = self.solver.inverse_diagonal() - np.einsum("ij,ij->i", trend, trend)
+        own = self.solver.inverse_diagonal - np.einsum("ij,ij->i", trend, trend)
         own = np.where(own * (self.solver.noise + self.at.sigma2) > 1e-13, own, np.nan)
         return alpha / own, 1.0 / own
 
@@ -137,16 +161,19 @@ class Predictor:
 
         at_sites = np.vstack([prior(solver.z[part]) for part in chunks(len(solver.z), 4096)])
         process, noise = solver.prepare(at_sites), solver.prepare(solver.draw_noise(size, rng))
-        trend = rng.standard_normal((len(self.beta), size))
+        trend, _ = rng.standard_normal((len(self.beta), size)), self._basis
 
         def paths(x: Array, basis: Array, widening: Array | None = None) -> Array:
             values, z = np.empty((len(x), size)), self.data.space.stretch(x, at)
-            for part in chunks(len(x), solver.block):
+
+            def evaluate(part: Any) -> None:
                 weights = solver.weights(z[part])
                 error = prior(z[part]) - weights.apply(process)
                 error += self._trend_error(weights, basis[part]).T @ trend
                 error *= 1.0 if widening is None else widening[part, None]
                 values[part] = error - weights.apply(noise)
+
+            solver.in_batches(z, evaluate)
             return values
 
         return paths

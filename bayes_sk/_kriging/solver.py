@@ -1,6 +1,8 @@
 """What the likelihood and the predictor need of the covariance C = σ²R + D of the sites."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
@@ -21,12 +23,12 @@ class Weights(ABC):
     """The simple-kriging weights Λ = C⁻¹s of some points, where s = σ²R(sites, points)."""
 
     @abstractmethod
-    def apply(self, prepared: Array) -> Array:
+    def apply(self, prepared: Any) -> Array:
         """Λ'V, shape (n, c), for site values V that :meth:`Solver.prepare` has seen."""
 
     @abstractmethod
-    def slope(self, prepared: Array) -> Array:
-        """The gradient of Λ'v in the stretched points, for one prepared column."""
+    def slope(self, prepared: Any) -> Array:
+        """The gradient of Λ'v in the stretched points, for a single prepared column."""
 
     @abstractmethod
     def unexplained(self, joint: bool = False) -> Array:
@@ -38,10 +40,10 @@ class Weights(ABC):
 
 
 class Solver(ABC):
-    """A factorisation W'W = C⁻¹."""
+    """A factorisation W'W = C⁻¹. W has a column for each site, and may have more rows."""
 
     half_log_determinant: float
-    block: int  # points to take weights for at a time
+    local = False  # whether points that are taken together get other weights than each alone
 
     def __init__(self, data: Data, at: Parameters) -> None:
         self.kernel, self.sigma2, self.shared = data.space.kernel, at.sigma2, data.shared
@@ -65,7 +67,7 @@ class Solver(ABC):
 
     @abstractmethod
     def solve_whitened(self, whitened: Array) -> Array:
-        """W'V, which completes C⁻¹."""
+        """W'WV from WV, which completes C⁻¹."""
 
     @abstractmethod
     def gradient(self, values: Array, whitened: Array) -> tuple[Array, float, Array]:
@@ -74,12 +76,13 @@ class Solver(ABC):
         Returns that in the stretched sites, in log σ², and in each entry of D's diagonal.
         """
 
+    @property
     @abstractmethod
     def inverse_diagonal(self) -> Array:
         """The diagonal of C⁻¹."""
 
     @abstractmethod
-    def prepare(self, values: Array) -> Array:
+    def prepare(self, values: Array) -> Any:
         """Site values in the form that :class:`Weights` applies fastest."""
 
     @abstractmethod
@@ -87,5 +90,12 @@ class Solver(ABC):
         """At stretched points. ``shared`` (n, k) is their noise's covariance with the sites'."""
 
     @abstractmethod
+    def in_batches(self, z: Array, task: Callable[[Any], None]) -> None:
+        """Call ``task`` with the rows of each group of points that should be weighted together."""
+
     def draw_noise(self, size: int, rng: np.random.Generator) -> Array:
         """Columns from N(0, D)."""
+        standard = rng.standard_normal((len(self.noise), size))
+        if self.shared is not None:
+            standard = np.linalg.cholesky(self.shared) @ standard
+        return np.sqrt(self.noise)[:, None] * standard

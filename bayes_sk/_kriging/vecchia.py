@@ -9,26 +9,28 @@ range, so each block of sites is conditioned on its neighbours alone, and E⁻¹
 It is exact when each block has all earlier sites as its neighbours.
 """
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from scipy.linalg import cho_solve, cholesky
-from scipy.linalg.blas import dgemm, dtrsm
+from scipy.linalg.blas import dtrsm
 from scipy.linalg.lapack import dtrtri
-from scipy.spatial import KDTree
 
+from .._base.progress import tick
 from .._base.threads import in_threads
 from .._base.types import Array
+from .cells import Cells, CellWeights, Prepared
 from .data import Data
 from .kernels import distance_factors, profile
-from .neighbours import Block, Sizes, find_graph
+from .neighbours import Block, find_graph, fine
 from .parameters import Parameters
 from .solver import Solver, Weights
 
 _ANCHOR_JITTER = 1e-9  # of σ². What it withholds from U stays in E, so it changes no result.
 _CACHE_VALUES = 2**16
-_BLOCKS_A_TASK = 4
+_BLOCKS_A_TASK = 8
 
 
 def _slices(total: int, size: int) -> list[slice]:
@@ -43,13 +45,13 @@ def _pull(pairs: Array, a: Array, b: Array) -> Array:
 class Vecchia(Solver):
     """Time and memory grow in step with the number of sites."""
 
-    block = 2048
+    local = True
 
     def __init__(self, data: Data, at: Parameters, for_gradient: bool = False) -> None:
         super().__init__(data, at)
-        if self.shared is not None:
-            raise ValueError("solver='vecchia' needs independent noise. Use solver='dense'.")
-        self.graph = data.graph or find_graph(self.z, Sizes())
+        assert self.shared is None
+        self.graph = data.graph or find_graph(self.z, data.sizes or fine(len(self.z)))
+        self._factors = distance_factors(self.z)
         self.anchors = self.graph.anchors @ self.z
         among = self.covariance(self.anchors, self.anchors)[0]
         np.fill_diagonal(among, self.sigma2 * (1 + _ANCHOR_JITTER))
@@ -59,23 +61,26 @@ class Vecchia(Solver):
         self._rows: list[Array] = []  # of B, for each block, over its neighbours and itself
         self._given: list[Array] = []  # the inverse Cholesky factor of each block's neighbours
         self._keep = for_gradient
-        inner, self.half_log_determinant = np.eye(len(self.anchors)), 0.0
-        for rows, given, gram in in_threads(self._factorise, self._tasks):
+        inner, tasks = np.eye(len(self.anchors)), _slices(len(self.graph.blocks), _BLOCKS_A_TASK)
+        for rows, given, gram in in_threads(self._factorise, tasks):
             self._rows += rows
             self._given += given
             inner += gram
+            tick()
         self.root = cholesky(inner, check_finite=False)  # upper triangle of A
         self.half_log_determinant = float(np.log(self.root.diagonal()).sum())
-        for block, own in zip(self.graph.blocks, self._rows, strict=True):
+        for block, own in self._blocks():
             self.half_log_determinant -= float(np.log(own.diagonal(block.given)).sum())
 
     @cached_property
-    def _tasks(self) -> list[slice]:
-        return _slices(len(self.graph.blocks), _BLOCKS_A_TASK)
+    def cells(self) -> Cells:
+        return Cells(self.z, self.graph.nearest)
 
     @cached_property
-    def tree(self) -> KDTree:
-        return KDTree(self.z, leafsize=32)
+    def noise_share(self) -> float:
+        """Of a site's variance, given the anchors and its neighbours, on average."""
+        own = [self.noise[b.sites[b.given :]] * r.diagonal(b.given) ** 2 for b, r in self._blocks()]
+        return float(np.concatenate(own).mean())
 
     @property
     def nbytes(self) -> int:
@@ -86,6 +91,10 @@ class Vecchia(Solver):
         r2 = distance_factors(a)[0] @ distance_factors(b)[1].T
         value, rate = profile(self.kernel, np.abs(r2, out=r2), slope)
         return value * self.sigma2, rate
+
+    def _among(self, sites: Array, slope: bool = False) -> tuple[Array, Array]:
+        r2 = self._factors[0][sites] @ self._factors[1][sites].T
+        return profile(self.kernel, np.abs(r2, out=r2), slope)
 
     def loadings(self, z: Array) -> Array:
         """The rows of U at stretched points."""
@@ -98,7 +107,8 @@ class Vecchia(Solver):
 
     def rest(self, sites: Array, u: Array) -> Array:
         """E among those sites, whose rows of U are ``u``."""
-        cov = self.covariance(self.z[sites], self.z[sites])[0]
+        cov = self._among(sites)[0]
+        cov *= self.sigma2
         np.fill_diagonal(cov, self.sigma2 + self.noise[sites])
         cov -= u @ u.T
         return cov
@@ -123,52 +133,46 @@ class Vecchia(Solver):
         """B V."""
         result, values = np.empty(values.shape), np.ascontiguousarray(values)
         for (sites, given), rows in self._blocks():
-            result[sites[given:]] = dgemm(1.0, values[sites].T, rows.T).T
+            result[sites[given:]] = rows @ values[sites]
         return result
 
     def _backward(self, values: Array) -> Array:
         """B'V."""
         result, values = np.zeros(values.shape), np.ascontiguousarray(values)
         for (sites, given), rows in self._blocks():
-            result[sites] += dgemm(1.0, values[sites[given:]].T, rows.T, trans_b=True).T
+            result[sites] += rows.T @ values[sites[given:]]
         return result
 
-    def prepare(self, values: Array) -> Array:
-        """[V − Uû; û]."""
-        pull = dgemm(1.0, self.u.T, self._backward(self._forward(values)).T, trans_b=True)
+    def prepare(self, values: Array) -> Prepared:
+        pull = self.u.T @ self._backward(self._forward(values))
         at_anchors = cho_solve((self.root, False), pull, check_finite=False)
-        return np.vstack([values - dgemm(1.0, at_anchors, self.u.T, trans_a=True).T, at_anchors])
+        return Prepared(values - self.u @ at_anchors, at_anchors, {})
 
     def whiten(self, values: Array) -> Array:
-        result, k = self.prepare(values), len(self.z)
-        result[:k] = self._forward(result[:k])
-        return result
+        rest, at_anchors, _ = self.prepare(values)
+        return np.vstack([self._forward(rest), at_anchors])
 
     def solve_whitened(self, whitened: Array) -> Array:
         return self._backward(whitened[: len(self.z)])
 
-    def _spread(self) -> Iterator[tuple[slice, Array]]:
-        """Z with C⁻¹ = B'B − ZZ', some columns at a time."""
-        inverse = dtrtri(self.root)[0]
-        for part in _slices(len(inverse), 128):
-            columns = dgemm(1.0, inverse[:, part], self.u.T, trans_a=True).T
-            yield part, self._backward(self._forward(columns))
-
+    @cached_property
     def inverse_diagonal(self) -> Array:
-        result = np.zeros(len(self.z))
+        """C⁻¹ = B'B − ZZ', where Z = B'BU A^(-1/2) is formed some columns at a time."""
+        result, inverse = np.zeros(len(self.z)), dtrtri(self.root)[0]
         for block, rows in self._blocks():
             result[block.sites] += np.einsum("ij,ij->j", rows, rows)
-        for _, spread in self._spread():
-            result -= np.einsum("ij,ij->i", spread, spread)
-        return result
+
+        def squares(part: slice) -> Array:
+            z = self._backward(self._forward(self.u[:, : part.stop] @ inverse[: part.stop, part]))
+            return np.einsum("ij,ij->i", z, z)
+
+        return result - sum(in_threads(squares, _slices(len(inverse), 64)))
 
     def gradient(self, values: Array, whitened: Array) -> tuple[Array, float, Array]:
         """With F = [V − Uû, U A^(-1/2)] held, B's part is that of log|B| − ½ |BF|²."""
         k, z, u = len(self.z), self.z, self.u
         at_anchors, inverse = whitened[k:], dtrtri(self.root)[0]
-        left = values - dgemm(1.0, at_anchors, u.T, trans_a=True).T
-        left = np.ascontiguousarray(left)
-        inner = dgemm(1.0, inverse, inverse, trans_b=True)  # A⁻¹
+        left, inner = np.ascontiguousarray(values - u @ at_anchors), inverse @ inverse.T  # A⁻¹
 
         def of_block(i: int) -> tuple[Array, Array, Array]:
             (sites, given), rows, first = self.graph.blocks[i], self._rows[i], self._given[i]
@@ -183,11 +187,11 @@ class Vecchia(Solver):
             g = g + g.T  # twice the derivative in this block's E
             by_u = rows.T @ (white_left @ at_anchors.T - white_u) - g @ own_u
             by_noise = 0.5 * g.diagonal()
-            g *= self.covariance(z[sites], z[sites], slope=True)[1]
+            g *= self._among(sites, slope=True)[1]
             np.fill_diagonal(g, 0.0)
             return _pull(g, z[sites], z[sites]), by_u, by_noise
 
-        by_z, by_u, by_noise = np.zeros_like(z), np.zeros_like(u), np.zeros(k)
+        by_z, by_u, by_noise = np.zeros_like(z), np.zeros(u.shape), np.zeros(k)
         found = in_threads(of_block, range(len(self._rows)))
         for block, shares in zip(self.graph.blocks, found, strict=True):
             for total, share in zip((by_z, by_u, by_noise), shares, strict=True):
@@ -201,7 +205,7 @@ class Vecchia(Solver):
         """From the gradient in U, which is overwritten, to that in the sites, over 2σ²."""
         z, anchors, root = self.z, self.anchors, self.anchor_root
         cross = dtrsm(1.0, root, by_u.T, lower=True, trans_a=True, overwrite_b=True).T
-        among = dtrsm(-1.0, root, dgemm(1.0, self.u.T, cross.T, trans_b=True), lower=1, trans_a=1)
+        among = dtrsm(-1.0, root, self.u.T @ cross, lower=1, trans_a=1)
         among = 0.5 * (among + among.T) * self.covariance(anchors, anchors, slope=True)[1]
         np.fill_diagonal(among, 0.0)
 
@@ -215,7 +219,8 @@ class Vecchia(Solver):
         return np.vstack(at_sites) + self.graph.anchors.T @ by_anchors
 
     def weights(self, z: Array, shared: Array | None = None) -> Weights:
-        raise NotImplementedError
+        return CellWeights(self, z)
 
-    def draw_noise(self, size: int, rng: np.random.Generator) -> Array:
-        return np.sqrt(self.noise)[:, None] * rng.standard_normal((len(self.noise), size))
+    def in_batches(self, z: Array, task: Callable[[Any], None]) -> None:
+        for _ in in_threads(lambda batches: list(map(task, batches)), self.cells.batches(z)):
+            tick()

@@ -134,7 +134,7 @@ class Emulator(Averaged, RegressorMixin, BaseEstimator):
             low, high = (-np.inf, np.inf) if summaries else likely_bounds(runs.y)
         else:
             low, high = as_bounds(bounds)
-        common = {"inputs": inputs, "random_state": self.random_state}
+        common = {"inputs": inputs, "random_state": self.random_state, "progress": self.progress}
         return [StochasticKriging(**common, **recipe) for recipe in recipes(low, high)]
 
     def _adopt(self, ensembles: dict[str, Ensemble], form: str) -> Self:

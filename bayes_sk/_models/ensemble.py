@@ -55,7 +55,8 @@ class Ensemble:
         if held_out := [fit.held_out.mean for fit in fits if fit.held_out]:
             weights = model_weights(fits[0].design.sites.mean - np.array(held_out))
         ensemble, runs = cls(members, weights, None, inferred), without_copies(runs)[0]
-        return replace(ensemble, runs=learn_runs(ensemble.mixture, runs, group_rows(runs.x)[0]))
+        site, means = group_rows(runs.x)[0], weights @ held_out if held_out else None
+        return replace(ensemble, runs=learn_runs(ensemble.mixture, runs, site, means))
 
     @cached_property
     def used(self) -> list[StochasticKriging | Posterior]:

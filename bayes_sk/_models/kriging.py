@@ -61,6 +61,9 @@ class StochasticKriging(Surrogate, RegressorMixin, BaseEstimator):
         one bound and ``"logit"`` two; without any they take (0, None) and (0, 1).
     warp : bool
         Learn a monotone warp of each numeric input for the kernel, as suits a steep edge.
+    solver : {"auto", "dense", "vecchia"}
+        ``"dense"`` is exact and takes up to 10,000 sites. ``"vecchia"`` approximates it for up to
+        150,000, in time that grows in step with them. ``"auto"`` takes that from 2,000 noisy sites.
     priors : None, "flat" or dict
         None is weakly informative and free of units; ``"flat"`` gives maximum likelihood. A dict
         maps any of ``"theta"``, ``"sigma2"``, ``"beta"`` (normal only) and ``"noise_variance"``
@@ -77,6 +80,8 @@ class StochasticKriging(Surrogate, RegressorMixin, BaseEstimator):
         Hold β at least squares while θ and σ² are found, as the published method does.
     random_state : int, Generator or None
         Seeds ``optimizer="evolution"``. The rest of the fit is deterministic.
+    progress : bool
+        Say on standard error what a fit of thousands of runs is doing, after a few seconds.
 
     Attributes
     ----------
@@ -114,6 +119,7 @@ class StochasticKriging(Surrogate, RegressorMixin, BaseEstimator):
         output_bounds: Any = None,
         link: str = "auto",
         warp: bool = False,
+        solver: str = "auto",
         priors: Any = None,
         optimizer: str | None = "lbfgs",
         theta: Any = None,
@@ -121,6 +127,7 @@ class StochasticKriging(Surrogate, RegressorMixin, BaseEstimator):
         calibrate: bool = True,
         hold_beta: bool = False,
         random_state: Seed = 0,
+        progress: bool = True,
     ) -> None:
         self.trend = trend
         self.degree = degree
@@ -132,6 +139,7 @@ class StochasticKriging(Surrogate, RegressorMixin, BaseEstimator):
         self.output_bounds = output_bounds
         self.link = link
         self.warp = warp
+        self.solver = solver
         self.priors = priors
         self.optimizer = optimizer
         self.theta = theta
@@ -139,17 +147,18 @@ class StochasticKriging(Surrogate, RegressorMixin, BaseEstimator):
         self.calibrate = calibrate
         self.hold_beta = hold_beta
         self.random_state = random_state
+        self.progress = progress
 
     @classmethod
     def paper(cls, **overrides: Any) -> Self:
         """Return the estimator set to the published method.
 
         That is ``trend="lar"``, a Gaussian kernel, raw sample variances, maximum likelihood with
-        β held at least squares, and no cross-validation. Any argument can be overridden; the
-        paper sets ``degree``, ``q_norm`` and ``inputs`` for each problem.
+        β held at least squares, the dense solver and no cross-validation. Any argument can be
+        overridden; the paper sets ``degree``, ``q_norm`` and ``inputs`` for each problem.
         """
         preset: dict[str, Any] = {"trend": "lar", "kernel": "gaussian", "noise": "sample"}
-        preset |= {"priors": "flat", "hold_beta": True, "calibrate": False}
+        preset |= {"priors": "flat", "hold_beta": True, "calibrate": False, "solver": "dense"}
         return cls(**preset | overrides)
 
     def fit(

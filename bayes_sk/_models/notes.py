@@ -32,7 +32,8 @@ def band_note(design: Design, band: Band) -> str:
         reason = "there are too few sites" if design.settings.calibrate else "calibrate=False"
         return f"not cross-validated, since {reason}; it may be too narrow"
     folds, most = min(validation.FOLDS, len(design.sites)), band.factor * band.at_sites.max()
+    how = "leave-one-out" if design.many else f"{folds}-fold"
     return (
         f"between sites the variance is multiplied by typically {band.typical:.3g} and at most "
-        f"{most:.3g}, by {folds}-fold cross-validation that repeats the choice of terms"
+        f"{most:.3g}, by {how} cross-validation that repeats the choice of terms"
     )

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from .._base.limits import max_candidates
+from .._base.progress import tick
 from .._base.threads import blas_threads_for
 from .._base.types import Array
 from .._chaos.basis import Family, evaluate, family_for
@@ -22,6 +23,8 @@ from .._data.typed import Real
 from .._fit.linearise import linearise
 from .._fit.record import Design
 from .._fit.settings import Settings, given_hyperparameters, given_terms, is_auto
+from .._fit.solvers import choose_solver
+from .._kriging.data import Space
 from .._kriging.parameters import Layout
 from .._noise.seeds import estimate_sharing, recurring
 from .._noise.variance import Noise, estimate_noise, shape_from_residuals
@@ -41,11 +44,12 @@ def prepare(runs: Runs, settings: Settings) -> Prepared:
     runs, warnings = without_copies(runs._replace(y=np.clip(runs.y, low, high)))
     sites, site = collapse(runs.x, runs.y, runs.variance, runs.replications)
     with blas_threads_for(len(sites)):
-        design, selector = _plain_design(runs, sites, settings, warnings)
+        design, selector = _plain_design(runs, sites, site, settings, warnings)
         if runs.seeds is not None:
             design = replace(design, noise=_with_seeds(design, runs, site, warnings))
         output, working = with_link(design.output, link, low, high, sites), None
         if link != "identity":
+            tick("Fitting the link")
             layout = Layout(
                 *(entry for entry in design.carrying(True).layout if entry.name != "ridge")
             )
@@ -94,7 +98,7 @@ def _with_seeds(design: Design, runs: Runs, site: Array, warnings: list[str]) ->
 
 
 def _plain_design(
-    runs: Runs, sites: Sites, settings: Settings, warnings: list[str]
+    runs: Runs, sites: Sites, site: Array, settings: Settings, warnings: list[str]
 ) -> tuple[Design, Selector]:
     """Without a link, and with independent noise."""
     named = runs.columns is not None
@@ -114,19 +118,24 @@ def _plain_design(
         for j in np.flatnonzero(~active)
     ]
     warnings += find_slips(runs, sites, inputs)
+    variance, x = sites.variance / output.spread**2, inputs.coordinates(sites.x)
+    seeds = runs.seeds is not None and bool(recurring(site, runs.seeds).any())
+    solver = choose_solver(settings, sites, x, Space(settings.kernel, inputs.owner), seeds)
     families, selector = _candidates(inputs, sites, settings, warnings)
 
-    variance, x = sites.variance / output.spread**2, inputs.coordinates(sites.x)
-    noise = estimate_noise(x, inputs.owner, variance, sites.dof, settings.noise == "smooth")
+    tick("Estimating the noise")
+    smooth = settings.noise == "smooth"
+    noise = estimate_noise(x, inputs.owner, variance, sites.dof, smooth, solver)
     if noise.nugget_prior and settings.optimizer is None:
         raise ValueError(
             "optimizer=None needs the noise to be known, but too few sites are replicated. Pass "
             "noise_variance to fit (0 for a deterministic simulator)."
         )
-    design = Design(settings, inputs, output, sites, noise, families, selector.candidates.terms)
-    if settings.noise == "smooth" and noise.nugget_prior:
+    terms = selector.candidates.terms
+    design = Design(settings, inputs, output, sites, noise, families, terms, solver=solver)
+    if smooth and noise.nugget_prior:
         design = replace(design, noise=shape_from_residuals(noise, design.plain))
-    return design, selector
+    return design, replace(selector, many=design.many)
 
 
 def _candidates(

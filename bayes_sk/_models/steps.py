@@ -4,9 +4,11 @@ from dataclasses import replace
 
 import numpy as np
 
+from .._base.limits import MANY_SITES
+from .._base.progress import reporting, tick
 from .._base.threads import blas_threads_for
 from .._data.arrays import Runs
-from .._fit import band
+from .._fit import band, many
 from .._fit.band import Band
 from .._fit.mixture import Mixture
 from .._fit.record import Design, Fit
@@ -22,8 +24,15 @@ from .verdict import find_suspicions
 
 
 def fit_runs(runs: Runs, settings: Settings) -> Fit:
+    with reporting(settings.progress and len(runs.y) > MANY_SITES):
+        return _fit(runs, settings)
+
+
+def _fit(runs: Runs, settings: Settings) -> Fit:
+    tick("Preparing the sites")
     design, selector, runs, site, warnings = prepare(runs, settings)
     with blas_threads_for(k := len(design.sites)):
+        tick("Choosing the terms")
         data = design.data(np.arange(len(design.candidates)))
         selected, path = selector(data.basis, data.x, data.y)
         chosen = {"trend": notes.selection_note(selector, selected, path)}
@@ -32,7 +41,7 @@ def fit_runs(runs: Runs, settings: Settings) -> Fit:
                 f"The trend has as many terms as there are sites ({k}), so it follows the noise, "
                 "and any further terms were skipped. Use fewer terms or trend='lar'."
             )
-        trend = fit_trend(design, data, selected)
+        trend = fit_trend(design, data, selected, selector)
         if is_validated(design) and selector.trend == "auto" and len(selected) > 1:
             trend, reason = guarded(trend, data, selector)
             chosen["trend"] += f". {reason}"
@@ -64,7 +73,9 @@ def fit_runs(runs: Runs, settings: Settings) -> Fit:
             held_out=trend.held_out and _in_user_units(design, data, trend.held_out, widened),
             suspicions=suspicions,
         )
-        return replace(fit, runs=learn_runs(Mixture.of(fit), runs, site))
+        tick("Learning the distribution of a run")
+        means = None if fit.held_out is None else fit.held_out.mean
+        return replace(fit, runs=learn_runs(Mixture.of(fit), runs, site, means))
 
 
 def _band(design: Design, data: Data, trend: Trend) -> Band:
@@ -76,7 +87,13 @@ def _band(design: Design, data: Data, trend: Trend) -> Band:
     ):  # sites that share their runs' luck share their sample variances too
         dof /= np.mean(np.sum(data.shared**2, axis=1))
     stretch = np.sqrt(trend.parameters.theta)[data.space.owner]
-    return band.calibrate(trend.held_out, data.x, stretch, band.estimated_noise_factor(dof))
+    factor = band.estimated_noise_factor(dof)
+    scale = None
+    if trend.choosing is not None:
+        tick("Calibrating the band")
+        own = data.columns(trend.columns)
+        scale = many.misfit_scale(own, trend.design.layout, trend.held_out, trend.choosing)
+    return band.calibrate(trend.held_out, data.x, stretch, factor, scale)
 
 
 def _in_user_units(design: Design, data: Data, found: Validation, widened: Band) -> HeldOut:

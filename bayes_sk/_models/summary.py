@@ -18,6 +18,7 @@ from .._noise.runs import RunModel
 from .verdict import verdict
 
 _FOLDED_FROM = 13  # longer tables start folded in a notebook
+_VECCHIA = "vecchia, which approximates the dense solver by anchors and neighbours"
 
 
 class Summary(str):
@@ -107,6 +108,7 @@ def data_facts(design: Design) -> dict[str, str]:
         "Data": f"{runs} at {len(count):,} sites, {each} a site",
         "Inputs": _inputs_text(design.inputs),
         "Noise": "; ".join(design.noise.notes),
+        **({"Solver": _VECCHIA} if design.solver == "vecchia" else {}),
     }
 
 

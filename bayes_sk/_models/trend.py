@@ -6,10 +6,11 @@ from typing import NamedTuple
 import numpy as np
 
 from .._base.arguments import generator
+from .._base.progress import tick
 from .._base.types import Array
 from .._chaos.selection import Selector
 from .._data.sites import folds
-from .._fit import guard, validation
+from .._fit import guard, many, validation
 from .._fit.mode import find_mode
 from .._fit.record import Design
 from .._fit.settings import given_hyperparameters
@@ -19,6 +20,7 @@ from .._kriging.data import Data
 from .._kriging.likelihood import factorise, log_density
 from .._kriging.parameters import Parameters
 from .._kriging.predictor import Predictor
+from .._kriging.solver import Solver
 
 _PROBES = 256  # points at which to look for gaps
 
@@ -32,10 +34,14 @@ class Trend(NamedTuple):
     log_likelihood: float
     converged: bool
     held_out: Validation | None = None
+    # With many sites, all that needs the factorisation is worked out while it is at hand.
+    evidence: float | None = None
+    choosing: Array | None = None  # the part of each residual that choosing the terms causes
 
 
-def fit_trend(design: Design, data: Data, columns: Array) -> Trend:
+def fit_trend(design: Design, data: Data, columns: Array, selector: Selector) -> Trend:
     """Find the hyperparameters for these columns of ``data``, which holds every candidate."""
+    tick(f"Fitting {len(columns)} terms" if len(columns) > 1 else "Fitting a constant trend")
     design = design.carrying(whole=len(columns) == 1 or design.settings.rule == "ridge")
     settings, layout, search = design.settings, design.layout, find_mode
     target = Target.of(design, data.columns(columns))
@@ -57,7 +63,29 @@ def fit_trend(design: Design, data: Data, columns: Array) -> Trend:
     factor = factorise(target.data, at)
     at_beta = factor._replace(misfit=float(factor.residual @ factor.residual))
     value = design.output.log_density_out(log_density(at_beta, integrate=False), len(data.y))
-    return Trend(design, columns, at, float(value), converged)
+    trend = Trend(design, columns, at, float(value), converged)
+    if design.many and is_validated(design):
+        return _validated_in_place(trend, data, selector, factor.solver)
+    return trend
+
+
+def _validated_in_place(trend: Trend, data: Data, selector: Selector, solver: Solver) -> Trend:
+    """Each site is left out in closed form, under terms that were chosen without its fold."""
+    tick("Cross-validating")
+    design, at, k = trend.design, trend.parameters, len(data.y)
+    held = many.leave_each_out(data, at, solver, [(np.ones(k, dtype=bool), trend.columns)])
+    held_out = held
+    if len(trend.columns) > 1 and selector.trend not in ("given", "ridge"):
+        fold, choices = folds(design.plain.x, design.plain.y, many.FOLDS), []
+        for number in range(many.FOLDS):
+            rows = selector.sample(data.x, data.y, np.flatnonzero(fold != number))
+            columns = selector(data.basis[rows], data.x[rows], data.y[rows])[0]
+            choices.append((fold == number, columns))
+            tick()
+        held_out = many.leave_each_out(data, at, solver, choices)
+    evidence = _evidence(trend, data, selector, solver) if selector.trend == "auto" else None
+    choosing = held_out.residual - held.residual
+    return trend._replace(held_out=held_out, evidence=evidence, choosing=choosing)
 
 
 def is_validated(design: Design) -> bool:
@@ -77,6 +105,8 @@ def validated(
     hopeless: Callable[[Array, Array], bool] | None = None,
 ) -> Trend:
     """Cross-validate the ``selector`` that chose the terms, or without one the terms themselves."""
+    if trend.held_out is not None:
+        return trend
     at = trend.parameters._replace(precision=None, location=None)
 
     def choose(train: Data) -> Array:
@@ -90,18 +120,21 @@ def validated(
     return trend._replace(held_out=validation.cross_validate(data, at, fold, choose, hopeless))
 
 
-def _evidence(trend: Trend, data: Data, selector: Selector) -> float:
+def _evidence(trend: Trend, data: Data, selector: Selector, solver: Solver | None = None) -> float:
     """The log posterior of the terms, at their hyperparameters."""
+    if trend.evidence is not None:
+        return trend.evidence
     (scale, log_odds), rest, layout = selector.prior, trend.columns[1:], trend.design.layout
     at = trend.parameters._replace(precision=np.append(0.0, scale[rest] ** -2), location=None)
-    value = log_density(factorise(data.columns(trend.columns), at), integrate=True)
+    value = log_density(factorise(data.columns(trend.columns), at, solver), integrate=True)
     return value + log_odds[rest].sum() + layout.log_prior(layout.point(at))[0]
 
 
 def guarded(trend: Trend, data: Data, selector: Selector) -> tuple[Trend, str]:
     """The trend if it earns its place, and otherwise a constant, validated and with the reason."""
     design, first = trend.design, trend.columns[:1]
-    constant = validated(fit_trend(design, data, first), data, fold := site_folds(design), None)
+    fold = site_folds(design)
+    constant = validated(fit_trend(design, data, first, selector), data, fold, None)
     assert constant.held_out is not None
     instead = "A constant is used instead, since"
     evidence = _evidence(trend, data, selector) - _evidence(constant, data, selector)
@@ -127,7 +160,11 @@ def guarded(trend: Trend, data: Data, selector: Selector) -> tuple[Trend, str]:
         sites = design.sites.x
         probes = design.inputs.sample(_PROBES, np.random.default_rng(0))
         x = design.inputs.coordinates(np.clip(probes, sites.min(axis=0), sites.max(axis=0)))
-        found = Predictor(data.columns(first), constant.parameters).moments(x, np.ones((len(x), 1)))
-        if guard.has_gaps(constant.held_out, found.mse):
+        own_data, at, tested = data.columns(first).light(), constant.parameters, constant.held_out
+        predictor = Predictor(own_data, at)
+        if design.many:  # a lighter solver is less certain everywhere
+            everywhere = [(fold >= 0, first)]
+            tested = many.leave_each_out(own_data, at, predictor.solver, everywhere)
+        if guard.has_gaps(tested, predictor.moments(x, np.ones((len(x), 1))).mse):
             return constant, f"{instead} the sites leave gaps, in which a polynomial is unchecked"
     return trend, f"They are kept after cross-validation ({errors})"

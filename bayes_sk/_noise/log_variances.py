@@ -34,9 +34,10 @@ class LogVariances:
         variance: Array,
         dof: Array,
         parameters: Parameters | None = None,
+        solver: str = "dense",
     ) -> None:
         self.x, self.owner, self.variance, self.dof = x, owner, variance, dof
-        self._half, self._given = dof / 2, parameters
+        self._half, self._given, self.solver = dof / 2, parameters, solver
 
     def _log_variances(self) -> Data:
         known = np.isinf(self._half)
@@ -45,7 +46,9 @@ class LogVariances:
         noise = np.where(known, _KNOWN, polygamma(1, half))
         constant, space = np.ones((len(y), 1)), Space("matern52", self.owner)
         # Known variances need not be smooth, so they alone get a nugget.
-        return Data(self.x, y, noise, np.where(known, 1.0, np.inf), constant, space)
+        return Data(self.x, y, noise, np.where(known, 1.0, np.inf), constant, space).light(
+            self.solver
+        )
 
     @cached_property
     def parameters(self) -> Parameters:
@@ -56,7 +59,7 @@ class LogVariances:
         if np.ptp(data.y) < 1e-9:
             return layout.parameters(layout.mean)
         order = canonical_order(data.x, data.y - data.y.mean())
-        data = data.rows(order[:: -(-len(order) // _SEARCH_SITES)])
+        data = data.rows(order[:: -(-len(order) // _SEARCH_SITES)]).light()
         with blas_threads_for(len(data.y)):
             mode = climb(log_posterior(data, layout), [layout.mean], layout.box)
         return layout.parameters(mode.point)

@@ -36,7 +36,7 @@ def _covariates(mean: Array, ends: tuple[float, float], offsets: Array) -> Array
 
 
 def follow_mean(
-    x: Array, owner: Array, variance: Array, dof: Array, mean: Array, unit: float
+    x: Array, owner: Array, variance: Array, dof: Array, mean: Array, unit: float, solver: str
 ) -> MeanVariance | None:
     """From sample variances and the fitted means at their sites. None if those are all equal."""
     ends = (float(mean.min()), float(mean.max()))
@@ -47,7 +47,7 @@ def follow_mean(
     offsets = _NEAR + np.sqrt([variance[order[:3]].mean(), variance[order[-3:]].mean()]) / np.ptp(
         mean
     )
-    found = smooth(x, owner, variance / unit, dof, _covariates(mean, ends, offsets))
+    found = smooth(x, owner, variance / unit, dof, _covariates(mean, ends, offsets), solver)
     return MeanVariance(found.surface, ends, offsets, unit)
 
 

@@ -9,8 +9,8 @@ from .._base.types import Array
 from .._kriging.data import Data
 from .._kriging.parameters import NUGGET, Layout, Normal, process
 from .._kriging.predictor import Predictor
-from .._kriging.search import climb, log_posterior
-from .._kriging.starts import piloted_starts
+from .._kriging.search import log_posterior
+from .._kriging.subsets import is_large, rough_mode
 from .log_variances import LogVariances
 from .seeds import SharedSeeds
 from .surface import Surface, smooth
@@ -31,7 +31,9 @@ class Noise:
     seeds: SharedSeeds | None = None
 
 
-def estimate_noise(x: Array, owner: Array, variance: Array, dof: Array, pool: bool) -> Noise:
+def estimate_noise(
+    x: Array, owner: Array, variance: Array, dof: Array, pool: bool, solver: str = "dense"
+) -> Noise:
     """Decide each site's noise from the variances that the data give.
 
     Tied runs alone do not say how large the noise is: they may be so by chance.
@@ -59,12 +61,12 @@ def estimate_noise(x: Array, owner: Array, variance: Array, dof: Array, pool: bo
     at_sites = np.where(own, variance, 0.0)
     if pool and not known[good].any():
         own = own | (sampled := good | tied)
-        found = smooth(x[sampled], owner, variance[sampled], dof[sampled])
+        found = smooth(x[sampled], owner, variance[sampled], dof[sampled], solver=solver)
         surface, at_sites[sampled] = found.surface, found.at_sites
-        if found.kurtosis > _HEAVY:
+        if found.parameters.nugget > _HEAVY:
             notes.append("the runs have heavy tails, so a site's own luck does not set its weight")
     else:
-        surface = LogVariances(x[good], owner, variance[good], dof[good])
+        surface = LogVariances(x[good], owner, variance[good], dof[good], solver=solver)
     if not own.all():
         at_sites[~own] = surface(x[~own])
     return Noise(at_sites, surface, None, tuple(notes))
@@ -90,16 +92,18 @@ def shape_from_residuals(noise: Noise, data: Data) -> Noise:
     if noise.nugget_prior is None or open_.sum() < _LEAST_SINGLES:
         return noise
     layout = Layout(*process(data.space.n_inputs, True), NUGGET._replace(prior=noise.nugget_prior))
-    data, shape = replace(data, basis=np.ones((len(data.y), 1))), np.ones(len(data.y))
-    starts = piloted_starts(lambda part: log_posterior(part, layout), data, layout)
+    data, shape = replace(data, basis=np.ones((len(data.y), 1))).light(), np.ones(len(data.y))
+    starts, held = None, None
     for first in (True, False):
         uneven = replace(data, count=data.count / shape)
-        starts = [climb(log_posterior(uneven, layout), starts, layout.box, 2e-2).point]
+        starts = [rough_mode(lambda part: log_posterior(part, layout), uneven, layout, starts)]
         residual, variance = Predictor(uneven, layout.parameters(starts[0])).leave_one_out()
         squares = (shape * np.nan_to_num(residual**2 / variance, nan=1.0))[open_]
         if not squares.any():
             return noise
-        found = smooth(data.x[open_], data.space.owner, squares, np.ones(len(squares)))
+        dof = np.ones(len(squares))
+        found = smooth(data.x[open_], data.space.owner, squares, dof, None, data.solver, held)
+        held = found.parameters if is_large(data) else None
         even = (squares.sum() - squares) / (len(squares) - 1) + 1e-300
         gain = squares / even - squares / found.left_out + np.log(even / found.left_out)
         if first and gain.mean() < 1.5 * gain.std() / np.sqrt(len(gain)):

@@ -1,0 +1,32 @@
+"""A line on standard error that says what a long fit is doing."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+from typing import Any
+
+from tqdm import tqdm
+
+_DELAY = 5.0  # seconds before it shows
+_BAR: ContextVar[Any] = ContextVar("bar", default=None)
+
+
+@contextmanager
+def reporting(enabled: bool) -> Iterator[None]:
+    if not enabled:
+        yield
+        return
+    with tqdm(bar_format="{desc} [{elapsed}]", delay=_DELAY, miniters=1, leave=False) as bar:
+        token = _BAR.set(bar)
+        try:
+            yield
+        finally:
+            _BAR.reset(token)
+
+
+def tick(step: str | None = None) -> None:
+    """Say that work goes on, or that a step begins."""
+    if (bar := _BAR.get()) is not None:
+        if step is not None:
+            bar.set_description_str(step, refresh=False)
+        bar.update()
