@@ -74,7 +74,9 @@ def _centre_for_many(table: Array) -> float:
     return float(np.interp(best, priors @ _LOG_FACTORS, centres))
 
 
-def calibrate(held_out: Validation, x: Array, stretch: Array, factor: float, scale: float | None = None) -> Band:
+def calibrate(
+    held_out: Validation, x: Array, stretch: Array, factor: float, scale: float | None = None
+) -> Band:
     """``x`` are the sites' coordinates, and ``stretch`` says how much each matters.
 
     With many sites there is a ``scale``, the least that c can be.

@@ -22,6 +22,7 @@ from .validation import Validation
 
 FOLDS = 5
 _PROBES = 32
+_TRUST = 2 / 3  # in that estimate, since a Gaussian kernel tends to be too sure of itself
 _SCALES = (0.25, 10.0)
 
 Choices = list[tuple[Array, Array]]  # some of the sites, and the columns chosen without them
@@ -60,9 +61,8 @@ def misfit_scale(data: Data, layout: Layout, held_out: Validation, choosing: Arr
         every = [(np.ones(len(weight), dtype=bool), np.arange(data.basis.shape[1]))]
         smooth = leave_each_out(data, at, make_solver(data, at), every)
         behind = weight @ ((held_out.residual - choosing) ** 2 - smooth.residual**2)
-        print("DBG", stated, weight @ smooth.mse, behind, weight @ choosing**2, weight @ held_out.from_noise)
         if behind > 0:
-            error = min(weight @ smooth.mse + behind, stated)
+            error *= min((weight @ smooth.mse + behind) / stated, 1.0) ** _TRUST
     misfit = weight @ (held_out.mse - held_out.from_noise)
     excess = error + weight @ choosing**2 - stated
     return float(np.clip(1 + excess / max(misfit, 1e-300), *_SCALES))

@@ -21,9 +21,10 @@ from .search import Mode, Objective, climb
 from .starts import piloted_starts, starts
 
 PILOT_SITES = 800
-_SEARCH_SITES, _SEARCH_SHARE = 5000, 0.2  # whichever is more
-_SLOPE = 0.5  # of the log density, at which a climb stops
-_RESHAPED = 0.25  # a change in the inputs' shares of the distance that calls for a new graph
+_SEARCH_SITES, _SEARCH_SHARE = 4000, 0.2  # whichever is more
+_GAIN = 0.2  # in log density; a climb stops when its next step promises less
+_MOST_STEPS, _LONGEST_STEP = 40, 1.5
+_RESHAPED = 0.4  # a change in the inputs' shares of the distance that calls for a new graph
 
 
 def subset(data: Data, most: int) -> Data:
@@ -48,29 +49,71 @@ def pilot_mode(
     """Roughly the mode at a pilot's sites, from the best start for half of them."""
     half = subset(few, len(few.y) // 2)
     with one_blas_thread():
-        start = climb(objective(half), starts(half, layout), layout.box, 0.1).point
-        return climb(objective(few), [start, *extra], layout.box, _SLOPE).point
+        start = climb(objective(half), starts(half, layout), layout.box, 0.2).point
+        return climb(objective(few), [start, *extra], layout.box, 1.0).point
+
+
+def _curvature(objective: Objective, point: Array, layout: Layout, growth: float) -> Array:
+    """A pilot's negated Hessian, as it would be with ``growth`` times the sites.
+
+    Every site tells of the nugget, but the process has fewer features to learn from.
+    """
+    with one_blas_thread():
+        here = objective(point)[1]
+        rows = np.array([here - objective(point + s)[1] for s in 1e-2 * np.eye(len(point))]) / 1e-2
+    values, vectors = np.linalg.eigh((rows + rows.T) / 2)
+    powers = layout.join({entry.name: 0.5 if entry.name == "nugget" else 0.2 for entry in layout})
+    vectors *= growth ** powers[:, None]
+    return vectors * np.maximum(np.abs(values), 0.25) @ vectors.T
+
+
+def _ascend(objective: Objective, point: Array, curvature: Array, box: Array) -> tuple[Mode, Array]:
+    """BFGS from a given curvature, which SciPy's bounded search cannot take, and its new value.
+
+    The curvatures differ a thousandfold, so knowing them saves most of the evaluations.
+    """
+    (value, gradient), reach = objective(point), _LONGEST_STEP
+    for _ in range(_MOST_STEPS):
+        tick()
+        free = np.where(gradient > 0, point < box[:, 1], point > box[:, 0])
+        step = np.zeros(len(point))
+        step[free] = np.linalg.solve(curvature[np.ix_(free, free)], gradient[free])
+        if gradient @ step < 2 * _GAIN or reach < 1e-3:
+            return Mode(point, value, bool(np.isfinite(value))), curvature
+        step = np.clip(point + step * min(reach / np.abs(step).max(), 1.0), *box.T) - point
+        new_value, new_gradient = objective(point + step)
+        change, expected = gradient - new_gradient, curvature @ step
+        if np.isfinite(new_value):
+            seen, believed = step @ change, step @ expected
+            if seen < 0.2 * believed:  # Powell's damping keeps it positive definite
+                change += (expected - change) * (0.2 * believed - seen) / (believed - seen)
+            curvature = curvature + np.outer(change, change) / (step @ change)
+            curvature -= np.outer(expected, expected) / believed
+        if new_value > value:
+            point, value, gradient = point + step, new_value, new_gradient
+            reach = min(2 * reach, _LONGEST_STEP)
+        else:
+            reach = np.abs(step).max() / 2
+    return Mode(point, value, False), curvature
 
 
 def refine(
     objective: Callable[[Data], Objective], data: Data, layout: Layout, point: Array
 ) -> Mode:
-    """Climb from a point near the mode. Light solves are for fits that only serve another."""
+    """Climb from a point near the mode. A light fit takes half the sites that others do."""
     most = max(_SEARCH_SITES, int(_SEARCH_SHARE * len(data.y)))
     data = subset(data, most // 2 if data.sizes else most)
+    few = pilot(data)
+    curvature = _curvature(objective(few), point, layout, len(data.y) / len(few.y))
 
     def shares(point: Array) -> Array:
         root = np.sqrt(layout.parameters(point).theta)
         return root / np.linalg.norm(root)
 
-    def ticking(point: Array) -> tuple[float, Array]:
-        tick()
-        return held(point)
-
     for _ in range(3):
         z = data.space.stretch(data.x, layout.parameters(point))
         held = objective(replace(data, graph=find_graph(z, data.sizes or COARSE)))
-        mode = climb(ticking, [point], layout.box, _SLOPE)
+        mode, curvature = _ascend(held, point, curvature, layout.box)
         before, point = point, mode.point
         if np.linalg.norm(shares(point) - shares(before)) < _RESHAPED:
             break
