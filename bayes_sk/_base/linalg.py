@@ -1,11 +1,32 @@
-"""Least squares, for the several places that need it."""
+"""Linear algebra that several places need."""
 
 from scipy.linalg import lstsq
+from scipy.linalg.blas import dtrsm
 
 from .types import Array
+
+_PANEL = 64
 
 
 def least_squares(basis: Array, y: Array) -> tuple[Array, Array]:
     """The coefficients and the residuals, by pivoted QR."""
     beta = lstsq(basis, y, lapack_driver="gelsy", check_finite=False)[0]
     return beta, y - basis @ beta
+
+
+def divide_rows(rows: Array, lower: Array, transposed: bool = True) -> Array:
+    """``rows`` times the inverse of a lower triangle, or of its transpose, in place.
+
+    SciPy's solvers hold the interpreter lock, so nearly all the work is left to NumPy's products.
+    """
+    if len(rows) < 8 and lower.flags.c_contiguous:
+        rows[:] = dtrsm(1.0, lower.T, rows.T, trans_a=transposed).T
+        return rows
+    for start in range(0, len(lower), _PANEL)[:: 1 if transposed else -1]:
+        own, before, after = slice(start, start + _PANEL), slice(start), slice(start + _PANEL, None)
+        if transposed:
+            left = rows[:, own] - rows[:, before] @ lower[own, before].T
+        else:
+            left = rows[:, own] - rows[:, after] @ lower[after, own]
+        rows[:, own] = dtrsm(1.0, lower[own, own].T, left.T, trans_a=transposed, overwrite_b=True).T
+    return rows

@@ -28,5 +28,5 @@ def tick(step: str | None = None) -> None:
     """Say that work goes on, or that a step begins."""
     if (bar := _BAR.get()) is not None:
         if step is not None:
-            bar.set_description_str(step, refresh=False)
+            bar.set_description_str(step, refresh=bar.format_dict["elapsed"] >= _DELAY)
         bar.update()

@@ -3,8 +3,8 @@
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
-from contextlib import AbstractContextManager, nullcontext
-from contextvars import copy_context
+from contextlib import AbstractContextManager, contextmanager, nullcontext
+from contextvars import ContextVar, copy_context
 from functools import cache
 from typing import Any, TypeVar
 
@@ -13,6 +13,7 @@ from threadpoolctl import ThreadpoolController
 # Below this many sites, waking BLAS threads costs more than they save.
 _THREADED_FROM = 1500
 _MOST_THREADS = 8  # more would queue for the interpreter
+_OURS: ContextVar[int | None] = ContextVar("threads", default=None)
 
 T = TypeVar("T")
 
@@ -32,19 +33,40 @@ def blas_threads_for(sites: int) -> AbstractContextManager[Any]:
     return one_blas_thread() if sites < _THREADED_FROM else nullcontext()
 
 
+def _allowed() -> int:
+    if ours := _OURS.get():
+        return ours
+    pools = _controller().select(user_api="blas").info()
+    return min(min((pool["num_threads"] for pool in pools), default=1), _MOST_THREADS)
+
+
+@contextmanager
+def own_threads(enabled: bool = True) -> Iterator[None]:
+    """Hand BLAS's threads to :func:`in_threads`. Idle BLAS threads spin, and would slow ours."""
+    token = _OURS.set(_allowed() if enabled else _OURS.get())
+    try:
+        with one_blas_thread() if enabled else nullcontext():
+            yield
+    finally:
+        _OURS.reset(token)
+
+
 def in_threads(function: Callable[[Any], T], items: Iterable[Any]) -> Iterator[T]:
     """``map``, on as many threads as BLAS is allowed. Only a few results are held at a time."""
     items = list(items)
-    allowed = [pool["num_threads"] for pool in _controller().select(user_api="blas").info()]
-    workers = min(*allowed or [1], len(items), _MOST_THREADS)
-    if workers < 2:
+    if len(items) < 2 or (workers := _allowed()) < 2:
         yield from map(function, items)
         return
+
+    def alone(item: Any) -> T:
+        _OURS.set(1)
+        return function(item)
+
     with one_blas_thread(), ThreadPoolExecutor(workers) as pool:
         waiting: deque[Future[T]] = deque()
         for item in items:
             # The context carries NumPy's error state.
-            waiting.append(pool.submit(copy_context().run, function, item))
+            waiting.append(pool.submit(copy_context().run, alone, item))
             if len(waiting) > 2 * workers:
                 yield waiting.popleft().result()
         while waiting:

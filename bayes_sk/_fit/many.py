@@ -23,6 +23,7 @@ from .validation import Validation
 FOLDS = 5
 _PROBES = 32
 _TRUST = 2 / 3  # in that estimate, since a Gaussian kernel tends to be too sure of itself
+_CLEARLY = 1.5  # standard errors
 _SCALES = (0.25, 10.0)
 
 Choices = list[tuple[Array, Array]]  # some of the sites, and the columns chosen without them
@@ -49,7 +50,7 @@ def misfit_scale(data: Data, layout: Layout, held_out: Validation, choosing: Arr
 
     ``choosing`` is the part of each residual that comes from choosing the terms, which the band
     must add. And a Matérn kernel allows for fine detail that a smooth response lacks. If the
-    Gaussian kernel predicts better, the error is its error plus the difference between the two.
+    Gaussian kernel is not clearly worse, the error is its error plus whatever it gains.
     """
     weight = 1 / (held_out.mse + held_out.noise)
     if np.mean(weight * held_out.mse) > 0.5:  # the residuals then speak for themselves
@@ -60,9 +61,9 @@ def misfit_scale(data: Data, layout: Layout, held_out: Validation, choosing: Arr
         at = layout.parameters(rough_mode(partial(log_posterior, layout=layout), data, layout))
         every = [(np.ones(len(weight), dtype=bool), np.arange(data.basis.shape[1]))]
         smooth = leave_each_out(data, at, make_solver(data, at), every)
-        behind = weight @ ((held_out.residual - choosing) ** 2 - smooth.residual**2)
-        if behind > 0:
-            error *= min((weight @ smooth.mse + behind) / stated, 1.0) ** _TRUST
+        gains = weight * ((held_out.residual - choosing) ** 2 - smooth.residual**2)
+        if gains.sum() > -_CLEARLY * np.linalg.norm(gains):
+            error *= min((weight @ smooth.mse + max(gains.sum(), 0.0)) / stated, 1.0) ** _TRUST
     misfit = weight @ (held_out.mse - held_out.from_noise)
     excess = error + weight @ choosing**2 - stated
     return float(np.clip(1 + excess / max(misfit, 1e-300), *_SCALES))

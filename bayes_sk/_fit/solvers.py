@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from .._base.limits import MANY_SITES, MAX_DENSE_SITES
+from .._base.threads import one_blas_thread
 from .._base.types import Array
 from .._data.sites import Sites
 from .._kriging.data import Data, Space
@@ -58,7 +59,8 @@ def _is_noiseless(sites: Sites, x: Array, space: Space) -> bool:
     data = pilot(Data(x, y, ones * level / spread**2, ones, ones[:, None], space))
     layout = Layout(*process(space.n_inputs, whole=True), *[NUGGET] * (not stated))
     at = layout.parameters(pilot_mode(lambda part: log_posterior(part, layout), data, layout))
-    residual = Predictor(data, at).leave_one_out()[0]
+    with one_blas_thread():
+        residual = Predictor(data, at).leave_one_out()[0]
     return bool(data.total_noise(at)[0] < _NOISELESS * np.mean(residual**2))
 
 

@@ -14,6 +14,7 @@ import numpy as np
 from scipy.linalg.blas import dtrsm
 from scipy.spatial import KDTree
 
+from .._base.linalg import divide_rows
 from .._base.types import Array
 from .neighbours import closest, clusters, nearest_centre
 from .solver import Weights
@@ -125,18 +126,18 @@ class CellWeights(Weights):
 
     @cached_property
     def _whitened(self) -> Array:
-        return dtrsm(1.0, self._root, (self._cross - self._loadings @ self._u.T).T, trans_a=True)
+        return divide_rows(self._cross - self._loadings @ self._u.T, self._root.T).T
 
     @cached_property
     def _local(self) -> Array:
         """λ."""
-        return dtrsm(1.0, self._root, self._whitened)
+        return divide_rows(self._whitened.T.copy(), self._root.T, transposed=False).T
 
     @cached_property
     def _anchor_error(self) -> Array:
         """A^(-1/2) h."""
         h = self._loadings - self._local.T @ self._u
-        return dtrsm(1.0, self._solver.root, h.T, trans_a=True)
+        return divide_rows(h, self._solver.root.T).T
 
     def _coefficients(self, prepared: Prepared) -> tuple[Array, Array]:
         """What the covariances with the neighbours, and with the anchors, are multiplied by."""
@@ -145,7 +146,7 @@ class CellWeights(Weights):
         whitened = dtrsm(1.0, self._root, prepared.rest[self._sites], trans_a=True)
         local = dtrsm(1.0, self._root, whitened)
         left = prepared.at_anchors - self._u.T @ local
-        found = local, dtrsm(1.0, self._solver.anchor_root, left, lower=True, trans_a=True)
+        found = local, dtrsm(1.0, self._solver.anchor_root.T, left)
         if self._cell is not None:
             prepared.coefficients[self._cell] = found
         return found

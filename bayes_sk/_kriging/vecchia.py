@@ -14,12 +14,12 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-from scipy.linalg import cho_solve, cholesky
-from scipy.linalg.blas import dtrsm
+from scipy.linalg import cho_solve
 from scipy.linalg.lapack import dtrtri
 
+from .._base.linalg import divide_rows
 from .._base.progress import tick
-from .._base.threads import in_threads
+from .._base.threads import in_threads, own_threads
 from .._base.types import Array
 from .cells import Cells, CellWeights, Prepared
 from .data import Data
@@ -29,7 +29,7 @@ from .parameters import Parameters
 from .solver import Solver, Weights
 
 _ANCHOR_JITTER = 1e-9  # of σ². What it withholds from U stays in E, so it changes no result.
-_CACHE_VALUES = 2**16
+_ROWS = 256  # of U at a time
 _BLOCKS_A_TASK = 8
 
 
@@ -47,6 +47,7 @@ class Vecchia(Solver):
 
     local = True
 
+    @own_threads()
     def __init__(self, data: Data, at: Parameters, for_gradient: bool = False) -> None:
         super().__init__(data, at)
         assert self.shared is None
@@ -55,7 +56,7 @@ class Vecchia(Solver):
         self.anchors = self.graph.anchors @ self.z
         among = self.covariance(self.anchors, self.anchors)[0]
         np.fill_diagonal(among, self.sigma2 * (1 + _ANCHOR_JITTER))
-        self.anchor_root = cholesky(among, lower=True, check_finite=False)
+        self.anchor_root = np.linalg.cholesky(among)
         self.u = self.loadings(self.z)
 
         self._rows: list[Array] = []  # of B, for each block, over its neighbours and itself
@@ -67,7 +68,7 @@ class Vecchia(Solver):
             self._given += given
             inner += gram
             tick()
-        self.root = cholesky(inner, check_finite=False)  # upper triangle of A
+        self.root = np.linalg.cholesky(inner).T  # upper triangle of A
         self.half_log_determinant = float(np.log(self.root.diagonal()).sum())
         for block, own in self._blocks():
             self.half_log_determinant -= float(np.log(own.diagonal(block.given)).sum())
@@ -99,11 +100,12 @@ class Vecchia(Solver):
     def loadings(self, z: Array) -> Array:
         """The rows of U at stretched points."""
         result = np.empty((len(z), len(self.anchors)))
-        parts = _slices(len(z), max(_CACHE_VALUES // len(self.anchors), 1))
-        values = in_threads(lambda part: self.covariance(z[part], self.anchors)[0], parts)
-        for part, value in zip(parts, values, strict=True):
-            result[part] = value
-        return dtrsm(1.0, self.anchor_root, result.T, lower=True, overwrite_b=True).T
+
+        def fill(part: slice) -> None:
+            result[part] = divide_rows(self.covariance(z[part], self.anchors)[0], self.anchor_root)
+
+        list(in_threads(fill, _slices(len(z), _ROWS)))
+        return result
 
     def rest(self, sites: Array, u: Array) -> Array:
         """E among those sites, whose rows of U are ``u``."""
@@ -144,9 +146,11 @@ class Vecchia(Solver):
         return result
 
     def prepare(self, values: Array) -> Prepared:
-        pull = self.u.T @ self._backward(self._forward(values))
+        solved, parts = self._backward(self._forward(values)), _slices(len(values), 16 * _ROWS)
+        pull = sum(in_threads(lambda part: self.u[part].T @ solved[part], parts))
         at_anchors = cho_solve((self.root, False), pull, check_finite=False)
-        return Prepared(values - self.u @ at_anchors, at_anchors, {})
+        rest = in_threads(lambda part: values[part] - self.u[part] @ at_anchors, parts)
+        return Prepared(np.vstack(list(rest)), at_anchors, {})
 
     def whiten(self, values: Array) -> Array:
         rest, at_anchors, _ = self.prepare(values)
@@ -204,19 +208,23 @@ class Vecchia(Solver):
     def _through_anchors(self, by_u: Array) -> Array:
         """From the gradient in U, which is overwritten, to that in the sites, over 2σ²."""
         z, anchors, root = self.z, self.anchors, self.anchor_root
-        cross = dtrsm(1.0, root, by_u.T, lower=True, trans_a=True, overwrite_b=True).T
-        among = dtrsm(-1.0, root, self.u.T @ cross, lower=1, trans_a=1)
+
+        def of_part(part: slice) -> tuple[Array, Array, Array]:
+            cross = divide_rows(by_u[part], root, transposed=False)
+            pairs = cross * self.covariance(z[part], anchors, slope=True)[1]
+            pulls = _pull(pairs, z[part], anchors), _pull(pairs.T, anchors, z[part])
+            return *pulls, cross.T @ self.u[part]
+
+        by_z, by_anchors, among = np.empty_like(z), np.zeros_like(anchors), np.zeros_like(root)
+        parts = _slices(len(z), _ROWS)
+        for part, found in zip(parts, in_threads(of_part, parts), strict=True):
+            by_z[part] = found[0]
+            by_anchors += found[1]
+            among -= found[2]
+        divide_rows(among, root, transposed=False)
         among = 0.5 * (among + among.T) * self.covariance(anchors, anchors, slope=True)[1]
         np.fill_diagonal(among, 0.0)
-
-        def of_part(part: slice) -> tuple[Array, Array]:
-            pairs = cross[part] * self.covariance(z[part], anchors, slope=True)[1]
-            return _pull(pairs, z[part], anchors), _pull(pairs.T, anchors, z[part])
-
-        parts = _slices(len(z), max(_CACHE_VALUES // len(anchors), 1))
-        at_sites, at_anchors = zip(*in_threads(of_part, parts), strict=True)
-        by_anchors = sum(at_anchors) + _pull(among, anchors, anchors)
-        return np.vstack(at_sites) + self.graph.anchors.T @ by_anchors
+        return by_z + self.graph.anchors.T @ (by_anchors + _pull(among, anchors, anchors))
 
     def weights(self, z: Array, shared: Array | None = None) -> Weights:
         return CellWeights(self, z)

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from .._base.threads import own_threads
 from .._base.types import Array
 from .._data.arrays import Runs
 from .._data.bounds import as_pair, bounds_text
@@ -56,7 +57,8 @@ class Ensemble:
             weights = model_weights(fits[0].design.sites.mean - np.array(held_out))
         ensemble, runs = cls(members, weights, None, inferred), without_copies(runs)[0]
         site, means = group_rows(runs.x)[0], weights @ held_out if held_out else None
-        return replace(ensemble, runs=learn_runs(ensemble.mixture, runs, site, means))
+        with own_threads(fits[0].design.many):
+            return replace(ensemble, runs=learn_runs(ensemble.mixture, runs, site, means))
 
     @cached_property
     def used(self) -> list[StochasticKriging | Posterior]:

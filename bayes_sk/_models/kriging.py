@@ -16,6 +16,7 @@ from .._data.arrays import check_runs
 from .._fit.mixture import Mixture
 from .._fit.record import Fit
 from .._fit.settings import Settings
+from .._fit.solvers import made_dense
 from .._storage.fields import from_pickle, to_pickle
 from .._storage.model_file import Contents
 from .description import Description
@@ -100,7 +101,8 @@ class StochasticKriging(Surrogate, RegressorMixin, BaseEstimator):
         The Gaussian log density of the site means at ``theta_``, ``sigma2_`` and ``beta_``, or
         under ``hold_beta`` at the least-squares β. Under a link, the means are linearised.
     variance_factor_ : float
-        What cross-validation typically multiplies the variance by between sites; at least 1.
+        What cross-validation typically multiplies the variance by between sites. It is at least 1,
+        except under the Vecchia solver.
     n_features_in_ : int
     feature_names_in_ : ndarray of str
         Present when ``X`` has string column names.
@@ -242,7 +244,7 @@ class StochasticKriging(Surrogate, RegressorMixin, BaseEstimator):
         self._require_fit()
         from .._bayes.full_model import full_model
 
-        return full_model(self._fit)
+        return full_model(made_dense(self._fit, "pymc_model"))
 
     def sample_posterior(
         self,
@@ -290,8 +292,9 @@ class StochasticKriging(Surrogate, RegressorMixin, BaseEstimator):
             probability("target_accept", target_accept),
             bool(progress),
         )
-        chain = sample(self._fit, terms == "average", run, generator(random_state))
-        return Posterior(self._fit, chain)._finish(progress)
+        fit = made_dense(self._fit, "sample_posterior")
+        chain = sample(fit, terms == "average", run, generator(random_state))
+        return Posterior(fit, chain)._finish(progress)
 
     def summary(self) -> Summary:
         """Return a verdict on the fit, then its data, terms, hyperparameters and warnings."""

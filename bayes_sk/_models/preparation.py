@@ -8,7 +8,7 @@ import pandas as pd
 
 from .._base.limits import max_candidates
 from .._base.progress import tick
-from .._base.threads import blas_threads_for
+from .._base.threads import blas_threads_for, own_threads
 from .._base.types import Array
 from .._chaos.basis import Family, evaluate, family_for
 from .._chaos.lar import independent_columns
@@ -53,7 +53,8 @@ def prepare(runs: Runs, settings: Settings) -> Prepared:
             layout = Layout(
                 *(entry for entry in design.carrying(True).layout if entry.name != "ridge")
             )
-            output, working = linearise(output, design.plain, sites.mean, layout)
+            with own_threads(design.many):
+                output, working = linearise(output, design.plain, sites.mean, layout)
     return Prepared(replace(design, output=output, working=working), selector, runs, site, warnings)
 
 
@@ -121,11 +122,11 @@ def _plain_design(
     variance, x = sites.variance / output.spread**2, inputs.coordinates(sites.x)
     seeds = runs.seeds is not None and bool(recurring(site, runs.seeds).any())
     solver = choose_solver(settings, sites, x, Space(settings.kernel, inputs.owner), seeds)
-    families, selector = _candidates(inputs, sites, settings, warnings)
-
-    tick("Estimating the noise")
     smooth = settings.noise == "smooth"
-    noise = estimate_noise(x, inputs.owner, variance, sites.dof, smooth, solver)
+    with own_threads(solver == "vecchia"):
+        families, selector = _candidates(inputs, sites, settings, warnings)
+        tick("Estimating the noise")
+        noise = estimate_noise(x, inputs.owner, variance, sites.dof, smooth, solver)
     if noise.nugget_prior and settings.optimizer is None:
         raise ValueError(
             "optimizer=None needs the noise to be known, but too few sites are replicated. Pass "
@@ -134,7 +135,8 @@ def _plain_design(
     terms = selector.candidates.terms
     design = Design(settings, inputs, output, sites, noise, families, terms, solver=solver)
     if smooth and noise.nugget_prior:
-        design = replace(design, noise=shape_from_residuals(noise, design.plain))
+        with own_threads(design.many):
+            design = replace(design, noise=shape_from_residuals(noise, design.plain))
     return design, replace(selector, many=design.many)
 
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from .._base.limits import MANY_SITES
 from .._base.progress import reporting, tick
-from .._base.threads import blas_threads_for
+from .._base.threads import blas_threads_for, own_threads
 from .._data.arrays import Runs
 from .._fit import band, many
 from .._fit.band import Band
@@ -31,7 +31,7 @@ def fit_runs(runs: Runs, settings: Settings) -> Fit:
 def _fit(runs: Runs, settings: Settings) -> Fit:
     tick("Preparing the sites")
     design, selector, runs, site, warnings = prepare(runs, settings)
-    with blas_threads_for(k := len(design.sites)):
+    with blas_threads_for(k := len(design.sites)), own_threads(design.many):
         tick("Choosing the terms")
         data = design.data(np.arange(len(design.candidates)))
         selected, path = selector(data.basis, data.x, data.y)

@@ -40,22 +40,31 @@ def _one_design(mixture: Mixture, paths: int, rng: np.random.Generator) -> Varia
     inputs, output, d = mixture.inputs, mixture.design.output, len(mixture.inputs.names)
     unit = qmc.Sobol(2 * d, rng=rng).random(_POINTS)
     a, b = inputs.quantiles(unit[:, :d]), inputs.quantiles(unit[:, d:])
-    surfaces = mixture.surfaces(paths, rng)
+    surfaces = mixture.surfaces(paths, rng) if paths else None
+
+    mixed = [np.where(np.arange(d) == j, b, a) for j in np.flatnonzero(inputs.active)]
 
     def functions(x: Array) -> Array:
-        return np.column_stack([mixture.mean_and_std(x, False)[0], surfaces(x)]) / output.spread
+        random = [] if surfaces is None else [surfaces(x)]
+        return np.column_stack([mixture.mean_and_std(x, False)[0], *random]) / output.spread
 
-    mixed = [functions(np.where(np.arange(d) == j, b, a)) for j in np.flatnonzero(inputs.active)]
-    return pick_freeze(functions(a), functions(b), np.array(mixed))
+    if mixture.design.many:  # one call factorises each cell once
+        values = functions(np.vstack([a, b, *mixed])).reshape(len(mixed) + 2, _POINTS, -1)
+    else:
+        values = np.array([functions(x) for x in (a, b, *mixed)])
+    return pick_freeze(values[0], values[1], values[2:])
 
 
 def sobol_indices(mixture: Mixture, level: float, rng: np.random.Generator) -> pd.DataFrame:
     consequence = "Sobol indices take them as independent, and so describe impossible settings."
     warn_if_dependent(mixture.inputs, mixture.sites.x, consequence)
     designs = int(np.clip(len(mixture), 16, 64))
+    paths = np.full(designs, _PATHS // designs)
+    if mixture.design.many:  # surfaces cost far more than the mean there, and differ little
+        paths *= np.arange(designs) % 4 == 0
     parts = [
-        _one_design(mixture.component(draw), _PATHS // designs, rng)
-        for draw in np.repeat(*mixture.spread_draws(designs))
+        _one_design(mixture.component(draw), int(own), rng)
+        for draw, own in zip(np.repeat(*mixture.spread_draws(designs)), paths, strict=True)
     ]
     fields = list(zip(*parts, strict=True))
     best = Variances(*(np.mean([part[..., 0] for part in field], axis=0) for field in fields))

@@ -14,6 +14,7 @@ from .variance import Variance, are_sites, as_plan, spend
 
 _POINTS = 512  # reference points, which are also the candidates for new sites
 _MOST_SITES = 1000  # existing sites considered for replication
+_MOST_SCREENED = 5000
 _MOST_CANDIDATES = 1000
 _DRAWS = 8
 
@@ -31,6 +32,8 @@ def space_filling(inputs: InputMap, rng: np.random.Generator) -> tuple[Array, Ar
 
 
 def _most_uncertain(mixture: Mixture, x: Array, most: int) -> Array:
+    if mixture.design.many:  # a share of them holds uncertain ones enough
+        x = x[:: len(x) // _MOST_SCREENED + 1]
     return x if len(x) <= most else x[np.argsort(-mixture.mean_and_std(x)[1])[:most]]
 
 

@@ -213,7 +213,7 @@ X0, Y0 = base()
         ),
         ((pd.DataFrame({"day": pd.date_range("2020", periods=50)}), Y0), "'day' of X holds dates"),
         ((pd.DataFrame(np.tile(X0, 2), columns=["a", "a"]), Y0), "more than one column named 'a'"),
-        ((np.arange(50_000.0)[:, None], np.ones(50_000)), "10,000 distinct rows.*subset"),
+        ((np.arange(2e5)[:, None], np.ones(200_000)), "150,000 distinct rows.*subset"),
         ((np.ones((5, 101)), np.ones(5)), "limit is 100 inputs"),
     ],
 )
