@@ -46,7 +46,7 @@ def log_volume(target: Target, point: Array) -> tuple[float, Array]:
 def each_given_the_rest(target: Target, point: Array, residual: Array) -> Array:
     """The log density of each site, given the others."""
     solver = Dense(target.data, target.parameters(point))
-    precision, pull = solver.inverse_diagonal(), solver.prepare(residual[:, None])[:, 0]
+    precision, pull = solver.inverse_diagonal, solver.prepare(residual[:, None])[:, 0]
     return 0.5 * (np.log(precision / (2 * np.pi)) - pull**2 / precision)
 
 

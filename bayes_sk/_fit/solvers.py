@@ -17,6 +17,7 @@ from .record import Fit
 from .settings import Settings
 
 _NOISELESS = 0.01  # noise variance over a pilot fit's squared error, below which neighbours lose
+_ROUNDING = 1e-6  # of the variance of the response; less noise than this is none
 
 
 def choose_solver(settings: Settings, sites: Sites, x: Array, space: Space, seeds: bool) -> str:
@@ -61,7 +62,7 @@ def _is_noiseless(sites: Sites, x: Array, space: Space) -> bool:
     at = layout.parameters(pilot_mode(lambda part: log_posterior(part, layout), data, layout))
     with one_blas_thread():
         residual = Predictor(data, at).leave_one_out()[0]
-    return bool(data.total_noise(at)[0] < _NOISELESS * np.mean(residual**2))
+    return bool(data.total_noise(at)[0] < max(_NOISELESS * np.mean(residual**2), _ROUNDING))
 
 
 def made_dense(fit: Fit, call: str) -> Fit:
