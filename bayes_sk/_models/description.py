@@ -18,6 +18,7 @@ class Description:
     inputs: InputMap
     sites: Sites
     output: str
+    bounds: tuple[float, float]  # of the output; an open end is infinite
     path: Path | None = None  # of LAR
     criterion: str = ""  # what the path's errors are
     trend: tuple[str, ...] = ()  # the terms of the MAP fit
@@ -28,7 +29,8 @@ class Description:
         design, corrected = fit.design, fit.design.settings.criterion == "corrected_loo"
         criterion = "corrected " * corrected + "leave-one-out error"
         trend = tuple(design.term_names(fit.columns))
-        about = (design.inputs, design.sites, design.output.name)
+        output = design.output
+        about = (design.inputs, design.sites, output.name, (output.low, output.high))
         return cls(*about, fit.path, criterion, trend, inclusion)
 
     def points(self, X: Any) -> Array:

@@ -55,8 +55,8 @@ class Surrogate(Questions):
         return x
 
     def _description(self) -> Description:
-        mixture = self._mixture
-        return Description(mixture.inputs, mixture.sites, mixture.design.output.name)
+        mixture, output = self._mixture, self._mixture.design.output
+        return Description(mixture.inputs, mixture.sites, output.name, (output.low, output.high))
 
     @abstractmethod
     def _refitted(self, X: Any, y: Array, **known: Any) -> "Surrogate":

@@ -1,6 +1,6 @@
 """Figures on Matplotlib. Each takes a fitted estimator or a posterior, and returns its axes."""
 
-from ._contour import plot_contour
+from ._contour import plot_contour, plot_surfaces
 from ._decisions import plot_optimum, plot_plan, plot_regret, plot_threshold
 from ._inferred import plot_inferred
 from ._response import plot_bands, plot_fit, plot_noise
@@ -21,5 +21,6 @@ __all__ = [
     "plot_plan",
     "plot_regret",
     "plot_sobol",
+    "plot_surfaces",
     "plot_threshold",
 ]

@@ -1,17 +1,21 @@
 """The response and its noise over two inputs."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.patheffects import withStroke
+from matplotlib.ticker import MaxNLocator
 
 from .._base.arguments import choice, whole_number
+from .._base.types import Array
 from .._models.asking import finite
+from .._models.description import Description
 from .._models.surrogate import Surrogate, describe
-from ._slices import Slice
-from ._style import ACCENT, TEXT, axes, label, legend
+from ._slices import Slice, common_settings
+from ._style import ACCENT, TEXT, axes, label, legend, panels
 
 
 def _filling(levels: Any) -> dict[str, Any]:
@@ -33,6 +37,21 @@ def _mark(ax: Axes, grid: Any, surfaces: Any, limit: float, style: str, width: f
     return bool(crossing)
 
 
+def _plane(about: Description, inputs: Sequence[str | int] | None, at: Any) -> Slice:
+    numeric = np.flatnonzero(about.inputs.active & ~about.inputs.categorical)[:2]
+    plane = Slice(about, [about.inputs.names[j] for j in numeric] if inputs is None else inputs, at)
+    if len(plane.free) != 2 or plane.free[0] == plane.free[1]:
+        raise ValueError("A contour plot needs two different inputs. For one, use plot_fit.")
+    if plane.is_points(0) or plane.is_points(1):
+        raise ValueError("A category has no contours. Hold it with at=, or use plot_fit along it.")
+    return plane
+
+
+def _scatter_sites(ax: Axes, about: Description, names: Sequence[str]) -> None:
+    x = about.sites.x[:, [about.inputs.position(name) for name in names]]
+    ax.plot(*x.T, "o", mfc="white", mec="black", mew=0.5, ms=3)
+
+
 def plot_contour(
     model: Surrogate,
     inputs: Sequence[str | int] | None = None,
@@ -48,23 +67,14 @@ def plot_contour(
     ``of`` is ``"mean"``, ``"std"`` (the uncertainty of the mean) or ``"noise"`` (the deviation of
     one run). ``at`` sets the other inputs, as in :func:`plot_fit`. ``levels`` is about how many
     contours to draw, or their values. ``limit`` marks one value with a line; for the mean, dashed
-    lines bound where the 95% band holds that value.
+    lines bound where the 95% band holds that value. To compare models, see :func:`plot_surfaces`.
     """
     choice("of", of, ("mean", "std", "noise"))
     filling = _filling(levels)
     limit = None if limit is None else finite("limit", limit)
-    about = describe(model)
-    numeric = [
-        about.inputs.names[j]
-        for j in np.flatnonzero(about.inputs.active & ~about.inputs.categorical)
-    ]
-    plane = Slice(about, numeric[:2] if inputs is None else inputs, at)
-    if len(plane.free) != 2 or plane.free[0] == plane.free[1]:
-        raise ValueError("A contour plot needs two different inputs. For one, use plot_fit.")
-    if plane.is_points(0) or plane.is_points(1):
-        raise ValueError("A category has no contours. Hold it with at=, or use plot_fit along it.")
+    plane = _plane(about := describe(model), inputs, at)
     grid = np.meshgrid(*plane.ticks(50))
-    points, ax = plane.points(*grid), axes(ax, 4.4)
+    points, ax = plane.points(*grid), axes(ax, 4.8)
     if of == "noise":
         values, name = np.sqrt(model.predict_noise(points)), "deviation of one run"
     else:
@@ -80,5 +90,42 @@ def plot_contour(
             ax.plot([], [], "--", color=ACCENT, lw=1, label="95% band")
         legend(ax)
     plane.dress(ax.xaxis, ax.yaxis)
-    ax.plot(*about.sites.x[:, plane.free].T, "o", mfc="white", mec="black", mew=0.5, ms=3)
+    _scatter_sites(ax, about, plane.names)
     return label(ax, plane.names[0], plane.names[1], plane.title)
+
+
+def plot_surfaces(
+    models: Mapping[str, Surrogate],
+    inputs: Sequence[str | int] | None = None,
+    *,
+    at: Mapping[str, Any] | None = None,
+    levels: int | Sequence[float] = 12,
+    truth: Callable[[pd.DataFrame], Any] | None = None,
+    ax: Sequence[Axes] | None = None,
+) -> Array:
+    """Draw each model's mean over two inputs side by side, on one colour scale.
+
+    ``models`` is a dict by name. ``truth`` maps a DataFrame of points to the true mean, which
+    gets a last panel. ``ax`` holds one axes for each panel. The other arguments are those of
+    :func:`plot_contour`. Returns an array of axes.
+    """
+    filling = _filling(levels)
+    plane, _ = common_settings(models, lambda about: _plane(about, inputs, at))
+    grid = np.meshgrid(*plane.ticks(50))
+    points, abouts = plane.points(*grid), [describe(model) for model in models.values()]
+    surfaces = [(name, model.predict(points)) for name, model in models.items()]
+    if truth is not None:
+        surfaces.append(("truth", truth(points)))
+    values = np.array([np.reshape(own, grid[0].shape) for _, own in surfaces])
+    if np.ndim(levels) == 0:
+        filling["levels"] = MaxNLocator(filling["levels"]).tick_values(values.min(), values.max())
+    found = panels(ax, len(surfaces))
+    for panel, (name, _), own in zip(found, surfaces, values, strict=True):
+        filled = panel.contourf(*grid, own, cmap="cividis", **filling)
+        plane.dress(panel.xaxis, panel.yaxis)
+        label(panel, plane.names[0], plane.names[1], f"{name}\n{plane.title}".strip())
+    for panel, about in zip(found, abouts, strict=False):
+        _scatter_sites(panel, about, plane.names)
+    bar = found[0].figure.colorbar(filled, ax=list(found))
+    bar.set_label(f"{plane.about.output}: mean", **TEXT)
+    return found

@@ -14,7 +14,7 @@ from .._questions.optimum import Optimum
 from .._questions.threshold import Threshold
 from ._response import plot_fit
 from ._slices import Slice, line_through
-from ._style import ACCENT, DARK, LIGHT, axes, label, legend, panels
+from ._style import ACCENT, DARK, LIGHT, axes, label, legend, panels, shared_legend
 
 
 def _one(model: Any, output: str | None) -> Surrogate:
@@ -46,6 +46,8 @@ def _shares(ax: Axes, line: Slice, values: Array) -> None:
     style = {"align": "edge", "color": ACCENT, "alpha": 0.45, "label": "where the optimum may lie"}
     ax.bar(left, height * counts / max(counts.max(), 1), width, low - height, **style)  # type: ignore[arg-type]
     ax.set_ylim(low - height, high)
+    least, most = line.about.bounds
+    ax.set_yticks([y for y in ax.get_yticks() if max(low, least) <= y <= min(high, most)])
 
 
 def plot_optimum(model: Surrogate, optimum: Optimum, *, ax: Any = None) -> Array:
@@ -71,13 +73,7 @@ def plot_optimum(model: Surrogate, optimum: Optimum, *, ax: Any = None) -> Array
         style = {"fmt": "*", "ms": 11, "color": ACCENT, "capsize": 4, "zorder": 5}  # type: ignore[assignment]
         panel.errorbar(best[line.free[0]], optimum.mean, reach, label="best setting", **style)  # type: ignore[arg-type]
         _shares(panel, line, about.points(draws)[:, line.free[0]] if len(draws) else np.empty(0))
-        legend(panel)
-        if ax is None or panel is not found[0]:
-            panel.get_legend().remove()
-    if ax is None:
-        place = {"loc": "outside lower center", "ncols": min(2 * len(found), 3)}
-        entries = found[0].get_legend_handles_labels()
-        found[0].figure.legend(*entries, fontsize="small", frameon=False, **place)
+    shared_legend(found, ax is None)
     return found
 
 

@@ -7,7 +7,7 @@ import numpy as np
 from matplotlib.ticker import MaxNLocator
 
 from .._base.types import Array
-from ._style import DARK, MID, TEXT, label, legend, panels
+from ._style import DARK, MID, TEXT, label, panels, shared_legend
 
 
 def _edges(values: Array, logarithmic: bool) -> Array:
@@ -42,5 +42,5 @@ def plot_inferred(idata: Any, *, ax: Any = None) -> Array:
         elif posterior.dtype.kind == "i":
             panel.xaxis.set_major_locator(MaxNLocator(integer=True))
         label(panel, name, "share of draws")
-    legend(found[0])
+    shared_legend(found, ax is None)
     return found

@@ -11,8 +11,8 @@ from matplotlib.figure import Figure
 from .._base.types import Array
 from .._data.arrays import check_outputs
 from .._models.surrogate import Surrogate, describe
-from ._slices import Slice, line_through
-from ._style import ACCENT, DARK, LIGHT, MID, axes, label, legend
+from ._slices import Slice, common_settings, line_through
+from ._style import ACCENT, DARK, LIGHT, MID, axes, label, legend, shared_legend
 
 
 def _band(ax: Axes, line: Slice, x: Array, band: Any, color: str, name: str, width: float) -> None:
@@ -29,7 +29,47 @@ def _curve(ax: Axes, line: Slice, x: Array, y: Any, style: str, **options: Any) 
     if line.is_points():
         ax.plot(x, np.asarray(y), "D" if style == "-" else "x", **options)
     else:
-        ax.plot(x, np.asarray(y), style + "." * (len(x) < 30), **options)
+        ax.plot(x, np.asarray(y), "." * (len(x) < 30) + style, **options)
+
+
+def _data(ax: Axes, line: Slice, x: Array, y: Array, name: str, runs: bool = False) -> None:
+    """Sites or runs. At a category's level they stand aside, so that the prediction shows."""
+    style: dict[str, Any] = {"marker": "o", "mfc": "white", "mec": "black", "mew": 0.7}
+    style["ms"] = 4 if len(x) < 100 else 2
+    if runs:
+        style = {"marker": ".", "color": "0.45", "ms": 2.5}
+    aside = line.is_points() * (-0.1 if runs else 0.1)
+    ax.plot(x[:, line.free[0]] + aside, y, ls="", label=name, **style)
+
+
+def _quartiles(ax: Axes, line: Slice, x: Array, model: Surrogate) -> None:
+    """Of one run. Unlike ``predict_quantile``, bands do not warn of a fit that holds no runs."""
+    points = line.points(x)
+    low, high = model.predict_interval(points, 0.5, of="run")
+    median = model.predict_interval(points, 1e-9, of="run")[0]
+    if line.is_points():  # a stroke across each level's bar
+        x = (x[:, None] + [-0.25, 0.25, np.nan]).ravel()
+    for y, name, style in (
+        (median, "median run", "--"),
+        (low, "quartiles of a run", ":"),
+        (high, "_upper quartile", ":"),
+    ):
+        ax.plot(x, np.repeat(y, len(x) // len(y)), color="0.25", ls=style, lw=1, label=name)
+
+
+def _noise_ratio(model: Surrogate, line: Slice, x: Array) -> Array:
+    """The deviation of a run where each point meets the slice, over that at the point itself."""
+    there = model.predict_noise(line.points(x[:, line.free[0]]))
+    own = model.predict_noise(line.inputs.frame(x))
+    return np.sqrt(np.divide(there, own, out=np.ones(len(x)), where=own > 0))
+
+
+def _moved(model: Surrogate, line: Slice, x: Array, y: Array) -> Array:
+    """Values on the slice that lie as many deviations from the prediction as ``y`` does at x."""
+    if not line.held:
+        return y
+    residual = (y - model.predict(line.inputs.frame(x))) * _noise_ratio(model, line, x)
+    return np.clip(model.predict(line.points(x[:, line.free[0]])) + residual, *line.about.bounds)
 
 
 def plot_fit(
@@ -45,12 +85,13 @@ def plot_fit(
 ) -> Axes:
     """Draw the mean response along one input, with its bands and the data.
 
-    With several inputs this is a slice. The data are then moved onto it by the fitted effect of
-    the other inputs, so that they keep their residuals.
+    With several inputs this is a slice. The data are then moved onto it: each point keeps its
+    distance from the prediction, counted in deviations of a run, and stays within the output's
+    bounds.
 
     Parameters
     ----------
-    model : StochasticKriging or Posterior
+    model : StochasticKriging, Emulator or posterior
     input : str or int, optional
         The input to vary; the first by default.
     at : dict, optional
@@ -62,32 +103,29 @@ def plot_fit(
     truth : callable, optional
         Maps a DataFrame of points to the true mean.
     run_band : bool
-        Also draw the band for one run.
+        Also draw the band for one run, with its median and quartiles.
     ax : Axes, optional
+        The legend goes below the axes if their figure has a layout engine, as one from
+        ``plt.subplots(layout="constrained")`` does. Otherwise it goes within them.
     """
     if runs is not None and not (isinstance(runs, tuple | list) and len(runs) == 2):
         raise ValueError("runs must be a pair (X, y), such as (frame, frame['y']).")
     line = line_through(describe(model), input, at)
-    about, (grid,), (j,) = line.about, line.ticks(200), line.free
+    about, (grid,) = line.about, line.ticks(200)
     points, ax = line.points(grid), axes(ax)
-
-    def moved(x: Array, y: Array) -> Array:
-        if not line.held:
-            return y
-        return y - model.predict(about.inputs.frame(x)) + model.predict(line.points(x[:, j]))
-
     if run_band:
         band = model.predict_interval(points, level, of="run")
         _band(ax, line, grid, band, LIGHT, f"{100 * level:g}% band, one run", 0.5)
     band = model.predict_interval(points, level)
     _band(ax, line, grid, band, MID, f"{100 * level:g}% band, mean", 0.3)
+    if run_band:
+        _quartiles(ax, line, grid, model)
     if runs is not None:
         x = about.points(runs[0])
         y = check_outputs(*runs, len(x))
-        ax.plot(x[:, j], moved(x, y), ".", color="0.45", ms=2.5, label="runs")
+        _data(ax, line, x, _moved(model, line, x, y), "runs", runs=True)
     sites, name = about.sites, "site means" + ", moved to the slice" * bool(line.title)
-    y, size = moved(sites.x, sites.mean), 4 if len(sites) < 100 else 2
-    ax.plot(sites.x[:, j], y, "o", mfc="white", mec="black", mew=0.7, ms=size, label=name)
+    _data(ax, line, sites.x, _moved(model, line, sites.x, sites.mean), name)
     _curve(ax, line, grid, model.predict(points), "-", color=DARK, label="prediction")
     if truth is not None:
         _curve(ax, line, grid, truth(points), "--", color=ACCENT, label="truth")
@@ -110,12 +148,7 @@ def plot_bands(
     ``models`` is a dict by name, and ``ax`` holds one axes for each. The other arguments are
     those of :func:`plot_fit`. Returns an array of axes.
     """
-    if not (isinstance(models, Mapping) and models):
-        raise ValueError(
-            "models must be a dict by name, such as {'MAP': model, 'Bayes': posterior}."
-        )
-    line = line_through(describe(next(iter(models.values()))), input, at)
-    at = line.inputs.frame(line.base[None]).to_dict("records")[0]
+    line, at = common_settings(models, lambda about: line_through(about, input, at))
     panels = np.ravel(np.asarray(ax, dtype=object))
     if ax is None:
         import matplotlib.pyplot as plt
@@ -128,12 +161,7 @@ def plot_bands(
         plot_fit(model, line.names[0], at=at, level=level, truth=truth, run_band=False, ax=panel)
         title = f"{name}\n{line.title}".strip()
         label(panel, line.names[0], line.about.output * (panel is panels[0]), title)
-        if ax is None or panel is not panels[0]:
-            panel.get_legend().remove()
-    if ax is None:
-        entries = panels[0].get_legend_handles_labels()
-        place = {"loc": "outside lower center", "ncols": min(2 * len(panels), 4)}
-        panels[0].figure.legend(*entries, fontsize="small", frameon=False, **place)
+    shared_legend(panels, ax is None)
     limits = np.array([panel.get_ylim() for panel in panels])
     for panel in panels:
         panel.set_ylim(limits.min(), limits.max())
@@ -149,16 +177,16 @@ def plot_noise(
 ) -> Axes:
     """Draw the deviation of one run along one input, with each site's own.
 
-    The arguments are those of :func:`plot_fit`. For two inputs see :func:`plot_contour`.
+    With several inputs this is a slice, and each site's deviation is moved onto it by the fitted
+    effect of the other inputs. The arguments are those of :func:`plot_fit`. For two inputs see
+    :func:`plot_contour`.
     """
     line = line_through(describe(model), input, at)
     sites, (grid,), ax = line.about.sites, line.ticks(200), axes(ax)
-    name = "each site's own" + ", on or off the slice" * bool(line.title)
+    name = "each site's own" + ", moved to the slice" * bool(line.title)
     if not np.isnan(sites.variance).all():
-        x = sites.x[:, line.free[0]]
-        ax.plot(
-            x, np.sqrt(sites.variance), "o", mfc="white", mec="black", mew=0.7, ms=4, label=name
-        )
+        ratio = _noise_ratio(model, line, sites.x) if line.held else 1.0
+        _data(ax, line, sites.x, ratio * np.sqrt(sites.variance), name)
     deviation = np.sqrt(model.predict_noise(line.points(grid)))
     _curve(ax, line, grid, deviation, "-", color=DARK, label="noise surface")
     ax.set_ylim(bottom=0)
@@ -172,9 +200,8 @@ def overview(models: Mapping[str, Surrogate]) -> Figure:
     slices = [(m, name) for m in models.values() for name in describe(m).inputs.active_names]
     columns = min(len(slices) // len(models), 3)
     rows = -(-len(slices) // columns)
-    figure = Figure((1.5 + 4.0 * columns, 0.4 + 3.4 * rows), layout="constrained")
+    figure = Figure((1.5 + 4.0 * columns, 0.8 + 3.4 * rows), layout="constrained")
     for number, (model, name) in enumerate(slices):
-        plot_fit(model, name, ax=(panel := figure.add_subplot(rows, columns, number + 1)))
-        if number:
-            panel.legend().remove()
+        plot_fit(model, name, ax=figure.add_subplot(rows, columns, number + 1))
+    shared_legend(figure.axes, whole_figure=True)
     return figure

@@ -1,7 +1,7 @@
 """Lines and planes through the inputs, with the other inputs held at real settings."""
 
 import textwrap
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -13,6 +13,7 @@ from .._base.text import within
 from .._base.types import Array
 from .._data import typed
 from .._models.description import Description
+from .._models.surrogate import describe
 from ._style import TEXT
 
 
@@ -43,7 +44,8 @@ class Slice:
         inputs = self.inputs
         if spec := inputs.categories[j]:
             return str(spec.levels[int(self.base[j])])
-        return within(self.base[j], inputs.high[j] - inputs.low[j], 3)
+        value, span = self.base[j], inputs.high[j] - inputs.low[j]
+        return f"{value:.0f}" if inputs.discrete[j] and not value % 1 else within(value, span, 3)
 
     def ticks(self, size: int) -> list[Array]:
         """Values that each free input can take, over its range."""
@@ -63,10 +65,21 @@ class Slice:
         for axis, j in zip(axes, self.free, strict=True):
             if spec := self.inputs.categories[j]:
                 axis.set_ticks(range(len(spec.levels)), list(map(str, spec.levels)), **TEXT)
+                axis.axes.set(**{f"{axis.axis_name}lim": (-0.5, len(spec.levels) - 0.5)})  # type: ignore[attr-defined]
             elif self.inputs.log[j]:
                 axis.axes.set(**{f"{axis.axis_name}scale": "log"})  # type: ignore[attr-defined]
             elif typed.is_whole(self.inputs.specs[j]):
-                axis.set_major_locator(MaxNLocator(integer=True))
+                axis.set_major_locator(MaxNLocator("auto", integer=True, steps=[1, 2, 5, 10]))
+
+
+def common_settings(models: Any, free: Callable[[Description], Slice]) -> tuple[Slice, Any]:
+    """The first model's slice, and the ``at`` that puts the other models on it too."""
+    if not (isinstance(models, Mapping) and models):
+        raise ValueError(
+            "models must be a dict by name, such as {'MAP': model, 'Bayes': posterior}."
+        )
+    first = free(describe(next(iter(models.values()))))
+    return first, first.inputs.frame(first.base[None]).to_dict("records")[0]
 
 
 def line_through(about: Description, name: str | int | None, at: Mapping[str, Any] | None) -> Slice:

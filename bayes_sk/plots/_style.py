@@ -1,16 +1,20 @@
 """What the figures share. Series differ in lightness and line style, never in hue alone."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.legend import Legend
+
+from .._base.types import Array
 
 DARK, MID, LIGHT, ACCENT = "#08306b", "#6baed6", "#d4e6f4", "#d55e00"
 TEXT: dict[str, Any] = {"parse_math": False, "usetex": False}  # a name is never typeset
 
 
-def axes(ax: Axes | None, height: float = 3.8) -> Axes:
+def axes(ax: Axes | None, height: float = 4.4) -> Axes:
     if ax is not None:
         return ax
     import matplotlib.pyplot as plt
@@ -25,9 +29,41 @@ def label(ax: Axes, x: str, y: str = "", title: str = "") -> Axes:
     return ax
 
 
-def legend(ax: Axes, **options: Any) -> None:
-    for text in ax.legend(fontsize="small", **options).get_texts():
+def _as_text(made: Legend) -> Legend:
+    for text in made.get_texts():
         text.update(TEXT)
+    return made
+
+
+def _widest(make: Callable[..., Legend], room: float) -> None:
+    """Keep the legend with the most columns that fits in that many pixels."""
+    for columns in (4, 3, 2, 1):
+        made = _as_text(make(ncols=columns, fontsize="small", frameon=False, columnspacing=1.2))
+        if columns == 1 or made.get_window_extent().width <= room:
+            return
+        made.remove()
+
+
+def legend(ax: Axes) -> None:
+    """Below the axes, clear of the data. Only a figure with a layout engine makes room there."""
+    figure = ax.get_figure(root=True)
+    if figure is None or figure.get_layout_engine() is None:
+        _as_text(ax.legend(fontsize="small"))
+    else:
+        below = {"loc": "upper center", "bbox_to_anchor": (0.5, 0), "borderaxespad": 4.4}
+        _widest(partial(ax.legend, **below), 1.1 * ax.bbox.width)
+
+
+def shared_legend(panels: Sequence[Axes] | Array, whole_figure: bool) -> None:
+    """The first panel's legend for all. If they are the whole figure, it goes at the foot."""
+    for panel in panels:
+        if own := panel.get_legend():
+            own.remove()
+    entries, figure = panels[0].get_legend_handles_labels(), panels[0].figure
+    if entries[0] and whole_figure:
+        _widest(partial(figure.legend, *entries, loc="outside lower center"), figure.bbox.width)
+    elif entries[0]:
+        legend(panels[0])
 
 
 def name_rows(ax: Axes, names: Sequence[str]) -> None:

@@ -32,20 +32,20 @@ def plot_inclusion(posterior: Posterior, *, most: int = 20, ax: Axes | None = No
     if (about := describe(posterior)).inclusion is None:
         raise ValueError("Inclusion probabilities come from sample_posterior(terms='average').")
     share = about.inclusion.iloc[1 : 1 + whole_number("most", most, 1)]
-    ax, chosen = axes(ax, 1.4 + 0.22 * len(share)), share.index.isin(about.trend)
+    ax, chosen = axes(ax, 1.7 + 0.22 * len(share)), share.index.isin(about.trend)
     for rows, color, name in ((chosen, DARK, "in the MAP trend"), (~chosen, LIGHT, "not in it")):
         if rows.any():
             ax.barh(np.flatnonzero(rows), share[rows], color=color, ec=DARK, label=name)
     name_rows(ax, list(share.index))
     ax.set_xlim(0, 1)
-    legend(ax, loc="lower right")
+    legend(ax)
     return label(ax, "posterior probability of inclusion", "terms, largest first")
 
 
 def plot_sobol(indices: Surrogate | pd.DataFrame, *, ax: Axes | None = None) -> Axes:
     """Draw first-order and total Sobol indices with their intervals, from a model or its table."""
     table = indices if isinstance(indices, pd.DataFrame) else indices.sobol()
-    ax, rows = axes(ax, 1.5 + 0.45 * len(table)), np.arange(len(table))
+    ax, rows = axes(ax, 1.8 + 0.45 * len(table)), np.arange(len(table))
     for name, shift, color, text in (
         ("first", -0.2, MID, "first order"),
         ("total", 0.2, LIGHT, "total"),

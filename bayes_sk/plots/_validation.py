@@ -13,9 +13,11 @@ from ._style import ACCENT, DARK, LIGHT, MID, axes, label, legend
 
 def plot_loo(model: Surrogate, *, ax: Axes | None = None) -> Axes:
     """Draw each site's mean against its prediction from the other sites, with 95% bars."""
-    output, table, ax = describe(model).output, model.loo(), axes(ax, 4.4)
+    about, table, ax = describe(model), model.loo(), axes(ax, 4.8)
     reach, outside = 1.96 * np.hypot(table["std"], table["noise_std"]), table["z"].abs() > 1.96
-    ax.errorbar(table["observed"], table["mean"], reach, fmt="none", ecolor=MID, lw=0.8)
+    mean, (low, high) = table["mean"], about.bounds
+    reach = [np.minimum(reach, mean - low), np.minimum(reach, high - mean)]
+    ax.errorbar(table["observed"], mean, np.maximum(reach, 0), fmt="none", ecolor=MID, lw=0.8)
     for rows, marker, color, name in (
         (~outside, "o", DARK, "within"),
         (outside, "X", ACCENT, "outside"),
@@ -26,7 +28,7 @@ def plot_loo(model: Surrogate, *, ax: Axes | None = None) -> Axes:
         )
     ax.axline((table["observed"].mean(),) * 2, slope=1, color="0.3", ls="--", lw=1)
     legend(ax)
-    return label(ax, f"{output}: site mean", f"{output}: predicted without the site")
+    return label(ax, f"{about.output}: site mean", f"{about.output}: predicted without the site")
 
 
 def plot_calibration(
@@ -46,10 +48,10 @@ def plot_calibration(
         values, name = check_outputs(X, y, len(about.points(X))), f"test {of}s"
         bands = (model.predict_interval(X, level, of) for level in levels)
         inside = np.array([(low <= values) & (values <= high) for low, high in bands])
-    ax, n, grid = axes(ax, 4.4), inside.shape[1], np.linspace(0, 1, 101)
+    ax, n, grid = axes(ax, 4.8), inside.shape[1], np.linspace(0, 1, 101)
     chance = np.array(stats.binom.interval(0.95, n, grid)) / n
     ax.fill_between(grid, *chance, color=LIGHT, lw=0, label="95% range, if right and independent")
     ax.plot([0, 1], [0, 1], "--", color="0.3", lw=1)
     ax.plot(levels, inside.mean(axis=1), "o-", color=DARK, label=f"{n:,} {name}")
-    legend(ax, loc="upper left")
+    legend(ax)
     return label(ax, "probability claimed by the band", "share covered")
