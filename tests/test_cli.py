@@ -1,3 +1,4 @@
+import csv
 import io
 import subprocess
 import sys
@@ -76,3 +77,47 @@ def test_help_imports_nothing_heavy():
     done = subprocess.run(command, capture_output=True, text=True, check=True)
     assert "--posterior" in done.stdout
     assert "pymc" not in done.stderr and "numpy" not in done.stderr
+
+
+def mixed_runs(folder):
+    rng, rows = np.random.default_rng(0), []
+    for x in np.linspace(0.1, 0.9, 8):
+        for rule, extra in (("=first", 0), ("last", 1)):
+            for seed in range(4):
+                wait = (x + extra) * rng.lognormal(0, 0.2) + 0.05 * seed
+                rows.append((seed, x, rule, 3, wait, rng.normal(5 - x, 0.1)))
+    table = pd.DataFrame(rows, columns=["seed", "load", "x;=1+1", "servers", "wait", "cost"])
+    table.to_csv(folder / "mixed.csv", index=False)
+    table.iloc[::4, 1:3].to_csv(folder / "some.csv", index=False)
+    return table
+
+
+@pytest.mark.filterwarnings("default::bayes_sk.FitWarning")
+def test_seeds_bounds_categories_and_quantiles(tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    table = mixed_runs(tmp_path)
+    fit = "fit mixed.csv --output wait --inputs load,x;=1+1,servers --bounds 0,none --log load"
+    assert main([*fit.split(), "--warp", "--save", "m.nc"]) == 0
+    text = " ".join(capsys.readouterr().out.split())
+    assert all(part in text for part in ("shared seeds", "softplus", "(log scale)", "warp[load]"))
+    assert main(["predict", "m.nc", "some.csv", "--quantiles", "0.5,0.9"]) == 0
+    printed = capsys.readouterr().out
+    found = pd.read_csv(io.StringIO(printed))
+    expected = load("m.nc").predict_quantile(table.iloc[::4], 0.9)[:, 0]
+    np.testing.assert_allclose(found["q0.9"], expected)
+    for separator in ",;\t":
+        cells = [
+            cell for row in csv.reader(io.StringIO(printed), delimiter=separator) for cell in row
+        ]
+        assert not any(cell.startswith("=") for cell in cells)
+
+
+def test_several_outputs(tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    table = mixed_runs(tmp_path)
+    fit = "fit mixed.csv --outputs wait,cost --inputs load,x;=1+1 --save m.nc --plot fit.png"
+    assert main(fit.split()) == 0 and capsys.readouterr().out.count("Verdict") == 2
+    assert main(["predict", "m.nc", "some.csv"]) == 0
+    found = pd.read_csv(io.StringIO(capsys.readouterr().out))
+    np.testing.assert_allclose(found["cost_mean"], 5 - table["load"][::4], atol=0.1)
+    assert main([*fit.split(), "--warp"]) == 1 and "Leave --warp out" in capsys.readouterr().err

@@ -6,7 +6,7 @@ keeps a band of about its standard error. log c has a normal prior, and at each 
 updated by the residuals nearby.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.spatial.distance import cdist
@@ -14,7 +14,7 @@ from scipy.special import ndtri, softmax, stdtrit
 
 from .._base.types import Array
 from .._data.sites import canonical_order
-from .._kriging.predictor import chunks
+from .._kriging.predictor import Predictor, chunks
 from .validation import Validation
 
 _LOG_FACTORS = np.linspace(-1.0, 14.0, 31)
@@ -31,6 +31,8 @@ class LocalFactor:
     log_likelihood: Array  # of each site's residual, at each log c
     centre: float  # of the prior
     scale: float = 1.0  # the least c, to which the rest is relative
+    pinned: Array | None = None  # the share of the widening that each site's own runs rule out
+    reach: Array | None = None  # the squared distance over which they do
 
     def __call__(self, x: Array, elsewhere: bool = False) -> Array:
         """c at the points. With ``elsewhere``, a site's own residual does not count."""
@@ -38,8 +40,13 @@ class LocalFactor:
         for part in chunks(len(x), 1024):
             r2 = cdist(x[part] * self.stretch, self.centres * self.stretch, "sqeuclidean")
             near = np.exp(-np.minimum(r2, 50.0)) * (r2 > 0 if elsewhere else 1.0)
-            result[part] = softmax(near @ self.log_likelihood + prior, axis=1) @ _LOG_FACTORS
-        return self.scale * np.exp(np.maximum(result, 0.0))
+            log = softmax(near @ self.log_likelihood + prior, axis=1) @ _LOG_FACTORS
+            result[part] = np.expm1(np.maximum(log, 0.0))
+            if self.pinned is not None and not elsewhere:
+                result[part] *= (1 - self.pinned * np.exp(-np.minimum(r2 / self.reach, 50.0))).prod(
+                    axis=1
+                )
+        return self.scale * (1 + result)
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,6 +68,24 @@ class Band:
 def estimated_noise_factor(dof: float) -> float:
     """Widens a normal 95% band to Student's, for noise that rests on ``dof`` degrees of freedom."""
     return float((stdtrit(max(dof, 2.0), 0.975) / ndtri(0.975)) ** 2) if dof < 1e6 else 1.0
+
+
+def pinned_at_sites(band: Band, predictor: Predictor) -> Band:
+    """Keep the widening at a site within what its own runs allow.
+
+    A polynomial's error does not vanish at a site as the process's does. If the widening adds E
+    where the noise is D and the fit misses by r, then ED / (E + D) + (rE / (E + D))² is left of it.
+    """
+    local, data = band.local, predictor.data
+    if local is None or len(local.centres) < len(data.y):
+        return band
+    found, noise = predictor.moments(data.x, data.basis, split=True), predictor.solver.noise + 1e-8
+    added = (local(data.x) - 1) * (found.mse - found.from_noise)
+    left = (noise + added * (data.y - found.mean) ** 2 / (added + noise)) / (added + noise)
+    z = local.centres * local.stretch
+    rows = cdist(z, data.x * local.stretch).argmin(axis=1)
+    reach = np.partition(cdist(z, z, "sqeuclidean"), 1, axis=1)[:, 1] / 4 + 1e-30
+    return replace(band, local=replace(local, pinned=np.maximum(1 - left[rows], 0.0), reach=reach))
 
 
 def _centre_for_many(table: Array) -> float:

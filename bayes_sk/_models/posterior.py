@@ -24,7 +24,7 @@ from .surrogate import Surrogate
 
 _SHOWN_TERMS = 20
 _LEFT_OUT_WORK = 10**7  # draws times squared sites
-_MOST_PARETO_K, _MOST_WEIGHT = 0.7, 0.5
+_MOST_PARETO_K = 0.7
 
 
 class Posterior(Surrogate):
@@ -99,7 +99,10 @@ class Posterior(Surrogate):
         draws = [table[i] for i in evenly(len(table), most)]
         found = leave_each_out(Member(mixed.design, draws, mixed.band))
         weights, k = pareto_weights(found.log_likelihood)
-        if len(rows := np.flatnonzero((k > _MOST_PARETO_K) | (weights.max(axis=0) > _MOST_WEIGHT))):
+        # Nearly equal weights can pile up at their largest value, which also gives a high k.
+        effective = 1 / (len(weights) * (weights**2).sum(axis=0))
+        doubtful = ((k > _MOST_PARETO_K) & (effective < 0.5)) | (effective < 0.1)
+        if len(rows := np.flatnonzero(doubtful)):
             warn(
                 f"loo() is unreliable in rows {rows.tolist()}: those sites shape the posterior too "
                 "much to be taken out by reweighting its draws (the largest Pareto k is "

@@ -16,6 +16,7 @@ from .._fit.run_model import learn_runs
 from .._fit.settings import Settings
 from .._fit.validation import HeldOut, Validation
 from .._kriging.data import Data
+from .._kriging.predictor import Predictor
 from .._kriging.solver import jitter
 from . import notes
 from .preparation import prepare
@@ -71,7 +72,7 @@ def _fit(runs: Runs, settings: Settings) -> Fit:
             notes=chosen,
             warnings=(*warnings, *alarms),
             held_out=trend.held_out and _in_user_units(design, data, trend.held_out, widened),
-            suspicions=suspicions,
+            suspicions=(*suspicions, *alarms),
         )
         tick("Learning the distribution of a run")
         means = None if fit.held_out is None else fit.held_out.mean
@@ -82,9 +83,7 @@ def _band(design: Design, data: Data, trend: Trend) -> Band:
     if trend.held_out is None:
         return Band()
     dof = design.sites.dof.sum() if design.noise.surface is not None else np.inf
-    if (
-        data.shared is not None
-    ):  # sites that share their runs' luck share their sample variances too
+    if data.shared is not None:  # shared luck is shared by the sample variances too
         dof /= np.mean(np.sum(data.shared**2, axis=1))
     stretch = np.sqrt(trend.parameters.theta)[data.space.owner]
     factor = band.estimated_noise_factor(dof)
@@ -93,7 +92,10 @@ def _band(design: Design, data: Data, trend: Trend) -> Band:
         tick("Calibrating the band")
         own = data.columns(trend.columns)
         scale = many.misfit_scale(own, trend.design.layout, trend.held_out, trend.choosing)
-    return band.calibrate(trend.held_out, data.x, stretch, factor, scale)
+    found = band.calibrate(trend.held_out, data.x, stretch, factor, scale)
+    if len(trend.columns) == 1 or scale is not None:
+        return found
+    return band.pinned_at_sites(found, Predictor(data.columns(trend.columns), trend.parameters))
 
 
 def _in_user_units(design: Design, data: Data, found: Validation, widened: Band) -> HeldOut:

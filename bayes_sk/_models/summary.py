@@ -116,7 +116,8 @@ def run_text(runs: RunModel | None) -> str:
     """Where the distribution of one run comes from."""
     support = Support() if runs is None else runs.support
     ends = int(support.low > -np.inf) + int(support.high < np.inf)
-    family = "censored normal" if support.massed else ("normal", support.family, "beta")[ends]
+    family = ("normal", support.family, "beta")[ends]
+    family += " beside a mass at a limit" * support.massed
     if runs is None or runs.site_means is None:
         return f"{family}, from the moments alone, since the fit holds no single runs"
     if runs.is_two_valued:

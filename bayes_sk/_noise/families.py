@@ -28,7 +28,7 @@ class Support(NamedTuple):
     massed: bool = False  # whether runs lie exactly on a limit
     step: float = 0.0  # between possible values, counted from `origin`; 0 is continuous
     origin: float = 0.0
-    family: str = "gamma"  # or "normal" or "log-normal": the shape with one limit and no mass on it
+    family: str = "gamma"  # or "normal" or "log-normal": the shape with one limit
 
     def settle(self, values: Array) -> Array:
         """The nearest possible values."""
@@ -53,28 +53,8 @@ def two_valued(mean: Array, support: Support) -> Array:
     return support.low + support.step * (0.5 + 0.1 * (SCORES + ndtri(chance)[:, None]))
 
 
-def _ramp_moments(t: Array) -> tuple[Array, Array]:
-    """The mean and the mean square of max(t + Z, 0)."""
-    density, above = np.exp(-0.5 * t**2) / np.sqrt(2 * np.pi), ndtr(t)
-    return t * above + density, (t**2 + 1) * above + t * density
-
-
-_CENTRES = np.linspace(8.0, -5.0, 261)
-_RAMP_MEAN, _RAMP_SQUARE = _ramp_moments(_CENTRES)
-_LOG_CV2 = np.log(_RAMP_SQUARE / _RAMP_MEAN**2 - 1)
-
-
-def _censored(distance: Array, variance: Array) -> Array:
-    """A normal whose part above zero has that mean and variance."""
-    log_cv2 = np.log(variance / distance**2)
-    centre = np.interp(log_cv2, _LOG_CV2, _CENTRES)
-    cut = (distance / _ramp_moments(centre)[0])[:, None] * (centre[:, None] + SCORES)
-    return np.where((log_cv2 < _LOG_CV2[0])[:, None], normal(distance, variance), cut)
-
-
 def by_moments(mean: Array, variance: Array, support: Support) -> Array:
-    """Normal without limits, the support's family with one, beta with two, and censored normal if
-    runs lie on a limit.
+    """Normal without limits, the support's family with one, and beta with two.
 
     The mean must lie strictly within the limits, and the variance be positive.
     """
@@ -83,21 +63,37 @@ def by_moments(mean: Array, variance: Array, support: Support) -> Array:
         return normal(mean, variance)
     below, above, levels = mean - low, high - mean, ndtr(_KNOTS)
     shape = np.minimum(below, above) ** 2 / variance
-    if support.massed or np.isinf(high - low):
-        distance, own = np.minimum(below, above), np.clip(shape, 1e-3, _NORMAL_FROM)[:, None]
-        if support.massed:
-            away = _censored(distance, variance)
-        elif support.family == "log-normal":
+    if np.isinf(high - low):
+        own = np.clip(shape, 1e-3, _NORMAL_FROM)[:, None]
+        if support.family == "log-normal":
             spread = np.log1p(1 / own)
-            away = distance[:, None] * np.exp(np.sqrt(spread) * SCORES - spread / 2)
+            away = np.exp(np.sqrt(spread) * SCORES - spread / 2)
         else:
-            away = (distance[:, None] * gammaincinv(own, levels) / own) @ _BETWEEN
-        found = np.where((below <= above)[:, None], low + away, high - away[:, ::-1])
+            away = (gammaincinv(own, levels) / own) @ _BETWEEN
+        found = (
+            low + below[:, None] * away if low > -np.inf else high - above[:, None] * away[:, ::-1]
+        )
     else:
         total = np.clip(below * above / variance - 1, 0.02, 1e3 * _NORMAL_FROM) / (high - low)
         a, b = (np.maximum(total * part, 1e-3)[:, None] for part in (below, above))
         found = low + (high - low) * betaincinv(a, b, levels) @ _BETWEEN
     return np.where((shape > _NORMAL_FROM)[:, None], normal(mean, variance), found)
+
+
+def at_levels(quantiles: Array, levels: Array) -> Array:
+    """Each row of quantiles at its own row of levels, by interpolation in the normal score."""
+    scores = np.clip(ndtri(levels), -8.5, 8.5)
+    right = np.clip(np.searchsorted(SCORES, scores), 1, len(SCORES) - 1)
+    along = (scores - SCORES[right - 1]) / (SCORES[right] - SCORES[right - 1])
+    before, after = (np.take_along_axis(quantiles, right - i, axis=1) for i in (1, 0))
+    return before + along * (after - before)
+
+
+def with_masses(between: Array, masses: Array, low: float, high: float) -> Array:
+    """Quantiles with the two rows of ``masses`` on the limits, and ``between`` in the rest."""
+    levels = (ndtr(SCORES) - masses[0][:, None]) / (1 - masses.sum(axis=0))[:, None]
+    found = np.clip(at_levels(between, np.clip(levels, 0.0, 1.0)), low, high)
+    return np.where(levels <= 0, low, np.where(levels >= 1, high, found))
 
 
 def likeliest_family(distance: Array, mean: Array, variance: Array) -> str:

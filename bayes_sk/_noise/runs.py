@@ -3,11 +3,12 @@
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.special import ndtr, ndtri
+from scipy.special import ndtr
 
 from .._base.types import Array
 from . import families, residuals
 from .families import SCORES, Support
+from .masses import fit_masses, hurdle
 from .residuals import Residuals
 from .surface import Surface, smooth
 
@@ -104,6 +105,7 @@ class RunModel:
     variance: MeanVariance | None = None  # None leaves the variance to the fit's own noise
     residuals: Residuals | None = None
     site_means: Array | None = None  # fitted, in rising order; None if no runs were seen
+    masses: Array | None = None  # coefficients of the chance of lying on each limit
 
     def _positions(self, x: Array, mean: Array) -> Array:
         assert self.site_means is not None
@@ -117,6 +119,8 @@ class RunModel:
         hair = np.minimum(hair, (high - low) / 4)
         mean = np.clip(mean, low + hair, high - hair)
         variance = np.maximum(np.minimum(variance, (mean - low) * (high - mean)), 1e-200)
+        if self.masses is not None:
+            return mean, np.sqrt(variance), hurdle(mean, variance, self.support, self.masses)
         return mean, np.sqrt(variance), families.by_moments(mean, variance, self.support)
 
     @property
@@ -140,11 +144,7 @@ class RunModel:
 
     def quantiles(self, grid: Array, levels: Array) -> Array:
         """``levels`` has a row for each row of the grid, or one for all."""
-        scores = np.clip(ndtri(levels), -8.5, 8.5)
-        right = np.clip(np.searchsorted(SCORES, scores), 1, len(SCORES) - 1)
-        along = (scores - SCORES[right - 1]) / (SCORES[right] - SCORES[right - 1])
-        before, after = (np.take_along_axis(grid, right - i, axis=1) for i in (1, 0))
-        return self.support.settle(before + along * (after - before))
+        return self.support.settle(families.at_levels(grid, levels))
 
     def above(self, grid: Array, limit: Array) -> Array:
         threshold = self.support.threshold(limit)
@@ -165,13 +165,18 @@ class RunModel:
             self, site_means=np.sort(mean)[:: -(-len(mean) // residuals.MOST_RESIDUALS)]
         )
         noisy = np.flatnonzero(variance[site] > 0)
-        if len(noisy) < _LEAST_RUNS or len(mean) < 4 or self.is_two_valued:
+        if len(noisy) < 2 or self.is_two_valued:
             return model
         rows = noisy[residuals.thin(site[noisy], y[noisy], len(mean))]
         (kept, site), y, support = np.unique(site[rows], return_inverse=True), y[rows], self.support
         support = _with_family(support, y, mean[kept][site], variance[kept][site], self.extremes)
         model = replace(model, support=support)
         mean, std, plain = model._plain(mean[kept], variance[kept])
+        if support.massed and np.ptp(y) > 0:
+            model = replace(model, masses=fit_masses(y, mean[site], std[site] ** 2, support))
+            plain = model._plain(mean, std**2)[2]
+        if len(y) < _LEAST_RUNS or len(mean) < 4:
+            return model
         values = (y - mean[site]) / std[site]
         if support.massed:
             values = np.where(

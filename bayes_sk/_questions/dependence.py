@@ -33,11 +33,16 @@ def _pair_is_tied(a: Array, b: Array) -> bool:
     if len(a) >= 10 and abs(stats.spearmanr(a, b).statistic) > 0.999:
         return True
     # As with shares that sum to at most 1, or one input that is always below another.
-    for other in (b, -b):
+    total, gap = a + b, a - b
+    natural = (
+        min(a.min(), b.min()) >= 0 and 0.8 < total.max() <= 1 + 1e-9,
+        gap.min() * gap.max() >= 0,
+    )
+    for other, is_natural in zip((b, -b), natural, strict=True):
         crossed, seen = a[:, None] + other, a + other
-        for beyond in (np.mean(crossed > seen.max() + 1e-9), np.mean(crossed < seen.min() - 1e-9)):
-            if (1 - beyond) ** len(a) < (1e-2 if len(np.unique(crossed)) == 3 else _CHANCE):
-                return beyond > 0.1
+        beyond = max(np.mean(crossed > seen.max() + 1e-9), np.mean(crossed < seen.min() - 1e-9))
+        if beyond > 0.1 and (1 - beyond) ** len(a) < (1e-2 if is_natural else _CHANCE):
+            return True
     return False
 
 

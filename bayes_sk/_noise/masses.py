@@ -1,0 +1,57 @@
+"""The chance that a run lies exactly on a limit, by logistic regression on its moments."""
+
+import warnings
+
+import numpy as np
+from scipy.special import expit
+from sklearn.exceptions import ConvergenceWarning
+from sklearn.linear_model import LogisticRegression
+
+from .._base.types import Array
+from .families import Support, by_moments, with_masses
+
+_CLOSEST = 0.01  # deviations; a mean that is closer to a limit counts as that close
+
+
+def _features(mean: Array, variance: Array, support: Support, unit: float) -> Array:
+    """Logarithms of the deviation, and of the mean's distance from each limit in deviations."""
+    std = np.sqrt(variance)
+    distances = np.column_stack([mean - support.low, support.high - mean]) / std[:, None]
+    distances = np.where(np.isinf(distances), 1.0, np.maximum(distances, _CLOSEST))
+    return np.log(np.column_stack([distances, np.maximum(std / unit, 1e-3)]))
+
+
+def fit_masses(y: Array, mean: Array, variance: Array, support: Support) -> Array:
+    """For each limit a row: coefficients, the intercept and the unit. The moments are by run."""
+    features, rows = _features(mean, variance, support, float(np.ptp(y))), np.zeros((2, 5))
+    rows[:, 3], rows[:, 4] = -np.inf, np.ptp(y)
+    for row, on_it in zip(rows, (y <= support.low, y >= support.high), strict=True):
+        if on_it.any() and not on_it.all():
+            with warnings.catch_warnings(action="ignore", category=ConvergenceWarning):
+                found = LogisticRegression(solver="newton-cholesky").fit(features, on_it)
+            row[:4] = *found.coef_[0], found.intercept_[0]
+    return rows
+
+
+def hurdle(mean: Array, variance: Array, support: Support, coefficients: Array) -> Array:
+    """Quantiles with those masses on the limits, and between them the moments that are left."""
+    low, high = support.low, support.high
+    features = _features(mean, variance, support, coefficients[0, 4])
+    masses = expit(features @ coefficients[:, :3].T + coefficients[:, 3]).T
+    # A mass that is too large would need values beyond the other limit, or a negative variance.
+    distances = np.array([mean - low, high - mean])
+    reach = np.where(np.isinf(distances), 0.0, distances)
+    most = np.minimum(variance / (variance + reach**2), 1 - reach / (high - low))
+    masses = np.minimum(masses, most - 0.05 * most * (1 - most))
+    masses *= np.minimum(1.0, (1 - 1e-9) / np.maximum(masses.sum(axis=0), 1e-300))
+    rest = 1 - masses.sum(axis=0)
+    shift = (masses[0] * reach[0] - masses[1] * reach[1]) / rest
+    spread = (variance - (masses * reach**2).sum(axis=0)) / rest - shift**2
+
+    # Whole numbers off a limit are at least half a step from it before they are rounded.
+    gap = support.step / 2 * np.isfinite(coefficients[:, 3])
+    inner = Support(low + gap[0], high - gap[1])
+    hair = np.minimum(0.05 * np.sqrt(variance) + support.step / 4, (inner.high - inner.low) / 4)
+    centre = np.clip(mean + shift, inner.low + hair, inner.high - hair)
+    between = by_moments(centre, np.maximum(spread, hair**2), inner)
+    return with_masses(between, masses, low, high)

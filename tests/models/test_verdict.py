@@ -1,0 +1,56 @@
+import numpy as np
+import pytest
+from cases import base, short_run
+
+from bayes_sk import FitWarning, SamplingWarning, StochasticKriging
+
+
+def verdict(*runs, **arguments):
+    text = " ".join(StochasticKriging(**arguments).fit(*runs).summary().split())
+    return text[text.index("Verdict") : text.index(" Data ")]
+
+
+def test_a_summary_opens_with_the_verdict(surrogate):
+    first = surrogate.summary().splitlines()[2]
+    assert (
+        first.startswith("Verdict   Good fit: cross-validated R² is 0.9") and "band covers" in first
+    )
+
+
+def test_noise_alone_is_a_poor_fit():
+    assert "Poor fit" in verdict(base()[0], np.random.default_rng(0).normal(size=50))
+
+
+def test_an_output_that_never_varies_is_named():
+    assert "never varies" in verdict(base()[0], np.full(50, 3.0))
+
+
+@pytest.mark.parametrize("value", [-999, 9999, 1e9, -1])
+def test_a_stand_in_for_failed_runs_is_named(value):
+    X, y = base()
+    y = y + 9
+    y[[3, 17, 31]] = value
+    if value == -1:
+        assert "exactly -1 in 3 of 50 runs" in verdict(X, y)
+    else:
+        with pytest.warns(FitWarning, match="stands in for a failed run"):
+            assert "stands in for a failed run" in verdict(X, y)
+    assert "stands in" not in verdict(*base())
+
+
+def test_bounds_are_suggested_only_where_a_band_crosses_them():
+    X, y = base()
+    assert "output_bounds=(0, None)" in verdict(X, 3 * y**2)
+    assert "output_bounds=(0, 1)" in verdict(X, 1.0 * (y > 0.3))
+    assert "output_bounds" not in verdict(X, y + 50) + verdict(X, y**2, output_bounds=(0, None))
+
+
+@pytest.mark.filterwarnings("error::bayes_sk.SamplingWarning")
+def test_an_influential_site_is_called_out():
+    x = np.repeat(np.linspace(0, 1, 12), 8)
+    y = np.random.default_rng(0).normal(2 * x, 0.2)
+    short_run(StochasticKriging().fit(x[:, None], y), 300, 100).loo()  # which must not warn
+    y[48:56] += 1
+    posterior = short_run(StochasticKriging().fit(x[:, None], y), 300, 100)
+    with pytest.warns(SamplingWarning, match=r"unreliable in rows \[.*6"):
+        assert posterior.loo()["z"].idxmax() == 6
