@@ -56,6 +56,9 @@ benchmark: $(VENV)/.with-peers
 design: $(VENV)/.with-peers
 	$(BIN)/python -m benchmarks.sensitivity
 	$(BIN)/python -m benchmarks.sequential
+	$(BIN)/python -m benchmarks.decisions
+	$(BIN)/python -m benchmarks.aimed
+	$(BIN)/python -m benchmarks.simopt_race
 
 public-data: $(VENV)/.with-peers
 	$(BIN)/python -m benchmarks.public_data "$(or $(DATA),$(error Give the folder: make public-data DATA=folder))"

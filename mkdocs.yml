@@ -9,11 +9,14 @@ nav:
       - Data formats: data.md
       - Model file, command line, limits: files.md
       - Sensitivity and design: analysis.md
+      - Best setting and tipping point: optimum.md
+      - Inferring inputs: inferring.md
       - Running a simulator: running.md
       - Pitfalls: pitfalls.md
   - Evidence:
       - Real simulators: simulators.md
       - Calibration: calibration.md
+      - Decisions: decisions-measured.md
       - The paper: paper.md
       - Performance: performance.md
   - Reference:

@@ -13,14 +13,17 @@ from scipy.special import stdtr
 
 from .._base.types import Array
 from .._fit.mixture import Mixture
-from .least import crowd, starting_points
+from .least import FEW, crowd, starting_points
 from .objective import Objective
 from .region import Region, distinct
 from .variance import Deviations, Variance, are_sites, as_plan, spend
 
 _TARGETS = 128
-_DOUBT = 1.5  # errors are taken to be this much larger, in case the fit is too sure of itself
+# Each draw's errors are multiplied by one of these. Whole errors explore, and shrunken ones refine
+# the best valley even while distant places are very uncertain.
+_REACH = np.minimum(np.linspace(0.2, 1.4, _TARGETS), 1.0)
 _OWN = 0.25  # the weight of the best setting's own value, against 1 for all its differences
+_WILD = 2.0  # times the deviation at the best setting
 _SITES = 200  # the nearest ones, which may be replicated
 _MOST_CANDIDATES = 4096
 _DRAWS = 4
@@ -46,12 +49,15 @@ def _among(mixture: Mixture, candidates: Array, sign: float, threshold: float | 
 def _for_optimum(
     objective: Objective, region: Region | None, x: Array, rng: np.random.Generator
 ) -> Targets:
-    cloud = crowd(objective.surfaces(_TARGETS, rng), region, x, rng, _DOUBT)
+    cloud = crowd(objective.surfaces(_TARGETS, rng), region, x, rng, _REACH)
     best = cloud.loss.argmin()
-    winners, counts = np.unique(cloud.winners(_DOUBT), return_counts=True)
+    winners, counts = np.unique(cloud.winners(_REACH), return_counts=True)
     others = winners != best
-    weights = np.append(_OWN, counts[others] / _TARGETS)
-    return Targets(cloud.x[np.append(best, winners[others])], weights, 0)
+    chosen, weights = np.append(best, winners[others]), np.append(_OWN, counts[others] / _TARGETS)
+    # A target counts by its probability, and no more for being wildly uncertain.
+    std = cloud.draws[chosen].std(axis=1)
+    usual = _WILD * std[0] + 1e-300
+    return Targets(cloud.x[chosen], weights * usual / np.maximum(std, usual), 0)
 
 
 def _for_threshold(
@@ -62,7 +68,7 @@ def _for_threshold(
     def picked(x: Array) -> tuple[Array, Array]:
         mean, std = mixture.mean_and_std(x)
         std = np.maximum(std, 1e-9 * mixture.design.output.spread)
-        # The chance of lying on the other side, with heavy tails for the same reason as _DOUBT.
+        # The chance of lying on the other side, with heavy tails in case the fit is too sure.
         wrong = stdtr(4, -np.abs(mean - threshold) / std) + 1e-300
         marks = (np.arange(_TARGETS) + rng.random()) / _TARGETS
         found = np.minimum(np.searchsorted(np.cumsum(wrong) / wrong.sum(), marks), len(x) - 1)
@@ -94,7 +100,7 @@ def aimed_runs(
 ) -> tuple[Array, Array]:
     """Points, and the runs to make at each. Without a threshold, ``sign`` × mean is made least."""
     few, sites = mixture.thinned(_DRAWS), mixture.sites.x
-    objective, region = Objective(mixture.thinned(4 * _DRAWS), sign), None
+    objective, region = Objective(mixture.thinned(FEW), sign), None
     if candidates is not None:
         pool = _among(few, candidates, sign, threshold)
     else:

@@ -11,11 +11,13 @@ from .._base.types import Array
 from .objective import Objective
 from .region import Region, distinct
 
+FEW = 16  # of a posterior's draws, for a search
 _EVEN = 1024
 _MOST_SITES = 512
 _RADII = (0.15, 0.08, 0.04, 0.02)
 _STARTS = 3
 _APART = 0.15  # the least distance between starts, along some input
+_RATIO = 2.0  # a local optimum is doubted if its deviation is more than this times another's
 _STEP = 1e-4
 _SPARE = 1e-4  # of slack, so that the solver's tolerance does not break a limit
 
@@ -27,9 +29,9 @@ def starting_points(objective: Objective, region: Region, rng: np.random.Generat
     return distinct(np.vstack([region.even(_EVEN, rng), region.onto(best)]))
 
 
-def _ranked(objective: Objective, x: Array) -> Array:
+def _ranked(objective: Objective, x: Array, penalty: Array | float = 0.0) -> Array:
     """The best first: by loss among those that keep the limits, then by how nearly they do."""
-    return x[np.lexsort([objective.loss(x), np.maximum(-objective.slack(x), 0.0)])]
+    return x[np.lexsort([objective.loss(x) + penalty, np.maximum(-objective.slack(x), 0.0)])]
 
 
 def _descend(objective: Objective, region: Region, x: Array) -> Array:
@@ -92,12 +94,16 @@ def least_predicted(
 ) -> Array:
     """The best setting, starting from the points ``x``. The search uses the cheaper ``few``."""
     leaders = _leaders(region, _ranked(few, x))
+    surest = _ranked(few, x, few.mixture.mean_and_std(x)[1])[0]
     for radius in _RADII:
         near = region.around(np.repeat(leaders, 48, axis=0), radius, rng)
         leaders = _leaders(region, _ranked(few, np.vstack([leaders, near])))
-    found = _ranked(objective, np.array([*(polish(few, region, own) for own in leaders), *leaders]))
-    exact = len(few.mixture) == len(objective.mixture)
-    return found[0] if exact else polish(objective, region, found[0])
+    found = np.array([polish(few, region, own) for own in (*leaders, surest)])
+    # A dip in the prediction where it is far less certain than at a rival is most often spurious.
+    std = few.mixture.mean_and_std(found)[1]
+    best = _ranked(few, found, np.maximum(std - _RATIO * std[-1], 0.0))[0]
+    mixtures = (objective.mixture, *(limit.mixture for limit in objective.limits))
+    return best if max(map(len, mixtures)) <= FEW else polish(objective, region, best)
 
 
 class Cloud(NamedTuple):
@@ -108,9 +114,9 @@ class Cloud(NamedTuple):
     draws: Array  # a column for each
     allowed: Array  # whether that draw keeps the limits there
 
-    def winners(self, doubt: float = 1.0) -> Array:
-        """Each draw's best point, with its errors multiplied by ``doubt``."""
-        draws = self.loss[:, None] + doubt * (self.draws - self.loss[:, None])
+    def winners(self, reach: Array | float = 1.0) -> Array:
+        """Each draw's best point, with its errors multiplied by its ``reach``."""
+        draws = self.loss[:, None] + reach * (self.draws - self.loss[:, None])
         return np.where(self.allowed, draws, np.inf).argmin(axis=0)
 
 
@@ -119,12 +125,12 @@ def crowd(
     region: Region | None,
     x: Array,
     rng: np.random.Generator,
-    doubt: float = 1.0,
+    reach: Array | float = 1.0,
 ) -> Cloud:
     """Add points near each draw's best, ever closer. Without a region, ``x`` is all there is."""
     cloud = Cloud(x, *surfaces(x))
     for radius in _RADII if region else ():
         assert region is not None
-        near = distinct(region.around(cloud.x[cloud.winners(doubt)], radius, rng))
+        near = distinct(region.around(cloud.x[cloud.winners(reach)], radius, rng))
         cloud = Cloud(*map(np.concatenate, zip(cloud, (near, *surfaces(near)), strict=True)))
     return cloud

@@ -11,12 +11,11 @@ from scipy.special import ndtr, ndtri
 from .._base.types import Array
 from .._fit.mixture import Mixture
 from .dependence import warn_if_dependent
-from .least import Cloud, crowd, least_predicted, starting_points
+from .least import FEW, Cloud, crowd, least_predicted, starting_points
 from .objective import Objective
 from .region import Region, setting, setting_text
 
 _DRAWS = 400
-_FEW = 16
 # The bootstrap's optimism is all due if a fit does not shrink its estimates, and none of it is if
 # it shrinks them just enough. Fits lie between.
 _DUE = 2 / 3
@@ -109,7 +108,7 @@ def find_optimum(
     level: float,
     rng: np.random.Generator,
 ) -> Optimum:
-    inputs, few = region.inputs, objective.thinned(_FEW)
+    inputs, few = region.inputs, objective.thinned(FEW)
     warn_if_dependent(inputs, objective.mixture.sites.x, "The best setting may be impossible.")
     starts = starting_points(objective, region, rng)
     best = least_predicted(objective, few, region, starts, rng)[None]
