@@ -9,7 +9,7 @@ from bayes_sk.problems import latin_hypercube
 from .harness import markdown, options, publish, repeat
 from .studies import STUDIES
 
-EVERY = 4  # the slower questions are asked in every fourth experiment, so once over the studies
+EVERY = 2  # the slower questions are asked in every second experiment
 QUANTILE, OBSERVATIONS = 0.9, 10
 
 
@@ -84,7 +84,7 @@ TABLES = {
 
 
 def main() -> None:
-    settings = options(__doc__, experiments=100)
+    settings = options(__doc__, experiments=50)
     rows = repeat("decisions", experiment, list(STUDIES), settings)
     rows = pd.concat([rows, rows.assign(case="all")])
     means = rows.groupby("case", sort=False).mean().T

@@ -66,6 +66,7 @@ def column(name: str, rows: pd.DataFrame) -> dict[str, str]:
     stages = ["first plan", *(f"{batch} batches" for batch in EARLY[1:]), "all runs"]
     return {
         "goal": goal,
+        "repeats": str(len(rival)),
         **{f"bayes_sk, {s}": _text(v) for s, v in zip(stages, ours.values(), strict=True)},
         **{solver: _text(v) for (solver, _), v in found.items() if solver != "bayes_sk"},
         f"against {RIVAL}": verdicts[problems.BUDGET],

@@ -16,13 +16,13 @@ from .._fit.mixture import Mixture
 from .least import FEW, crowd, starting_points
 from .objective import Objective
 from .region import Region, distinct
-from .variance import Deviations, Variance, are_sites, as_plan, spend
+from .variance import Targeted, Variance, are_sites, as_plan, spend
 
 _TARGETS = 128
 # Each draw's errors are multiplied by one of these. Whole errors explore, and shrunken ones refine
 # the best valley even while distant places are very uncertain.
 _REACH = np.minimum(np.linspace(0.2, 1.4, _TARGETS), 1.0)
-_OWN = 0.25  # the weight of the best setting's own value, against 1 for all its differences
+_OWN = 0.05  # the weight of the best setting's own value, against 1 for all its differences
 _WILD = 2.0  # times the deviation at the best setting
 _SITES = 200  # the nearest ones, which may be replicated
 _MOST_CANDIDATES = 4096
@@ -63,7 +63,7 @@ def _for_optimum(
 def _for_threshold(
     mixture: Mixture, threshold: float, region: Region | None, x: Array, rng: np.random.Generator
 ) -> Targets:
-    """Each target's deviation is weighed against itself, as the doubtful volume shrinks with it."""
+    """Each target counts by the share of its variance removed, as the doubtful strip narrows."""
 
     def picked(x: Array) -> tuple[Array, Array]:
         mean, std = mixture.mean_and_std(x)
@@ -115,8 +115,8 @@ def aimed_runs(
         others = [_nearest(few, pool, targets.x, 2 * _SITES)]
     else:
         # A slope is best measured from some way off, so the candidates reach beyond the targets.
-        centres = targets.x[rng.integers(len(targets.x), size=_TARGETS)]
-        radius = np.geomspace(0.01, 0.1, _TARGETS)[:, None]
+        centres = targets.x[rng.integers(len(targets.x), size=2 * _TARGETS)]
+        radius = np.geomspace(0.02, 0.4 if threshold is None else 0.1, len(centres))[:, None]
         others = [region.around(centres, radius, rng), _nearest(few, sites, targets.x, _SITES)]
     points = np.vstack([targets.x, *others])
     variances: list[Variance] = []
@@ -124,6 +124,6 @@ def aimed_runs(
         one = few.component(i)
         mean, cov = one.mean_and_covariance(points)
         variances.append(
-            Deviations(cov, one.noise(points, mean), targets.weights, targets.rival, share)
+            Targeted(cov, one.noise(points, mean), targets.weights, targets.rival, share)
         )
     return as_plan(points, spend(variances, are_sites(points, sites), n_runs, _STEPS, _REPLICATE))

@@ -33,28 +33,31 @@ class Variance:
         self.cov = dger(-1.0 / total, column, column, a=self.cov, overwrite_a=True)
 
 
-class Deviations(Variance):
-    """Counts the fall in a weighted sum of deviations, those of the errors at some *targets*.
+class Targeted(Variance):
+    """Counts the fall in variance at some *targets*, each over its deviation before the batch.
 
-    A target is the response at one of the first candidates, less that at the ``rival`` if given.
+    That is how the expected cost of choosing wrongly between two close rivals falls. A target is
+    the response at one of the first candidates, less that at the ``rival`` if one is given.
     """
 
     def __init__(
         self, cov: Array, noise: Array, weights: Array, rival: int | None, weight: float
     ) -> None:
         super().__init__(cov, noise, len(weights), weight)
-        self.weights, self.rival = weights, rival
+        self.rival, self._others = rival, np.arange(len(weights)) != rival
+        shared = self._shared()
+        own = shared.diagonal() - (0.0 if rival is None else self._others * shared[:, rival])
+        self.weights = weights / np.sqrt(np.maximum(own, 1e-12 * own.max()).clip(1e-200))
+
+    def _shared(self) -> Array:
+        """The covariance of each target with each candidate."""
+        shared = self.cov[: self.reference]
+        if self.rival is None:
+            return shared
+        return shared - np.outer(self._others, self.cov[self.rival])
 
     def gains(self, runs: int) -> Array:
-        shared = self.cov[: self.reference].copy()
-        own = shared.diagonal().copy()
-        if self.rival is not None:
-            others = np.flatnonzero(np.arange(self.reference) != self.rival)
-            own[others] += own[self.rival] - 2 * shared[others, self.rival]
-            shared[others] -= self.cov[self.rival]
-        own = np.maximum(own, 0.0)[:, None]
-        left = np.maximum(own - shared**2 / self._total(runs), 0.0)
-        return self.weights @ (np.sqrt(own) - np.sqrt(left))
+        return self.weights @ self._shared() ** 2 / self._total(runs)
 
 
 def spend(

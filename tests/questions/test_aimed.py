@@ -5,7 +5,7 @@ from decisions import SQUARE, TYPED, bowl, bowl_model, fitted, staffing, two_out
 from pandas.testing import assert_frame_equal
 
 from bayes_sk import Categorical, run_campaign
-from bayes_sk._questions.variance import Deviations
+from bayes_sk._questions.variance import Targeted
 
 
 def average(plan, values):
@@ -16,12 +16,13 @@ def test_gains_match_conditioning_by_hand():
     root = np.random.default_rng(0).normal(size=(6, 6))
     cov, noise, weights = root @ root.T, np.linspace(1, 2, 6), np.array([0.2, 0.5, 0.3])
     targets = np.eye(6)[:3] - np.outer([0, 1, 1], np.eye(6)[0])
+    before = np.sqrt(np.diag(targets @ cov @ targets.T))
 
     def loss(runs):
         after = np.linalg.inv(np.linalg.inv(cov) + np.diag(runs / noise))
-        return weights @ np.sqrt(np.diag(targets @ after @ targets.T))
+        return weights @ (np.diag(targets @ after @ targets.T) / before)
 
-    found, made = Deviations(cov.copy(), noise, weights, 0, 1.0), 2 * np.eye(6)[4]
+    found, made = Targeted(cov.copy(), noise, weights, 0, 1.0), 2 * np.eye(6)[4]
     found.add(4, 2)
     assert found.gains(3) == pytest.approx([loss(made) - loss(made + 3 * e) for e in np.eye(6)])
 
