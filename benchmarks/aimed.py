@@ -6,13 +6,14 @@ import pandas as pd
 from bayes_sk import run_campaign
 
 from .harness import markdown, options, publish, repeat
-from .studies import STUDIES
+from .studies import NARROW, STUDIES
 
+CASES = STUDIES | NARROW
 BUDGET, BATCH, EVEN_SITES = 400, 75, (40, 100)
 
 
 def experiment(case: str, seed: int) -> list[dict]:
-    study, rng = STUDIES[case], np.random.default_rng(seed)
+    study, rng = CASES[case], np.random.default_rng(seed)
     aim = {"goal": "min", "batch_size": BATCH, "random_state": seed, "progress": False}
     found = {"aimed": run_campaign(study.run, study.inputs, BUDGET, named=True, **aim).optimum}
     for sites in EVEN_SITES:
@@ -30,7 +31,7 @@ def experiment(case: str, seed: int) -> list[dict]:
 
 def main() -> None:
     settings = options(__doc__, experiments=10)
-    groups = repeat("aimed", experiment, list(STUDIES), settings).groupby(
+    groups = repeat("aimed", experiment, list(CASES), settings).groupby(
         ["design", "case"], sort=False
     )
     means = groups.mean()

@@ -105,3 +105,23 @@ STUDIES = {
         {"rate": 0.05, "servers": 5, "policy": "LIFO"},
     ),
 }
+
+
+def _branin(x: Any) -> Any:
+    a, b = 15 * x["a"] - 5, 15 * x["b"]
+    valley = b - 5.1 * a**2 / (4 * np.pi**2) + 5 * a / np.pi - 6
+    return valley**2 + 10 * (1 - 1 / (8 * np.pi)) * np.cos(a) + 10
+
+
+def _hartmann(x: Any) -> Any:
+    rates = [[3, 10, 30], [0.1, 10, 35], [3, 10, 30], [0.1, 10, 35]]
+    centres = [[3689, 1170, 2673], [4699, 4387, 7470], [1091, 8732, 5547], [381, 5743, 8828]]
+    offsets = np.stack([x[name] for name in "abc"], -1)[..., None, :] - 1e-4 * np.array(centres)
+    return -np.exp(-(rates * offsets**2).sum(axis=-1)) @ [1.0, 1.2, 3.0, 3.2]
+
+
+# Two standard functions, whose best regions are a small part of the range.
+NARROW = {
+    "Branin": Study(_unit("ab"), _branin, lambda x: 2 + 0.1 * _branin(x), 40, 5, {}),
+    "Hartmann": Study(_unit("abc"), _hartmann, lambda x: 0.2 + 0.3 * x["a"], 40, 5, {}),
+}
