@@ -29,7 +29,7 @@ from .idata import groups_of, to_idata
 from .sampling import Run
 from .smooth import Smooth
 
-_TRIES = 16
+_TRIES = 48
 _STEP = 1e-5
 
 LogDensity = Callable[[Array], Array]

@@ -1,6 +1,7 @@
 """Searching a region for the least loss: that of the prediction, and that of each draw."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -31,7 +32,10 @@ def starting_points(objective: Objective, region: Region, rng: np.random.Generat
 
 def _ranked(objective: Objective, x: Array, penalty: Array | float = 0.0) -> Array:
     """The best first: by loss among those that keep the limits, then by how nearly they do."""
-    return x[np.lexsort([objective.loss(x) + penalty, np.maximum(-objective.slack(x), 0.0)])]
+    keys = [objective.loss(x) + penalty, np.maximum(-objective.slack(x), 0.0)]
+    if objective.quantile is not None:  # that of a count has ties, which the mean breaks
+        keys.insert(0, replace(objective, quantile=None).loss(x))
+    return x[np.lexsort(keys)]
 
 
 def _descend(objective: Objective, region: Region, x: Array) -> Array:

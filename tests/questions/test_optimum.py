@@ -100,6 +100,7 @@ def test_a_link_keeps_the_interval_within_the_bounds():
     model = Emulator({"a": (0, 1)}).fit(X, counts)
     for best in (model.optimize(), model.optimize(quantile=0.5)):
         assert 0 <= best.low <= best.mean <= best.high < 1 and best.draws["value"].min() >= 0
+    assert best.x["a"] < 0.2  # the median is 0 up to about 0.65
     found = model.find_threshold("a", 1.0)
     assert found.low < 0.75 < found.high
 
