@@ -48,6 +48,9 @@ reproduce: $(VENV)/.with-peers
 
 calibration: $(VENV)/.with-core
 	$(BIN)/python -m benchmarks.calibration
+	$(BIN)/python -m benchmarks.harsh
+	$(BIN)/python -m benchmarks.one_run
+	$(BIN)/python -m benchmarks.exact_link
 	$(BIN)/python -m benchmarks.sampler
 
 benchmark: $(VENV)/.with-peers

@@ -1,17 +1,18 @@
-"""Error and band quality of the four methods, on the paper's scenarios and on six more."""
+"""Error and band quality of each method, on the paper's scenarios and on six more."""
 
 import numpy as np
 import pandas as pd
 
-from bayes_sk import StochasticKriging
+from bayes_sk import Emulator, StochasticKriging
 from bayes_sk.problems import coverage, ermse, interval_score
 
 from .harness import SCENARIOS, geometric_mean, markdown, options, preset, publish, repeat
 from .scenarios import OTHERS, PAPER
 
-METHODS = ("paper preset", "default MAP", "fixed terms", "averaged")
+METHODS = ("paper preset", "default", "Emulator")
+POSTERIORS = {"fixed terms": "fixed", "averaged": "average"}
 POINTS = 512
-OTHER_EXPERIMENTS = 15
+OTHER_EXPERIMENTS, SAMPLED_EXPERIMENTS = 10, 4
 # A prediction mixes few draws in any case, so one short chain serves.
 SAMPLER = {"draws": 120, "tune": 60, "chains": 1, "progress": False}
 
@@ -23,11 +24,15 @@ def experiment(case: str, seed: int) -> list[dict]:
     runs, (points, truth) = scenario.data(seed), scenario.validation()
     points, truth = points[:POINTS], truth[:POINTS]
     default = StochasticKriging(inputs=scenario.problem.inputs).fit(*runs)
-    models = [preset(scenario).fit(*runs), default]
-    for terms in ("fixed", "average"):
-        models.append(default.sample_posterior(terms=terms, random_state=seed, **SAMPLER))
+    others = (preset(scenario), Emulator(scenario.problem.inputs))
+    models = dict(zip(METHODS, [others[0].fit(*runs), default, others[1].fit(*runs)], strict=True))
+    if scenario.problem.name.startswith("M/M/1"):
+        bounded = StochasticKriging(inputs=scenario.problem.inputs, output_bounds=(0, None))
+        models["with bounds"] = bounded.fit(*runs)
+    for method, terms in POSTERIORS.items() if seed < SAMPLED_EXPERIMENTS else ():
+        models[method] = default.sample_posterior(terms=terms, random_state=seed, **SAMPLER)
     rows = []
-    for method, model in zip(METHODS, models, strict=True):
+    for method, model in models.items():
         low, high = model.predict_interval(points)
         scores = {"ermse": ermse(truth, model.predict(points)), "width": np.mean(high - low)}
         scores |= {"coverage": coverage(truth, low, high)}
@@ -35,31 +40,48 @@ def experiment(case: str, seed: int) -> list[dict]:
     return rows
 
 
+def _means(rows: pd.DataFrame, measure: str) -> pd.DataFrame:
+    return rows.pivot_table(measure, "case", "method").loc[list(SCENARIOS)]
+
+
+def _overall(rows: pd.DataFrame, methods: list[str], baseline: str) -> pd.DataFrame:
+    found = {}
+    for group, scenarios in (("Twelve", PAPER), ("Six others", OTHERS)):
+        cases = [scenario.name for scenario in scenarios]
+        error, covered, score = (
+            _means(rows, m).loc[cases, methods] for m in ("ermse", "coverage", "score")
+        )
+        against, name = error[baseline], f"the {baseline}'s"
+        if scenarios is PAPER and baseline == "paper preset":
+            against, name = [scenario.paper_lar for scenario in PAPER], "the published figure"
+        found[f"{group}: error / {name}"] = error.div(against, axis=0).apply(geometric_mean)
+        found[f"{group}: mean coverage"] = covered.mean()
+        found[f"{group}: least coverage"] = covered.min()
+        relative = score.div(score[baseline], axis=0).apply(geometric_mean)
+        found[f"{group}: interval score / the {baseline}'s"] = relative
+    table = pd.DataFrame(found).T
+    if baseline == "paper preset":  # its error is measured at more length by `make reproduce`
+        return table.astype(object).mask(
+            np.outer(np.arange(len(table)) == 0, table.columns == baseline), ""
+        )
+    return table
+
+
 def main() -> None:
     settings = options(__doc__, experiments=30)
     rows = repeat("calibration", experiment, list(SCENARIOS), settings)
-    means = {
-        measure: rows.pivot_table(measure, "case", "method").loc[list(SCENARIOS), list(METHODS)]
-        for measure in ("ermse", "coverage", "width", "score")
-    }
-    paper, others = ([scenario.name for scenario in group] for group in (PAPER, OTHERS))
-
-    def relative(measure: str, cases: list[str]) -> pd.Series:
-        table = means[measure].loc[cases]
-        return table.div(table["paper preset"], axis=0).apply(geometric_mean)
-
-    published = [scenario.paper_lar for scenario in PAPER]
-    ratio = means["ermse"].loc[paper].div(published, axis=0).apply(geometric_mean)
-    overall = {"twelve: ERMSE / the paper's LAR figure": ratio}
-    for group, cases in (("twelve", paper), ("six others", others)):
-        if group != "twelve":
-            overall[f"{group}: ERMSE / the preset's"] = relative("ermse", cases)
-        overall[f"{group}: mean coverage"] = means["coverage"].loc[cases].mean()
-        overall[f"{group}: least coverage"] = means["coverage"].loc[cases].min()
-        overall[f"{group}: interval score / the preset's"] = relative("score", cases)
-    publish("calibration-overall", markdown(pd.DataFrame(overall).T), settings.publish)
-    for measure, table in means.items():
-        publish(f"calibration-{measure}", markdown(table, "Scenario"), settings.publish)
+    sampled = rows[rows["seed"] < SAMPLED_EXPERIMENTS]
+    error, covered = _means(rows, "ermse"), _means(rows, "coverage")
+    each = [
+        error[[*METHODS, "with bounds"]].add_prefix("error: "),
+        covered[list(METHODS)].add_prefix("coverage: "),
+    ]
+    for name, table, corner in (
+        ("overall", _overall(rows, list(METHODS), "paper preset"), ""),
+        ("posteriors", _overall(sampled, ["default", *POSTERIORS], "default"), ""),
+        ("scenarios", pd.concat(each, axis=1), "Scenario"),
+    ):
+        publish(f"calibration-{name}", markdown(table, corner), settings.publish)
 
 
 if __name__ == "__main__":

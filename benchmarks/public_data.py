@@ -1,18 +1,20 @@
-"""The default fit beside hetGPy on public simulator data, which the project does not ship.
+"""The default fit and the emulator beside hetGPy on public simulator data, which the project does not ship.
 
 The folder holds ato, ato_seq, ato_test, sir, sir_test, birthdeath and birthdeath_test as CSV
-files, one row a run, with the output in a column ``y``.
+files, one row a run, with the output in a column ``y``; and ppsim.csv.gz, whose last two
+columns are outputs.
 """
 
 import argparse
 import warnings
+from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 from threadpoolctl import threadpool_limits
 
-from bayes_sk import StochasticKriging, compare, read_runs
+from bayes_sk import Emulator, StochasticKriging, compare, read_runs
 from bayes_sk.problems import ermse
 
 from .harness import markdown, publish, timed
@@ -34,7 +36,18 @@ def by_hetgpy(train, X, y) -> dict:
     mean, std = data.restore(predict)(sites)
     variance = (std**2 + data.scale**2 * predict.noise(data.inputs(sites)))[site]
     score = np.mean(-((y - mean[site]) ** 2) / variance - np.log(variance))
-    return {"seconds": seconds, "rmse": ermse(y.groupby(site).mean(), mean), "score": score}
+    rmse = ermse(y.groupby(site).mean(), mean)
+    return {"RMSE": rmse, "score": f"{score:.3f}", "runs covered": np.nan, "seconds": seconds}
+
+
+def splits(folder: Path) -> Iterator[tuple[str, tuple, tuple]]:
+    for name, test_name in TESTS.items():
+        yield name, *(read_runs(folder / f"{stem}.csv", "y") for stem in (name, test_name))
+    runs = pd.read_csv(folder / "ppsim.csv.gz")
+    X = runs.iloc[:, :-2]
+    held_out = X.groupby(list(X), sort=False).ngroup() % 5 == 0
+    for output in runs.columns[-2:]:
+        yield f"ppsim {output}", *((X[rows], runs[output][rows]) for rows in (~held_out, held_out))
 
 
 def main() -> None:
@@ -43,21 +56,22 @@ def main() -> None:
     folder, rows = parser.parse_args().folder, {}
     warnings.simplefilter("ignore")
     warm_up("default")
-    for name, test_name in TESTS.items():
-        train, test = (read_runs(folder / f"{stem}.csv", "y") for stem in (name, test_name))
+    for name, train, test in splits(folder):
         with threadpool_limits(1):
-            model, seconds = timed(StochasticKriging().fit, *train)
-            theirs = {} if name == "ato_seq" else by_hetgpy(train, *test)
-        ours = compare({name: model}, *test).loc[name]
-        rows[name] = {
-            "RMSE": ours["rmse"],
-            "hetGPy's RMSE": theirs.get("rmse", np.nan),
-            "score": f"{ours['score']:.3f}",
-            "hetGPy's score": f"{theirs['score']:.3f}" if theirs else "",
-            "runs covered": ours["coverage"],
-            "seconds": seconds,
-            "hetGPy's time / ours": theirs.get("seconds", np.nan) / seconds,
-        }
+            for method, model in (
+                ("default", StochasticKriging()),
+                ("Emulator", Emulator(progress=False)),
+            ):
+                seconds = timed(model.fit, *train)[1]
+                ours = compare({name: model}, *test).loc[name]
+                rows[f"{name}: {method}"] = {
+                    "RMSE": ours["rmse"],
+                    "score": f"{ours['score']:.3f}",
+                    "runs covered": ours["coverage"],
+                    "seconds": seconds,
+                }
+            if name in ("ato", "sir", "birthdeath"):
+                rows[f"{name}: hetGPy"] = by_hetgpy(train, *test)
     publish("public-data", markdown(pd.DataFrame.from_dict(rows, orient="index"), "Data"))
 
 

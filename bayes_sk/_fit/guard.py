@@ -11,6 +11,7 @@ from .validation import Validation, advantage
 
 _STRONG_EVIDENCE, _FEW_CANDIDATES = 15.0, 20
 _PRICE = 1.2  # the constant's squared error must be this many times the terms'
+_SAFE_PRICE = 2.0  # one wild fold is always within a standard error, so the ratio is held too
 _GAP_VARIANCE, _GAP_SHARE = 4.0, 0.1
 
 
@@ -31,8 +32,9 @@ def is_hopeless(own: Array, constant: Array, sites: int) -> bool:
 
 
 def earns_its_place(own: Array, constant: Array, safe: bool) -> bool:
-    better = _PRICE * (own @ own) < constant @ constant
-    return bool(better or advantage(own, constant) > (-1 if safe else 2))
+    if safe and own @ own < _SAFE_PRICE * (constant @ constant):
+        return advantage(own, constant) > -1
+    return bool(_PRICE * (own @ own) < constant @ constant or advantage(own, constant) > 2)
 
 
 def has_gaps(constant: Validation, elsewhere: Array) -> bool:

@@ -46,10 +46,18 @@ def linearise(
     ``plain`` has the noise in units of the output's spread, and ``observed`` the site means.
     """
     spread, low, high = output.spread, output.low, output.high
+    plain, start, guess = (
+        replace(plain, basis=np.ones((len(observed), 1))).light(),
+        observed,
+        plain.noise,
+    )
+    if "nugget" in layout:  # single runs are too rough a start, so a fit without the link is used
+        point = rough_mode(lambda part: log_posterior(part, layout), plain, layout)
+        fitted, guess = _belief(Predictor(plain, layout.parameters(point)))
+        start = observed + spread * (fitted - plain.y)
     # A site whose runs all lie on a bound starts half a standard error inside it.
-    guess = np.where(np.isfinite(plain.count) & ("nugget" in layout), 0.25, plain.noise)
     inside = np.minimum(spread * (0.5 * np.sqrt(np.minimum(guess, 0.25)) + 1e-4), (high - low) / 4)
-    start = np.clip(observed, low + inside, high - inside)
+    start = np.clip(start, low + inside, high - inside)
     eta = replace(output, shift=0.0, scale=1.0).to_latent(start)
     scale = float(eta.std()) if np.ptp(eta) > 1e-12 * np.abs(eta).max() else 0.0
     output = replace(output, shift=float(eta.mean()), scale=1.0)
@@ -64,7 +72,7 @@ def linearise(
         )
 
     now = working(output.to_latent(start), np.zeros(len(start)))
-    data = replace(plain, basis=np.ones((len(start), 1)), **vars(now)).light()
+    data = replace(plain, **vars(now))
     starts = None
     for _ in range(_ROUNDS):
         starts = [rough_mode(lambda part: log_posterior(part, layout), data, layout, starts, 1)]

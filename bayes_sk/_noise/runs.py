@@ -84,7 +84,7 @@ def _with_family(
     tried = support
     if (support.low, support.high) == (-np.inf, np.inf):
         tried = support._replace(
-            **{"low": 0.0} if extremes[0] > 0 else {"high": 0.0} if extremes[1] < 0 else {}
+            low=0.0 if extremes[0] > 0 else -np.inf, high=0.0 if extremes[1] < 0 else np.inf
         )
     if support.massed or np.isinf(tried.low) == np.isinf(tried.high):
         return support

@@ -16,6 +16,7 @@ from .seeds import SharedSeeds
 from .surface import Surface, smooth
 
 _LEAST_SINGLES = 20  # sites, to look for uneven noise among single runs
+_TIED_FLOOR = 0.3  # of the mean squared residual
 _HEAVY = 3.0  # an excess kurtosis that is worth a mention
 
 
@@ -94,6 +95,8 @@ def shape_from_residuals(noise: Noise, data: Data) -> Noise:
     layout = Layout(*process(data.space.n_inputs, True), NUGGET._replace(prior=noise.nugget_prior))
     data, shape = replace(data, basis=np.ones((len(data.y), 1))).light(), np.ones(len(data.y))
     starts, held = None, None
+    _, value, alike = np.unique(data.y[open_], return_inverse=True, return_counts=True)
+    tied = alike[value] > max(2, 0.05 * len(value))
     for first in (True, False):
         uneven = replace(data, count=data.count / shape)
         starts = [rough_mode(lambda part: log_posterior(part, layout), uneven, layout, starts)]
@@ -101,6 +104,8 @@ def shape_from_residuals(noise: Noise, data: Data) -> Noise:
         squares = (shape * np.nan_to_num(residual**2 / variance, nan=1.0))[open_]
         if not squares.any():
             return noise
+        # A stretch of equal runs does not show that the noise vanishes, only that it is rare.
+        squares = np.maximum(squares, _TIED_FLOOR * squares.mean() * tied)
         dof = np.ones(len(squares))
         found = smooth(data.x[open_], data.space.owner, squares, dof, None, data.solver, held)
         held = found.parameters if is_large(data) else None

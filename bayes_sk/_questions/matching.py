@@ -41,7 +41,7 @@ class Prior:
             if not shares[1] - shares[0] > 1e-9:
                 raise ValueError(
                     f"The prior of {inputs.names[j]!r} lies outside its fitted range, "
-                    f"{interval(low, high)}. Change the prior, or add runs there."
+                    f"{interval(float(low), float(high))}. Change the prior, or add runs there."
                 )
             self._parts.append((j, spec, shares, inputs.grid(j, 2)))
 

@@ -183,9 +183,9 @@ class Planner:
         more, as it never learns the missing ones. So that region gets its share by volume.
         """
         done, missing = self._points(runs), self._missing(runs)
-        loses_all = loses_some = failing_region(self.inputs, done, missing.all(axis=1))
+        loses_all = loses_some = failing_region(self.inputs, done, np.asarray(missing.all(axis=1)))
         if (missing.any(axis=1) != missing.all(axis=1)).any():
-            loses_some = failing_region(self.inputs, done, missing.any(axis=1))
+            loses_some = failing_region(self.inputs, done, np.asarray(missing.any(axis=1)))
         if not (loses_all(wished) | loses_some(wished)).any():
             return wished
         even = self._spread(runs)
