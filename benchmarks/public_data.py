@@ -1,4 +1,4 @@
-"""The default fit and the emulator beside hetGPy on public simulator data, which the project does not ship.
+"""The default fit and the emulator beside hetGPy, on public data that the project does not ship.
 
 The folder holds ato, ato_seq, ato_test, sir, sir_test, birthdeath and birthdeath_test as CSV
 files, one row a run, with the output in a column ``y``; and ppsim.csv.gz, whose last two

@@ -13,7 +13,7 @@ import numpy as np
 from .._base.types import Array
 from .._data.outputs import OutputMap
 from .._kriging.data import Data
-from .._kriging.parameters import Layout
+from .._kriging.parameters import Layout, Normal
 from .._kriging.predictor import Predictor
 from .._kriging.search import log_posterior
 from .._kriging.subsets import rough_mode
@@ -40,8 +40,8 @@ def _belief(predictor: Predictor) -> tuple[Array, Array]:
 
 def linearise(
     output: OutputMap, plain: Data, observed: Array, layout: Layout
-) -> tuple[OutputMap, Working]:
-    """The map with its latent scale set, and the working values under a constant trend.
+) -> tuple[OutputMap, Working, Normal | None]:
+    """The map with its latent scale set, the working values, and the prior of any nugget.
 
     ``plain`` has the noise in units of the output's spread, and ``observed`` the site means.
     """
@@ -51,10 +51,14 @@ def linearise(
         observed,
         plain.noise,
     )
+    prior = None
     if "nugget" in layout:  # single runs are too rough a start, so a fit without the link is used
         point = rough_mode(lambda part: log_posterior(part, layout), plain, layout)
         fitted, guess = _belief(Predictor(plain, layout.parameters(point)))
         start = observed + spread * (fitted - plain.y)
+        # That fit also settles the noise, which spiky working values would otherwise upset.
+        prior = Normal(float(layout.split(point)["nugget"]), float(np.sqrt(2 / len(start))) / 2)
+        layout = Layout(*(e._replace(prior=prior) if e.name == "nugget" else e for e in layout))
     # A site whose runs all lie on a bound starts half a standard error inside it.
     inside = np.minimum(spread * (0.5 * np.sqrt(np.minimum(guess, 0.25)) + 1e-4), (high - low) / 4)
     start = np.clip(start, low + inside, high - inside)
@@ -85,4 +89,4 @@ def linearise(
             y = (before * data.y + after * new.y) / (before + after)
             excess = 1 / ((before + after) * (new.noise + at.nugget / new.count + 1e-12))
             data = replace(data, y=y, noise=new.noise * excess, count=new.count / excess)
-    return output, Working(data.y, data.noise, data.count)
+    return output, Working(data.y, data.noise, data.count), prior

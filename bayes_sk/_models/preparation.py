@@ -47,6 +47,8 @@ def prepare(runs: Runs, settings: Settings) -> Prepared:
         design, selector = _plain_design(runs, sites, site, settings, warnings)
         if runs.seeds is not None:
             design = replace(design, noise=_with_seeds(design, runs, site, warnings))
+        if settings.link == "auto" and design.noise.nugget_prior:
+            link = "identity"  # single runs on a bound say too little for a link to bend by
         output, working = with_link(design.output, link, low, high, sites), None
         if link != "identity":
             tick("Fitting the link")
@@ -54,7 +56,8 @@ def prepare(runs: Runs, settings: Settings) -> Prepared:
                 *(entry for entry in design.carrying(True).layout if entry.name != "ridge")
             )
             with own_threads(design.many):
-                output, working = linearise(output, design.plain, sites.mean, layout)
+                output, working, prior = linearise(output, design.plain, sites.mean, layout)
+                design = replace(design, noise=replace(design.noise, nugget_prior=prior))
     return Prepared(replace(design, output=output, working=working), selector, runs, site, warnings)
 
 

@@ -95,7 +95,7 @@ def shape_from_residuals(noise: Noise, data: Data) -> Noise:
     layout = Layout(*process(data.space.n_inputs, True), NUGGET._replace(prior=noise.nugget_prior))
     data, shape = replace(data, basis=np.ones((len(data.y), 1))).light(), np.ones(len(data.y))
     starts, held = None, None
-    _, value, alike = np.unique(data.y[open_], return_inverse=True, return_counts=True)
+    values, value, alike = np.unique(data.y[open_], return_inverse=True, return_counts=True)
     tied = alike[value] > max(2, 0.05 * len(value))
     for first in (True, False):
         uneven = replace(data, count=data.count / shape)
@@ -107,6 +107,19 @@ def shape_from_residuals(noise: Noise, data: Data) -> Noise:
         # A stretch of equal runs does not show that the noise vanishes, only that it is rare.
         squares = np.maximum(squares, _TIED_FLOOR * squares.mean() * tied)
         dof = np.ones(len(squares))
+        if len(values) == 2:  # the variance of such a run follows from its mean
+            chance = np.clip(
+                (data.y - np.nan_to_num(residual) - values[0])[open_] / np.ptp(values), 0.05, 0.95
+            )
+            found = smooth(
+                data.x[open_],
+                data.space.owner,
+                4 * chance * (1 - chance),
+                20 * dof,
+                None,
+                data.solver,
+            )
+            break
         found = smooth(data.x[open_], data.space.owner, squares, dof, None, data.solver, held)
         held = found.parameters if is_large(data) else None
         even = (squares.sum() - squares) / (len(squares) - 1) + 1e-300

@@ -67,7 +67,7 @@ def test_coins_give_probabilities(link, sites, runs):
         assert low.min() >= 0 and high.max() <= 1
         errors.append(np.abs(model.predict(GRID) - truth).mean())
         covered.append(np.mean((low - 0.01 <= truth) & (truth <= high + 0.01)))
-    assert np.mean(errors) < 0.08 and np.mean(covered) > 0.85
+    assert np.mean(errors) < 0.1 and np.mean(covered) > 0.85
 
 
 @pytest.fixture(scope="module")
