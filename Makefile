@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test lowest lint docs notebooks reproduce calibration benchmark design public-data simulators
+.PHONY: demo test lowest lint docs notebooks reproduce calibration benchmark benchmark-large design public-data simulators
 
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)
@@ -54,7 +54,10 @@ calibration: $(VENV)/.with-core
 	$(BIN)/python -m benchmarks.sampler
 
 benchmark: $(VENV)/.with-peers
-	$(BIN)/python -m benchmarks.performance
+	$(BIN)/python -m benchmarks.performance $(OPTIONS)
+
+benchmark-large: $(VENV)/.with-peers
+	$(BIN)/python -m benchmarks.large $(OPTIONS)
 
 design: $(VENV)/.with-peers
 	$(BIN)/python -m benchmarks.sensitivity

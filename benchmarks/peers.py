@@ -9,33 +9,37 @@ import io
 from collections.abc import Callable
 
 import numpy as np
-import pandas as pd
 
 Predict = Callable[[np.ndarray], tuple[np.ndarray, np.ndarray | None]]
 
 
 class Standardised:
-    """Runs and their sites in standard units."""
+    """Runs and their sites in standard units. ``known`` is each run's variance."""
 
-    def __init__(self, X, y) -> None:
+    def __init__(self, X, y, known=None) -> None:
         X, y = np.asarray(X, float), np.asarray(y, float)
         self.low, self.span, self.shift, self.scale = X.min(0), np.ptp(X, axis=0), y.mean(), y.std()
         self.X, self.y = self.inputs(X), (y - self.shift) / self.scale
-        groups = pd.Series(self.y).groupby([*self.X.T])
-        self.sites, self.means = groups.mean().index.to_frame().to_numpy(), groups.mean().to_numpy()
-        variance = groups.var().where(groups.var() > 0)
-        self.noise = (variance.fillna(variance.mean()) / groups.size()).to_numpy()
+        self.sites, site, count = np.unique(self.X, axis=0, return_inverse=True, return_counts=True)
+        site = site.ravel()
+        self.means = np.bincount(site, self.y) / count
+        variance = np.bincount(site, (self.y - self.means[site]) ** 2) / np.maximum(count - 1, 1)
+        variance[variance < 1e-24] = 0.0  # tied runs, but for rounding
+        if known is not None:
+            variance = np.bincount(site, known) / count / self.scale**2
+        typical = variance[variance > 0].mean() if variance.any() else np.nan
+        self.noise = np.where(variance > 0, variance, typical) / count
 
     def inputs(self, X) -> np.ndarray:
         return (np.asarray(X, float) - self.low) / self.span
 
-    def restore(self, predict: Predict) -> Predict:
+    def restore(self, predict: Predict, chunk: int = 500) -> Predict:
         """Predict in the data's units, in chunks."""
 
         def restored(X):
             x = self.inputs(X)
             means, stds = zip(
-                *(predict(x[i : i + 500]) for i in range(0, len(x), 500)), strict=True
+                *(predict(x[i : i + chunk]) for i in range(0, len(x), chunk)), strict=True
             )
             std = None if stds[0] is None else self.scale * np.concatenate(stds).ravel()
             return self.shift + self.scale * np.concatenate(means).ravel(), std
@@ -280,7 +284,7 @@ PEERS = {
     "hetGPy": hetgpy,
     "SMT": smt,
     "scikit-learn": scikit_learn,
-    "OpenTURNS": openturns,
+    "OpenTURNS chaos": openturns,
     "OpenTURNS kriging": openturns_kriging,
     "GPBoost": gpboost,
     "plain PyMC": plain_pymc,

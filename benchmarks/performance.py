@@ -5,22 +5,25 @@ Every measurement has a process of its own and one BLAS thread. Run it on an idl
 
 import argparse
 import json
-import os
-import resource
 import subprocess
 import sys
 import tempfile
 import warnings
+from itertools import product
 
+import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from . import probes
-from .harness import ROOT, markdown, publish, timed
+from bayes_sk import StochasticKriging
 
-METHODS = ("default", "paper preset", "hetGPy", "SMT", "scikit-learn", "OpenTURNS", "plain PyMC")
-SCENARIOS = ("eggbox-32", "eggbox-64", "eggbox-128", "ishigami-64", "ishigami-128", "ishigami-256")
-ONE_THREAD = dict.fromkeys(("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+from . import probes, solo
+from .harness import ROOT, SCENARIOS, markdown, preset, publish, timed
+from .peers import PEERS
+
+METHODS = ("default", "paper preset", *PEERS)
+CASES = ("eggbox-32", "eggbox-64", "eggbox-128", "ishigami-64", "ishigami-128", "ishigami-256")
+SLOW = ("SMT", "plain PyMC")  # these run on the largest design of each problem only
 
 
 def measure(probe: str, *arguments, **environment: str) -> dict:
@@ -32,31 +35,53 @@ def measure(probe: str, *arguments, **environment: str) -> dict:
         "--probe",
         json.dumps([probe, *arguments]),
     ]
-    env = os.environ | ONE_THREAD | environment
+    env = solo.threads(1) | environment
     output = subprocess.check_output(command, env=env, cwd=ROOT, text=True)
     return json.loads(output.splitlines()[-1])
 
 
-def peers() -> None:
+def job(method: str, case: str, runs: tuple) -> solo.Job:
+    scenario = SCENARIOS[case]
+    ours = {
+        "default": StochasticKriging(inputs=scenario.problem.inputs),
+        "paper preset": preset(scenario),
+    }
+    X, y, points, truth = map(np.asarray, (*runs[:2], *scenario.validation()))
+    return solo.Job(ours.get(method, method), X, y, points, truth)
+
+
+def alone(method: str, jobs: list[solo.Job]) -> list[dict]:
+    print(method, file=sys.stderr)
+    warm_up = job(method, "ishigami-64", SCENARIOS["ishigami-64"].data(99))
+    return solo.run(warm_up, jobs, solo.threads(1))
+
+
+def span(values: pd.Series) -> str:
+    values = values.dropna()
+    return f"{values.min():#.3g} to {values.max():#.3g}" if len(values) else ""
+
+
+def peers(methods: tuple[str, ...] = METHODS, seeds: int = 3) -> None:
     rows = []
-    for method in METHODS:
-        # The slowest peers run on the largest design of each problem only.
-        cases = SCENARIOS[2::3] if method in ("SMT", "plain PyMC") else SCENARIOS
-        found = measure("fits", method, cases)
-        rows += [{"method": method, "peak MB": found["peak"], **row} for row in found["rows"]]
+    for method in methods:
+        cases = list(product(CASES[2::3] if method in SLOW else CASES, range(seeds)))
+        found = alone(method, [job(method, c, SCENARIOS[c].data(seed)) for c, seed in cases])
+        rows += [{"method": method, "case": c[0], **r} for c, r in zip(cases, found, strict=True)]
     groups = pd.DataFrame(rows).groupby(["case", "method"], sort=False)
-    table = groups.agg({"seconds": "median", "ERMSE": "mean", "coverage": "mean", "peak MB": "max"})
-    table.insert(1, "time / default's", table["seconds"] / table["seconds"].xs("default", level=1))
-    shown = pd.concat({case: table.loc[case] for case in SCENARIOS[2::3]}).reset_index(level=1)
-    seconds = table["seconds"].unstack()
-    slower = seconds["hetGPy"] / seconds["default"]
-    preset = seconds["scikit-learn"] / seconds["paper preset"]
-    text = (
-        f"Over the six egg-box and Ishigami scenarios, hetGPy takes {slower.min():.1f} to "
-        f"{slower.max():.1f} times as long as the default fit.\nAt k = 256, scikit-learn takes "
-        f"{preset['ishigami-256']:.1f} times as long as the paper preset."
-    )
-    publish("performance-peers", f"{markdown(shown, 'Scenario')}\n\n{text}")
+    each = groups.agg({"seconds": "median", "ERMSE": "mean", "coverage": "mean", "peak MB": "max"})
+    for column, label in (("seconds", "time / default's"), ("ERMSE", "error / default's")):
+        each[label] = each[column].div(each[column].xs("default", level=1), level=0)
+    ranges = dict.fromkeys(("seconds", "time / default's", "error / default's", "coverage"), span)
+    table = each.groupby("method", sort=False).agg(ranges | {"peak MB": "max"})
+    text = markdown(table, "Method")
+    if {"scikit-learn", "paper preset"} <= set(methods):
+        seconds = each["seconds"].unstack()
+        ratio = seconds["scikit-learn"] / seconds["paper preset"]
+        text += (
+            f"\n\nscikit-learn takes {span(ratio)} times as long as the paper preset, and "
+            f"{ratio['ishigami-256']:.1f} times on Ishigami at 256 sites."
+        )
+    publish("performance-peers", text, methods == METHODS)
 
 
 def growth() -> None:
@@ -67,11 +92,15 @@ def growth() -> None:
         "paper preset": 1024,
         "hetGPy": 256,
         "scikit-learn": 512,
-        "OpenTURNS": 1024,
+        "OpenTURNS kriging": 512,
     }
-    for (method, k), style in zip(largest.items(), ("o-", "s-", "^--", "v--", "x:"), strict=True):
-        found = measure("growth", method, k)
-        ax.loglog(found["sites"], found["seconds"], style, label=method)
+    for (method, most), style in zip(
+        largest.items(), ("o-", "s-", "^--", "v--", "x:"), strict=True
+    ):
+        sites = [k for k in (32, 64, 128, 256, 512, 1024, 2048) if k <= most]
+        jobs = [job(method, "ishigami-256", probes.ishigami_runs(k, 10)) for k in sites]
+        jobs = [own._replace(points=own.points[:1], truth=own.truth[:1]) for own in jobs]
+        ax.loglog(sites, [row["seconds"] for row in alone(method, jobs)], style, label=method)
     ax.set(xlabel="sites, k (Ishigami, ten runs a site)", ylabel="seconds to fit")
     ax.legend()
     publish("performance-growth", figure)
@@ -107,16 +136,13 @@ def starting_and_sampling() -> None:
 
 def costs() -> None:
     likelihood, runs = measure("likelihood"), measure("replications")
-    large, points = measure("large_fit", OPENBLAS_NUM_THREADS="2"), measure("many_points")
+    points = measure("many_points")
     rows = {
         "One likelihood with gradient, k = 1,000, 8 inputs": (
             f"{likelihood['ratio']:.2f} times `dpotrf` plus `dpotri`, "
             f"holding {likelihood['matrices']:.1f} k × k arrays"
         ),
         "Ten times the replications, Ishigami at k = 256": f"{runs['ratio']:.2f} times as long",
-        "Default fit, 5,000 sites, 8 inputs, two threads": (
-            f"{large['seconds']:.0f} s, {large['peak'] / 1000:.2f} GB at the peak"
-        ),
         "A million predictions with deviations, k = 256": (
             f"{points['seconds']:.1f} s, {points['extra']:.0f} MB of extra memory"
         ),
@@ -135,11 +161,7 @@ def main() -> None:
     if settings.probe:
         warnings.simplefilter("ignore")
         name, *arguments = json.loads(settings.probe)
-        found = getattr(probes, name)(*arguments)
-        peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (
-            1e6 if sys.platform == "darwin" else 1e3
-        )
-        print("\n" + json.dumps(found | {"peak": peak}))
+        print("\n" + json.dumps(getattr(probes, name)(*arguments)))
     else:
         for name in settings.only:
             PARTS[name]()

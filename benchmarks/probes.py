@@ -10,7 +10,7 @@ from bayes_sk._kriging.data import Data, Space
 from bayes_sk._kriging.kernels import correlation
 from bayes_sk._kriging.likelihood import log_likelihood
 from bayes_sk._kriging.parameters import Parameters
-from bayes_sk.problems import coverage, ermse, ishigami, latin_hypercube, simulate
+from bayes_sk.problems import ishigami, latin_hypercube, simulate
 
 from .harness import SCENARIOS, preset, timed
 from .peers import PEERS, Standardised, gp_model
@@ -31,33 +31,9 @@ def warm_up(method: str) -> None:
     fit(method, scenario, *scenario.data(99)[:2])
 
 
-def fits(method: str, cases: list[str]) -> dict:
-    warm_up(method)
-    rows = []
-    for case in cases:
-        scenario = SCENARIOS[case]
-        points, truth = scenario.validation()
-        for seed in range(3):
-            predict, seconds = timed(fit, method, scenario, *scenario.data(seed)[:2])
-            mean, std = predict(points)
-            share = np.nan if std is None else coverage(truth, mean - 1.96 * std, mean + 1.96 * std)
-            rows.append(
-                {"case": case, "seconds": seconds, "ERMSE": ermse(truth, mean), "coverage": share}
-            )
-    return {"rows": rows}
-
-
 def ishigami_runs(k: int, replications: int, seed: int = 0):
     problem = ishigami()
     return simulate(problem.simulator, latin_hypercube(problem.inputs, k, seed), replications, seed)
-
-
-def growth(method: str, largest: int) -> dict:
-    warm_up(method)
-    sites = [k for k in (32, 64, 128, 256, 512, 1024, 2048) if k <= largest]
-    scenario = SCENARIOS["ishigami-256"]
-    seconds = [timed(fit, method, scenario, *ishigami_runs(k, 10))[1] for k in sites]
-    return {"sites": sites, "seconds": seconds}
 
 
 def first_prediction(method: str) -> dict:
@@ -130,13 +106,6 @@ def replications() -> dict:
     ]
     few, many = np.median(seconds, axis=0)
     return {"ratio": many / few}
-
-
-def large_fit() -> dict:
-    rng = np.random.default_rng(0)
-    x = np.repeat(rng.random((5000, 8)), 3, axis=0)
-    y = np.sin(4 * x[:, 0] * x[:, 1]) + np.exp(-4 * x[:, 2] ** 2) * x[:, 3:].sum(axis=1)
-    return {"seconds": timed(StochasticKriging().fit, x, y + rng.normal(0, 0.1 + 0.2 * x[:, 0]))[1]}
 
 
 def many_points() -> dict:

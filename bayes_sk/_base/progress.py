@@ -16,7 +16,7 @@ def reporting(enabled: bool) -> Iterator[None]:
     if not enabled:
         yield
         return
-    with tqdm(bar_format="{desc} [{elapsed}]", delay=_DELAY, miniters=1, leave=False) as bar:
+    with tqdm(bar_format="{desc} [{elapsed}]", delay=_DELAY, mininterval=1, leave=False) as bar:
         token = _BAR.set(bar)
         try:
             yield

@@ -24,6 +24,7 @@ if TYPE_CHECKING:
 
 _OVERLAP = 4  # a cell's neighbours, for each site within it
 _CACHE_BYTES = 3 * 2**27
+_COEFFICIENT_BYTES = 2**26  # for one set of values
 _POINTS = 256  # at a time
 _JOINT_SITES = 3000
 
@@ -33,7 +34,7 @@ class Prepared(NamedTuple):
 
     rest: Array  # V − Uû
     at_anchors: Array  # û
-    coefficients: dict[int, tuple[Array, Array]]  # of a single column, by cell
+    coefficients: dict[int, tuple[Array, Array]]  # by cell
 
 
 class Neighbours(NamedTuple):
@@ -51,6 +52,9 @@ class Cells:
         self._sites: dict[int, Array] = {}
         self._kept: dict[int, Neighbours] = {}
         self._lock = Lock()
+
+    def __len__(self) -> int:
+        return len(self._centres)
 
     def of(self, z: Array) -> Array:
         return self._tree.query(np.clip(z, -1e100, 1e100))[1]
@@ -118,11 +122,15 @@ class CellWeights(Weights):
 
     @cached_property
     def _loadings(self) -> Array:
-        return self._solver.loadings(self._z)
+        return divide_rows(self._far_cross.copy(), self._solver.anchor_root)
 
     @cached_property
     def _cross(self) -> Array:
         return self._solver.covariance(self._z, self._solver.z[self._sites])[0]
+
+    @cached_property
+    def _far_cross(self) -> Array:
+        return self._solver.covariance(self._z, self._solver.anchors)[0]
 
     @cached_property
     def _whitened(self) -> Array:
@@ -152,10 +160,13 @@ class CellWeights(Weights):
         return found
 
     def apply(self, prepared: Prepared) -> Array:
-        if prepared.rest.shape[1] > 1:
+        """By coefficients that are kept, unless those cost more than the points' own weights."""
+        solver, columns = self._solver, prepared.rest.shape[1]
+        size = 8 * columns * len(solver.cells) * (len(self._sites) + len(solver.anchors))
+        if columns > 1 and (columns > len(self._z) or size > _COEFFICIENT_BYTES):
             return self._local.T @ prepared.rest[self._sites] + self._loadings @ prepared.at_anchors
         local, far = self._coefficients(prepared)
-        return self._cross @ local + self._solver.covariance(self._z, self._solver.anchors)[0] @ far
+        return self._cross @ local + self._far_cross @ far
 
     def slope(self, prepared: Prepared) -> Array:
         solver = self._solver

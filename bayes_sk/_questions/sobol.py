@@ -60,8 +60,10 @@ def sobol_indices(mixture: Mixture, level: float, rng: np.random.Generator) -> p
     warn_if_dependent(mixture.inputs, mixture.sites.x, consequence)
     designs = int(np.clip(len(mixture), 16, 64))
     paths = np.full(designs, _PATHS // designs)
-    if mixture.design.many:  # surfaces cost far more than the mean there, and differ little
+    if mixture.design.many:  # surfaces, and means under a link, cost far more than plain means
         paths *= np.arange(designs) % 4 == 0
+        if not all(member.output.affine for member in mixture.members):
+            designs = len(paths := paths[paths > 0])
     parts = [
         _one_design(mixture.component(draw), int(own), rng)
         for draw, own in zip(np.repeat(*mixture.spread_draws(designs)), paths, strict=True)
