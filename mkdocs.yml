@@ -12,6 +12,7 @@ nav:
       - Best setting and tipping point: optimum.md
       - Inferring inputs: inferring.md
       - Running a simulator: running.md
+      - Many sites: large.md
       - Pitfalls: pitfalls.md
   - Evidence:
       - Real simulators: simulators.md

@@ -13,7 +13,7 @@ import pandas as pd
 from bayes_sk import StochasticKriging
 
 from . import solo
-from .harness import markdown, publish
+from .harness import BUILD, markdown, publish
 
 SITES, POINTS = 10_000, 2000
 
@@ -57,6 +57,7 @@ def main() -> None:
     parser.add_argument("--only", nargs="+", choices=METHODS, default=list(METHODS))
     parser.add_argument("--noise", choices=("known", "inferred"), default="known")
     parser.add_argument("--sites", type=int, default=SITES, help="others leave the docs alone")
+    parser.add_argument("--keep", action="store_true", help="add to the last run's table")
     parser.add_argument("--threads", type=int, default=2)
     settings = parser.parse_args()
     rows, known = {}, settings.noise == "known"
@@ -72,7 +73,13 @@ def main() -> None:
             rows[function, name] = {"method": shown, "sites": f"{len(large.y):,}", **row}
             print(function, rows[function, name], file=sys.stderr)
     table = pd.DataFrame.from_dict(rows, orient="index")
-    if "default" in settings.only:
+    BUILD.mkdir(exist_ok=True)
+    file = BUILD / f"large-{settings.noise}-{settings.sites}-{settings.threads}.csv"
+    if settings.keep and file.exists():
+        earlier = pd.read_csv(file, index_col=[0, 1], dtype={"sites": str})
+        table = pd.concat([earlier.drop(table.index, errors="ignore"), table])
+    table.to_csv(file)
+    if "default" in table.index.get_level_values(1):
         for column, label in (("ERMSE", "error / default's"), ("seconds", "time / default's")):
             ratio = table[column].div(table[column].xs("default", level=1), level=0)
             table.insert(table.columns.get_loc(column) + 1, label, ratio)

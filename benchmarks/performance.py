@@ -46,8 +46,10 @@ def job(method: str, case: str, runs: tuple) -> solo.Job:
         "default": StochasticKriging(inputs=scenario.problem.inputs),
         "paper preset": preset(scenario),
     }
-    X, y, points, truth = map(np.asarray, (*runs[:2], *scenario.validation()))
-    return solo.Job(ours.get(method, method), X, y, points, truth)
+    X, y, (points, truth) = runs[0], np.asarray(runs[1]), scenario.validation()
+    if method not in ours:  # a table would make the peer import pandas
+        X, points = np.asarray(X), np.asarray(points)
+    return solo.Job(ours.get(method, method), X, y, points, np.asarray(truth))
 
 
 def alone(method: str, jobs: list[solo.Job]) -> list[dict]:

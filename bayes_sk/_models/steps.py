@@ -42,11 +42,12 @@ def _fit(runs: Runs, settings: Settings) -> Fit:
                 f"The trend has as many terms as there are sites ({k}), so it follows the noise, "
                 "and any further terms were skipped. Use fewer terms or trend='lar'."
             )
-        trend = fit_trend(design, data, selected, selector)
         if is_validated(design) and selector.trend == "auto" and len(selected) > 1:
-            trend, reason = guarded(trend, data, selector)
+            trend, reason = guarded(design, data, selected, selector)
             chosen["trend"] += f". {reason}"
-        elif is_validated(design):
+        else:
+            trend = fit_trend(design, data, selected, selector)
+        if is_validated(design):
             trend = validated(trend, data, site_folds(design), selector)
 
         at, widened = trend.parameters, _band(design, data, trend)

@@ -39,7 +39,9 @@ class Trend(NamedTuple):
     choosing: Array | None = None  # the part of each residual that choosing the terms causes
 
 
-def fit_trend(design: Design, data: Data, columns: Array, selector: Selector) -> Trend:
+def fit_trend(
+    design: Design, data: Data, columns: Array, selector: Selector, rival: Validation | None = None
+) -> Trend:
     """Find the hyperparameters for these columns of ``data``, which holds every candidate."""
     tick(f"Fitting {len(columns)} terms" if len(columns) > 1 else "Fitting a constant trend")
     design = design.carrying(whole=len(columns) == 1 or design.settings.rule == "ridge")
@@ -65,17 +67,23 @@ def fit_trend(design: Design, data: Data, columns: Array, selector: Selector) ->
     value = design.output.log_density_out(log_density(at_beta, integrate=False), len(data.y))
     trend = Trend(design, columns, at, float(value), converged)
     if design.many and is_validated(design):
-        return _validated_in_place(trend, data, selector, factor.solver)
+        return _validated_in_place(trend, data, selector, factor.solver, rival)
     return trend
 
 
-def _validated_in_place(trend: Trend, data: Data, selector: Selector, solver: Solver) -> Trend:
-    """Each site is left out in closed form, under terms that were chosen without its fold."""
+def _validated_in_place(
+    trend: Trend, data: Data, selector: Selector, solver: Solver, rival: Validation | None
+) -> Trend:
+    """Each site is left out in closed form, under terms that were chosen without its fold.
+
+    Terms that clearly lose to a ``rival`` even when they are held are not chosen again.
+    """
     tick("Cross-validating")
     design, at, k = trend.design, trend.parameters, len(data.y)
     held = many.leave_each_out(data, at, solver, [(np.ones(k, dtype=bool), trend.columns)])
     held_out = held
-    if len(trend.columns) > 1 and selector.trend not in ("given", "ridge"):
+    beaten = rival is not None and validation.advantage(held.residual, rival.residual) < -1.5
+    if len(trend.columns) > 1 and not beaten and selector.trend not in ("given", "ridge"):
         fold, choices = folds(design.plain.x, design.plain.y, many.FOLDS), []
         for number in range(many.FOLDS):
             rows = selector.sample(data.x, data.y, np.flatnonzero(fold != number))
@@ -130,12 +138,12 @@ def _evidence(trend: Trend, data: Data, selector: Selector, solver: Solver | Non
     return value + log_odds[rest].sum() + layout.log_prior(layout.point(at))[0]
 
 
-def guarded(trend: Trend, data: Data, selector: Selector) -> tuple[Trend, str]:
+def guarded(design: Design, data: Data, columns: Array, selector: Selector) -> tuple[Trend, str]:
     """The trend if it earns its place, and otherwise a constant, validated and with the reason."""
-    design, first = trend.design, trend.columns[:1]
-    fold = site_folds(design)
+    first, fold = columns[:1], site_folds(design)
     constant = validated(fit_trend(design, data, first, selector), data, fold, None)
     assert constant.held_out is not None
+    trend = fit_trend(design, data, columns, selector, constant.held_out)
     instead = "A constant is used instead, since"
     evidence = _evidence(trend, data, selector) - _evidence(constant, data, selector)
     safe = guard.is_safe(len(design.candidates), evidence)
