@@ -37,6 +37,7 @@ lint: $(VENV)/.with-test
 	$(BIN)/mypy
 
 docs: $(VENV)/.with-docs
+	$(BIN)/python docs/reference.py
 	$(BIN)/mkdocs build --strict
 
 notebooks: $(VENV)/.with-docs

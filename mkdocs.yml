@@ -1,44 +1,35 @@
 site_name: bayes_sk
-site_description: Surrogates of noisy simulators, with calibrated error bands
+site_description: Surrogates of noisy simulators, with error bands that can be trusted
 exclude_docs: "*.py"
 nav:
-  - Guide: index.md
-  - Using it:
+  - A first fit: index.md
+  - Getting runs:
+      - Inputs: inputs.md
+      - Reading files: data.md
+      - Running a simulator: running.md
+  - Fitting:
+      - The emulator: emulator.md
+      - Bounds and single runs: outputs.md
+      - Checking a fit: checking.md
       - MAP or a posterior: choosing.md
       - The model in PyMC: pymc.md
-      - Data formats: data.md
-      - Model file, command line, limits: files.md
-      - Sensitivity and design: analysis.md
+      - Large sweeps: large.md
+      - Pitfalls: pitfalls.md
+  - Asking questions:
+      - What matters: analysis.md
       - Best setting and tipping point: optimum.md
       - Inferring inputs: inferring.md
-      - Running a simulator: running.md
-      - Many sites: large.md
-      - Pitfalls: pitfalls.md
-  - Evidence:
+  - Reference:
+      - Arguments: api.md
+      - Model file, command line, limits: files.md
+      - Method: method.md
+      - Architecture: architecture.md
+  - Measurements:
       - Real simulators: simulators.md
-      - Calibration: calibration.md
+      - Accuracy: accuracy.md
       - Decisions: decisions-measured.md
       - The paper: paper.md
       - Performance: performance.md
-  - Reference:
-      - Method: method.md
-      - API: api.md
-      - Architecture: architecture.md
 validation:
   anchors: warn
   omitted_files: warn
-plugins:
-  - search
-  - mkdocstrings:
-      handlers:
-        python:
-          options:
-            docstring_style: numpy
-            show_root_heading: true
-            show_root_full_path: false
-            show_source: false
-            show_bases: false
-            heading_level: 3
-            members_order: source
-            inherited_members: true
-            filters: ["!^_"]

@@ -1,9 +1,12 @@
 import re
+import runpy
 import subprocess
 import sys
 from pathlib import Path
 
 import pytest
+
+import bayes_sk
 
 ROOT = Path(__file__).parents[1]
 
@@ -24,3 +27,10 @@ def test_examples_run_without_warnings(page, tmp_path, monkeypatch):
     )
     assert done.returncode == 0, done.stderr
     assert not re.search(r"(Fit|Extrapolation|Sampling|Runtime)Warning", done.stderr), done.stderr
+
+
+def test_the_reference_is_current_and_complete():
+    reference = runpy.run_path(str(ROOT / "docs" / "reference.py"))
+    written = reference["PAGE"].read_text("utf-8")
+    assert written == reference["page"](), "run `make docs`"
+    assert all(f"### {name}\n" in written for name in bayes_sk.__all__)
