@@ -63,6 +63,7 @@ benchmark-large: $(VENV)/.with-peers
 design: $(VENV)/.with-peers
 	$(BIN)/python -m benchmarks.sensitivity
 	$(BIN)/python -m benchmarks.sequential
+	$(BIN)/python -m benchmarks.failing
 	$(BIN)/python -m benchmarks.decisions
 	$(BIN)/python -m benchmarks.aimed
 	$(BIN)/python -m benchmarks.simopt_race

@@ -49,6 +49,8 @@ def prepare(runs: Runs, settings: Settings) -> Prepared:
             design = replace(design, noise=_with_seeds(design, runs, site, warnings))
         if settings.link == "auto" and design.noise.nugget_prior:
             link = "identity"  # single runs on a bound say too little for a link to bend by
+        if np.ptp(runs.y) == 0:
+            link = "identity"  # an output that never varies gives a link no scale
         output, working = with_link(design.output, link, low, high, sites), None
         if link != "identity":
             tick("Fitting the link")
