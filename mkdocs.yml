@@ -13,7 +13,7 @@ nav:
       - Checking a fit: checking.md
       - MAP or a posterior: choosing.md
       - The model in PyMC: pymc.md
-      - Large sweeps: large.md
+      - Many sites: large.md
       - Pitfalls: pitfalls.md
   - Asking questions:
       - What matters: analysis.md

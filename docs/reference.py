@@ -12,8 +12,9 @@ from bayes_sk._questions.threshold import Threshold
 PAGE = Path(__file__).with_name("api.md")
 INTRODUCTION = """# Arguments
 
-The names on this page are the whole public interface, and stay compatible in later releases. Modules whose
-names start with an underscore are private. `make docs` writes this page from the docstrings."""
+The names on this page are the whole public interface, and stay compatible in later releases.
+Modules whose names start with an underscore are private. `make docs` writes this page from the
+docstrings."""
 MODELS = ("StochasticKriging", "Posterior", "Emulator", "EmulatorPosterior")
 GROUPS = {
     "Inputs": "Real Integer Categorical",
