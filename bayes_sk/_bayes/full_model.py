@@ -11,7 +11,6 @@ these do not add up to the joint density. ``pm.compute_log_likelihood`` strips t
 transforms. In such a model ``y`` has the densities by site, and β's has the remainder.
 """
 
-import warnings
 from functools import partial
 from typing import Any
 
@@ -23,24 +22,15 @@ from pymc.logprob.abstract import ValuedRV
 from pytensor.compile import SharedVariable
 from pytensor.gradient import disconnected_grad
 from pytensor.graph.basic import Constant
-from pytensor.link.numba.dispatch import numba_funcify
 
 from .._base.types import Array
 from .._fit.record import Fit
 from .._fit.target import Target
 from .._kriging.likelihood import factorise
-from . import given_beta
+from . import call_back, given_beta  # noqa: F401
 from .model import add_hyperparameters
 from .op import Computed, LogDensity
 from .own_priors import attach
-
-
-@numba_funcify.register(Computed)
-def _call_back(op: Computed, node: Any = None, **options: Any) -> Any:
-    """Numba's usual call back into Python, less its warning: the time is spent in LAPACK."""
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Numba will use object mode")
-        return numba_funcify.dispatch(object)(op, node=node, **options)
 
 
 def _times(matrix: Array, vector: Any) -> Any:

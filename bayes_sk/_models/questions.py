@@ -217,6 +217,7 @@ class Questions(ABC):
             The mean response, the variance of its error, and the variance of one run. They come
             as a named tuple.
         """
+        from .._bayes import call_back  # noqa: F401
         from .._bayes.smooth import predict_tensors
 
         with self._asking() as outputs:

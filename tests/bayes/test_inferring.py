@@ -16,7 +16,7 @@ from bayes_sk._bayes.compat import MODE
 from bayes_sk._questions.importance import adapt
 from bayes_sk._questions.matching import Observed
 
-pytestmark = pytest.mark.filterwarnings("ignore:Numba will use object mode")
+pytestmark = pytest.mark.filterwarnings("error:Numba will use object mode")
 
 
 def infer(model, *arguments, **options):
