@@ -51,7 +51,12 @@ def legend(ax: Axes) -> None:
         _as_text(ax.legend(fontsize="small"))
     else:
         below = {"loc": "upper center", "bbox_to_anchor": (0.5, 0), "borderaxespad": 4.4}
-        _widest(partial(ax.legend, **below), 1.1 * ax.bbox.width)
+        cell = ax.get_subplotspec()  # which the layout will nearly fill
+        room = ax.bbox.width
+        if cell is not None:
+            cell = cell.get_topmost_subplotspec()
+            room = max(room, 0.85 * ax.figure.bbox.width / cell.get_gridspec().ncols)
+        _widest(partial(ax.legend, **below), room)
 
 
 def shared_legend(panels: Sequence[Axes] | Array, whole_figure: bool) -> None:
