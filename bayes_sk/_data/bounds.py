@@ -5,6 +5,7 @@ from numbers import Real
 from typing import Any
 
 import numpy as np
+from scipy import stats
 
 from .._base.types import Array
 from .outputs import OutputMap
@@ -12,6 +13,7 @@ from .sites import Sites
 
 _IMPLIED = {"log": (0.0, np.inf), "softplus": (0.0, np.inf), "logit": (0.0, 1.0)}
 _SOFTNESS = (0.1, 0.3)  # of softplus, in deviations of the site means
+_BLOW_UP = 2.5  # the power of the mean that the variance follows
 _LOG_REACH = 3.0  # times the farthest site mean; the log link goes on in a straight line from there
 
 
@@ -67,6 +69,21 @@ def check_within(y: Array, low: float, high: float) -> None:
             f"{as_pair(low, high)}{f', as are {others} more' * bool(others)}. Mend or drop those "
             "runs, or widen output_bounds."
         )
+
+
+def blows_up(sites: Sites, low: float, high: float) -> bool:
+    """Whether the mean spans a wide range from one bound, and its noise grows faster still.
+
+    Such an output behaves as a queue's wait does near saturation, and suits a log link.
+    """
+    if np.isinf(low) == np.isinf(high):
+        return False
+    distance = sites.mean - low if low > -np.inf else high - sites.mean
+    noisy = np.nan_to_num(sites.variance) > 0
+    if distance.min() <= 0 or noisy.sum() < 6 or distance[noisy].max() < 3 * distance[noisy].min():
+        return False
+    line = stats.linregress(np.log(distance[noisy]), np.log(sites.variance[noisy]))
+    return bool(line.slope - line.stderr > _BLOW_UP)
 
 
 def with_link(plain: OutputMap, link: str, low: float, high: float, sites: Sites) -> OutputMap:

@@ -35,7 +35,7 @@ def recipes(low: float, high: float) -> list[dict[str, Any]]:
     found: list[dict[str, Any]] = [
         {"trend": "stepwise", "link": "identity"},
         {"trend": "constant", "warp": True},
-        {"trend": "ridge", "warp": True},
+        {"trend": "ridge", "link": "softplus" if ends else "identity", "warp": True},
         {"trend": "ridge", **last},
     ]
     return [{"output_bounds": as_pair(low, high) if ends else None, **own} for own in found]

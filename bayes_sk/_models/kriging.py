@@ -58,9 +58,10 @@ class StochasticKriging(Surrogate, RegressorMixin, BaseEstimator):
         Limits that no run can pass, with None for an open end. Means, bands and draws keep to them.
     link : {"auto", "identity", "softplus", "log", "logit"}
         The function of the mean on which the trend and the process act. ``"auto"`` is the identity
-        without bounds, and otherwise softplus, which bends only close to a bound. If the noise has
-        to be inferred, it is the identity, cut off at the bounds. ``"log"`` needs one bound and
-        ``"logit"`` two; without any they take (0, None) and (0, 1).
+        without bounds, and otherwise softplus, which bends only close to a bound. It is the log
+        if the noise grows faster than the mean, and the identity, cut off at the bounds, if the
+        noise has to be inferred. ``"log"`` needs one bound and ``"logit"`` two; without any they
+        take (0, None) and (0, 1).
     warp : bool
         Learn a monotone warp of each numeric input for the kernel, as suits a steep edge.
     solver : {"auto", "dense", "vecchia"}

@@ -14,7 +14,7 @@ from .._chaos.basis import Family, evaluate, family_for
 from .._chaos.lar import independent_columns
 from .._chaos.selection import AUTO_DEGREE, Candidates, Selector, candidate_terms
 from .._data.arrays import Runs
-from .._data.bounds import check_within, resolve_link, with_link
+from .._data.bounds import blows_up, check_within, resolve_link, with_link
 from .._data.inputs import InputMap, map_inputs
 from .._data.outputs import plain_output
 from .._data.sites import Sites, collapse
@@ -49,6 +49,8 @@ def prepare(runs: Runs, settings: Settings) -> Prepared:
             design = replace(design, noise=_with_seeds(design, runs, site, warnings))
         if settings.link == "auto" and design.noise.nugget_prior:
             link = "identity"  # single runs on a bound say too little for a link to bend by
+        elif settings.link == "auto" and blows_up(sites, low, high):
+            link = "log"
         if np.ptp(runs.y) == 0:
             link = "identity"  # an output that never varies gives a link no scale
         output, working = with_link(design.output, link, low, high, sites), None

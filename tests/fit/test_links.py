@@ -7,7 +7,7 @@ from scipy import special
 
 from bayes_sk import StochasticKriging, load
 from bayes_sk._data.links import LINKS
-from bayes_sk.problems import latin_hypercube
+from bayes_sk.problems import latin_hypercube, mm1_queue, simulate
 
 SQUARE = [(0, 1)] * 2
 POINTS = latin_hypercube(SQUARE, 200, 9).to_numpy()
@@ -104,6 +104,12 @@ def test_every_call_agrees_under_a_link_and_a_warp(linked, terms, tmp_path):
     np.testing.assert_allclose(load(tmp_path / "model.nc").predict(points, True), [mean, std])
     if terms:
         assert model.idata.posterior.attrs["link"] == "log" and "warp" in model.idata.posterior
+
+
+def test_the_automatic_link_is_a_log_only_where_the_output_blows_up():
+    queue = simulate(mm1_queue().simulator, np.linspace(0.3, 0.9, 12)[:, None], replications=8)
+    for runs, link in ((queue, "log"), (counts(), "softplus")):
+        assert f"{link} scale" in StochasticKriging(output_bounds=(0, None)).fit(*runs).summary()
 
 
 def test_beta_is_on_the_scale_of_the_link():
