@@ -63,7 +63,7 @@ def estimate_sharing(
     strength = np.bincount(seed[usable], residual[usable] ** 2, minlength=1).round(7)
     # Seeds are taken in an order that neither their labels nor the order of the rows can change.
     order = np.lexsort((np.sin(1e6 * strength).round(3), -sizes))[: np.count_nonzero(sizes > 1)]
-    for number in order[: _MOST_SEEDS * max(10 // max(sizes.max(), 1), 1)]:
+    for number in order[: _MOST_SEEDS * max(10 // max(int(sizes.max()), 1), 1)]:
         rows = usable[seed[usable] == number]
         rows = rows[canonical_order(x[site[rows]], 0.0 * rows)[:: -(-len(rows) // _MOST_SITES)]]
         zeros = np.zeros(len(rows))

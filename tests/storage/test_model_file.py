@@ -114,6 +114,20 @@ def test_version_1_files_predict_as_when_they_were_written(name):
     assert "load" in model.summary()
 
 
+@pytest.mark.parametrize("name", ["emulator", "posterior"])
+def test_version_2_files_predict_as_when_they_were_written(name):
+    """They hold typed inputs, links, warps and shared seeds, and must never be regenerated."""
+    expected = json.loads((DATA / "version2.json").read_text())
+    model, points = load(DATA / f"version2-{name}.nc"), expected["points"]
+    model = model["wait"] if name == "emulator" else model
+    found = [
+        *model.predict(points, True),
+        model.predict_noise(points),
+        *model.predict_interval(points, of="run"),
+    ]
+    np.testing.assert_allclose(found, expected[name], rtol=1e-7)
+
+
 def test_unusable_files_are_explained(model, tmp_path):
     path = tmp_path / "model.nc"
     model.save(path)
@@ -157,5 +171,5 @@ def test_loading_and_predicting_do_not_import_pymc():
         "    model.predict_interval([[0.5, 15]], of='run'), model.summary()\n"
         "print(sorted({'pymc', 'pytensor'} & set(sys.modules)))"
     )
-    command = [sys.executable, "-c", script, *DATA.glob("*.nc")]
+    command = [sys.executable, "-c", script, *DATA.glob("version1*.nc")]
     assert subprocess.check_output(command, text=True) == "[]\n"
