@@ -17,7 +17,7 @@ demo: $(VENV)/.with-core
 	$(BIN)/python docs/demo.py build/demo.png
 
 test: $(VENV)/.with-test
-	$(BIN)/python -m pytest -q -n auto --maxprocesses 4
+	$(BIN)/python -m pytest -q -n auto --maxprocesses 4 --dist worksteal
 
 # A few tests of each part, on the lowest version of each direct dependency that resolves.
 LOWEST := $(VENV)-lowest

@@ -59,6 +59,7 @@ def ask_peer(fit, case):
 
 def _timed(method: str, ask: Callable[[], Answer]) -> tuple[Answer, float]:
     """Processor seconds on one thread, after one untimed fit that pays for the imports."""
+    before = set(multiprocessing.active_children())
     with warnings.catch_warnings(action="ignore"), contextlib.redirect_stdout(io.StringIO()):
         if method not in _warm:
             with threadpool_limits(1), joblib.parallel_config("sequential"):
@@ -68,7 +69,7 @@ def _timed(method: str, ask: Callable[[], Answer]) -> tuple[Answer, float]:
             start = time.process_time()
             found = ask()
             seconds = time.process_time() - start
-    if multiprocessing.active_children():
+    if set(multiprocessing.active_children()) - before:
         raise RuntimeError(f"{method} started other processes, whose time would not be counted")
     return found, seconds
 
