@@ -6,8 +6,7 @@ from typing import Any, Self
 
 import numpy as np
 from joblib import Parallel, delayed
-from sklearn.base import BaseEstimator, RegressorMixin, clone
-from sklearn.utils.validation import check_is_fitted
+from sklearn.base import clone
 from tqdm import tqdm
 
 from .._base.arguments import generator
@@ -23,6 +22,7 @@ from .._fit.settings import Settings, is_auto
 from .._storage.model_file import Contents
 from .averaged import Averaged
 from .ensemble import Ensemble, recipes
+from .estimator import Estimator
 from .kriging import StochasticKriging
 from .steps import fit_runs
 
@@ -35,7 +35,7 @@ def _fit_member(member: StochasticKriging, runs: Runs) -> Fit:
         raise
 
 
-class Emulator(Averaged, RegressorMixin, BaseEstimator):
+class Emulator(Averaged, Estimator):
     """The most accurate surrogate for one output or several, with nothing to choose.
 
     For each output it averages four :class:`StochasticKriging` models that differ in trend, link
@@ -139,16 +139,8 @@ class Emulator(Averaged, RegressorMixin, BaseEstimator):
 
     def _adopt(self, ensembles: dict[str, Ensemble], form: str) -> Self:
         self._ensembles, self._form = ensembles, form
-        inputs = next(iter(ensembles.values())).mixture.inputs
-        self.n_features_in_ = len(inputs.names)
-        self.__dict__.pop("feature_names_in_", None)
-        if inputs.named:
-            self.feature_names_in_ = np.array(inputs.names, dtype=object)
+        self._name_features(next(iter(ensembles.values())).mixture.inputs)
         return self
-
-    def _require_fit(self) -> None:
-        if not hasattr(self, "_ensembles"):
-            check_is_fitted(self, "_ensembles")
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()
@@ -203,14 +195,6 @@ class Emulator(Averaged, RegressorMixin, BaseEstimator):
 
     def _contents(self) -> Contents:
         return self._contents_as("emulator", self.get_params(deep=False))
-
-    def _repr_html_inner(self) -> str:
-        return self.summary().html if hasattr(self, "_ensembles") else super()._repr_html_inner()
-
-    def _repr_mimebundle_(self, **kwargs: Any) -> dict[str, str]:
-        if hasattr(self, "_ensembles"):
-            return {"text/plain": repr(self), "text/html": self.summary().html}
-        return super()._repr_mimebundle_(**kwargs)
 
 
 class EmulatorPosterior(Averaged):

@@ -4,8 +4,7 @@ from typing import Any, Self
 
 import numpy as np
 import pandas as pd
-from sklearn.base import BaseEstimator, RegressorMixin, clone
-from sklearn.utils.validation import check_is_fitted
+from sklearn.base import clone
 
 from .._base.arguments import choice, generator, probability, whole_number
 from .._base.threads import blas_threads_for
@@ -20,13 +19,13 @@ from .._fit.solvers import made_dense
 from .._storage.fields import from_pickle, to_pickle
 from .._storage.model_file import Contents
 from .description import Description
+from .estimator import Estimator
 from .posterior import Posterior
 from .steps import fit_runs
 from .summary import Summary, fit_facts, render
-from .surrogate import Surrogate
 
 
-class StochasticKriging(Surrogate, RegressorMixin, BaseEstimator):
+class StochasticKriging(Estimator):
     """Stochastic kriging with a sparse polynomial trend, fitted by its posterior mode.
 
     Parameters
@@ -210,10 +209,7 @@ class StochasticKriging(Surrogate, RegressorMixin, BaseEstimator):
         self.variance_factor_ = fit.band.typical
         self.warp_ = np.zeros(len(inputs.names))
         self.warp_[inputs.active & ~inputs.categorical] = found.get("warp", 0.0)
-        self.n_features_in_ = len(inputs.names)
-        self.__dict__.pop("feature_names_in_", None)
-        if inputs.named:
-            self.feature_names_in_ = np.array(inputs.names, dtype=object)
+        self._name_features(inputs)
         return self
 
     def __getstate__(self) -> dict[str, Any]:
@@ -226,10 +222,6 @@ class StochasticKriging(Surrogate, RegressorMixin, BaseEstimator):
         super().__setstate__(state)
         if "_fit" in state:
             self._adopt(from_pickle(state["_fit"]))
-
-    def _require_fit(self) -> None:
-        if not hasattr(self, "_fit"):
-            check_is_fitted(self, "_fit")
 
     def pymc_model(self) -> Any:
         """Return this fit as an ordinary ``pm.Model``, to sample or to extend.
@@ -326,11 +318,3 @@ class StochasticKriging(Surrogate, RegressorMixin, BaseEstimator):
     def _contents(self) -> Contents:
         state = {"model": "kriging", "arguments": self.get_params(deep=False), "fit": self._fit}
         return Contents(state, mode_groups(self._fit, self.beta_))
-
-    def _repr_html_inner(self) -> str:
-        return self.summary().html if hasattr(self, "_fit") else super()._repr_html_inner()
-
-    def _repr_mimebundle_(self, **kwargs: Any) -> dict[str, str]:
-        if hasattr(self, "_fit"):
-            return {"text/plain": repr(self), "text/html": self.summary().html}
-        return super()._repr_mimebundle_(**kwargs)
