@@ -24,11 +24,11 @@ def find_suspicions(y: Array, site: Array) -> tuple[tuple[str, ...], tuple[str, 
         rest, count = y[y != value], int(np.count_nonzero(y == value))
         gap, span = np.abs(rest - value).min(), np.ptp(rest)
         coded = bool(_CODE.fullmatch(f"{value:.9g}")) or abs(value) >= 1e30
-        if (
-            span > 0
-            and count < 0.9 * len(y)
-            and gap > (1 if coded or count > 1 else np.inf) * span / 2
-        ):
+        apart = gap > span / 2 and (coded or (count > 1 and len(np.unique(rest)) > 5))
+        only_negative = coded and count > 1 and value < 0 <= rest.min()
+        # A common zero is far more often a result than a failure.
+        most = 0.1 if value == 0 else 0.9
+        if span > 0 and count < most * len(y) and (apart or only_negative):
             text = (
                 f"The output is exactly {value:g} in {count} of {len(y)} runs, far from the rest. "
                 "If that stands in for a failed run, drop those rows and fit again."

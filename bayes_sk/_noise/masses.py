@@ -8,8 +8,9 @@ from sklearn.exceptions import ConvergenceWarning
 from sklearn.linear_model import LogisticRegression
 
 from .._base.types import Array
-from .families import Support, by_moments, with_masses
+from .families import Support, at_levels, by_moments, with_masses
 
+_LEVELS = (np.arange(10) + 0.5) / 10
 _CLOSEST = 0.01  # deviations; a mean that is closer to a limit counts as that close
 
 
@@ -33,11 +34,33 @@ def fit_masses(y: Array, mean: Array, variance: Array, support: Support) -> Arra
     return rows
 
 
-def hurdle(mean: Array, variance: Array, support: Support, coefficients: Array) -> Array:
-    """Quantiles with those masses on the limits, and between them the moments that are left."""
+def _chances(mean: Array, noise: Array, support: Support, coefficients: Array) -> Array:
+    features = _features(mean, np.maximum(noise, 1e-200), support, coefficients[0, 4])
+    return expit(features @ coefficients[:, :3].T + coefficients[:, 3]).T
+
+
+def _averaged_chances(
+    mean: Array, noise: Array, uncertainty: Array, support: Support, coefficients: Array
+) -> Array:
+    """Over what the mean may be. Near a limit it is mostly closer than its average, and quieter."""
     low, high = support.low, support.high
-    features = _features(mean, variance, support, coefficients[0, 4])
-    masses = expit(features @ coefficients[:, :3].T + coefficients[:, 3]).T
+    spread = by_moments(mean, np.maximum(uncertainty, 1e-200), Support(low, high))
+    distance, total = np.minimum(mean - low, high - mean), np.zeros((2, len(mean)))
+    for own in np.clip(at_levels(spread, _LEVELS[None]), low, high).T:
+        share = np.maximum(np.minimum(own - low, high - own) / distance, 1e-6)
+        total += _chances(own, noise * share, support, coefficients)
+    return total / len(_LEVELS)
+
+
+def hurdle(
+    mean: Array, variance: Array, noise: Array, support: Support, coefficients: Array
+) -> Array:
+    """Quantiles with those masses on the limits, and between them the moments that are left.
+
+    ``variance`` is the ``noise`` plus the uncertainty of the mean.
+    """
+    low, high = support.low, support.high
+    masses = _averaged_chances(mean, noise, variance - noise, support, coefficients)
     # A mass that is too large would need values beyond the other limit, or a negative variance.
     distances = np.array([mean - low, high - mean])
     reach = np.where(np.isinf(distances), 0.0, distances)

@@ -56,11 +56,9 @@ def find_support(y: Array, low: float, high: float) -> Support:
     """The bounds, and what the runs add: mass at an extreme, whole numbers, or only two values."""
     least, most = float(y.min()), float(y.max())
     at_least, at_most = int(np.sum(y == least)), int(np.sum(y == most))
-    if (
-        least < most
-        and at_least + at_most == len(y) >= 10
-        and min(at_least, at_most) > (least != 0)
-    ):
+    two = at_least + at_most == len(y) >= 10 and min(at_least, at_most) > (least != 0)
+    # One bound alone says that the other end is open, as it is for a rare count.
+    if least < most and two and np.isinf(low) == np.isinf(high):
         return Support(least, most, True, most - least, least)
     whole = least < most and len(y) >= 10 and max(-least, most) < 2**50 and not (y % 1).any()
 
@@ -112,7 +110,9 @@ class RunModel:
         ranks = np.linspace(0, 1, len(self.site_means))
         return np.column_stack([x, np.interp(mean, self.site_means, ranks)])
 
-    def _plain(self, mean: Array, variance: Array) -> tuple[Array, Array, Array]:
+    def _plain(
+        self, mean: Array, variance: Array, noise: Array | None = None
+    ) -> tuple[Array, Array, Array]:
         """A mean and a deviation that the limits allow, and the quantiles by those moments."""
         low, high = self.support.low, self.support.high
         hair = 1e-6 * np.sqrt(variance) + 1e-15 * np.abs(mean) + 1e-100
@@ -120,7 +120,8 @@ class RunModel:
         mean = np.clip(mean, low + hair, high - hair)
         variance = np.maximum(np.minimum(variance, (mean - low) * (high - mean)), 1e-200)
         if self.masses is not None:
-            return mean, np.sqrt(variance), hurdle(mean, variance, self.support, self.masses)
+            noise = variance if noise is None else np.minimum(noise, variance)
+            return mean, np.sqrt(variance), hurdle(mean, variance, noise, self.support, self.masses)
         return mean, np.sqrt(variance), families.by_moments(mean, variance, self.support)
 
     @property
@@ -133,7 +134,7 @@ class RunModel:
         if self.is_two_valued:
             return families.two_valued(mean, support)
         total = noise + uncertainty
-        mean, std, found = self._plain(mean, total)
+        mean, std, found = self._plain(mean, total, noise)
         if self.residuals is not None:
             borrowed = self.residuals.borrowed(self._positions(x, mean))
             shaped = residuals.placed(borrowed, mean, std, found, support.low, support.high)

@@ -38,6 +38,14 @@ def test_a_stand_in_for_failed_runs_is_named(value):
     assert "stands in" not in verdict(*base())
 
 
+def test_common_zeros_and_small_counts_are_no_stand_ins_but_a_lone_code_is():
+    (X, y), rng = base(), np.random.default_rng(0)
+    for honest in (rng.binomial(2, 0.1 + 0.5 * X[:, 0]), (100 + y) * (rng.random(50) < 0.5)):
+        assert "stands in" not in verdict(X, honest)
+    with pytest.warns(FitWarning, match="exactly -999"):
+        verdict(X, np.where(np.arange(50) % 20 == 5, -999, 4000 + 2000 * y))
+
+
 def test_bounds_are_suggested_only_where_a_band_crosses_them():
     X, y = base()
     assert "output_bounds=(0, None)" in verdict(X, 3 * y**2)

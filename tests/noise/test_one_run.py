@@ -5,7 +5,8 @@ import pytest
 from cases import GRID, POINTS, base, summaries
 from scipy import stats
 
-from bayes_sk import FitWarning, StochasticKriging, compare, load
+from bayes_sk import FitWarning, Integer, Real, StochasticKriging, compare, load
+from bayes_sk.problems import latin_hypercube
 
 LINE, X = GRID[:, 0], np.repeat(np.linspace(0, 1, 40), 20)
 LEVELS = (np.arange(200) + 0.5) / 200
@@ -61,6 +62,23 @@ def test_mass_at_zero_counts_and_coins_need_no_arguments():
     assert not (counts.sample_runs(GRID, 50) % 1).any()
     truth = stats.poisson.sf(1, np.exp(4 * LINE - 2))
     np.testing.assert_allclose(counts.predict_exceedance(GRID, 1), truth, atol=0.09)
+
+
+def test_a_rare_count_may_exceed_one_under_an_open_bound():
+    model = fit(lambda rng: rng.random(800) < 0.2 * X, output_bounds=(0, None))
+    assert 0 < model.predict_exceedance([[1.0]], 1)[0] < 0.1
+
+
+def test_a_run_is_probably_zero_where_all_were():
+    inputs = {"rate": Real(0.001, 1, log=True), "crew": Integer(1, 6)}
+    for seed in range(3):
+        rng, sites = np.random.default_rng(seed), latin_hypercube(inputs, 45, seed)
+        sites = sites.loc[sites.index.repeat(8)]
+        late = np.maximum(
+            rng.gamma(2 * rng.poisson(20 * sites["rate"]) + 1e-9) / sites["crew"] - 2, 0
+        )
+        model = StochasticKriging(inputs=inputs, output_bounds=(0, None)).fit(sites, late)
+        assert model.predict_exceedance(sites[sites["rate"] < 0.005], 0).max() < 0.3
 
 
 def test_two_modes_show():
