@@ -60,7 +60,7 @@ def prepare(runs: Runs, settings: Settings) -> Prepared:
                 *(entry for entry in design.carrying(True).layout if entry.name != "ridge")
             )
             with own_threads(design.many):
-                output, working, prior = linearise(output, design.plain, sites.mean, layout)
+                output, working, prior = linearise(output, design.plain, sites, layout)
                 design = replace(design, noise=replace(design.noise, nugget_prior=prior))
     return Prepared(replace(design, output=output, working=working), selector, runs, site, warnings)
 
