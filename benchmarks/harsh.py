@@ -57,6 +57,10 @@ def mixed(x: np.ndarray, rng: np.random.Generator) -> np.ndarray:
     return np.where(large, rng.normal(800, 30, len(x)), 1 + rng.poisson(2, len(x)))
 
 
+def ramp(x: np.ndarray) -> np.ndarray:
+    return 40 * np.maximum(x - 0.55, 0) ** 1.5
+
+
 KINDS: dict[str, Callable[[Any], Experiment]] = {
     "One run in 25 costs 100 more": even(
         20, 20, lambda x: 5 + x, lambda x, r: r.normal(1 + x, 0.1) + 100 * (r.random(len(x)) < 0.04)
@@ -81,6 +85,7 @@ KINDS: dict[str, Callable[[Any], Experiment]] = {
     "Normal, 55 times wider at one end": even(
         20, 5, lambda x: 3 + wave(x), lambda x, r: r.normal(3 + wave(x), 0.02 * np.exp(4 * x))
     ),
+    "Exactly zero, then ever noisier": even(15, 10, ramp, lambda x, r: r.gamma(4, ramp(x) / 4)),
     "Single runs, uneven noise": even(
         150, 1, lambda x: 3 + wave(x), lambda x, r: r.normal(3 + wave(x), 0.05 * np.exp(3 * x))
     ),

@@ -17,7 +17,6 @@ from .._data.sites import Sites
 _GRID = np.linspace(-7.0, 7.0, 113)  # in standard deviations
 _PASSES = 4  # each moves the grid to where the last found the mass
 _WEAKEST = 1e-3  # the least share of the variance that a stand-in removes
-_CLEARANCE = 1.5  # deviations of a stand-in between the fit and what the site rules out
 
 
 def without_own(mean: Array, variance: Array, y: Array, noise: Array) -> tuple[Array, Array]:
@@ -72,9 +71,10 @@ class OnBound:
 
         A site that its neighbours make redundant gets a very weak stand-in. That suits the constant
         trend under which it was found, but would leave a polynomial free to rise through the site.
+        So its deviation may reach only as far as the means that the site rules out.
         """
         low, high = self.output.low, self.output.high
         step = self.unseen + np.sqrt(self.unseen**2 + 4 * self.noise)  # log likelihood −2
         step = np.minimum(step, (high - low) / 2)
         inward = np.where(self.observed - low < high - self.observed, step, -step)
-        return ((self.output.to_latent(self.observed + inward) - mean) / _CLEARANCE) ** 2 + variance
+        return (self.output.to_latent(self.observed + inward) - mean) ** 2 + variance

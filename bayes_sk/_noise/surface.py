@@ -21,7 +21,10 @@ from .._kriging.search import climb, log_posterior
 from .._kriging.subsets import is_large, refine
 
 _SIGMA2 = SIGMA2._replace(prior=Normal(-1.5, 1.5))
+_STEEP = SIGMA2._replace(prior=Normal(2.0, 1.5))  # for a variance that spans many decades
 _KURTOSIS = NUGGET._replace(prior=Normal(-1.0, 4.0))
+HEAVY = 3.0  # an excess kurtosis that marks heavy tails
+_STEEP_ODDS = 2.0  # the prior log odds against a steep surface
 _SEARCH_SITES = 400
 _SCORING_STEPS = 5
 
@@ -72,6 +75,12 @@ def _search(logs: Data, precision: Array) -> Parameters:
     start = layout.start({"nugget": np.log(few.y.var() * few.count.mean() + 1e-3)})
     objective = partial(log_posterior, layout=layout, precision=precision)
     mode = climb(objective(few), [start], layout.box, 2e-2)
+    if layout.parameters(mode.point).nugget > HEAVY:  # or the surface is steep
+        steep = Layout(*(_STEEP if entry is _SIGMA2 else entry for entry in layout))
+        rival = partial(log_posterior, layout=steep, precision=precision)
+        other = climb(rival(few), [steep.start({})], steep.box, 2e-2)
+        if other.value > mode.value + _STEEP_ODDS:
+            layout, objective, mode = steep, rival, other
     if is_large(logs):
         mode = refine(objective, logs, layout, mode.point)
     return layout.parameters(mode.point)._replace(precision=precision)

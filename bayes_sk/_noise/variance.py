@@ -13,11 +13,10 @@ from .._kriging.search import log_posterior
 from .._kriging.subsets import is_large, rough_mode
 from .log_variances import LogVariances
 from .seeds import SharedSeeds
-from .surface import Surface, smooth
+from .surface import HEAVY, Surface, smooth
 
 _LEAST_SINGLES = 20  # sites, to look for uneven noise among single runs
 _TIED_FLOOR = 0.3  # of the mean squared residual
-_HEAVY = 3.0  # an excess kurtosis that is worth a mention
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,7 +63,7 @@ def estimate_noise(
         own = own | (sampled := good | tied)
         found = smooth(x[sampled], owner, variance[sampled], dof[sampled], solver=solver)
         surface, at_sites[sampled] = found.surface, found.at_sites
-        if found.parameters.nugget > _HEAVY:
+        if found.parameters.nugget > HEAVY:
             notes.append("the runs have heavy tails, so a site's own luck does not set its weight")
     else:
         surface = LogVariances(x[good], owner, variance[good], dof[good], solver=solver)

@@ -61,7 +61,7 @@ def test_counts_stay_positive(link):
 @pytest.mark.parametrize(("sites", "runs"), [(15, 10), (150, 1)])
 def test_coins_give_probabilities(link, sites, runs):
     truth, errors, covered = special.expit(12 * (GRID[:, 0] - 0.5)), [], []
-    for seed in range(5):
+    for seed in range(20):
         model = StochasticKriging(output_bounds=(0, 1), link=link).fit(*coins(seed, sites, runs))
         low, high = model.predict_interval(GRID)
         assert low.min() >= 0 and high.max() <= 1

@@ -165,3 +165,13 @@ def test_unusable_seeds_are_explained():
         StochasticKriging().fit(*base(), seeds=[1, 2])
     with pytest.raises(ValueError, match="one row a run"):
         StochasticKriging().fit(*base(), 0.1, 5, seeds=np.arange(50))
+
+
+def test_a_variance_that_spans_decades_is_not_taken_for_heavy_tails():
+    """That gave the noisiest site the average noise, and a band a third of its error."""
+    x = np.repeat(np.linspace(0, 1, 15), 10)
+    mean, stds = 40 * np.maximum(x - 0.55, 0) ** 1.5, []
+    for seed in range(8):
+        model = StochasticKriging().fit(x[:, None], np.random.default_rng(seed).gamma(4, mean / 4))
+        stds.append(model.predict([[1.0]], return_std=True)[1][0])
+    assert np.median(stds) > 0.5 * mean[-1] / 2 / np.sqrt(10)  # half that site's standard error

@@ -21,10 +21,11 @@ INPUTS = {
 
 
 def call_centre(x, rng):
-    ciw.seed(int(rng.integers(2**31)))
+    # A Dask worker's own threads draw from the global generator that ciw.seed sets.
+    gaps, services = (rng.exponential(mean, 400).tolist() for mean in (1 / x["rate"], 1.0))
     network = ciw.create_network(
-        arrival_distributions=[ciw.dists.Exponential(x["rate"])],
-        service_distributions=[ciw.dists.Exponential(1.0)],
+        arrival_distributions=[ciw.dists.Sequential(gaps)],
+        service_distributions=[ciw.dists.Sequential(services)],
         number_of_servers=[x["servers"]],
         service_disciplines=[getattr(ciw.disciplines, x["discipline"])],
     )
@@ -54,7 +55,6 @@ def test_a_killed_campaign_is_finished_by_a_dask_cluster(tmp_path, whole):
     path = tmp_path / "j"
     kill_once_stalled(__file__, path)
     assert path.read_text().count('"value"') == 30
-    # Ciw seeds a global generator, so each worker is a process with one thread.
     with dask_backend(n_workers=2), pytest.warns(FitWarning, match="simulator's code"):
         resumed = campaign(path=path)
     assert_frame_equal(resumed.runs, whole.runs, check_exact=True)
