@@ -24,6 +24,7 @@ from .peers import PEERS
 METHODS = ("default", "paper preset", *PEERS)
 CASES = ("eggbox-32", "eggbox-64", "eggbox-128", "ishigami-64", "ishigami-128", "ishigami-256")
 SLOW = ("SMT", "plain PyMC")  # these run on the largest design of each problem only
+ROUNDS = 3  # of all the methods in turn, since a shared machine has slow spells
 
 
 def measure(probe: str, *arguments, **environment: str) -> dict:
@@ -65,11 +66,15 @@ def span(values: pd.Series) -> str:
 
 def peers(methods: tuple[str, ...] = METHODS, seeds: int = 3) -> None:
     rows = []
-    for method in methods:
+    for _, method in product(range(ROUNDS), methods):
         cases = list(product(CASES[2::3] if method in SLOW else CASES, range(seeds)))
         found = alone(method, [job(method, c, SCENARIOS[c].data(seed)) for c, seed in cases])
-        rows += [{"method": method, "case": c[0], **r} for c, r in zip(cases, found, strict=True)]
-    groups = pd.DataFrame(rows).groupby(["case", "method"], sort=False)
+        rows += [
+            {"method": method, "case": case, "seed": seed, **row}
+            for (case, seed), row in zip(cases, found, strict=True)
+        ]
+    quickest = pd.DataFrame(rows).groupby(["case", "method", "seed"], sort=False).min()
+    groups = quickest.groupby(["case", "method"], sort=False)
     each = groups.agg({"seconds": "median", "ERMSE": "mean", "coverage": "mean", "peak MB": "max"})
     for column, label in (("seconds", "time / default's"), ("ERMSE", "error / default's")):
         each[label] = each[column].div(each[column].xs("default", level=1), level=0)
@@ -83,6 +88,7 @@ def peers(methods: tuple[str, ...] = METHODS, seeds: int = 3) -> None:
             f"\n\nscikit-learn takes {span(ratio)} times as long as the paper preset, and "
             f"{ratio['ishigami-256']:.1f} times on Ishigami at 256 sites."
         )
+    print(each["seconds"].unstack().round(3).to_string(), file=sys.stderr)
     publish("performance-peers", text, methods == METHODS)
 
 

@@ -1,5 +1,6 @@
-"""A line on standard error that says what a long fit is doing."""
+"""Lines on standard error that say what a long fit or a sampler is doing."""
 
+import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
@@ -30,3 +31,9 @@ def tick(step: str | None = None) -> None:
         if step is not None:
             bar.set_description_str(step, refresh=bar.format_dict["elapsed"] >= _DELAY)
         bar.update()
+
+
+def sampling_bar(draws: int, enabled: bool) -> Any:
+    """It is redrawn rarely unless on a terminal, so that it does not flood a log."""
+    pause = 0.1 if sys.stderr is not None and sys.stderr.isatty() else 1.0
+    return tqdm(total=draws, desc="Sampling", disable=not enabled, mininterval=pause)

@@ -16,8 +16,8 @@ import pymc as pm
 import pytensor.tensor as pt
 import xarray as xr
 from pymc.step_methods.compound import BlockedStep
-from tqdm import tqdm
 
+from .._base.progress import sampling_bar
 from .._base.threads import one_blas_thread
 from .._base.types import Array
 from .._base.warnings import SamplingWarning, warn
@@ -109,7 +109,7 @@ def sample_scores(
                 compile_kwargs={"mode": MODE},
             )
             steps.append(nuts)
-        with tqdm(total=total, desc="Sampling", disable=not run.progress) as bar:
+        with sampling_bar(total, run.progress) as bar:
             result = pm.sample(
                 run.draws,
                 tune=run.tune,

@@ -11,6 +11,7 @@ from pymc.step_methods.hmc.quadpotential import QuadPotentialFullAdapt
 from tqdm import tqdm
 
 from .._base.limits import MAX_AVERAGED_CANDIDATES
+from .._base.progress import sampling_bar
 from .._base.threads import blas_threads_for, one_blas_thread
 from .._base.types import Array
 from .._chaos.averaging import starting_parameters
@@ -152,7 +153,7 @@ def sample(fit: Fit, average: bool, run: Run, rng: np.random.Generator) -> Chain
         steps.append(_nuts(model, centre, starts[0], run))
         prior = None if design.settings.flat else _prior_draws(model, kept, seeds[0])
 
-        with tqdm(total=run.chains * length, desc="Sampling", disable=not run.progress) as bar:
+        with sampling_bar(run.chains * length, run.progress) as bar:
             watcher = _Watcher(bar, length, sequential=cores == 1)
             try:
                 result = pm.sample(
