@@ -100,12 +100,10 @@ def likelihood() -> dict:
 
 def replications() -> dict:
     warm_up("default")
-    seconds = [
-        [timed(StochasticKriging().fit, *ishigami_runs(256, n, seed))[1] for n in (10, 100)]
-        for seed in range(9)
-    ]
-    few, many = np.median(seconds, axis=0)
-    return {"ratio": many / few}
+    data = [ishigami_runs(256, n, seed) for seed in range(9) for n in (10, 100)]
+    rounds = [[timed(StochasticKriging().fit, *runs)[1] for runs in data] for _ in range(3)]
+    few, many = np.min(rounds, axis=0).reshape(-1, 2).T
+    return {"ratio": np.median(many / few)}
 
 
 def many_points() -> dict:
