@@ -75,7 +75,7 @@ def _search(logs: Data, precision: Array) -> Parameters:
     start = layout.start({"nugget": np.log(few.y.var() * few.count.mean() + 1e-3)})
     objective = partial(log_posterior, layout=layout, precision=precision)
     mode = climb(objective(few), [start], layout.box, 2e-2)
-    if layout.parameters(mode.point).nugget > HEAVY:  # or the surface is steep
+    if layout.parameters(mode.point).nugget > HEAVY and few.y.var() > np.exp(_STEEP.prior.mean):
         steep = Layout(*(_STEEP if entry is _SIGMA2 else entry for entry in layout))
         rival = partial(log_posterior, layout=steep, precision=precision)
         other = climb(rival(few), [steep.start({})], steep.box, 2e-2)
