@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from bayes_sk import run_campaign
+from bayes_sk import Emulator, run_campaign
 
 from .harness import markdown, options, publish, repeat
 from .studies import NARROW, STUDIES
@@ -17,7 +17,7 @@ def experiment(case: str, seed: int) -> list[dict]:
     aim = {"goal": "min", "batch_size": BATCH, "random_state": seed, "progress": False}
     found = {"aimed": run_campaign(study.run, study.inputs, BUDGET, named=True, **aim).optimum}
     for sites in EVEN_SITES:
-        found[f"even, {sites} sites"] = study.fit(rng, sites, BUDGET // sites).optimize()
+        found[f"even, {sites} sites"] = study.fit(rng, sites, BUDGET // sites, Emulator).optimize()
     return [
         {
             "design": name,
@@ -30,7 +30,7 @@ def experiment(case: str, seed: int) -> list[dict]:
 
 
 def main() -> None:
-    settings = options(__doc__, experiments=10)
+    settings = options(__doc__, experiments=20)
     groups = repeat("aimed", experiment, list(CASES), settings).groupby(
         ["design", "case"], sort=False
     )
@@ -40,7 +40,7 @@ def main() -> None:
     ratio = regret.loc["aimed"] / regret.filter(like="even", axis=0).min()
     table.loc["aimed / the better even design"] = ratio.map("{:.2f}".format)
     table.loc["aimed: the regret it reports"] = means.loc["aimed", "expected"].map("{:.4f}".format)
-    table.loc["aimed: intervals that cover"] = means.loc["aimed", "covers"].map("{:.1f}".format)
+    table.loc["aimed: intervals that cover"] = means.loc["aimed", "covers"].map("{:.2f}".format)
     publish("aimed-regret", markdown(table, "True regret"), settings.publish)
 
 

@@ -100,7 +100,9 @@ def experiment(kind: str, seed: int) -> list[dict]:
     for method, model in (("default", StochasticKriging()), ("Emulator", Emulator())):
         model.fit(data.x[:, None], data.y, seeds=data.seeds)
         mean = model.predict(data.points[:, None])
-        covered = coverage(data.truth, *model.predict_interval(data.points[:, None]))
+        low, high = model.predict_interval(data.points[:, None])
+        hair = 1e-3 * data.truth.std()  # a link comes close to its bound, but never reaches it
+        covered = coverage(data.truth, low - hair, high + hair)
         scores = {"mean / truth": mean.mean() / data.truth.mean(), "RMSE": ermse(data.truth, mean)}
         rows.append({"method": method, "coverage": covered, **scores})
     return rows

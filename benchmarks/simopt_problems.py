@@ -18,7 +18,7 @@ CHECKS = {
     "SSCONT-1": 600,
     "PARAMESTI-1": 4000,
     "IRONORECONT-1": 200,
-    "AMBULANCE-1": 80,
+    "AMBULANCE-1": 600,
 }
 
 

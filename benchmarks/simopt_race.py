@@ -6,12 +6,11 @@ import numpy as np
 import pandas as pd
 from sklearn.base import clone
 
-from bayes_sk import StochasticKriging, run_campaign
+from bayes_sk import run_campaign
 
 from . import simopt_problems as problems
 from .harness import markdown, options, publish, repeat
 
-POSITIVE = ("MM1-1", "SSCONT-1", "AMBULANCE-1")  # times and costs
 EARLY = (0, 3)  # the batches after which the answer is checked too
 BOTORCH_REPEATS = 2  # it is slow
 RIVAL = "ASTRO-DF"
@@ -23,7 +22,6 @@ def experiment(name: str, seed: int) -> list[dict]:
         lambda x, rng: problems.independent_runs(name, x, 1, rng)[0],
         inputs,
         problems.BUDGET,
-        model=StochasticKriging(output_bounds=(0, None) if name in POSITIVE else None),
         goal=goal,
         random_state=seed,
         progress=False,

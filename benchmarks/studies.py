@@ -29,10 +29,16 @@ class Study:
         noise = rng.gamma(4, 0.5, mean.shape) - 2 if self.skewed else rng.normal(size=mean.shape)
         return (mean + np.asarray(self.deviation(x)) * noise)[()]
 
-    def fit(self, rng: np.random.Generator, sites: int = 0, runs: int = 0) -> StochasticKriging:
+    def fit(
+        self,
+        rng: np.random.Generator,
+        sites: int = 0,
+        runs: int = 0,
+        model: type = StochasticKriging,
+    ) -> Any:
         X = latin_hypercube(self.inputs, sites or self.sites, rng)
         X = X.loc[X.index.repeat(runs or self.runs)]
-        return StochasticKriging(inputs=self.inputs).fit(X, self.run(X, rng))
+        return model(inputs=self.inputs).fit(X, self.run(X, rng))
 
     @cached_property
     def least(self) -> float:

@@ -21,8 +21,8 @@ from .journal import matches, to_json
 _KEPT = "The runs so far are kept only if run_campaign was given a path."
 
 
-def _default_model(several: bool) -> Any:
-    if several:
+def _default_model(several: bool, aim: Aim) -> Any:
+    if several or aim.optimizes:  # the average of models finds better optima
         from .._models.emulator import Emulator
 
         return Emulator()
@@ -53,7 +53,7 @@ class Planner:
         aim.check_model(self._template(several=False))
 
     def _template(self, several: bool) -> Any:
-        template = _default_model(several) if self.model is None else clone(self.model)
+        template = _default_model(several, self.aim) if self.model is None else clone(self.model)
         if "inputs" in (settings := template.get_params()):
             template.set_params(inputs=combine_inputs(settings["inputs"], self.inputs))
         return template
