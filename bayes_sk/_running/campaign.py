@@ -91,9 +91,9 @@ def run_campaign(
         Whether ``x`` is a dict by input, of floats, ints and levels. Otherwise it is an array of
         shape (d,) in the order of `inputs`: of floats, or of objects if a level is text.
     model : estimator, optional
-        The settings to fit with: by default `StochasticKriging` for one output and `Emulator` for
-        several. It is cloned, and takes from `inputs` those that it does not set itself. Its own
-        may not reach beyond them.
+        The settings to fit with: by default `Emulator` for several outputs or the goal ``"min"``
+        or ``"max"``, and otherwise `StochasticKriging`. It is cloned, and takes from `inputs` those
+        that it does not set itself. Its own may not reach beyond them.
     goal : {"variance", "min", "max"}, default="variance"
         Whether to make the surrogate accurate everywhere, or to find the least or greatest mean.
     threshold : float, optional

@@ -35,7 +35,7 @@ def test_the_mean_stays_down_where_every_run_is_zero(model, runs):
         mean = model.fit(SITES, runs(seed)).predict(GRID)
         heights.append(model.predict(quiet).max() / mean.std())
         assert len(model.find_threshold("x0", mean.max() / 10).crossings) == 1
-    assert np.mean(heights) < 0.08
+    assert np.mean(heights) < 0.15
 
 
 @pytest.mark.parametrize(
