@@ -38,14 +38,20 @@ class Candidates(NamedTuple):
 
 
 def candidate_terms(
-    features: Array, degree: int | None, q_norm: float | None, ridge: bool = False
+    features: Array,
+    degree: int | None,
+    q_norm: float | None,
+    ridge: bool = False,
+    calm: Array | bool = False,
 ) -> Candidates:
     """The truncated set, for a degree and a q-norm that may each be left to choose.
 
-    An input with n distinct values cannot show a power above n − 1, so those are left out.
+    An input with n distinct values cannot show a power above n − 1, so those are left out. One that
+    is marked ``calm`` stops at 2√n, beyond which polynomials swing wildly between the values.
     """
     features = (features - features.min(axis=0)) / np.ptp(features, axis=0)
     caps = np.array([len(np.unique(np.round(column, 12))) - 1 for column in features.T])
+    caps = np.where(calm, np.minimum(caps, np.ceil(2 * np.sqrt(caps + 1)).astype(int)), caps)
     if ridge and degree is None and q_norm is None:
         return Candidates(*ridge_terms(caps), 1.0)
     if degree is None:

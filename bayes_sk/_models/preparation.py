@@ -158,7 +158,9 @@ def _candidates(
         terms = asked[~asked[:, ~active].any(axis=1)][:, active]
         candidates = Candidates(terms, int(terms.max()), 1.0)
     else:
-        candidates = candidate_terms(features, degree, q_norm, settings.rule == "ridge")
+        # The sites of a discrete input may leave no values between them.
+        calm = ~inputs.discrete[active] & (degree is None and settings.rule in ("auto", "stepwise"))
+        candidates = candidate_terms(features, degree, q_norm, settings.rule == "ridge", calm)
     # An undeclared column of whole numbers keeps the polynomials of its range.
     own, highest = inputs.declared | inputs.categorical, max(candidates.degree, AUTO_DEGREE)
     families = tuple(

@@ -322,3 +322,10 @@ def test_exact_runs_stay_exact_when_other_noise_is_inferred():
     y = np.sin(6 * x[:, 0]) + ~exact * np.random.default_rng(0).normal(0, 0.3, 20)
     model = fit(x, y, np.where(exact, 0, np.nan))
     np.testing.assert_allclose(model.predict(x[exact]), y[exact], atol=1e-5)
+
+
+def test_few_sites_get_no_power_that_would_swing_between_them():
+    x = np.repeat(np.linspace(0, 1, 16), 4)
+    y = np.where(x == 1, 10.0, x) + np.random.default_rng(0).normal(0, 0.01, 64)
+    assert np.max(StochasticKriging(trend="stepwise").fit(x[:, None], y).terms_) <= 8
+    assert np.max(StochasticKriging(trend="lar").fit(x[:, None], np.cos(25 * x)).terms_) > 8
