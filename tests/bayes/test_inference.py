@@ -129,7 +129,8 @@ def test_site_likelihoods_are_leave_one_out_densities():
         assert idata.log_likelihood["y"].values[0, 3, i] == pytest.approx(expected)
 
 
-def test_averaging_finds_the_terms_that_matter(averaged):
+def test_averaging_finds_the_terms_that_matter(model):
+    averaged = short_run(model, 400, 200, terms="average")  # the number of terms mixes slowly
     share, draws = averaged.inclusion_probabilities_, averaged.idata.posterior
     assert share["1"] == 1 and share["P2(load)"] > 0.8 and share["P4(load)*P3(rate)"] < 0.7
     np.testing.assert_allclose(share, draws["included"].mean(("chain", "draw")))
