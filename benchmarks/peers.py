@@ -41,12 +41,8 @@ class Standardised:
             means, stds = zip(
                 *(predict(x[i : i + chunk]) for i in range(0, len(x), chunk)), strict=True
             )
-            std = (
-                None
-                if stds[0] is None
-                else self.scale * np.hstack([np.ravel(part) for part in stds])
-            )
-            return self.shift + self.scale * np.hstack([np.ravel(part) for part in means]), std
+            std = None if stds[0] is None else self.scale * np.concatenate(stds, axis=None)
+            return self.shift + self.scale * np.concatenate(means, axis=None), std
 
         return restored
 

@@ -88,11 +88,10 @@ def linearise(
     for bound in () if prior else (low, high):  # one run on a bound is no sign of a mean near it
         if (there := np.abs(observed - bound) <= 1e-12 * spread).any():
             on, hidden = on | there, hidden + there * unseen(sites, bound)
+    bounded = OnBound(output, observed[on], spread**2 * (plain.noise[on] + 1e-8), hidden[on])
     for _ in range(_ROUNDS):
         starts = [rough_mode(lambda part: log_posterior(part, layout), data, layout, starts, 1)]
         at = layout.parameters(starts[0])
-        own = spread**2 * (plain.total_noise(at)[on] + 1e-8)
-        bounded = OnBound(output, observed[on], own, hidden[on])
         for _ in range(_STEPS):
             mean, variance = _belief(Predictor(data, at))
             new, old = straight(mean, variance), data.total_noise(at) + 1e-12
