@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test lowest lint docs notebooks reproduce calibration benchmark benchmark-large design public-data simulators
+.PHONY: demo test lowest lint docs notebooks reproduce calibration benchmark benchmark-large design public-data simulators curves inference rules
 
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)
@@ -73,3 +73,12 @@ public-data: $(VENV)/.with-peers
 
 simulators: $(VENV)/.with-peers
 	$(BIN)/python -m benchmarks.simulators $(OPTIONS)
+
+rules: $(VENV)/.with-peers
+	$(BIN)/python -m benchmarks.rules $(OPTIONS)
+
+curves: $(VENV)/.with-peers
+	$(BIN)/python -m benchmarks.curves $(OPTIONS)
+
+inference: $(VENV)/.with-peers
+	$(BIN)/python -m benchmarks.inference $(OPTIONS)

@@ -16,7 +16,7 @@ if TYPE_CHECKING:
     from ._running.plan import run_plan
     from ._tables.runs import read_runs
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 __all__ = [
     "Campaign",

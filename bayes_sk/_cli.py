@@ -183,7 +183,7 @@ def _fit(arguments: argparse.Namespace) -> None:
 
 
 def _plot(model: Any, path: str) -> None:
-    from ._models.averaged import by_output
+    from ._models.emulator_base import by_output
     from .plots._response import overview
 
     image = io.BytesIO()
@@ -206,7 +206,7 @@ def _results(model: Any, points: Any, arguments: argparse.Namespace) -> dict[str
 
 
 def _predict(arguments: argparse.Namespace) -> None:
-    from ._models.averaged import by_output
+    from ._models.emulator_base import by_output
     from ._models.loading import load
     from ._models.surrogate import describe
     from ._tables.runs import read_points

@@ -10,7 +10,7 @@ from tqdm import tqdm
 from .._base.threads import blas_threads_for
 from .._base.types import Array
 from .._chaos.term_prior import TermPrior
-from .._fit.member import Draw
+from .._fit.latent import Draw
 from .._fit.record import Fit
 from .._kriging.draws import conditional, prior_replicate
 from .._kriging.predictor import Predictor

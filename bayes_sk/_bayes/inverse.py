@@ -26,7 +26,7 @@ from .._data.inputs import InputMap
 from .compat import MODE, python_backend
 from .convergence import diagnose, problems
 from .idata import groups_of, to_idata
-from .sampling import Run
+from .sampling import SamplerOptions
 from .smooth import Smooth
 
 _TRIES = 48
@@ -83,7 +83,11 @@ class JumpStep(BlockedStep):
 
 
 def sample_scores(
-    likelihood: LogDensity, proposal: Proposal, discrete: Array, run: Run, rng: np.random.Generator
+    likelihood: LogDensity,
+    proposal: Proposal,
+    discrete: Array,
+    run: SamplerOptions,
+    rng: np.random.Generator,
 ) -> tuple[Array, xr.Dataset]:
     """Draws of shape (chains, draws, free inputs), and the sampler's statistics."""
     names, moving = [f"score{j}" for j in range(len(discrete))], np.flatnonzero(~discrete)
@@ -160,7 +164,7 @@ def inferred_data(
     draws: tuple[Array, Array],
     observed: Mapping[str, Array],
     stats: xr.Dataset,
-    run: Run,
+    run: SamplerOptions,
 ) -> Any:
     """ArviZ data from the posterior's and the prior's ``draws``, after checking convergence."""
     posterior, prior = (_settings(inputs, free, x) for x in draws)

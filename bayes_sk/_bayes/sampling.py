@@ -29,7 +29,7 @@ _PRIOR_DRAWS = 200
 _TERM_VARIABLES = ["term_prior", "included"]
 
 
-class Run(NamedTuple):
+class SamplerOptions(NamedTuple):
     draws: int
     tune: int
     chains: int
@@ -74,7 +74,9 @@ class _Watcher:
         self.bar.update()
 
 
-def _nuts(model: Any, centre: dict[str, Array], start: dict[str, Array], run: Run) -> Any:
+def _nuts(
+    model: Any, centre: dict[str, Array], start: dict[str, Array], run: SamplerOptions
+) -> Any:
     """NUTS for the variables in ``centre``, on the factors of the density that involve them."""
     variables = [model.rvs_to_values[rv] for rv in model.free_RVs]
     held = {value: start[value.name] for value in variables if value.name not in centre}
@@ -115,7 +117,7 @@ def _prior_draws(model: Any, names: list[str], seed: int) -> dict[str, Array] | 
     return {name: value[usable] for name, value in draws.items()} if usable.any() else None
 
 
-def sample(fit: Fit, average: bool, run: Run, rng: np.random.Generator) -> Chains:
+def sample(fit: Fit, average: bool, run: SamplerOptions, rng: np.random.Generator) -> Chains:
     """Draw the parameters that are not integrated out, from the posterior and from the prior."""
     design = fit.design
     target = (

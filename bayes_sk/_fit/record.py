@@ -186,4 +186,4 @@ class Fit:
     warnings: tuple[str, ...]
     held_out: HeldOut | None = None  # by cross-validation
     suspicions: tuple[str, ...] = ()  # remarks for the verdict
-    runs: RunModel | None = None  # None in a version 1 file
+    run_model: RunModel | None = None  # None in a version 1 file

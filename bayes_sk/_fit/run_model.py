@@ -29,5 +29,5 @@ def learn_runs(mixture: Mixture, runs: Runs, site: Array, held_out: Array | None
     if runs.replications is not None and runs.replications.max() > 1:
         return RunModel(Support(output.low, output.high), extremes, following)
     model = RunModel(find_support(runs.y, output.low, output.high), extremes, following)
-    theta = mixture.shares @ [draw.parameters.theta for m in mixture.members for draw in m.draws]
+    theta = mixture.shares @ [draw.parameters.theta for m in mixture.latents for draw in m.draws]
     return model.with_runs(x, np.sqrt(theta)[design.inputs.owner], mean, variance, site, runs.y)

@@ -29,7 +29,7 @@ _POINTS = 256  # at a time
 _JOINT_SITES = 3000
 
 
-class Prepared(NamedTuple):
+class CellValues(NamedTuple):
     """Site values V, split between the anchors and the rest."""
 
     rest: Array  # V − Uû
@@ -147,7 +147,7 @@ class CellWeights(Weights):
         h = self._loadings - self._local.T @ self._u
         return divide_rows(h, self._solver.root.T).T
 
-    def _coefficients(self, prepared: Prepared) -> tuple[Array, Array]:
+    def _coefficients(self, prepared: CellValues) -> tuple[Array, Array]:
         """What the covariances with the neighbours, and with the anchors, are multiplied by."""
         if self._cell in prepared.coefficients:
             return prepared.coefficients[self._cell]
@@ -159,7 +159,7 @@ class CellWeights(Weights):
             prepared.coefficients[self._cell] = found
         return found
 
-    def apply(self, prepared: Prepared) -> Array:
+    def apply(self, prepared: CellValues) -> Array:
         """By coefficients that are kept, unless those cost more than the points' own weights."""
         solver, columns = self._solver, prepared.rest.shape[1]
         size = 8 * columns * len(solver.cells) * (len(self._sites) + len(solver.anchors))
@@ -168,7 +168,7 @@ class CellWeights(Weights):
         local, far = self._coefficients(prepared)
         return self._cross @ local + self._far_cross @ far
 
-    def slope(self, prepared: Prepared) -> Array:
+    def slope(self, prepared: CellValues) -> Array:
         solver = self._solver
         centres = np.vstack([solver.z[self._sites], solver.anchors])
         pull = solver.covariance(self._z, centres, slope=True)[1]

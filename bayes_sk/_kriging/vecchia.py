@@ -21,7 +21,7 @@ from .._base.linalg import divide_rows
 from .._base.progress import tick
 from .._base.threads import in_threads, own_threads
 from .._base.types import Array
-from .cells import Cells, CellWeights, Prepared
+from .cells import Cells, CellValues, CellWeights
 from .data import Data
 from .kernels import distance_factors, profile
 from .neighbours import Block, find_graph, fine
@@ -145,12 +145,12 @@ class Vecchia(Solver):
             result[sites] += rows.T @ values[sites[given:]]
         return result
 
-    def prepare(self, values: Array) -> Prepared:
+    def prepare(self, values: Array) -> CellValues:
         solved, parts = self._backward(self._forward(values)), _slices(len(values), 16 * _ROWS)
         pull = sum(in_threads(lambda part: self.u[part].T @ solved[part], parts))
         at_anchors = cho_solve((self.root, False), pull, check_finite=False)
         rest = in_threads(lambda part: values[part] - self.u[part] @ at_anchors, parts)
-        return Prepared(np.vstack(list(rest)), at_anchors, {})
+        return CellValues(np.vstack(list(rest)), at_anchors, {})
 
     def whiten(self, values: Array) -> Array:
         rest, at_anchors, _ = self.prepare(values)

@@ -19,12 +19,12 @@ from .._data.several import check_several
 from .._data.typed import by_column
 from .._fit.record import Fit
 from .._fit.settings import Settings, is_auto
+from .._fit.steps import fit_runs
 from .._storage.model_file import Contents
-from .averaged import Averaged
+from .emulator_base import EmulatorBase
 from .ensemble import Ensemble, recipes
 from .estimator import Estimator
 from .kriging import StochasticKriging
-from .steps import fit_runs
 
 
 def _fit_member(member: StochasticKriging, runs: Runs) -> Fit:
@@ -35,7 +35,7 @@ def _fit_member(member: StochasticKriging, runs: Runs) -> Fit:
         raise
 
 
-class Emulator(Averaged, Estimator):
+class Emulator(EmulatorBase, Estimator):
     """The most accurate surrogate for one output or several, with nothing to choose.
 
     For each output it averages four :class:`StochasticKriging` models that differ in trend, link
@@ -197,7 +197,7 @@ class Emulator(Averaged, Estimator):
         return self._contents_as("emulator", self.get_params(deep=False))
 
 
-class EmulatorPosterior(Averaged):
+class EmulatorPosterior(EmulatorBase):
     """An emulator whose members are posteriors. It answers the same calls as the emulator.
 
     Made by :meth:`Emulator.sample_posterior` or :func:`load`, not directly. Each of ``members_``

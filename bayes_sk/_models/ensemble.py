@@ -15,6 +15,7 @@ from .._data.arrays import Runs
 from .._data.bounds import as_pair, bounds_text
 from .._data.sites import group_rows
 from .._fit.mixture import Mixture
+from .._fit.preparation import without_copies
 from .._fit.run_model import learn_runs
 from .._fit.validation import HeldOut
 from .._fit.weights import combined, model_weights
@@ -23,7 +24,6 @@ from .._storage.fields import from_pickle, to_pickle
 from .._storage.model_file import Contents
 from .kriging import StochasticKriging
 from .posterior import Posterior
-from .preparation import without_copies
 from .summary import Summary, data_facts, render, run_text
 from .verdict import verdict
 
@@ -45,7 +45,7 @@ def recipes(low: float, high: float) -> list[dict[str, Any]]:
 class Ensemble:
     members: Sequence[StochasticKriging | Posterior]
     weights: Array
-    runs: RunModel | None
+    run_model: RunModel | None
     inferred: bool  # whether the bounds came from the runs
 
     @classmethod
@@ -58,7 +58,7 @@ class Ensemble:
         ensemble, runs = cls(members, weights, None, inferred), without_copies(runs)[0]
         site, means = group_rows(runs.x)[0], weights @ held_out if held_out else None
         with own_threads(fits[0].design.many):
-            return replace(ensemble, runs=learn_runs(ensemble.mixture, runs, site, means))
+            return replace(ensemble, run_model=learn_runs(ensemble.mixture, runs, site, means))
 
     @cached_property
     def used(self) -> list[StochasticKriging | Posterior]:
@@ -66,8 +66,8 @@ class Ensemble:
 
     @cached_property
     def mixture(self) -> Mixture:
-        members = [member._mixture.members[0] for member in self.used]
-        return Mixture(members, self.weights[self.weights > 0], self.runs)
+        members = [member._mixture.latents[0] for member in self.used]
+        return Mixture(members, self.weights[self.weights > 0], self.run_model)
 
     @property
     def warnings(self) -> list[str]:
@@ -75,7 +75,7 @@ class Ensemble:
 
     def contents(self) -> Contents:
         own = [member._contents() for member in self.members]
-        state = {"weights": self.weights, "runs": self.runs, "inferred": self.inferred}
+        state = {"weights": self.weights, "runs": self.run_model, "inferred": self.inferred}
         groups = {f"member{i}/{name}": g for i, c in enumerate(own) for name, g in c.groups.items()}
         return Contents(state | {"members": [contents.state for contents in own]}, groups)
 
@@ -83,17 +83,17 @@ class Ensemble:
     def restored(cls, contents: Contents, restore: Callable[[Contents], Any]) -> "Ensemble":
         state, groups = contents
         members = [
-            restore(Contents(own, within(groups, f"member{i}")))
+            restore(Contents(own, groups_under(groups, f"member{i}")))
             for i, own in enumerate(state["members"])
         ]
         return cls(members, state["weights"], state["runs"], state["inferred"])
 
     def __getstate__(self) -> dict[str, Any]:
         kept = {name: getattr(self, name) for name in ("members", "weights", "inferred")}
-        return kept | {"runs": to_pickle(self.runs)}
+        return kept | {"runs": to_pickle(self.run_model)}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        vars(self).update(state, runs=from_pickle(state["runs"]))
+        vars(self).update(state, run_model=from_pickle(state.pop("runs")))
 
     def summary(self, title: str) -> Summary:
         fits, design = [member._fit for member in self.members], self.mixture.design
@@ -106,7 +106,7 @@ class Ensemble:
             "Verdict": verdict(self.mixture, held_out, fits[0].suspicions, hint=False),
             **data_facts(design),
             "Bounds": bounds,
-            "One run": run_text(self.runs),
+            "One run": run_text(self.run_model),
         }
         rows = {
             f"{i}: {fit.design.settings.rule} trend, {fit.design.output.link} link"
@@ -126,6 +126,6 @@ class Ensemble:
         return render(title, [*facts.items(), *warnings], {"Members": table})
 
 
-def within(groups: dict[str, xr.Dataset], folder: str) -> dict[str, xr.Dataset]:
+def groups_under(groups: dict[str, xr.Dataset], folder: str) -> dict[str, xr.Dataset]:
     prefix = f"{folder}/"
     return {name.removeprefix(prefix): g for name, g in groups.items() if name.startswith(prefix)}

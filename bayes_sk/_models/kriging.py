@@ -16,12 +16,12 @@ from .._fit.mixture import Mixture
 from .._fit.record import Fit
 from .._fit.settings import Settings
 from .._fit.solvers import made_dense
+from .._fit.steps import fit_runs
 from .._storage.fields import from_pickle, to_pickle
 from .._storage.model_file import Contents
 from .description import Description
 from .estimator import Estimator
 from .posterior import Posterior
-from .steps import fit_runs
 from .summary import Summary, fit_facts, render
 
 
@@ -199,7 +199,7 @@ class StochasticKriging(Estimator):
         design, inputs = fit.design, fit.design.inputs
         mixture = Mixture.of(fit)
         with blas_threads_for(len(design.sites)):
-            self.beta_ = design.output.beta_out(mixture.members[0].predictor(0).beta)
+            self.beta_ = design.output.beta_out(mixture.latents[0].predictor(0).beta)
         self._fit, self._mixture = fit, mixture
         found = design.in_user_units(fit.parameters)
         self.terms_ = inputs.widen(design.candidates[fit.columns])
@@ -276,9 +276,9 @@ class StochasticKriging(Estimator):
         choice("terms", terms, ("fixed", "average"))
         if terms == "average" and "ridge" in self._fit.design.layout:
             raise ValueError("trend='ridge' keeps every term, so there are none to average over.")
-        from .._bayes.sampling import Run, sample
+        from .._bayes.sampling import SamplerOptions, sample
 
-        run = Run(
+        run = SamplerOptions(
             whole_number("draws", draws, 1),
             whole_number("tune", tune, 0),
             whole_number("chains", chains, 1),

@@ -4,8 +4,8 @@ from os import PathLike
 from typing import Any
 
 from .._storage.model_file import Contents, read_model
-from .averaged import restored_ensembles
 from .emulator import Emulator, EmulatorPosterior
+from .emulator_base import restored_ensembles
 from .kriging import StochasticKriging
 from .posterior import Posterior
 

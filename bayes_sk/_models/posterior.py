@@ -12,7 +12,7 @@ from .._bayes.convergence import diagnose, problems
 from .._bayes.groups import Chains, DrawTable, complete, flatten
 from .._bayes.idata import groups_of, pareto_weights, to_idata
 from .._fit.band import Band
-from .._fit.member import Member, draws_to_mix, evenly
+from .._fit.latent import Latent, draws_to_mix, evenly
 from .._fit.mixture import Mixture
 from .._fit.record import Fit
 from .._questions.leave_one_out import LeftOut, leave_each_out
@@ -49,12 +49,12 @@ class Posterior(Surrogate):
         self._idata: Any = None
         self._diagnostics: pd.DataFrame | None = None
         table = DrawTable(fit, flatten(chains.posterior))
-        self._averaged, self._columns = table.averaged, table.columns
+        self._averages_terms, self._columns = table.averaged, table.columns
         self.terms_ = fit.design.inputs.widen(fit.design.candidates[table.columns])
         band = Band() if table.averaged else fit.band
         self.variance_factor_ = band.typical
         draws = [table[i] for i in draws_to_mix(len(table), len(fit.design.sites))]
-        self._mixture = Mixture([Member(fit.design, draws, band)], runs=fit.runs)
+        self._mixture = Mixture([Latent(fit.design, draws, band)], run_model=fit.run_model)
 
     def __getstate__(self) -> dict[str, Any]:
         state, groups = self._contents()
@@ -75,7 +75,7 @@ class Posterior(Surrogate):
         return cls(state["fit"], Chains(state["draws"], None, *run), groups)
 
     def _description(self) -> Description:
-        if not self._averaged:
+        if not self._averages_terms:
             return Description.of(self._fit)
         return Description.of(self._fit, self.inclusion_probabilities_.iloc[self._largest_first()])
 
@@ -86,18 +86,18 @@ class Posterior(Surrogate):
         return model.sample_posterior(**self._sampler(), progress=False)
 
     def _sampler(self) -> dict[str, Any]:
-        sizes, terms = self._chains.stats.sizes, "average" if self._averaged else "fixed"
+        sizes, terms = self._chains.stats.sizes, "average" if self._averages_terms else "fixed"
         return {"draws": sizes["draw"], "chains": sizes["chain"], "terms": terms}
 
     def _left_out(self) -> tuple[LeftOut, Array]:
         """The draws saw each site. Importance weights undo that, unless it matters too much."""
         table, (mixed,) = (
             DrawTable(self._fit, flatten(self._chains.posterior)),
-            self._mixture.members,
+            self._mixture.latents,
         )
         most = max(len(mixed), _LEFT_OUT_WORK // max(len(self._mixture.sites), 50) ** 2)
         draws = [table[i] for i in evenly(len(table), most)]
-        found = leave_each_out(Member(mixed.design, draws, mixed.band))
+        found = leave_each_out(Latent(mixed.design, draws, mixed.band))
         weights, k = pareto_weights(found.log_likelihood)
         # Nearly equal weights can pile up at their largest value, which also gives a high k.
         effective = 1 / (len(weights) * (weights**2).sum(axis=0))
@@ -153,7 +153,7 @@ class Posterior(Surrogate):
     def inclusion_probabilities_(self) -> pd.Series:
         """The posterior probability that each of ``terms_`` belongs; 1 if the terms are fixed."""
         share = np.ones(len(self._columns))
-        if self._averaged:
+        if self._averages_terms:
             share[1:] = self._chains.posterior["included"].mean(axis=(0, 1))
         names = pd.Index(self._fit.design.term_names(self._columns), name="term")
         return pd.Series(share, names, name="probability")
@@ -171,7 +171,7 @@ class Posterior(Surrogate):
         (table, found), stats = self._checked(), self._chains.stats
         facts = fit_facts(self._fit, self._mixture)
         tables = {"Parameters": table}
-        if self._averaged:
+        if self._averages_terms:
             share = self.inclusion_probabilities_
             facts["Trend"] = f"averaged over subsets of {len(share)} candidates"
             facts["Band"] = "carries the uncertainty about the terms, so it is not widened"
@@ -187,7 +187,7 @@ class Posterior(Surrogate):
         return render("Stochastic kriging, posterior", [*facts.items(), *warnings], tables)
 
     def __repr__(self) -> str:
-        sizes, terms = self._chains.stats.sizes, "average" if self._averaged else "fixed"
+        sizes, terms = self._chains.stats.sizes, "average" if self._averages_terms else "fixed"
         return f"<Posterior: {sizes['chain']} chains of {sizes['draw']} draws, terms={terms!r}>"
 
     def _repr_html_(self) -> str:

@@ -139,7 +139,7 @@ def fit_facts(fit: Fit, mixture: Mixture) -> dict[str, str]:
         **data_facts(design),
         **bounds,
         "Scale": output.scale_text,
-        "One run": run_text(fit.runs),
+        "One run": run_text(fit.run_model),
         "Kernel": design.settings.kernel,
         "Priors": _prior_text(design),
         **{topic.capitalize(): note for topic, note in fit.notes.items()},

@@ -19,12 +19,13 @@ from .._fit.mixture import Mixture
 from .._questions.leave_one_out import LeftOut, leave_each_out, table
 from .._questions.sobol import sobol_indices
 from .._storage.model_file import Contents, write_model
+from .deciding import Deciding
 from .description import Description
-from .questions import Questions
+from .inferring import Inferring
 from .summary import Summary
 
 
-class Surrogate(Questions):
+class Surrogate(Deciding, Inferring):
     """Checks arguments and hands them to a mixture. Everything is in the user's units."""
 
     @abstractmethod
@@ -121,7 +122,7 @@ class Surrogate(Questions):
         return low, high
 
     def _run_points(self, X: Any) -> Array:
-        runs = self._mixture.runs
+        runs = self._mixture.run_model
         if runs is None or runs.site_means is None:
             warn(
                 "This model holds no single runs, so the distribution of a run rests on its "
@@ -192,7 +193,7 @@ class Surrogate(Questions):
 
     def _left_out(self) -> tuple[LeftOut, Array]:
         """Each draw's predictions of the sites left out, and its weight at each site."""
-        found = leave_each_out(self._mixture.members[0])
+        found = leave_each_out(self._mixture.latents[0])
         return found, np.ones(found.mean.shape)
 
     def loo(self) -> pd.DataFrame:

@@ -1,40 +1,12 @@
 """The plain verdict that opens a summary."""
 
-import re
-
 import numpy as np
 
-from .._base.types import Array
 from .._data.bounds import as_pair
 from .._fit.mixture import Mixture
 from .._fit.validation import HeldOut
 
-_CODE = re.compile(r"-?(9{3,}(\.9+)?|1e\+(09|[1-9]\d))")
 _PROBES = 256
-
-
-def find_suspicions(y: Array, site: Array) -> tuple[tuple[str, ...], tuple[str, ...]]:
-    """What the runs themselves give away: remarks for the verdict, and warnings."""
-    low, high = y.min(), y.max()
-    if low == high:
-        return (
-            f"The output never varies: every run gave {low:g}. Check that it is the right one.",
-        ), ()
-    for value in (low, high):
-        rest, count = y[y != value], int(np.count_nonzero(y == value))
-        gap, span = np.abs(rest - value).min(), np.ptp(rest)
-        coded = bool(_CODE.fullmatch(f"{value:.9g}")) or abs(value) >= 1e30
-        apart = gap > span / 2 and (coded or (count > 1 and len(np.unique(rest)) > 5))
-        only_negative = coded and count > 1 and value < 0 <= rest.min()
-        # A common zero is far more often a result than a failure.
-        most = 0.1 if value == 0 else 0.9
-        if span > 0 and count < most * len(y) and (apart or only_negative):
-            text = (
-                f"The output is exactly {value:g} in {count} of {len(y)} runs, far from the rest. "
-                "If that stands in for a failed run, drop those rows and fit again."
-            )
-            return ((), (text,)) if coded else ((text,), ())
-    return (), ()
 
 
 def _accuracy(mixture: Mixture, held_out: HeldOut, how: str) -> str:
@@ -75,9 +47,9 @@ def _accuracy(mixture: Mixture, held_out: HeldOut, how: str) -> str:
 
 def _crossed_limit(mixture: Mixture) -> str:
     """A hint, if a band passes a natural limit that no run does."""
-    if not mixture.design.output.affine or mixture.runs is None:
+    if not mixture.design.output.affine or mixture.run_model is None:
         return ""
-    least, most = mixture.runs.extremes
+    least, most = mixture.run_model.extremes
     low = 0.0 if least >= 0 else -np.inf
     high = 0.0 if most <= 0 else 1.0 if low == 0 and most <= 1 else np.inf
     if not least < most or (low, high) == (-np.inf, np.inf):
@@ -104,11 +76,11 @@ def verdict(
     """Without cross-validation, the first draw's closed-form leave-one-out stands in."""
     how = "cross-validated"
     if held_out is None:
-        member, how = mixture.members[0], "leave-one-out (which flatters the terms)"
-        predictor = member.predictor(0)
+        latent, how = mixture.latents[0], "leave-one-out (which flatters the terms)"
+        predictor = latent.predictor(0)
         residual, variance = predictor.leave_one_out()
-        mean = member.output.to_user(predictor.data.y - residual)
-        held_out = HeldOut(mean, residual / np.sqrt(variance * member.band.factor))
+        mean = latent.output.to_user(predictor.data.y - residual)
+        held_out = HeldOut(mean, residual / np.sqrt(variance * latent.band.factor))
     return " ".join(
         filter(
             None,

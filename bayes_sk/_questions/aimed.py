@@ -13,7 +13,7 @@ from scipy.special import stdtr
 
 from .._base.types import Array
 from .._fit.mixture import Mixture
-from .least import FEW, crowd, starting_points
+from .minimise import FEW, crowd, starting_points
 from .objective import Objective
 from .region import Region, distinct
 from .variance import Targeted, Variance, are_sites, as_plan, spend

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._base.types import Array
-from .._fit.member import Member
+from .._fit.latent import Latent
 from .._fit.mixture import Mixture
 
 
@@ -18,11 +18,11 @@ class LeftOut(NamedTuple):
     log_likelihood: Array
 
 
-def leave_each_out(member: Member) -> LeftOut:
-    design, band = member.design, member.band
-    found = np.empty((4, len(member), len(design.sites)))
-    for i, draw in enumerate(member.draws):
-        predictor = member.predictor(i)
+def leave_each_out(latent: Latent) -> LeftOut:
+    design, band = latent.design, latent.band
+    found = np.empty((4, len(latent), len(design.sites)))
+    for i, draw in enumerate(latent.draws):
+        predictor = latent.predictor(i)
         (residual, total), data, noise = (
             predictor.leave_one_out(),
             predictor.data,
@@ -31,10 +31,10 @@ def leave_each_out(member: Member) -> LeftOut:
         own = 1.0 if data.shared is None else 1 / np.linalg.inv(data.shared).diagonal()
         mse = band.factor * np.maximum(total - own * noise, 0.0)
         mse *= 1.0 if band.at_sites is None else band.at_sites
-        found[:2, i] = member.output.moments(data.y - residual, mse)
+        found[:2, i] = latent.output.moments(data.y - residual, mse)
         if design.working is not None:
             noise = design.plain.total_noise(draw.parameters)
-        found[2, i] = own * noise * member.output.spread**2
+        found[2, i] = own * noise * latent.output.spread**2
         found[3, i] = -0.5 * (np.log(total) + residual**2 / total)
     return LeftOut(*found)
 

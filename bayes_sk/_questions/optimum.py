@@ -11,7 +11,7 @@ from scipy.special import ndtr, ndtri
 from .._base.types import Array
 from .._fit.mixture import Mixture
 from .dependence import warn_if_dependent
-from .least import FEW, Cloud, crowd, least_predicted, starting_points
+from .minimise import FEW, Cloud, crowd, least_predicted, starting_points
 from .objective import Objective
 from .region import Region, setting, setting_text
 

@@ -62,7 +62,7 @@ def sobol_indices(mixture: Mixture, level: float, rng: np.random.Generator) -> p
     paths = np.full(designs, _PATHS // designs)
     if mixture.design.many:  # surfaces, and means under a link, cost far more than plain means
         paths *= np.arange(designs) % 4 == 0
-        if not all(member.output.affine for member in mixture.members):
+        if not all(latent.output.affine for latent in mixture.latents):
             designs = len(paths := paths[paths > 0])
     parts = [
         _one_design(mixture.component(draw), int(own), rng)

@@ -19,7 +19,7 @@ from ..problems._problem import Simulator
 from ..problems._sites import decode
 from .aim import Aim
 from .edits import warn_if_edited
-from .identity import as_entropy, describe, digest
+from .identity import as_entropy, comparable, digest
 from .inputs import encode
 from .journal import FilePath, Journal, open_journal
 from .outputs import numbers_of, output_names, tabulate, warn_of_failures
@@ -163,8 +163,8 @@ def run_campaign(
             )
     identity = {
         "call": "run_campaign",
-        "simulator": describe(simulator),
-        "inputs": describe(list(inputs.items())),
+        "simulator": comparable(simulator),
+        "inputs": comparable(list(inputs.items())),
         "initial": None if initial is None else digest(first),
         "batch_size": batch_size,
         "random_state": entropy,

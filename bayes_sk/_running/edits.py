@@ -17,7 +17,7 @@ from typing import Any
 import pandas as pd
 
 from .._base.warnings import warn
-from .identity import describe
+from .identity import comparable
 from .journal import FilePath, Journal
 
 # Bytecode is comparable only within one version of Python.
@@ -68,7 +68,7 @@ def _leaf(value: Any) -> Any:
         with suppress(TypeError):  # Cells may be unhashable.
             return int(pd.util.hash_pandas_object(value).sum())
     # A simulator often logs to a list, which would then differ at every call.
-    return "list" if isinstance(value, list) else describe(value)
+    return "list" if isinstance(value, list) else comparable(value)
 
 
 def _parts(value: Any, module: str | None) -> list[Any] | None:

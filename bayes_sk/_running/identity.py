@@ -45,17 +45,17 @@ class _Settings(dict):
     """An estimator's described parameters, and which of them are at their defaults."""
 
     def __init__(self, estimator: Any) -> None:
-        super().__init__(describe(estimator.get_params(deep=False)))
+        super().__init__(comparable(estimator.get_params(deep=False)))
         self.at_default = {
             name
             for name, parameter in inspect.signature(type(estimator)).parameters.items()
             if name in self
             and parameter.default is not parameter.empty
-            and matches(describe(parameter.default), self[name])
+            and matches(comparable(parameter.default), self[name])
         }
 
 
-def describe(value: Any) -> Any:
+def comparable(value: Any) -> Any:
     """Reduce a simulator, a model or a setting to JSON. Code is known by its name alone."""
     if value is None or isinstance(value, bool | int | float | str):
         return value
@@ -65,15 +65,15 @@ def describe(value: Any) -> Any:
         return str(value)
     if dataclasses.is_dataclass(value) and not isinstance(value, type) and _is_frozen(value):
         fields = {field.name: getattr(value, field.name) for field in dataclasses.fields(value)}
-        return describe([type(value), fields])
+        return comparable([type(value), fields])
     if isinstance(value, Mapping):
-        return {str(key): describe(item) for key, item in value.items()}
+        return {str(key): comparable(item) for key, item in value.items()}
     if isinstance(value, list | tuple):
-        return [describe(item) for item in value]
+        return [comparable(item) for item in value]
     if isinstance(value, partial):
-        return describe([value.func, value.args, value.keywords])
+        return comparable([value.func, value.args, value.keywords])
     if hasattr(value, "dist") and hasattr(value, "kwds"):  # A frozen SciPy distribution.
-        return describe([value.dist.name, value.args, value.kwds])
+        return comparable([value.dist.name, value.args, value.kwds])
     if hasattr(value, "get_params") and not isinstance(value, type):
         return [type(value).__name__, _Settings(value)]
     return getattr(value, "__name__", type(value).__name__)

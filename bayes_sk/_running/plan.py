@@ -6,7 +6,7 @@ from .._base.types import Seed
 from ..problems._problem import Simulator
 from ..problems._sites import as_given
 from .edits import warn_if_edited
-from .identity import as_entropy, describe, digest_plan
+from .identity import as_entropy, comparable, digest_plan
 from .journal import FilePath, open_journal
 from .outputs import tabulate, warn_of_failures
 from .runs import Job, check_simulator, expand, root_seed
@@ -81,7 +81,7 @@ def run_plan(
     fingerprint = digest_plan(points)
     identity = {
         "call": "run_plan",
-        "simulator": describe(simulator),
+        "simulator": comparable(simulator),
         "inputs": [str(name) for name in points.columns],
         "plan": fingerprint,
         "random_state": entropy,

@@ -14,7 +14,7 @@ from ..problems._designs import named_inputs
 from ..problems._sites import decode
 from .aim import Aim, accepts
 from .failures import failing_region, spread
-from .identity import describe
+from .identity import comparable
 from .inputs import combine_inputs, encode
 from .journal import matches, to_json
 
@@ -154,7 +154,7 @@ class Planner:
     def _entry(self, points: Array, runs: pd.DataFrame) -> dict[str, Any]:
         several = len(self._outputs(runs)) > 1
         options = self.aim.options(several)
-        entry = {"points": points.tolist(), "model": to_json(describe(self._template(several)))}
+        entry = {"points": points.tolist(), "model": to_json(comparable(self._template(several)))}
         return entry | ({"aim": options, "several": several} if options or several else {})
 
     def made(self, entry: dict[str, Any]) -> bool:
@@ -163,7 +163,7 @@ class Planner:
             return True
         several = entry.get("several", False)
         return matches(entry.get("aim", {}), self.aim.options(several)) and matches(
-            json.loads(entry["model"]), describe(self._template(several))
+            json.loads(entry["model"]), comparable(self._template(several))
         )
 
     def _points(self, runs: pd.DataFrame) -> Array:

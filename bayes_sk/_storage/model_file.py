@@ -14,7 +14,7 @@ from .._base.atomic import check_writable, write_atomically
 from .._base.limits import MAX_FILE_BYTES
 from .._base.types import Array
 from . import version1
-from .fields import FORMAT_VERSION, from_fields, to_fields
+from .fields import FORMAT_VERSION, UnknownField, from_fields, to_fields
 from .json_values import decode, encode
 
 _OWN = "bayes_sk"
@@ -110,5 +110,10 @@ def read_model(path: str | os.PathLike[str]) -> Contents:
         text = json.loads(record.attrs["state"])
         fields = version1.migrate(text, arrays, draws) if old else decode(text, arrays)
         return Contents(from_fields(fields), groups)
+    except UnknownField as error:
+        raise ValueError(
+            f"{path} holds {error}, which bayes_sk {__version__} does not know. It was written by "
+            f"{record.attrs.get('written_by', 'a later release')}. Upgrade bayes_sk."
+        ) from None
     except (KeyError, TypeError, ValueError) as error:
         raise _damaged(path, error) from error

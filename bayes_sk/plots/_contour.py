@@ -11,7 +11,7 @@ from matplotlib.ticker import MaxNLocator
 
 from .._base.arguments import choice, whole_number
 from .._base.types import Array
-from .._models.asking import finite
+from .._models.decision_arguments import finite
 from .._models.description import Description
 from .._models.surrogate import Surrogate, describe
 from ._slices import Slice, common_settings

@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
 from .._base.types import Array
-from .._models.asking import output_name
+from .._models.decision_arguments import output_name
 from .._models.surrogate import Surrogate, describe
 from .._questions.optimum import Optimum
 from .._questions.threshold import Threshold

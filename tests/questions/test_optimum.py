@@ -14,7 +14,7 @@ from decisions import (
 from scipy import stats
 
 from bayes_sk import Emulator, ExtrapolationWarning, Integer
-from bayes_sk._questions.least import Cloud
+from bayes_sk._questions.minimise import Cloud
 from bayes_sk._questions.optimum import optimism
 
 

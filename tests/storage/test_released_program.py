@@ -10,7 +10,7 @@ from cases import POINTS, short_run, two_inputs
 
 import bayes_sk
 from bayes_sk import FitWarning, StochasticKriging, load
-from bayes_sk._storage.fields import KINDS, field_names
+from bayes_sk._storage.kinds import KINDS
 
 DATA = Path(__file__).parent / "released"
 
@@ -35,9 +35,10 @@ def test_arguments_keep_their_names_and_places(name, released):
 
 def test_no_field_of_the_model_file_goes_or_is_added_without_a_default():
     for kind, released in json.loads((DATA / "version2-fields.json").read_text()).items():
-        assert set(released) <= set(field_names(kind))
-        now = inspect.signature(KINDS[kind]).parameters
-        assert all(now[n].default is not inspect.Parameter.empty for n in set(now) - set(released))
+        attributes, now = KINDS[kind].attributes, inspect.signature(KINDS[kind].record).parameters
+        assert set(released) <= set(attributes)
+        added = set(now) - {attributes[name] for name in released}
+        assert all(now[name].default is not inspect.Parameter.empty for name in added)
 
 
 def test_a_fit_can_be_rebuilt_from_its_attributes(model):

@@ -3,9 +3,9 @@
 from .._base.types import Array
 from .._chaos.lar import Path
 from .._chaos.selection import Selector
-from .._fit import validation
-from .._fit.band import Band
-from .._fit.record import Design
+from . import validation
+from .band import Band
+from .record import Design
 
 
 def selection_note(selector: Selector, selected: Array, path: Path | None) -> str:

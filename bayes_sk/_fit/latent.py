@@ -34,7 +34,7 @@ def draws_to_mix(total: int, sites: int) -> Array:
     return evenly(total, min(max(_CACHE_BYTES // (8 * sites**2), _LEAST_DRAWS), _MOST_DRAWS))
 
 
-class Member:
+class Latent:
     """Each draw is a kriging predictor, whose error the band widens."""
 
     def __init__(self, design: Design, draws: Sequence[Draw], band: Band) -> None:
@@ -55,13 +55,13 @@ class Member:
                 self._cache[i] = found
         return found
 
-    def only(self, which: Sequence[int] | Array) -> "Member":
+    def only(self, which: Sequence[int] | Array) -> "Latent":
         """The same model with some of its draws."""
         if list(which) == list(range(len(self))):
             return self
-        member = Member(self.design, [self.draws[i] for i in which], self.band)
-        member._cache = {new: self._cache[i] for new, i in enumerate(which) if i in self._cache}
-        return member
+        latent = Latent(self.design, [self.draws[i] for i in which], self.band)
+        latent._cache = {new: self._cache[i] for new, i in enumerate(which) if i in self._cache}
+        return latent
 
     def chunk_size(self, width: int = 1) -> int:
         """How many points to take at a time, for bounded memory."""

@@ -13,12 +13,12 @@ from .._fit.mixture import Mixture
 from .._questions.leave_one_out import LeftOut
 from .._storage.model_file import Contents
 from .description import Description
-from .ensemble import Ensemble, within
+from .ensemble import Ensemble, groups_under
 from .summary import Summary, joined
 from .surrogate import Surrogate
 
 
-class Averaged(Surrogate):
+class EmulatorBase(Surrogate):
     """With one output it answers every call. With several, some give tables."""
 
     _ensembles: dict[str, Ensemble]
@@ -144,7 +144,7 @@ class Averaged(Surrogate):
 def by_output(model: Surrogate) -> dict[str, Surrogate]:
     """A model of one output for each of this one's, by name."""
     names = list(model._outputs())
-    return {name: model[name] if isinstance(model, Averaged) else model for name in names}
+    return {name: model[name] if isinstance(model, EmulatorBase) else model for name in names}
 
 
 def restored_ensembles(
@@ -152,6 +152,6 @@ def restored_ensembles(
 ) -> dict[str, Ensemble]:
     state, groups = contents
     return {
-        name: Ensemble.restored(Contents(own, within(groups, f"output{i}")), restore)
+        name: Ensemble.restored(Contents(own, groups_under(groups, f"output{i}")), restore)
         for i, (name, own) in enumerate(zip(state["names"], state["outputs"], strict=True))
     }

@@ -20,14 +20,14 @@ from .._data.outputs import plain_output
 from .._data.sites import Sites, collapse
 from .._data.slips import find_slips
 from .._data.typed import Real
-from .._fit.linearise import linearise
-from .._fit.record import Design
-from .._fit.settings import Settings, given_hyperparameters, given_terms, is_auto
-from .._fit.solvers import choose_solver
 from .._kriging.data import Space
 from .._kriging.parameters import Layout
 from .._noise.seeds import estimate_sharing, recurring
 from .._noise.variance import Noise, estimate_noise, shape_from_residuals
+from .linearise import linearise
+from .record import Design
+from .settings import Settings, given_hyperparameters, given_terms, is_auto
+from .solvers import choose_solver
 
 
 class Prepared(NamedTuple):

@@ -10,17 +10,17 @@ from .._base.progress import tick
 from .._base.types import Array
 from .._chaos.selection import Selector
 from .._data.sites import folds
-from .._fit import guard, many, validation
-from .._fit.mode import find_mode
-from .._fit.record import Design
-from .._fit.settings import given_hyperparameters
-from .._fit.target import Target
-from .._fit.validation import Validation
 from .._kriging.data import Data
 from .._kriging.likelihood import factorise, log_density
 from .._kriging.parameters import Parameters
 from .._kriging.predictor import Predictor
 from .._kriging.solver import Solver
+from . import guard, many, validation
+from .mode import find_mode
+from .record import Design
+from .settings import given_hyperparameters
+from .target import Target
+from .validation import Validation
 
 _PROBES = 256  # points at which to look for gaps
 

@@ -8,20 +8,19 @@ from .._base.limits import MANY_SITES
 from .._base.progress import reporting, tick
 from .._base.threads import blas_threads_for, own_threads
 from .._data.arrays import Runs
-from .._fit import band, many
-from .._fit.band import Band
-from .._fit.mixture import Mixture
-from .._fit.record import Design, Fit
-from .._fit.run_model import learn_runs
-from .._fit.settings import Settings
-from .._fit.validation import HeldOut, Validation
 from .._kriging.data import Data
 from .._kriging.predictor import Predictor
 from .._kriging.solver import jitter
-from . import notes
+from . import band, many, notes
+from .band import Band
+from .mixture import Mixture
 from .preparation import prepare
+from .record import Design, Fit
+from .run_model import learn_runs
+from .settings import Settings
+from .suspicions import find_suspicions
 from .trend import Trend, fit_trend, guarded, is_validated, site_folds, validated
-from .verdict import find_suspicions
+from .validation import HeldOut, Validation
 
 
 def fit_runs(runs: Runs, settings: Settings) -> Fit:
@@ -61,7 +60,7 @@ def _fit(runs: Runs, settings: Settings) -> Fit:
                 "The search for theta and sigma2 stopped before it converged. Try "
                 "optimizer='evolution', or fewer inputs."
             )
-        suspicions, alarms = find_suspicions(runs.y, site)
+        suspicions, alarms = find_suspicions(runs.y)
         fit = Fit(
             design=trend.design,
             columns=trend.columns,
@@ -77,7 +76,7 @@ def _fit(runs: Runs, settings: Settings) -> Fit:
         )
         tick("Learning the distribution of a run")
         means = None if fit.held_out is None else fit.held_out.mean
-        return replace(fit, runs=learn_runs(Mixture.of(fit), runs, site, means))
+        return replace(fit, run_model=learn_runs(Mixture.of(fit), runs, site, means))
 
 
 def _band(design: Design, data: Data, trend: Trend) -> Band:
