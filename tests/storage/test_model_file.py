@@ -140,7 +140,7 @@ def test_unusable_files_are_explained(model, tmp_path):
         path.write_bytes(content)
         with pytest.raises(ValueError, match=message):
             load(path)
-    for key, value, message in (("format_version", 3, "Upgrade"), ("state", "{}", "damaged")):
+    for key, value, message in (("format_version", 99, "Upgrade"), ("state", "{}", "damaged")):
         path.write_bytes(whole)
         with h5py.File(path, "a") as file:
             file["bayes_sk"].attrs[key] = value
