@@ -14,9 +14,12 @@ LAYERS = [
     "_noise",
     "_fit problems",
     "_bayes _questions",
+    "_curves",
+    "_inference",
     "_tables _storage",
     "_models",
     "_running plots",
+    "_report",
     "_cli",
     "__init__ __main__",
 ]

@@ -13,9 +13,9 @@ from .. import __version__
 from .._base.atomic import check_writable, write_atomically
 from .._base.limits import MAX_FILE_BYTES
 from .._base.types import Array
-from . import version1
 from .fields import FORMAT_VERSION, UnknownField, from_fields, to_fields
 from .json_values import decode, encode
+from .legacy import version1
 
 _OWN = "bayes_sk"
 

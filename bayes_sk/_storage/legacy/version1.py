@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from .._base.types import Array
-from .fields import Fields
-from .json_values import decode
+from ..._base.types import Array
+from ..fields import Fields
+from ..json_values import decode
 
 
 def _record(kind_of_record: str, /, **values: Any) -> Fields:
