@@ -8,8 +8,8 @@ from functools import partial
 from typing import Any, NamedTuple
 
 from threadpoolctl import threadpool_limits
-from tqdm import tqdm
 
+from .._base.progress import Bar
 from .journal import FilePath, Journal, open_journal, to_json
 from .workers import call_all, check_n_jobs
 
@@ -84,11 +84,11 @@ def run_tasks(
         return complete(function, tasks, log, bar, n_jobs=n_jobs, threads=threads)
 
 
-class Progress(tqdm):
+class Progress(Bar):
     """A bar on standard error that also counts failures."""
 
     def __init__(self, total: int, show: bool, unit: str) -> None:
-        super().__init__(total=total, disable=not show, unit=unit, miniters=1)
+        super().__init__(enabled=show, total=total, unit=unit, miniters=1)
         self.n_failed = 0
 
     def count(self, outcome: Outcome, *, resumed: bool = False) -> None:
