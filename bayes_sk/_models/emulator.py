@@ -1,38 +1,39 @@
 """The emulator, a weighted average of stochastic-kriging models, and its posterior."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any, Self
 
 import numpy as np
-from joblib import Parallel, delayed
 from sklearn.base import clone
-from tqdm import tqdm
 
 from .._base.arguments import generator
 from .._base.threads import blas_threads_for
 from .._base.types import Array, Seed
 from .._base.warnings import warn
+from .._curves.fitting import fit_curve
 from .._data.arrays import Runs
 from .._data.bounds import as_bounds, likely_bounds
+from .._data.curves import CurveRuns
 from .._data.several import check_several
 from .._data.typed import by_column
+from .._data.whole_runs import WholeRuns
 from .._fit.record import Fit
-from .._fit.settings import Settings, is_auto
-from .._fit.steps import fit_runs
+from .._fit.settings import is_auto
 from .._storage.model_file import Contents
-from .emulator_base import EmulatorBase
+from .curve_ensemble import CurveEnsemble
+from .emulator_base import EmulatorBase, Output
+from .emulator_outputs import Ensembles
 from .ensemble import Ensemble, recipes
 from .estimator import Estimator
 from .kriging import StochasticKriging
+from .members import fit_members
 
 
-def _fit_member(member: StochasticKriging, runs: Runs) -> Fit:
-    try:
-        return fit_runs(runs, Settings.of(member.get_params(deep=False)))
-    except ValueError as error:
-        error.add_note(f"The emulator was fitting the output {runs.output!r}.")
-        raise
+def _bounds_of(output_bounds: Any, name: str) -> Any:
+    if not isinstance(output_bounds, Mapping):
+        return output_bounds
+    return {str(key): bounds for key, bounds in output_bounds.items()}.get(name, "auto")
 
 
 class Emulator(EmulatorBase, Estimator):
@@ -93,20 +94,21 @@ class Emulator(EmulatorBase, Estimator):
 
         ``y`` may also be a table with a column an output, and ``noise_variance`` then one like it.
         NaN in such a table marks an output that failed; that run's other outputs are kept.
+
+        A dict of outputs may hold curves: a table with a row a run and a column a time, or a list
+        with a sequence for each run. NaN marks a time that is missing.
         """
-        outputs, form = check_several(X, y, noise_variance, replications, seeds, self.inputs)
+        several = check_several(X, y, noise_variance, replications, seeds, self.inputs)
+        outputs = several.outputs
         given = self._bounds_by_output(list(outputs))
-        members = {name: self._members(runs, given[name]) for name, runs in outputs.items()}
-        jobs = [(member, outputs[name]) for name, own in members.items() for member in own]
-        fits = Parallel(self.n_jobs, return_as="generator")(delayed(_fit_member)(*j) for j in jobs)
-        bar = tqdm(fits, "Fitting members", len(jobs), disable=not self.progress, delay=5)
-        for (member, _), fit in zip(jobs, bar, strict=True):
-            member._adopt(fit)
-        ensembles = {}
-        for name, own in members.items():
-            with blas_threads_for(len(own[0]._mixture.sites)):
-                ensembles[name] = Ensemble.of(own, outputs[name], is_auto(given[name]))
-        self._adopt(ensembles, form)
+        numbers = {name: runs for name, runs in outputs.items() if isinstance(runs, Runs)}
+        fitted = self._fit_numbers(numbers, given)
+        ensembles: Ensembles = {
+            name: fitted[name] if isinstance(runs, Runs) else self._fit_curve(runs, given[name])
+            for name, runs in outputs.items()
+        }
+        form = "vector" if several.form == "dict" and len(outputs) == 1 else several.form
+        self._adopt(ensembles, form, several.whole_runs)
         about: dict[str, list[str]] = {}
         for name, ensemble in ensembles.items():
             for message in ensemble.warnings:
@@ -116,43 +118,74 @@ class Emulator(EmulatorBase, Estimator):
         return self
 
     def _bounds_by_output(self, names: list[str]) -> dict[str, Any]:
-        given = self.output_bounds
-        if not isinstance(given, Mapping):
-            return dict.fromkeys(names, given)
-        given = {str(name): bounds for name, bounds in given.items()}
-        if unknown := [name for name in given if name not in names]:
+        named = self.output_bounds if isinstance(self.output_bounds, Mapping) else {}
+        if unknown := [name for name in map(str, named) if name not in names]:
             raise ValueError(f"output_bounds names {unknown}, but the outputs are {names}.")
-        return {name: given.get(name, "auto") for name in names}
+        return {name: _bounds_of(self.output_bounds, name) for name in names}
 
-    def _members(self, runs: Runs, bounds: Any) -> list[StochasticKriging]:
+    def _common_arguments(self, runs: Runs) -> dict[str, Any]:
+        """What every member is given."""
         inputs = self.inputs
         if any(runs.categories):  # a member that is refitted by itself then has the same levels
             own = zip(runs.names, by_column(inputs, runs.names), runs.categories, strict=True)
             inputs = {name: category or spec for name, spec, category in own}
+        return {"inputs": inputs, "random_state": self.random_state, "progress": self.progress}
+
+    def _members(self, runs: Runs, bounds: Any) -> list[StochasticKriging]:
         summaries = runs.replications is not None and runs.replications.max() > 1
         if is_auto(bounds):  # means alone cannot show what a run may be
             low, high = (-np.inf, np.inf) if summaries else likely_bounds(runs.y)
         else:
             low, high = as_bounds(bounds)
-        common = {"inputs": inputs, "random_state": self.random_state, "progress": self.progress}
+        common = self._common_arguments(runs)
         return [StochasticKriging(**common, **recipe) for recipe in recipes(low, high)]
 
-    def _adopt(self, ensembles: dict[str, Ensemble], form: str) -> Self:
-        self._ensembles, self._form = ensembles, form
-        self._name_features(next(iter(ensembles.values())).mixture.inputs)
+    def _fit_numbers(self, outputs: dict[str, Runs], bounds: dict[str, Any]) -> dict[str, Ensemble]:
+        members = {name: self._members(runs, bounds[name]) for name, runs in outputs.items()}
+        jobs = [(member, outputs[name]) for name, own in members.items() for member in own]
+        fit_members(jobs, self.n_jobs, self.progress)
+        ensembles = {}
+        for name, own in members.items():
+            with blas_threads_for(len(own[0]._mixture.sites)):
+                ensembles[name] = Ensemble.of(own, outputs[name], is_auto(bounds[name]))
+        return ensembles
+
+    def _fit_curve(self, given: CurveRuns, bounds: Any) -> CurveEnsemble:
+        common = self._common_arguments(given.runs)
+        members: dict[int, StochasticKriging] = {}
+
+        def fit_scores(scores: Sequence[Runs]) -> list[Fit]:
+            jobs = [(StochasticKriging(**common), runs) for runs in scores]
+            fit_members(jobs, self.n_jobs, self.progress)
+            members.update({id(member._fit): member for member, _ in jobs})
+            return [member._fit for member, _ in jobs]
+
+        seen = given.values[~np.isnan(given.values)]
+        low, high = likely_bounds(seen) if is_auto(bounds) else as_bounds(bounds)
+        curve_map, fits = fit_curve(given, low, high, fit_scores)
+        return CurveEnsemble([members[id(fit)] for fit in fits], curve_map, is_auto(bounds))
+
+    def _adopt(self, ensembles: Ensembles, form: str, runs: WholeRuns | None) -> Self:
+        self._ensembles = ensembles
+        self._form = form
+        self._runs = runs
+        self._name_features(self._input_map())
         return self
+
+    def _keep_arguments_of(self, name: str) -> None:
+        self.output_bounds = _bounds_of(self.output_bounds, name)
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()
         tags.target_tags.multi_output = True
         return tags
 
-    def pymc_model(self) -> Any:
+    def pymc_model(self, *, output: Output = None) -> Any:
         """Return the ``pm.Model`` of the member with the greatest weight.
 
         Each of ``members_`` has its own. To use the average in a model, see :meth:`pymc_predict`.
         """
-        ensemble = self._one()
+        ensemble = self._chosen(output)._number()
         member = ensemble.members[int(np.argmax(ensemble.weights))]
         assert isinstance(member, StochasticKriging)
         return member.pymc_model()
@@ -175,7 +208,8 @@ class Emulator(EmulatorBase, Estimator):
         applies to the one member that chooses its terms.
         """
         self._require_fit()
-        rng, options = generator(random_state), {"cores": cores, "target_accept": target_accept}
+        rng = generator(random_state)
+        options = {"cores": cores, "target_accept": target_accept}
 
         def sampled(member: Any) -> Any:
             own = terms if member.trend == "stepwise" else "fixed"
@@ -185,12 +219,12 @@ class Emulator(EmulatorBase, Estimator):
             name: replace(ensemble, members=[sampled(member) for member in ensemble.members])
             for name, ensemble in self._ensembles.items()
         }
-        return EmulatorPosterior(ensembles, self._form, self.get_params(deep=False))
+        return EmulatorPosterior(ensembles, self._form, self._runs, self.get_params(deep=False))
 
     def _refitted(self, X: Any, y: Array, **known: Any) -> Self:
         fresh = clone(self)
-        if isinstance(self.output_bounds, Mapping) and hasattr(self, "_ensembles"):
-            fresh.output_bounds = self.output_bounds.get(self._description().output, "auto")
+        if hasattr(self, "_ensembles"):
+            fresh._keep_arguments_of(self._description().output)
         return fresh.fit(X, y, **known)
 
     def _contents(self) -> Contents:
@@ -207,13 +241,20 @@ class EmulatorPosterior(EmulatorBase):
     _title = "Emulator's posterior"
 
     def __init__(
-        self, ensembles: dict[str, Ensemble], form: str, arguments: dict[str, Any]
+        self, ensembles: Ensembles, form: str, runs: WholeRuns | None, arguments: dict[str, Any]
     ) -> None:
-        self._ensembles, self._form, self._arguments = ensembles, form, arguments
+        self._ensembles = ensembles
+        self._form = form
+        self._runs = runs
+        self._arguments = arguments
+
+    def _keep_arguments_of(self, name: str) -> None:
+        bounds = _bounds_of(self._arguments["output_bounds"], name)
+        self._arguments = self._arguments | {"output_bounds": bounds}
 
     def _refitted(self, X: Any, y: Array, **known: Any) -> "EmulatorPosterior":
-        emulator = Emulator(**self._arguments)._adopt(self._ensembles, self._form)
-        first: Any = self._one().members[0]
+        emulator = Emulator(**self._arguments)._adopt(self._ensembles, self._form, self._runs)
+        first: Any = self._only().members[0]
         return emulator._refitted(X, y, **known).sample_posterior(
             **first._sampler(), progress=False
         )

@@ -1,157 +1,178 @@
-"""What an emulator and its posterior share: an ensemble for each output."""
+"""The calls of an emulator and its posterior, for one output or several, numbers or curves."""
 
-from collections.abc import Callable, Mapping
-from copy import copy
+from collections.abc import Callable
 from typing import Any, Self
 
 import numpy as np
 import pandas as pd
 
-from .._base.types import Array
-from .._data.bounds import as_pair
-from .._fit.mixture import Mixture
+from .._base.arguments import generator, whole_number
+from .._base.types import Array, Seed
 from .._questions.leave_one_out import LeftOut
-from .._storage.model_file import Contents
-from .description import Description
-from .ensemble import Ensemble, groups_under
+from . import curve_calls
+from .curve_calls import over_time
+from .emulator_outputs import EmulatorOutputs
 from .summary import Summary, joined
 from .surrogate import Surrogate
 
+Output = str | int | None
 
-class EmulatorBase(Surrogate):
-    """With one output it answers every call. With several, some give tables."""
 
-    _ensembles: dict[str, Ensemble]
-    _form: str  # of y when it was fitted: "vector", "frame" or "array"
+class EmulatorBase(EmulatorOutputs):
+    """With one output it answers every call. With several, some answer for all at once."""
+
     _title: str
 
-    def _one(self) -> Ensemble:
-        self._require_fit()
-        if len(self._ensembles) > 1:
-            names = list(self._ensembles)
-            raise ValueError(
-                f"This call is about one output, and the emulator has {names}. Choose one, as in "
-                f"emulator[{names[0]!r}]."
-            )
-        return next(iter(self._ensembles.values()))
-
-    @property
-    def _mixture(self) -> Mixture:  # type: ignore[override]
-        return self._one().mixture
-
-    def _outputs(self) -> Mapping[str, Mixture]:
-        return {name: ensemble.mixture for name, ensemble in self._ensembles.items()}
-
-    def __getitem__(self, output: str | int) -> Self:
-        """Return the same kind of object for one output, given its name or its position."""
-        self._require_fit()
-        names = list(self._ensembles)
-        if str(output) not in names and not (isinstance(output, int) and 0 <= output < len(names)):
-            raise KeyError(f"There is no output {output!r}. The outputs are {names}.")
-        name = str(output) if str(output) in names else names[int(output)]
-        one = copy(self)
-        one._ensembles, one._form = {name: self._ensembles[name]}, "vector"
-        return one
-
-    __iter__ = None  # indexing by position would otherwise make it look like a sequence
-
-    def _by_output(self, value: Callable[[Ensemble], Any]) -> Any:
-        """For one output the value itself, and for a table of them a dict by name."""
-        if "_ensembles" not in vars(self):
-            raise AttributeError("The emulator is not fitted yet. Call fit first.")
-        found = {name: value(ensemble) for name, ensemble in self._ensembles.items()}
-        return next(iter(found.values())) if self._form == "vector" else found
-
-    @property
-    def members_(self) -> Any:
-        """The list of members; for a table of outputs, a dict of those by name."""
-        return self._by_output(lambda ensemble: list(ensemble.members))
-
-    @property
-    def weights_(self) -> Any:
-        """The members' weights, which sum to 1; for a table of outputs, a dict by name."""
-        return self._by_output(lambda ensemble: ensemble.weights.copy())
-
-    @property
-    def output_bounds_(self) -> Any:
-        """The bounds in use, given or inferred; for a table of outputs, a dict by name."""
-        return self._by_output(
-            lambda e: as_pair(e.mixture.design.output.low, e.mixture.design.output.high)
-        )
-
-    def _tables(self, X: Any, call: Callable[[Self], Any]) -> Any:
-        """A call's array, or each of its arrays, with a column an output."""
+    def _for_each(self, X: Any, call: Callable[[Self], Any]) -> Any:
+        """A call's answer for every output, or a pair of those if it gives a pair."""
         found = {name: call(self[name]) for name in self._ensembles}
         index = X.index if isinstance(X, pd.DataFrame) else None
 
-        def table(columns: dict[str, Array]) -> Any:
-            frame = pd.DataFrame(columns, index=index)
+        def gathered(answers: dict[str, Any]) -> Any:
+            if self._form == "dict":
+                return answers
+            frame = pd.DataFrame(answers, index=index)
             return frame if self._form == "frame" else frame.to_numpy()
 
         if not isinstance(next(iter(found.values())), tuple):
-            return table(found)
-        return tuple(table({name: pair[i] for name, pair in found.items()}) for i in (0, 1))
+            return gathered(found)
+        return tuple(gathered({name: pair[i] for name, pair in found.items()}) for i in (0, 1))
 
-    def predict(self, X: Any, return_std: bool = False, return_cov: bool = False) -> Any:
+    def predict(
+        self, X: Any, return_std: bool = False, return_cov: bool = False, *, output: Output = None
+    ) -> Any:
         """Predict the mean response, as :meth:`StochasticKriging.predict` does.
 
-        For a table of outputs the mean and the deviation are tables, with a column an output.
+        The mean and the deviation of a curve are tables with a column a time. Those of several
+        outputs are tables with a column an output, or dicts by output if one is a curve.
         """
-        self._require_fit()
-        if self._form == "vector" or return_cov:
-            return super().predict(X, return_std, return_cov)
-        return self._tables(X, lambda one: one.predict(X, return_std))
+        model = self._chosen(output)
+        if model._form != "vector" and not return_cov:
+            return model._for_each(X, lambda one: one.predict(X, return_std))
+        if return_cov or (curve := model._curve()) is None:
+            return Surrogate.predict(model, X, return_std, return_cov)
+        with model._asking():
+            mean, std = curve.mean_and_std(model._points(X), return_std)
+        table = over_time(curve, X, mean)
+        return (table, over_time(curve, X, std)) if return_std else table
 
-    def predict_noise(self, X: Any) -> Any:
-        """Predict the variance of one run; for a table of outputs, as a table."""
-        self._require_fit()
-        if self._form == "vector":
-            return super().predict_noise(X)
-        return self._tables(X, lambda one: one.predict_noise(X))
+    def predict_noise(self, X: Any, *, output: Output = None) -> Any:
+        """Predict the variance of one run, in the form that :meth:`predict` gives."""
+        model = self._chosen(output)
+        if model._form != "vector":
+            return model._for_each(X, lambda one: one.predict_noise(X))
+        if (curve := model._curve()) is None:
+            return Surrogate.predict_noise(model, X)
+        with model._asking():
+            return over_time(curve, X, curve.noise(model._points(X)))
 
-    def predict_interval(self, X: Any, level: float = 0.95, of: str = "mean") -> tuple[Any, Any]:
-        """Predict an equal-tailed band; for a table of outputs, as two tables."""
-        self._require_fit()
-        if self._form == "vector":
-            return super().predict_interval(X, level, of)
-        return self._tables(X, lambda one: one.predict_interval(X, level, of))
+    def predict_interval(
+        self, X: Any, level: float = 0.95, of: str = "mean", *, output: Output = None
+    ) -> tuple[Any, Any]:
+        """Predict an equal-tailed band, each end in the form that :meth:`predict` gives.
+
+        The band of a curve holds at each time by itself.
+        """
+        model = self._chosen(output)
+        if model._form != "vector":
+            return model._for_each(X, lambda one: one.predict_interval(X, level, of))
+        if (curve := model._curve()) is None:
+            return Surrogate.predict_interval(model, X, level, of)
+        with model._asking():
+            low, high = curve_calls.band(curve, model._points(X), level, of)
+        return over_time(curve, X, low), over_time(curve, X, high)
+
+    def predict_quantile(self, X: Any, q: Any, *, output: Output = None) -> Array:
+        """Predict quantiles of one new run, as :meth:`StochasticKriging.predict_quantile` does.
+
+        For a curve the shape is (n, times, len(q)).
+        """
+        model = self._chosen(output)
+        if (curve := model._curve()) is None:
+            return Surrogate.predict_quantile(model, X, q)
+        with model._asking():
+            return curve_calls.quantiles(curve, model._points(X), q)
+
+    def predict_exceedance(
+        self, X: Any, limit: Any, of: str = "run", *, output: Output = None
+    ) -> Any:
+        """Predict the chance of lying above ``limit``, as :class:`StochasticKriging` does.
+
+        For a curve it is a table with a column a time, and ``limit`` may vary by point, by time
+        or by both. For the chance that a run passes it at any time, count :meth:`sample_runs`.
+        """
+        model = self._chosen(output)
+        if (curve := model._curve()) is None:
+            return Surrogate.predict_exceedance(model, X, limit, of)
+        with model._asking():
+            return over_time(curve, X, curve_calls.exceedance(curve, model._points(X), limit, of))
+
+    def sample_runs(
+        self, X: Any, n_samples: int = 1, random_state: Seed = 0, *, output: Output = None
+    ) -> Any:
+        """Simulate new runs: shape (n, n_samples), or for a curve (n, n_samples, times).
+
+        Several outputs give a dict by name. They are drawn together, so that the outputs of one
+        run are related as the simulator's are. Different runs are independent.
+        """
+        model = self._chosen(output)
+        if len(model._ensembles) == 1 and model._curve() is None:
+            return Surrogate.sample_runs(model, X, n_samples, random_state)
+        n_samples = whole_number("n_samples", n_samples, 1)
+        with model._asking():
+            runs = model._draw_runs(model._points(X), n_samples, generator(random_state))
+        return runs if len(runs) > 1 else next(iter(runs.values()))
+
+    def predict_gradient(self, X: Any, *, output: Output = None) -> Array:
+        """Predict the gradient of the mean: shape (n, d), or for a curve (n, times, d).
+
+        A category has no slope, so its column is NaN.
+        """
+        model = self._chosen(output)
+        if (curve := model._curve()) is None:
+            return Surrogate.predict_gradient(model, X)
+        with model._asking():
+            return curve.gradient(model._points(X))
+
+    def sample_y(
+        self, X: Any, n_samples: int = 1, random_state: Seed = 0, *, output: Output = None
+    ) -> Array:
+        """Draw the mean response jointly, as :meth:`StochasticKriging.sample_y` does.
+
+        For a curve the shape is (n, n_samples, times).
+        """
+        model = self._chosen(output)
+        if (curve := model._curve()) is None:
+            return Surrogate.sample_y(model, X, n_samples, random_state)
+        n_samples = whole_number("n_samples", n_samples, 1)
+        with model._asking():
+            return curve.sample(model._points(X), n_samples, generator(random_state))
+
+    def loo(self, *, output: Output = None) -> pd.DataFrame:
+        """Predict each site from the others, as :meth:`StochasticKriging.loo` does."""
+        return Surrogate.loo(self._chosen(output))
+
+    def sobol(
+        self, level: float = 0.95, random_state: Seed = 0, *, output: Output = None
+    ) -> pd.DataFrame:
+        """Share the variance among the inputs, as :meth:`StochasticKriging.sobol` does."""
+        return Surrogate.sobol(self._chosen(output), level, random_state)
 
     def _left_out(self) -> tuple[LeftOut, Array]:
-        ensemble = self._one()
+        ensemble = self._number()
         parts, weights = zip(*(member._left_out() for member in ensemble.used), strict=True)
         shares = [w * own for w, own in zip(ensemble.mixture.weights, weights, strict=True)]
         return LeftOut(*map(np.vstack, zip(*parts, strict=True))), np.vstack(shares)
 
-    def _description(self) -> Description:
-        """With the LAR path of the one member that has one."""
-        return self._one().members[0]._description()
-
-    def summary(self) -> Summary:
+    def summary(self, *, output: Output = None) -> Summary:
         """Return, for each output, the verdict, the bounds, and each member with its weight."""
-        self._require_fit()
-        return joined(
-            [e.summary(f"{self._title} of {name}") for name, e in self._ensembles.items()]
-        )
-
-    def _contents_as(self, model: str, arguments: dict[str, Any]) -> Contents:
-        own = [ensemble.contents() for ensemble in self._ensembles.values()]
-        state: dict[str, Any] = {"model": model, "arguments": arguments, "form": self._form}
-        state |= {"names": list(self._ensembles), "outputs": [contents.state for contents in own]}
-        groups = {f"output{i}/{name}": g for i, c in enumerate(own) for name, g in c.groups.items()}
-        return Contents(state, groups)
+        ensembles = self._chosen(output)._ensembles
+        return joined([e.summary(f"{self._title} of {name}") for name, e in ensembles.items()])
 
 
 def by_output(model: Surrogate) -> dict[str, Surrogate]:
     """A model of one output for each of this one's, by name."""
-    names = list(model._outputs())
-    return {name: model[name] if isinstance(model, EmulatorBase) else model for name in names}
-
-
-def restored_ensembles(
-    contents: Contents, restore: Callable[[Contents], Any]
-) -> dict[str, Ensemble]:
-    state, groups = contents
-    return {
-        name: Ensemble.restored(Contents(own, groups_under(groups, f"output{i}")), restore)
-        for i, (name, own) in enumerate(zip(state["names"], state["outputs"], strict=True))
-    }
+    if isinstance(model, EmulatorBase):
+        model._require_fit()
+        return {name: model[name] for name in model._ensembles}
+    return dict.fromkeys(model._outputs(), model)

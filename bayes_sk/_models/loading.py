@@ -5,7 +5,7 @@ from typing import Any
 
 from .._storage.model_file import Contents, read_model
 from .emulator import Emulator, EmulatorPosterior
-from .emulator_base import restored_ensembles
+from .emulator_outputs import restored_ensembles
 from .kriging import StochasticKriging
 from .posterior import Posterior
 
@@ -30,6 +30,7 @@ def _restore(contents: Contents) -> Any:
     if state["model"] == "posterior":
         return Posterior._from(contents)
     ensembles = restored_ensembles(contents, _restore)
+    runs = state.get("whole_runs")
     if state["model"] == "emulator":
-        return Emulator(**state["arguments"])._adopt(ensembles, state["form"])
-    return EmulatorPosterior(ensembles, state["form"], state["arguments"])
+        return Emulator(**state["arguments"])._adopt(ensembles, state["form"], runs)
+    return EmulatorPosterior(ensembles, state["form"], runs, state["arguments"])

@@ -1,5 +1,14 @@
 """The records of curves and of whole runs."""
 
+from ..._curves.curve import CurveMap
+from ..._curves.views import View
+from ..._data.times import Times
+from ..._data.whole_runs import WholeRuns
 from .kind import Kind
 
-KINDS: dict[str, Kind] = {}
+KINDS = {
+    "times": Kind(Times, "values dtype labels name"),
+    "whole_runs": Kind(WholeRuns, "x values axes seeds"),
+    "curve_map": Kind(CurveMap, "name times low high view left_out x runs"),
+    "curve_view": Kind(View, "centre components"),
+}

@@ -1,0 +1,1 @@
+"""Curves as outputs, and runs whose outputs are drawn together."""
