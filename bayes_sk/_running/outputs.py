@@ -9,31 +9,55 @@ import numpy as np
 import pandas as pd
 
 from .._base.warnings import warn
+from .._tables.times import warn_of_gaps
 from ..problems._calls import as_output, without_echoes
+from .curves import Curve, RunTable, as_curve, curve_columns
 from .tasks import Outcome
 
 
+class OutputNameError(ValueError):
+    """An output is named like an input, or like one of the runner's own columns."""
+
+
 def as_value(returned: Any, point: dict[Any, Any], reserved: tuple[str, ...]) -> Any:
-    """Return a finite number, or a dict in which a failed output is the text of what it was."""
+    """Return a finite number, or a dict of numbers, curves and the text of failed outputs."""
+    if isinstance(returned, pd.DataFrame) and returned.size > 1:
+        returned = dict(returned.items())
     if not isinstance(returned, Mapping):
-        y = as_output(returned)
+        if (curve := as_curve(returned)) is not None:
+            return {"y": curve}
+        try:
+            y = as_output(returned)
+        except (TypeError, ValueError):
+            raise TypeError(
+                "The simulator must return a number, a curve (a sequence of numbers, or a Series "
+                f"by distinct times), or a dict of those; it returned {returned!r:.80}."
+            ) from None
         if not math.isfinite(y):
             raise ValueError(f"The simulator returned {y}.")
         return y
-    outputs = {name: _number(value) for name, value in without_echoes(returned, point).items()}
-    if taken := [name for name in outputs if name in reserved]:
-        raise ValueError(
+    try:
+        named = without_echoes(returned, point)
+    except ValueError as error:
+        raise OutputNameError(*error.args) from None
+    if taken := [name for name in named if name in reserved]:
+        raise OutputNameError(
             f"The names {taken} are kept for the runner's own columns. Rename those outputs."
         )
-    if not numbers_of(outputs):
+    outputs = {name: _output(value) for name, value in named.items()}
+    if all(isinstance(output, str) for output in outputs.values()):
         raise ValueError(f"The simulator returned no finite output: {returned!r:.200}.")
     return outputs
 
 
-def _number(value: Any) -> float | str:
+def _output(value: Any) -> float | Curve | str:
+    if not isinstance(value, float) and (curve := as_curve(value)) is not None:
+        return curve
     with suppress(TypeError, ValueError, OverflowError):
         y = as_output(value)
         return y if math.isfinite(y) else str(y)
+    if isinstance(value, pd.Series):
+        return "a Series that is not numbers by distinct times"
     return f"{value!r:.60}"
 
 
@@ -41,37 +65,81 @@ def _by_name(value: Any) -> dict[str, Any]:
     return value if isinstance(value, dict) else {} if value is None else {"y": value}
 
 
+def _number(output: Any) -> float | None:
+    """A sequence of one value serves as a number."""
+    if isinstance(output, dict):
+        return output["values"][0] if len(output["values"]) == 1 else None
+    return None if isinstance(output, str) else output
+
+
 def numbers_of(value: Any) -> dict[str, float]:
     """Return the outputs that a run has a number for."""
-    return {name: y for name, y in _by_name(value).items() if not isinstance(y, str)}
+    found = {name: _number(output) for name, output in _by_name(value).items()}
+    return {name: y for name, y in found.items() if y is not None}
+
+
+def _by_output(outcomes: Iterable[Outcome]) -> dict[str, list[Any]]:
+    runs = [_by_name(outcome.value) for outcome in outcomes]
+    names = {name: None for run in runs for name in run}
+    return {name: [run.get(name, "missing") for run in runs] for name in names}
+
+
+def _is_curve(outputs: list[Any]) -> bool:
+    """Where runs disagree about an output's kind, the majority decides and the others failed."""
+    curves = sum(isinstance(output, dict) and len(output["values"]) > 1 for output in outputs)
+    return curves > sum(not isinstance(output, dict | str) for output in outputs)
 
 
 def output_names(outcomes: Iterable[Outcome]) -> list[str]:
-    """Return the outputs that any run has a number for, in the order of the table."""
-    values = [outcome.value for outcome in outcomes]
-    found = {name for value in values for name in numbers_of(value)}
-    return [name for name in _all_names(values) if name in found]
+    """Return the outputs, other than curves, that any run has a number for, in their order."""
+    return [
+        name
+        for name, outputs in _by_output(outcomes).items()
+        if not _is_curve(outputs) and any(_number(output) is not None for output in outputs)
+    ]
 
 
-def _all_names(values: list[Any]) -> list[str]:
-    return list({name: None for value in values for name in _by_name(value)})
+def curve_names(outcomes: Iterable[Outcome]) -> list[str]:
+    """Return the outputs that are curves, and whose runs fit in a table by time."""
+    return [
+        name
+        for name, outputs in _by_output(outcomes).items()
+        if _is_curve(outputs) and name not in curve_columns(name, _curves(outputs))
+    ]
+
+
+def _curves(outputs: list[Any]) -> list[Curve | None]:
+    return [output if isinstance(output, dict) else None for output in outputs]
 
 
 def tabulate(points: pd.DataFrame, outcomes: list[Outcome]) -> pd.DataFrame:
-    """Return the inputs, a column for each output, and ``error``."""
-    values = [outcome.value for outcome in outcomes]
-    names, numbers = _all_names(values) or ["y"], list(map(numbers_of, values))
-    columns: dict[str, Any] = {
-        name: np.array([run.get(name, np.nan) for run in numbers], dtype=float) for name in names
-    }
-    errors = [outcome.error or _gaps(_by_name(outcome.value), names) for outcome in outcomes]
-    columns["error"] = pd.array(errors, dtype="string")
-    return pd.concat([points, pd.DataFrame(columns, index=points.index)], axis=1)
+    """Return the inputs, a column for each number and for each time of a curve, and ``error``."""
+    by_output = _by_output(outcomes) or {"y": ["missing"] * len(outcomes)}
+    is_curve = {name: _is_curve(outputs) for name, outputs in by_output.items()}
+    parts = [
+        curve_columns(name, _curves(outputs))
+        if is_curve[name]
+        else pd.DataFrame({name: np.array(list(map(_number, outputs)), dtype=float)})
+        for name, outputs in by_output.items()
+    ]
+    errors = []
+    for row, outcome in enumerate(outcomes):
+        faults = (_fault(name, own[row], is_curve[name]) for name, own in by_output.items())
+        errors.append(outcome.error or " ".join(filter(None, faults)) or None)
+    parts.append(pd.DataFrame({"error": pd.array(errors, dtype="string")}))
+    runs = pd.concat([points, *(part.set_axis(points.index) for part in parts)], axis=1)
+    return RunTable(runs) if any(is_curve.values()) else runs
 
 
-def _gaps(outputs: dict[str, Any], names: list[str]) -> str | None:
-    found = ((name, outputs.get(name, "missing")) for name in names)
-    return " ".join(f"Output {name!r} is {y}." for name, y in found if isinstance(y, str)) or None
+def _fault(name: str, output: Any, is_curve: bool) -> str | None:
+    if isinstance(output, str):
+        return f"Output {name!r} is {output}."
+    if is_curve and not isinstance(output, dict):
+        return f"Output {name!r} is {output}, where other runs have a curve."
+    if not is_curve and _number(output) is None:
+        shown = str(output["values"]).replace(".0,", ",").replace(".0]", "]")
+        return f"Output {name!r} is {shown:.60}, where other runs have a number."
+    return None
 
 
 def cause(outcome: Outcome) -> str:
@@ -79,15 +147,18 @@ def cause(outcome: Outcome) -> str:
 
 
 def warn_of_failures(runs: pd.DataFrame, outcomes: list[Outcome]) -> None:
-    """Count the runs that failed and those that lack some outputs, and show the first of each."""
-    failed = np.array([outcome.error is not None for outcome in outcomes])
-    partial = runs["error"].notna().to_numpy() & ~failed
+    """Count the runs that failed, that lack some outputs, or that lack some times of a curve."""
+    by_output = _by_output(outcomes)
+    faulty = runs["error"].notna().to_numpy()
+    raised = np.array([outcome.error is not None for outcome in outcomes])
+    failed = faulty if len(by_output) == 1 else raised
+    partial = faulty & ~failed
     reports = []
     if failed.any():
         row = int(failed.argmax())
         reports.append(
             f"{failed.sum()} of {len(runs)} runs failed. The first is row {row}:\n"
-            f"{cause(outcomes[row])}"
+            f"{cause(outcomes[row]) or runs['error'].iloc[row]}"
         )
     if partial.any():
         row = int(partial.argmax())
@@ -97,3 +168,12 @@ def warn_of_failures(runs: pd.DataFrame, outcomes: list[Outcome]) -> None:
         )
     if reports:
         warn("\n".join([*reports, "What failed is NaN, and has its cause in 'error'."]))
+    for name in (name for name, outputs in by_output.items() if _is_curve(outputs)):
+        if name in runs.columns:
+            warn(
+                f"The runs of the curve {name!r} are on different times, so its column holds a "
+                "Series for each run. To fit it, give every run the same times, as with "
+                "series.reindex(times, method='ffill')."
+            )
+        else:
+            warn_of_gaps(name, runs[name])

@@ -29,8 +29,9 @@ def run_plan(
     Parameters
     ----------
     simulator : callable
-        ``simulator(x, rng)`` makes one run, and returns a number or a dict of numbers by output.
-        ``rng`` is the run's own `numpy.random.Generator`.
+        ``simulator(x, rng)`` makes one run, and returns a number, a curve, or a dict of those by
+        output. A curve is a sequence, or a Series by time or date. ``rng`` is the run's own
+        `numpy.random.Generator`.
     plan : pandas or polars DataFrame
         One row a site: a column for each input and optionally ``replications``, as
         ``model.suggest`` returns. An input holds numbers, bools, text or a category's levels.
@@ -55,20 +56,23 @@ def run_plan(
     DataFrame
         One row a run, in the plan's order: the inputs, ``y`` or a column for each of a dict's
         outputs, and ``error``. What failed is NaN and has its cause in ``error``, which is missing
-        for the other runs.
+        for the other runs. A curve has a column a time, such as ``cases[0]``, and
+        ``runs["cases"]`` gives them as the table that `Emulator.fit` takes.
 
     Warns
     -----
     FitWarning
-        If a run raises, lacks a finite number for an output, or kills its worker; or if the
-        simulator has changed since it made the runs in `path`.
+        If a run raises, lacks a finite number for an output, or kills its worker; if the runs of
+        a curve differ in their times; or if the simulator has changed since it made the runs in
+        `path`.
 
     Raises
     ------
     ValueError
         If `path` holds anything but this job's journal. The file is left as it was.
     RuntimeError
-        If the first 20 runs, taken from all over the plan, all fail. The rest are not made.
+        If 20 runs from all over the plan show one mistake in the code, such as a `NameError`, and
+        none works. The rest are not made.
 
     See Also
     --------

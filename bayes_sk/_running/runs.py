@@ -101,7 +101,7 @@ class Job:
     ) -> list[Outcome]:
         """Run once at each row, with a generator that depends on the seed, `stream` and the row.
 
-        Unless the simulator is `proven`, stop early if it fails wherever it is tried.
+        Unless the simulator is `proven`, stop early if one mistake in its code fails every try.
         """
         tasks = {f"{label} {row}": (row, x) for row, x in enumerate(rows_of(points))}
         argument, names = argument_maker(points, self.named), tuple(points.columns)

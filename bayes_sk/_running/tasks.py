@@ -1,6 +1,8 @@
 """Many independent calls of one function: in parallel, with progress, and resumable."""
 
 import json
+import re
+import sys
 import traceback
 from collections.abc import Callable, Iterable, Mapping
 from contextlib import nullcontext
@@ -17,12 +19,19 @@ _CRASH = {
     "error": "The worker process died: a crash in compiled code, a hard exit, or too little memory."
 }
 
-# Failures, with no success, after which a job is probed, and after which it is given up.
-_SUSPICIOUS, _HOPELESS = 4, 20
+_SUSPICIOUS = 4  # failures, with no success, after which tasks from all over the job are tried
+_PROBED = 20  # failures, with no success, after which their causes are compared
+# Errors in the code or in how it is called, which no value of an input brings about or avoids.
+_MISTAKE = re.compile(
+    r"(Name|Import|ModuleNotFound|Syntax|Indentation|OutputName)Error: "
+    r"|IndexError: only integers, slices"
+    r"|TypeError: .*(float64' object cannot be interpreted|keyword argument|positional argument)"
+    r"|AttributeError: (module |.*Generator' object|'numpy.ndarray' object|'dict' object)"
+)
 
 
 class NothingWorks(Exception):
-    """Every task that was tried has failed, those from all over the job included."""
+    """Tasks from all over the job have all failed through the same mistake in the code."""
 
     def __init__(self, outcomes: dict[str, "Outcome"]) -> None:
         self.outcomes = outcomes
@@ -120,8 +129,8 @@ def complete(
     """Run the tasks that an open journal lacks, and with `retry` those it has as failed.
 
     Tasks start in order. But if the first few all fail, ``probes(n)`` names n from all over the
-    job to try next, and `NothingWorks` is raised if they fail too. `watch` sees each new value
-    once it is in the journal, and may raise to end the job.
+    job to try next, and `NothingWorks` is raised if they all show one mistake in the code. `watch`
+    sees each new value once it is in the journal, and may raise to end the job.
     """
     pending = {}
     failed: dict[str, Outcome] = {}
@@ -152,13 +161,18 @@ def complete(
         chosen = {key: pending[key] for key in keys if key in pending}
         call_all(attempt, chosen, n_jobs, record, lambda key: record(key, _CRASH), enough)
 
-    if probes is not None and len(pending) >= _HOPELESS:
+    if probes is not None and len(pending) >= _PROBED:
         run(pending, lambda: not works and len(failed) >= _SUSPICIOUS)
         if not works:
-            run(probes(_HOPELESS - _SUSPICIOUS), lambda: works)
-            run(pending, lambda: works or len(failed) >= _HOPELESS)
+            run(probes(_PROBED - _SUSPICIOUS), lambda: works)
+            run(pending, lambda: works or len(failed) >= _PROBED)
         if not works:
-            raise NothingWorks(failed)
+            first, *others = {str(outcome.error) for outcome in failed.values()}
+            if not others and _MISTAKE.match(first):
+                raise NothingWorks(failed)
+            if not bar.disable:
+                note = f"All {len(failed)} runs so far have failed, and the rest are being tried."
+                bar.write(f"{note} One cause: {first}", file=sys.stderr)
     run(pending, lambda: False)
     return {key: Outcome(**journal.entries[key]) for key in tasks}
 

@@ -142,6 +142,25 @@ def test_a_mistake_stops_workers_too(tmp_path, backend):
     assert 20 <= (tmp_path / "j").read_text().count('"error"') < 250
 
 
+@pytest.mark.parametrize("error", [ValueError("unstable"), IndexError("list index out of range")])
+def test_a_plan_with_few_good_rows_is_run_whole(error):
+    def simulator(x, rng):
+        if not 205 <= x[0] < 220:
+            raise error
+        return x[0]
+
+    with pytest.warns(FitWarning, match="385 of 400 runs failed"):
+        runs = run_plan(simulator, pd.DataFrame({"a": range(400)}))
+    assert runs.y.dropna().tolist() == list(range(205, 220))
+
+
+def test_failures_that_prove_no_mistake_are_returned(capsys):
+    with pytest.warns(FitWarning, match="30 of 30 runs failed"):
+        runs = run_plan(lambda x, rng: np.nan, pd.DataFrame({"a": range(30)}))
+    assert runs.error.notna().all()
+    assert "All 20 runs so far have failed" in capsys.readouterr().err
+
+
 @pytest.mark.parametrize(
     "works",
     [
