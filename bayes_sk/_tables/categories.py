@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from .._base.limits import MAX_LEVELS
 from .._base.types import Array
 from .._base.warnings import warn
 from .cells import MISSING, Column, is_number, parse
@@ -17,7 +18,9 @@ from .table import Table
 _NO_LEVEL = MISSING - {"none"}  # "none" is a common name for a policy.
 _QUANTITY = re.compile(r"\W*\d[\d.,']*\s*([^\W\d]|[%/°])*\W*")  # As in 12%, $5 or 4 min.
 _DATE = re.compile(r"\d{1,4}([-/.])\w{1,3}\1\d{2,4}|\d:\d\d|\d\d? [A-Z][a-z]{2,8},? \d{4}")
-_FEW_LEVELS, _MOST_LEVELS, _LONGEST_LEVEL, _MOST_WORDS = 8, 100, 60, 5
+_FEW_LEVELS = 8  # So few words are levels even if each has only one run.
+_LONGEST_LEVEL = 60  # Characters. Longer text, or more words, is a remark.
+_MOST_WORDS = 5
 
 
 def as_category(column: Column) -> pd.Categorical | None:
@@ -42,10 +45,10 @@ def doubt_about(name: str, category: pd.Categorical) -> str | None:
         return "like notes"
     if len(levels) == 1:
         return "constant text"
-    if any(map(_DATE.search, levels[:_MOST_LEVELS])):
+    if any(map(_DATE.search, levels[:MAX_LEVELS])):
         return "like dates or times"
     few_words = len(levels) <= _FEW_LEVELS and not re.search(r"\d", "".join(levels))
-    if len(levels) > _MOST_LEVELS or (len(levels) > filled / 2 and not few_words):
+    if len(levels) > MAX_LEVELS or (len(levels) > filled / 2 and not few_words):
         return "text that seldom recurs"
     if any(len(level) > _LONGEST_LEVEL or len(level.split()) > _MOST_WORDS for level in levels):
         return "like notes"

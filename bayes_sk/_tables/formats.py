@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from .._base.atomic import JOURNAL_SIGNATURE
+from .omnet import by_run, is_omnet
 from .table import Table, check_bytes, check_rows
 
 _UNREAD = {
@@ -58,4 +59,4 @@ def read_table(
     check_rows(table.n_rows)
     if table.n_rows == 0:
         raise ValueError("there are no rows of data below the header")
-    return table
+    return by_run(table, wanted) if is_omnet(table.names) else table

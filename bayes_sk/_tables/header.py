@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from .._base.warnings import warn
 from .cells import MISSING, is_number
 from .names import listed, matching, tidy
+from .omnet import is_omnet
 
 HEAD_ROWS = 200
 Row = tuple[int, list[str]]  # The number of the line on which a row ends, and its cells.
@@ -41,6 +42,8 @@ def find_header(rows: Sequence[Row], wanted: Sequence[str]) -> Header | None:
         if n_numbers == filled:
             continue
         names = header_names(cells)
+        if is_omnet(names):  # The wanted names are in its rows.
+            return Header(names, i, len(names))
         found = [hits for name in wanted if (hits := matching(names, name, wild=True))]
         if n_numbers and not found and i > 0:
             continue
@@ -78,6 +81,8 @@ def last_header_line(rows: Sequence[Row], header: Header | None, unit: str) -> i
                 "are not read."
             )
     below = rows[header.position + 1 : header.position + 3]
+    if is_omnet(header.names):
+        return line
     if len(below) < 2 or any(map(is_number, below[0][1])) or not any(map(is_number, below[1][1])):
         return line
     # Units stand above numbers and never recur, unlike the levels of a run that failed.
@@ -101,6 +106,8 @@ def repeats_header(cells: Sequence[str], names: Sequence[str], place: str) -> bo
     """Whether a row is the header again, as where files were joined."""
     again = [name for name in header_names(cells) if name]
     named = [name for name in names if name]
+    if is_omnet(named):  # Its rows hold words such as "run" and "name".
+        return again == named
     if again != named and not set(again).isdisjoint(named) and not any(map(is_number, cells)):
         raise ValueError(f"{place} is a second header, unlike the first; read the parts separately")
     return again == named

@@ -2,19 +2,28 @@
 
 import math
 import re
-from collections.abc import Collection, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
 
-from .._base.types import Array
 from .._base.warnings import warn
 from .categories import as_category, doubt_about
 from .cells import MISSING, is_number
-from .names import is_bookkeeping, is_pattern, is_seed, is_summary, key, listed, matching
+from .names import (
+    COUNT,
+    is_a,
+    is_bookkeeping,
+    is_pattern,
+    is_seed,
+    is_spread_of_another,
+    is_summary,
+    key,
+    listed,
+    matching,
+)
+from .roles import Sample, further_outputs, identifiers, numbers_replications
 from .table import Table
-
-_SAMPLE_ROWS = 20_000
 
 
 def position(table: Table, name: str) -> int | None:
@@ -29,7 +38,8 @@ def is_mesa(table: Table) -> bool:
 
 def netlogo_parameters(table: Table) -> range | None:
     """BehaviorSpace writes the parameters between the run number and the step."""
-    run, step = position(table, "[run number]"), position(table, "[step]")
+    run = position(table, "[run number]")
+    step = position(table, "[step]")
     return None if run is None or step is None else range(min(run, step) + 1, max(run, step))
 
 
@@ -89,7 +99,10 @@ def default_inputs(
     leave_out([j for j in empty if names[j]], "empty")
 
     between = netlogo_parameters(table)
-    if between is not None:
+    if table.parameters is not None:  # The other columns are marked as results, and may be many.
+        columns[:] = [j for j in columns if j in table.parameters]
+        leave_out([j for j in columns if _is_fixed_text(table, j)], "constant text")
+    elif between is not None:
         ends = (between.start - 1, between.stop)
         counters = [j for j in columns if j in ends or is_seed(names[j]) or not names[j]]
         leave_out(counters, "bookkeeping")
@@ -102,18 +115,34 @@ def default_inputs(
         leave_out([j for j in columns if _is_fixed_text(table, j)], "constant text")
     else:
         leave_out([j for j in columns if is_bookkeeping(names[j])], "bookkeeping")
-        summaries = [j for j in columns if any(is_summary(names[j], y) for y in output_names)]
-        leave_out(summaries, "like summaries")
-        if records:
-            leave_out([j for j in columns if j > min(outputs)], "further outputs")
+        output = min(outputs)
+        sample = Sample(table, [*columns, output])
         texts = {j: c for j in columns if (c := as_category(table.columns[j])) is not None}
         doubts = {j: doubt_about(names[j], category) for j, category in texts.items()}
         for reason in dict.fromkeys(filter(None, doubts.values())):
             leave_out([j for j in doubts if doubts[j] == reason], reason)
-        leave_out(_identifiers(table, columns), "like run numbers or seeds")
+        leave_out(_summaries(table, sample, columns, output, output_names), "like summaries")
+        if records:
+            leave_out([j for j in columns if j > output], "further outputs")
+        for j in list(columns):
+            settings = [k for k in columns if k != j and k < output and sample.repeats([k])]
+            if numbers_replications(sample, j, settings, output):
+                leave_out([j], "numbers the runs at each site, and has no effect")
+        counters = identifiers(sample, columns)
+        rest = [j for j in columns if j not in counters]
+        further, unsure = further_outputs(sample, rest, output, bool(records))
+        if sample.repeats([j for j in rest if j not in further]):
+            leave_out(counters, "like run numbers or seeds")
+        elif counters:
+            further, unsure = further_outputs(sample, columns, output, bool(records))
+        leave_out(further, "further outputs, as they differ within a site")
         for j in reversed([j for j in texts if j in columns]):
             leave_out([j] * _names_sites(table, j, columns), "a label for each site")
-        _warn_of_further_outputs(table, columns, min(outputs), texts, bool(records))
+        if doubtful := [names[j] for j in unsure if j in columns]:
+            warn(
+                f"Taken as inputs, but may be further outputs: {listed(doubtful)}. Name the "
+                "inputs to settle it."
+            )
 
     if not columns:
         besides = f" besides {'; '.join(left_out)}" if left_out else ""
@@ -186,40 +215,29 @@ def _mesa_parameters(table: Table, columns: list[int], output: int) -> list[int]
     )
 
 
-def _sample(table: Table, columns: Sequence[int]) -> pd.DataFrame:
-    return pd.DataFrame({j: table.columns[j].head(_SAMPLE_ROWS).floats(".") for j in columns})
+def _summaries(
+    table: Table, sample: Sample, columns: list[int], output: int, output_names: Sequence[str]
+) -> list[int]:
+    """The columns named like a count or a statistic, less those whose values show a setting."""
+    named = [j for j in columns if any(is_summary(table.names[j], y) for y in output_names)]
+    others = [j for j in columns if j not in named]
+    counters = identifiers(sample, others)
+    if sample.repeats([j for j in others if j not in counters and j < output]):
+        others = [j for j in others if j not in counters]
 
-
-def _repeats(table: Table, columns: Sequence[int]) -> bool:
-    """Whether these columns, taken as the inputs, give two or more runs a site."""
-    frame = pd.DataFrame({j: table.columns[j].head(_SAMPLE_ROWS).labels() for j in columns})
-    return bool(columns) and 1 < len(frame.drop_duplicates()) <= len(frame) / 2
-
-
-def _identifiers(table: Table, columns: list[int]) -> list[int]:
-    """Columns that count the rows, or look like seeds, and so would hide the replications."""
-
-    def identifies(values: Array) -> bool:
-        if not np.isfinite(values).all() or (values != np.round(values)).any():
+    def is_setting(j: int) -> bool:
+        if sample.is_swept(j, [k for k in others if k < output] or others):
+            return True
+        if j > output or not sample.splits(j, []):
             return False
-        counts = (np.diff(values) == 1).all() or (np.diff(np.sort(values)) == 1).all()
-        large = np.median(np.abs(values)) > 1e6
-        return bool(counts or (large and len(np.unique(values)) == len(values)))
+        sites = sample.sites([j, *(k for k in others if k < output)])
+        replicated = sites.max() + 1 <= len(sites) / 2
+        if not is_a(COUNT, table.names[j]):
+            return replicated and is_spread_of_another(table.names[j], table.names)
+        if (np.bincount(sites)[sites] == sample.numbers[j]).all():  # It does count the rows.
+            return False
+        # A table with a row a site has a mean or a spread, and few different counts.
+        of_sites = named[1:] or any(is_summary(y, "") for y in output_names)
+        return replicated or (len(np.unique(sample.codes[j])) > 2 and not of_sites)
 
-    found = [j for j, values in _sample(table, columns).items() if identifies(values.to_numpy())]
-    return found if found and _repeats(table, [j for j in columns if j not in found]) else []
-
-
-def _warn_of_further_outputs(
-    table: Table, columns: list[int], output: int, texts: Collection[int], runner: bool
-) -> None:
-    before, after = [j for j in columns if j < output], [j for j in columns if j > output]
-    if runner:  # Other outputs may come first, and differ in nearly every run.
-        while before[1:] and not _repeats(table, before) and not _repeats(table, before[-1:]):
-            after.insert(0, before.pop())
-    numeric = [j for j in after if j not in texts]
-    splits = numeric and _repeats(table, before) and not _repeats(table, before + numeric)
-    doubtful = [j for j in after if (before if j in texts else splits)]
-    if doubtful:
-        names = listed([table.names[j] for j in doubtful])
-        warn(f"Taken as inputs, but may be further outputs: {names}. Name the inputs to settle it.")
+    return [j for j in named if not is_setting(j)]

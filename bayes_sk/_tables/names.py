@@ -12,9 +12,10 @@ _SEPARATOR = re.compile(r"(?<=[^\W\d_])[\s_.-]+(?=[^\W_])|(?<=\d)[\s_.-]+(?=[^\W
 
 _COUNTED = "(run|rep|repl|replicate|replication|repetition|repeat|iter|iteration|trial|sim)"
 _NUMBER = "(id|no|nr|num|number|index|idx|#)"
-_SEED = re.compile(rf"(random|rand|rng|run)?seed(\d+|value|{_NUMBER})?|rng|randomstate")
+_SEED = re.compile(rf"(random|rand|rng|run)?seed(\d+|value|set|{_NUMBER})?|rng(run)?|randomstate")
 RUN = re.compile(
-    rf"{_COUNTED}{_NUMBER}?|(simulation|experiment|job){_NUMBER}?|siminputrow|{_SEED.pattern}"
+    rf"{_COUNTED}{_NUMBER}?|(simulation|experiment|job){_NUMBER}?|siminputrow|int\(self\)"
+    rf"|{_SEED.pattern}"
 )
 STEP = re.compile(rf"(time)?step{_NUMBER}?|ticks?")
 _BOOKKEEPING = re.compile(
@@ -22,8 +23,9 @@ _BOOKKEEPING = re.compile(
     r"|unnamed:\d+|level0|__indexlevel0?\d*__|\.\.\.\d+|steps|seeds|uuid|date|datetime|timestamp"
     r"|status|failed|error|elapsed(time)?|runtime|walltime|cputime"
 )
+COUNT = re.compile(r"n|count")
 _SUMMARY = re.compile(
-    r"n|count|(n|num|numberof)?(runs|reps|replications|replicates)|nrep|nobs|samplesize"
+    rf"{COUNT.pattern}|(n|num|numberof)?(runs|reps|replications|replicates)|nrep|nobs|samplesize"
     r"|(sample|noise)?(sd|std|stdev|stddev|standarddeviation|var|variance)"
     r"|se|sem|stderr|standarderror|mean|average|avg|median|min|max"
 )
@@ -110,6 +112,13 @@ def is_summary(name: str, output: str) -> bool:
     return (
         is_a(_SUMMARY, name) or is_a(_SUMMARY, rest) or bool(_SPREAD.intersection(words[1:][-1:]))
     )
+
+
+def is_spread_of_another(name: str, columns: Sequence[str]) -> bool:
+    """Whether a name such as ``demand_sd`` is the spread of something that no column holds."""
+    *stem, last = _words(name) or [""]
+    held = {word for column in columns if column != name for word in _words(column)}
+    return last in _SPREAD and not is_a(_SUMMARY, name) and held.isdisjoint(stem)
 
 
 def listed(names: Sequence[str], most: int = 10) -> str:

@@ -10,14 +10,16 @@ import pandas as pd
 from .._base.types import Array
 from . import suspicions
 from .arguments import as_names, check_columns, check_distinct, check_options, naming
-from .categories import as_category, from_codes, known_levels, level_codes
+from .categories import known_levels
+from .curve_runs import Names, read_curves
 from .formats import read_table
 from .layout import default_inputs, output_columns
 from .names import matching
-from .seeds import given_seeds, only_seed_column, shared_seeds
+from .seeds import chosen_seed_column, given_seeds, is_automatic, shared_seeds
 from .steps import select_rows
 from .table import Table, check_rows
 from .totals import without_foot, without_subtotals
+from .values import input_frame, own, read_values
 
 
 def read_runs(
@@ -26,6 +28,8 @@ def read_runs(
     inputs: str | Sequence[str] | None = None,
     *,
     outputs: Sequence[str] | None = None,
+    curves: str | Sequence[str] | None = None,
+    time: str | None = None,
     seeds: str | bool | None = None,
     variance: str | None = None,
     std: str | None = None,
@@ -36,10 +40,10 @@ def read_runs(
     encoding: str | None = None,
     decimal: str | None = None,
 ) -> tuple[Any, ...]:
-    """Read simulation runs from a file, as arguments for ``StochasticKriging.fit``.
+    """Read simulation runs from a file, as arguments for ``Emulator.fit``.
 
-    Reads CSV, TSV, Excel (.xlsx) and Parquet files, including NetLogo BehaviorSpace and
-    Mesa ``batch_run`` exports. The format, the separator and the header row are found from
+    Reads CSV, TSV, Excel (.xlsx) and Parquet files, including the exports of NetLogo, Mesa and
+    OMNeT++. The format, the separator and the header row are found from
     the content. Names match regardless of letter case, spaces, hyphens and underscores.
     ``true`` and ``false`` are 1 and 0.
 
@@ -55,9 +59,15 @@ def read_runs(
         seeds, steps, summaries, notes or a simulator's further outputs, which a warning names.
     outputs : list of str, optional
         The columns of several different outputs, in place of `output`.
-    seeds : str, True or "auto", optional
+    curves : list of str, optional
+        Outputs to read as curves, in place of `output` or beside it. Each is a column of a file
+        with a row for each step, or the stem of columns such as ``cases[0]`` or ``cases_0``.
+    time : str, optional
+        With `curves`, the column of steps, times or dates. By default it is found by its name.
+    seeds : str, bool or "auto", optional
         The column of seeds, or True to find it by its name. ``"auto"`` returns seeds only if
-        such a column has a value that recurs across sites. Without `seeds`, that is a warning.
+        such a column has a value that recurs across sites. Without `seeds`, that is a warning;
+        False leaves seeds alone.
     variance, std : str, optional
         A column with the variance, or the standard deviation, of one run (not of the mean).
         Empty cells become NaN, which ``fit`` estimates.
@@ -82,8 +92,9 @@ def read_runs(
     -------
     X : DataFrame of shape (n_rows, n_inputs)
         The inputs under the file's names: floats, or categorical for a column of text.
-    y : Series of shape (n_rows,), or DataFrame with `outputs`
-        The output as floats.
+    y : Series of shape (n_rows,), DataFrame with `outputs`, or dict with `curves`
+        The output as floats. In the dict, a curve is a table with a row a run and a column a
+        time, which is NaN where a run has no value, and a number is that of a run's last step.
     noise_variance : Series of shape (n_rows,)
         Only with `variance` or `std`; a variance in either case.
     replications : Series of shape (n_rows,)
@@ -103,13 +114,25 @@ def read_runs(
     --------
     >>> X, y = read_runs("runs.csv", output="wait", inputs=["arrival_rate"])  # doctest: +SKIP
     >>> sites = read_runs("sites.csv", "mean", std="sd", replications="n")  # doctest: +SKIP
-    >>> model = StochasticKriging().fit(*sites)  # doctest: +SKIP
+    >>> model = Emulator().fit(*sites)  # doctest: +SKIP
     """
+    file_options: dict[str, Any] = {"encoding": encoding, "decimal": decimal, "sheet": sheet}
+    if curves is not None:
+        check_options({}, failed, step, seeds)
+        given = {"variance": variance, "std": std, "replications": replications, "step": step}
+        if unfit := [name for name, value in given.items() if value is not None]:
+            raise ValueError(f"curves are read from whole single runs; leave {unfit[0]} out")
+        numbers = [*_names(output, "output"), *_names(outputs, "outputs")]
+        names = Names(_names(inputs, "inputs"), numbers, as_names(curves, "curves"), time)
+        with naming(path) as file:
+            return read_curves(file, names, seeds, failed, file_options)
+    if time is not None:
+        raise ValueError("time is the column of the curves' times; set curves too, or leave it out")
     if (output is None) == (outputs is None):
         raise ValueError("give either output, for one output, or outputs, for several")
     several = outputs is not None
     output_names = as_names(outputs, "outputs") if several else as_names(output, "output")
-    input_names = [] if inputs is None else as_names(inputs, "inputs")
+    input_names = _names(inputs, "inputs")
     given = {"variance": variance, "std": std, "replications": replications}
     summaries = {role: as_names([n], role)[0] for role, n in given.items() if n is not None}
     check_options(summaries, failed, step, seeds)
@@ -117,9 +140,7 @@ def read_runs(
     wanted = [*output_names, *input_names, *summaries.values()]
 
     with naming(path) as file:
-        table = read_table(
-            file, wanted, encoding=encoding, decimal=decimal, sheet=sheet, verbatim=seed_names
-        )
+        table = read_table(file, wanted, verbatim=seed_names, **file_options)
         named = [table.find(name, "input") for name in input_names]
         if several:
             results = [table.find(name, "output") for name in output_names]
@@ -132,15 +153,9 @@ def read_runs(
         extras = {role: table.find(column, role) for role, column in summaries.items()}
         if extras and len(results) > 1:
             raise ValueError("variance and std need a single output column, holding the means")
-        auto = seeds == "auto" and not matching(table.names, "auto")
-        seed = None
-        if seeds and not auto:
-            if wide:
-                raise ValueError("seeds need a row for each run, not a column for each replication")
-            roles = [*named, *results, *extras.values()]
-            seed = (
-                table.find(seed_names[0], "seeds") if seed_names else only_seed_column(table, roles)
-            )
+        if wide and seeds and not is_automatic(table, seeds):
+            raise ValueError("seeds need a row for each run, not a column for each replication")
+        seed = chosen_seed_column(table, seeds, [*named, *results, *extras.values()])
         others = [*extras.values(), *([] if seed is None else [seed])]
 
         table = without_foot(table)
@@ -150,11 +165,7 @@ def read_runs(
         decimal = decimal or table.decimal_mark(used)
         if "replications" not in extras:
             table = without_subtotals(table, columns, results[0], decimal)
-        texts = {j: c for j in columns if (c := as_category(table.columns[j])) is not None}
-        values = {
-            j: level_codes(texts[j]) if j in texts else table.columns[j].floats(decimal)
-            for j in used
-        }
+        values, texts = read_values(table, columns, used, decimal)
         rows, unfinished = select_rows(table, values, columns, step, decimal, seed)
         suspicions.report_unfinished(table, unfinished, step, failed)
         if rows is None:
@@ -174,16 +185,20 @@ def read_runs(
         if not wide or any(table.names[max(results) + 1 :]):
             suspicions.check_complete(table, rows)
 
-        X = _inputs(table, {j: values[j] for j in columns}, texts, rows)
+        X = input_frame(table, {j: values[j] for j in columns}, texts, rows)
         read: list[Any] = [X, _outputs(y, labels, several)]
         read += [_summary(table, j, values[j], rows, role) for role, j in extras.items()]
         suspicions.check_varies(read[1])
         found = None
         if seed is not None:
             found = given_seeds(table, seed, rows, X, y)
-        elif not wide and "replications" not in extras:
-            found = shared_seeds(table, used, rows, X, y, take=auto)
+        elif seeds is not False and not wide and "replications" not in extras:
+            found = shared_seeds(table, used, rows, X, y, take=seeds == "auto")
         return tuple(read) if found is None else (*[*read, None, None][:4], found)
+
+
+def _names(names: str | Sequence[str] | None, argument: str) -> list[str]:
+    return [] if names is None else as_names(names, argument)
 
 
 def read_points(
@@ -221,23 +236,10 @@ def read_points(
             if name in levels:
                 points[name] = known_levels(table, j, levels[name], decimal)
             else:
-                points[name] = _own(table.columns[j].floats(decimal))
+                points[name] = own(table.columns[j].floats(decimal))
                 suspicions.check_input(table, j, points[name], rows)
         suspicions.check_complete(table, rows)
         return pd.DataFrame(points, index=range(table.n_rows), copy=False)
-
-
-def _inputs(
-    table: Table, values: Mapping[int, Array], texts: Mapping[int, pd.Categorical], rows: Array
-) -> pd.DataFrame:
-    inputs = {}
-    for j, column in values.items():
-        if j in texts:
-            inputs[table.names[j]] = from_codes(table, j, texts[j], column, rows)
-        else:
-            suspicions.check_input(table, j, column, rows)
-            inputs[table.names[j]] = _own(column)
-    return pd.DataFrame(inputs, copy=False)
 
 
 def _outputs(y: Array, names: list[str], several: bool) -> pd.Series | pd.DataFrame:
@@ -252,8 +254,3 @@ def _summary(table: Table, j: int, values: Array, rows: Array, role: str) -> pd.
         return pd.Series(values.astype(np.int64), name="replications")
     suspicions.check_spread(table, j, values, rows, role)
     return pd.Series(values ** (2 if role == "std" else 1), name="noise_variance")
-
-
-def _own(values: Array) -> Array:
-    """Arrow lends its memory read-only."""
-    return values if values.flags.writeable else values.copy()

@@ -9,7 +9,7 @@ import pandas as pd
 from .._base.types import Array
 from .._base.warnings import warn
 from .cells import MISSING
-from .names import is_seed, listed
+from .names import is_seed, listed, matching
 from .table import Table
 
 
@@ -19,7 +19,16 @@ def seed_columns(table: Table, used: Collection[int]) -> list[int]:
     return [j for j in named if not table.columns[j].among(MISSING).all()]
 
 
-def only_seed_column(table: Table, used: Collection[int]) -> int:
+def is_automatic(table: Table, seeds: str | bool | None) -> bool:
+    return seeds == "auto" and not matching(table.names, "auto")
+
+
+def chosen_seed_column(table: Table, seeds: str | bool | None, used: Collection[int]) -> int | None:
+    """The column that the caller asked for, by its name or as the only one named like seeds."""
+    if not seeds or is_automatic(table, seeds):
+        return None
+    if isinstance(seeds, str):
+        return table.find(seeds, "seeds")
     found = seed_columns(table, used)
     if len(found) == 1:
         return found[0]
@@ -56,7 +65,11 @@ def shared_seeds(
     if len(found) == len(columns):
         joint = pd.concat(found, axis=1, ignore_index=True)
         _warn_of_copies(table, _sites(joint).rename(found[0].name), rows, sites, y)
-    shared = [seeds for seeds in found if sites.groupby(seeds).nunique().max() > 1]
+    shared = [
+        seeds
+        for seeds in found
+        if sites.groupby(seeds).nunique().max() > 1 and not _is_master(seeds, sites, y)
+    ]
     if take and len(shared) == 1:
         return shared[0]
     if shared:
@@ -86,12 +99,23 @@ def _sites(X: pd.DataFrame) -> pd.Series:
     return X.groupby(list(X), sort=False, observed=True).ngroup()
 
 
+def _repeats(seeds: pd.Series, sites: pd.Series, y: Array) -> tuple[Array, Array]:
+    """Which runs have an earlier one's site and seed, and which have its output as well."""
+    runs = pd.concat([sites, seeds, pd.DataFrame(y)], axis=1, ignore_index=True)
+    return runs.duplicated([0, 1]).to_numpy(), runs.duplicated().to_numpy()
+
+
+def _is_master(seeds: pd.Series, sites: pd.Series, y: Array) -> bool:
+    """Whether a seed began a whole batch: most runs share it at their site, and yet differ."""
+    again, copies = _repeats(seeds, sites, y)
+    return bool(again.mean() >= 0.5 and (again != copies).any())
+
+
 def _warn_of_copies(
     table: Table, seeds: pd.Series, rows: Array, sites: pd.Series, y: Array
 ) -> None:
-    runs = pd.concat([sites, seeds, pd.DataFrame(y)], axis=1, ignore_index=True)
-    copies = runs.duplicated().to_numpy()
-    if copies.any():
+    again, copies = _repeats(seeds, sites, y)
+    if copies.any() and (again == copies).all():  # Otherwise a seed does not fix its run.
         warn(
             f"{copies.sum():,} of {len(rows):,} runs have the same inputs, seed ({seeds.name!r}) "
             f"and output as an earlier run ({table.where(rows[copies])}). They are copies of one "

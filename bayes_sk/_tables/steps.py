@@ -24,6 +24,10 @@ def step_column(table: Table) -> int | None:
     return next((j for j, name in enumerate(table.names) if is_a(STEP, name)), None)
 
 
+def is_by_agent(table: Table) -> bool:
+    return is_mesa(table) and position(table, "AgentID") is not None
+
+
 def select_rows(
     table: Table,
     values: Mapping[int, Array],
@@ -42,14 +46,15 @@ def select_rows(
         if step not in (None, "last"):
             raise ValueError(f"step is {step!r}, but no column is named like 'step' or 'tick'")
         return None, none
-    name, steps = table.names[column], table.columns[column].floats(decimal)
+    name = table.names[column]
+    steps = table.columns[column].floats(decimal)
     numeric = step not in (None, "last")
     if numeric and not (steps == step).any():
         raise ValueError(f"no row has {step} in column {name!r}; choose a recorded step")
     every_step = column in inputs and step is None
-    agents = is_mesa(table) and position(table, "AgentID") is not None
+    agents = is_by_agent(table)
 
-    runs = _run_numbers(table, values, [] if agents else inputs, column, seed)
+    runs = run_numbers(table, values, [] if agents else inputs, column, seed)
     if runs is None:
         if numeric:
             return np.flatnonzero(steps == step), none
@@ -98,9 +103,10 @@ def select_rows(
     by_run = pd.Series(steps).groupby(runs)
     last = by_run.transform("max").to_numpy()
     rows = np.flatnonzero((steps == (step if numeric else last)) | every_step)
-    rows = _without_copies(table, values, rows, runs, steps, agents)
+    rows = without_copies(table, values, rows, runs, steps, agents)
     if stepped and step is None and not every_step:
-        low, high = last.min(), last[np.isfinite(last)].max(initial=last.min())
+        low = last.min()
+        high = last[np.isfinite(last)].max(initial=low)
         at = f"step {low:g}" if low == high else f"from {low:g} to {high:g}"
         warn(
             f"The file has a row for each step. Took the last step ({at}) of each of "
@@ -116,7 +122,7 @@ def _simulators_number(table: Table) -> int | None:
     return j if j is not None and len(pd.unique(table.columns[j].labels())) > 1 else None
 
 
-def _run_numbers(
+def run_numbers(
     table: Table, values: Mapping[int, Array], inputs: Sequence[int], column: int, seed: int | None
 ) -> Array | None:
     """A number for each combination of run numbers, seeds and settings; None without the first."""
@@ -176,7 +182,7 @@ def _hides_a_setting(table: Table, values: Mapping[int, Array], runs: Array, col
     return False
 
 
-def _without_copies(
+def without_copies(
     table: Table, values: Mapping[int, Array], rows: Array, runs: Array, steps: Array, agents: bool
 ) -> Array:
     """Keep one of the rows that share a run and a step, provided that they agree."""

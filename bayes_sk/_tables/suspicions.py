@@ -53,7 +53,7 @@ def successful(
         bad &= ~unused
     if bad.any():
         for k in np.flatnonzero(bad.any(axis=0)).tolist():
-            _check_spelling(table, outputs[k], rows[bad[:, k]])
+            check_spelling(table, outputs[k], rows[bad[:, k]])
         i, k = divmod(int(bad.argmax()), len(outputs))
         first = table.describe(rows[i], outputs[k])
         if not good.any():
@@ -87,7 +87,7 @@ def any_successful(
         if failed == "error" or not good[:, k].any():
             successful(table, [j], values[:, [k]], rows, "error")
         if not good[:, k].all():
-            _check_spelling(table, j, rows[~good[:, k]])
+            check_spelling(table, j, rows[~good[:, k]])
     if not kept.all():
         warn(
             f"Dropped {(~kept).sum():,} of {len(rows):,} runs as failed in every output "
@@ -111,7 +111,7 @@ def check_varies(y: pd.Series | pd.DataFrame) -> None:
             )
 
 
-def _check_spelling(table: Table, column: int, rows: Array) -> None:
+def check_spelling(table: Table, column: int, rows: Array) -> None:
     """A result written as ``(2.5)`` or ``12%`` is not a failed run, and is never dropped."""
     text = table.columns[column].text
     if text is None:

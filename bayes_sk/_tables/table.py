@@ -26,6 +26,8 @@ class Table:
     # Semicolons hint at a locale where 1.234 is a whole number.
     semicolons: bool = False
     guessed_encoding: str | None = None
+    # The columns that the format itself marks as a run's settings.
+    parameters: range | None = None
 
     def find(self, wanted: str, role: str) -> int:
         found = matching(self.names, wanted)

@@ -43,7 +43,7 @@ def test_identifiers_are_known_by_their_values(write, values):
 
 def test_further_outputs_are_pointed_out(write):
     with pytest.warns(FitWarning, match="further outputs: 'cost'"):
-        read_runs(write("x,y,cost", "1,1,.1", "1,2,.4", "2,3,.2", "2,4,.7"), "y")
+        read_runs(write("x,y,cost", "1,1,.1", "2,2,.4", "3,3,.2", "4,4,.7"), "y")
 
 
 @pytest.mark.parametrize("line", ["2,", "2,NaN", "2,NA", "2,inf", "2,crashed", "2"])

@@ -1,0 +1,166 @@
+"""What a column's values show about its role, whatever its name.
+
+An input is constant within a site. So a column that tells apart the runs of what would otherwise
+be sites is a further input, a number for each run, or a further output. A design leaves a pattern
+that chance does not, and an output follows the inputs.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+from scipy.special import fdtrc
+
+from .._base.types import Array
+from .table import Table
+
+_SAMPLE_ROWS = 20_000
+_MOST = 0.75  # of a design's cells keep its pattern when some runs have failed or been added
+_CLEAR = 1e-4  # a p-value that is seldom met by chance among a hundred columns
+_ABSENT = 0.01  # a p-value above which an effect is not taken to be there
+
+
+class Sample:
+    """The first rows of a table, with a code for each distinct cell."""
+
+    def __init__(self, table: Table, columns: Sequence[int]) -> None:
+        heads = {j: table.columns[j].head(_SAMPLE_ROWS) for j in columns}
+        self.n_rows = min(table.n_rows, _SAMPLE_ROWS)
+        self.codes = {j: pd.factorize(heads[j].labels(), use_na_sentinel=False)[0] for j in columns}
+        self.numbers = {j: _numbers(heads[j].floats("."), heads[j].floats(",")) for j in columns}
+
+    def sites(self, columns: Sequence[int]) -> Array:
+        """A number for each combination of these columns, in order of appearance."""
+        sites = np.zeros(self.n_rows, dtype=int)
+        for j in columns:
+            sites = _crossed(sites, self.codes[j])
+        return sites
+
+    def repeats(self, columns: Sequence[int]) -> bool:
+        """Whether these columns, taken as the inputs, give two or more runs a site."""
+        return 1 < _count(self.sites(columns)) <= self.n_rows / 2
+
+    def splits(self, j: int, others: Sequence[int]) -> bool:
+        """Whether column j differs between rows that agree in the others."""
+        return _count(self.sites([*others, j])) > _count(self.sites(others))
+
+    def is_swept(self, j: int, others: Sequence[int]) -> bool:
+        """Whether column j splits the sites of the others as a design does."""
+        sites = self.sites(others)
+        sizes = np.bincount(_crossed(sites, self.codes[j]))
+        if len(sizes) == _count(sites):
+            return False
+        usual = np.bincount(sizes).argmax()
+        full = len(sizes) >= _MOST * _count(sites) * _count(self.codes[j])
+        if np.mean(sizes == usual) >= _MOST and (usual > 1 or full):
+            return True
+        changes = pd.Series(self.numbers[j]).groupby(sites).diff().dropna()
+        in_order = (changes >= 0).all() or (changes <= 0).all()
+        return bool(in_order and (changes != 0).sum() >= 8)  # Fewer may be in order by chance.
+
+
+def _numbers(with_point: Array, with_comma: Array) -> Array:
+    return with_comma if np.isnan(with_comma).sum() < np.isnan(with_point).sum() else with_point
+
+
+def _crossed(first: Array, second: Array) -> Array:
+    return pd.factorize(first * _count(second) + second)[0]
+
+
+def _count(codes: Array) -> int:
+    return int(codes.max()) + 1
+
+
+def _chance_of_no_effect(groups: Array, values: Array, lost: int = 0) -> float:
+    """The p-value of a one-way analysis of variance, in which `lost` means were already fitted."""
+    frame = pd.DataFrame({"group": groups, "value": values})[np.isfinite(values)]
+    means = frame.groupby("group")["value"].transform("mean")
+    between = frame["group"].nunique() - 1
+    within = len(frame) - between - 1 - lost
+    explained = float(((means - means.mean()) ** 2).sum())
+    left = float(((frame["value"] - means) ** 2).sum())
+    if min(between, within) < 1 or explained == 0:
+        return 1.0
+    return float(fdtrc(between, within, explained / between * within / left)) if left else 0.0
+
+
+def _ranks(values: Array) -> Array:
+    return pd.Series(values).rank().to_numpy()
+
+
+def _in_loops(sites: Array) -> bool:
+    """Whether the rows were written site by site, or in repeated sweeps over the sites."""
+    count = _count(sites)
+    return bool((np.diff(sites) >= 0).all() or (sites == np.arange(len(sites)) % count).all())
+
+
+def further_outputs(
+    sample: Sample, columns: Sequence[int], output: int, from_runner: bool
+) -> tuple[list[int], list[int]]:
+    """The columns that are further outputs, and those that may be.
+
+    A column that differs within sites, but not by design, is an output on two of three signs: it
+    stands after the named output, its values follow the sites, and the rows were written in loops
+    over those sites. One sign alone also fits an input that was drawn at random.
+    """
+    outputs: list[int] = []
+    doubtful: list[int] = []
+    inputs: list[int] = []
+    both_sides = any(j < output for j in columns)
+    for j in sorted(columns, key=lambda j: not sample.repeats([j])):
+        after = both_sides and j > output
+        numeric = np.isfinite(sample.numbers[j]).any()
+        if not numeric or not sample.repeats(inputs):
+            if after and _count(sample.codes[j]) > 1:
+                doubtful.append(j)
+        elif sample.splits(j, inputs) and not sample.is_swept(j, inputs):
+            sites = sample.sites(inputs)
+            follows = _chance_of_no_effect(sites, _ranks(sample.numbers[j])) < _CLEAR
+            looped = _in_loops(sites)
+            if after + follows + (looped or (from_runner and follows)) >= 2:
+                outputs.append(j)
+                continue
+            # Two or three blocks of rows are as likely to be a category with a design for each.
+            if after or from_runner or (looped and _count(sites) > 3):
+                doubtful.append(j)
+        inputs.append(j)
+    # A column of few values may be an output too, and is judged before the inputs that it follows.
+    if not sample.repeats(inputs):
+        doubtful += [j for j in inputs if both_sides and j > output and _count(sample.codes[j]) > 1]
+    return sorted(outputs), sorted(set(doubtful))
+
+
+def identifiers(sample: Sample, columns: Sequence[int]) -> list[int]:
+    """Columns with a whole number of its own for each row: nearly consecutive, or like a seed."""
+
+    def identifies(values: Array) -> bool:
+        if not np.isfinite(values).all() or (values != np.round(values)).any():
+            return False
+        dense = np.ptp(values) < len(values) / _MOST or np.median(np.abs(values)) > 1e6
+        return bool(dense and len(np.unique(values)) == len(values))
+
+    return [j for j in columns if identifies(sample.numbers[j])]
+
+
+def numbers_replications(sample: Sample, j: int, others: Sequence[int], output: int) -> bool:
+    """Whether column j counts the runs at each site from 0 or 1, and has no effect where they do.
+
+    A swept whole number looks the same, so only the output can tell them apart.
+    """
+    values = sample.numbers[j]
+    if not sample.repeats(others) or _count(sample.sites([*others, j])) < sample.n_rows:
+        return False
+    levels = np.unique(values)
+    if len(levels) < 3 or levels[0] not in (0, 1) or (np.diff(levels) != 1).any():
+        return False
+    sites = sample.sites(others)
+    y = sample.numbers[output]
+    ranks = pd.Series(y).groupby(sites).rank(pct=True)
+    centred = (ranks - ranks.groupby(sites).transform("mean")).to_numpy()
+    # An effect may differ in sign between sites, but then neighbouring values still give like runs.
+    frame = pd.DataFrame({"site": sites, "value": values, "rank": centred}).dropna()
+    frame = frame.sort_values(["site", "value"])
+    rises = frame.groupby("site")["rank"].diff().dropna()
+    smooth = (rises**2).mean() < frame["rank"].var()
+    idle = _chance_of_no_effect(sample.codes[j], centred, _count(sites) - 1) > _ABSENT
+    return bool(idle and not smooth and _chance_of_no_effect(sites, _ranks(y)) < _CLEAR)
