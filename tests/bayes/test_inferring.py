@@ -9,12 +9,10 @@ import pytensor
 import pytensor.tensor as pt
 import pytest
 from decisions import bowl_model, fitted, line_model, two_outputs, typed_model
-from scipy import integrate, stats
+from scipy import stats
 
 from bayes_sk import ExtrapolationWarning, FitWarning, SamplingWarning, plots
 from bayes_sk._bayes.compat import MODE
-from bayes_sk._questions.importance import adapt
-from bayes_sk._questions.matching import Observed
 
 pytestmark = pytest.mark.filterwarnings("error:Numba will use object mode")
 
@@ -94,37 +92,6 @@ def test_a_users_model_samples_with_pymcs_defaults():
         idata = pm.sample(100, tune=60, chains=1, random_seed=0, progressbar=False)
     assert "diverging" in idata.sample_stats  # so it was NUTS
     assert values(idata, "a").mean() == pytest.approx(0.6, abs=0.03)
-
-
-def test_the_likelihood_is_near_the_integral_over_the_noise():
-    model, runs = line_model(), np.array([1.0, 1.3, 1.1, 1.25])
-    X = pd.DataFrame({"a": [0.53, 0.58, 0.62]})
-
-    def exact(mean, variance, noise):
-        def density(s2):
-            joint = stats.multivariate_normal(np.full(4, mean), variance + s2 * np.eye(4))
-            return joint.pdf(runs) * stats.invgamma.pdf(s2, 5, scale=5 * noise)
-
-        return np.log(integrate.quad(density, noise / 10, 20 * noise)[0])
-
-    found = Observed("cost", model._mixture, runs).log_likelihood(X.to_numpy())
-    assert np.ptp(found - [exact(*row) for row in moments(model, X).T]) < 0.15
-
-
-def test_the_proposal_weighs_distant_narrow_modes():
-    def likelihood(z):
-        modes = [stats.multivariate_normal([at, 0], 0.01**2).logpdf(z) for at in (-1.0, 0.5)]
-        return np.logaddexp(*modes)
-
-    rng = np.random.default_rng(0)
-    proposal = adapt(likelihood, 2, rng)[0]
-    z = proposal.draw(5000, rng)
-    weights = np.exp(likelihood(z) + proposal.log_ratio(z))
-    left, right = stats.norm.pdf([-1, 0.5]) * stats.norm.pdf(0)
-    assert weights.mean() == pytest.approx(left + right, rel=0.05)
-    assert np.average(z[:, 0] < 0, weights=weights) == pytest.approx(
-        left / (left + right), abs=0.03
-    )
 
 
 def test_many_observations_leave_the_surrogates_error():

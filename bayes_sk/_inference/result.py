@@ -1,0 +1,143 @@
+"""The answer as ArviZ data."""
+
+import json
+from collections.abc import Collection, Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from .._base.types import Array
+from .._base.warnings import SamplingWarning, warn
+from .._bayes.convergence import diagnose, problems
+from .._bayes.idata import to_idata
+from .._data import typed
+from .._data.times import Times
+from .likelihood import Likelihood
+from .misfit import Misfit
+from .predictive import DrawRuns, inferred_errors, predicted_runs
+from .record import Observed
+from .sampler import Sampled
+
+_PRIOR_DRAWS = 8000
+_OVER = ("chain", "draw")
+
+
+def _label(name: str, taken: Collection[str]) -> str:
+    """A name that ArviZ's containers and netCDF accept."""
+    name = name.replace("/", "_")
+    while name in (*_OVER, *taken):
+        name += "_input"
+    return name
+
+
+def _draws(variables: Mapping[str, Any], shape: tuple[int, ...], **coords: Any) -> xr.Dataset:
+    return xr.Dataset(
+        variables, {"chain": np.arange(shape[0]), "draw": np.arange(shape[1])} | coords
+    )
+
+
+def _settings(likelihood: Likelihood, scores: Array, shape: tuple[int, int]) -> xr.Dataset:
+    """A variable for each free input. A category stays its level's position."""
+    region, x = likelihood.prior.region, likelihood.prior.points(scores)
+    inputs = region.inputs
+    variables: dict[str, Any] = {}
+    for j in region.free:
+        spec, attrs = inputs.categories[j], {}
+        whole = spec is not None or typed.is_whole(inputs.specs[j])
+        if spec:
+            attrs["levels"] = json.dumps(spec.levels)
+        elif inputs.log[j]:
+            attrs["scale"] = "log"
+        values = x[:, j].astype(np.int64 if whole else float).reshape(shape)
+        variables[_label(inputs.names[j], variables)] = (_OVER, values, attrs)
+    return _draws(variables, shape)
+
+
+def _coordinate(times: Times) -> Array:
+    """In a type that netCDF holds."""
+    axis = times.axis
+    if isinstance(axis, pd.PeriodIndex):
+        axis = axis.to_timestamp()
+    return (axis.tz_localize(None) if isinstance(axis, pd.DatetimeIndex) else axis).to_numpy()
+
+
+def _runs(
+    observed: Mapping[str, Observed], predicted: Mapping[str, Array], shape: tuple[int, int]
+) -> tuple[xr.Dataset, xr.Dataset]:
+    """What was observed, at those times only, and what is predicted, at all times."""
+    seen: dict[str, xr.DataArray] = {}
+    simulated = {}
+    for name, own in observed.items():
+        label = _label(name, seen)
+        run, time = f"{label}_run", f"{label}_time"
+        present = ~np.isnan(own.values)
+        rows = np.flatnonzero(present.any(axis=1))
+        times = {} if own.times is None else {time: _coordinate(own.times)}
+        data = xr.DataArray(own.values, {run: np.arange(len(present))} | times, (run, time))
+        data = data[rows, present.any(axis=0)]
+        size = predicted[name].shape[1]
+        again = predicted[name].reshape(*shape, size, -1)
+        runs = xr.DataArray(again, {run: np.arange(size)} | times, (*_OVER, run, time))
+        runs = runs.isel({run: rows[rows < size] if rows[0] < size else slice(None)})
+        dropped = {time: 0} if own.times is None else {run: 0} if own.single else {}
+        seen[label] = data.isel(dropped, drop=True)
+        simulated[label] = runs.isel(dropped, drop=True)
+    return xr.Dataset(seen), _draws(simulated, shape)
+
+
+def _warn_unless_converged(posterior: xr.Dataset, stats: xr.Dataset, mixed: bool) -> None:
+    varying = [str(name) for name, values in posterior.items() if np.ptp(values.to_numpy())]
+    found = []
+    if varying:
+        # The tails of a discrete input say little, as they are often its only other value.
+        table = diagnose(posterior, varying)
+        table.loc[[name for name in varying if posterior[name].dtype.kind == "i"], "ess_tail"] = (
+            np.nan
+        )
+        found = problems(table, stats, stats["lp"].size)
+    if not mixed:
+        found = [
+            "The sampler has not converged: the posterior is too thin or has too many inputs for "
+            "it to move freely, so parts may be missed. Fix some inputs, narrow their priors, or "
+            "give the error of a measurement.",
+            *found,
+        ]
+    for message in found:
+        warn(message.replace("draws and tune", "draws"), SamplingWarning)
+
+
+def inferred_data(
+    likelihood: Likelihood,
+    observed: Mapping[str, Observed],
+    sampled: Sampled,
+    chains: int,
+    misfit: Misfit,
+    draw_runs: DrawRuns,
+    rng: np.random.Generator,
+) -> Any:
+    """Warns if the sampler has not converged."""
+    scores = sampled.scores
+    shape = (chains, len(scores) // chains)
+    posterior = _settings(likelihood, scores, shape)
+    each = {
+        "lp": sampled.log_likelihood - 0.5 * (scores**2).sum(axis=1),
+        "jumped": sampled.moved,
+        "diverging": np.zeros(len(scores), dtype=bool),
+    }
+    stats = _draws({name: (_OVER, own.reshape(shape)) for name, own in each.items()}, shape)
+    _warn_unless_converged(posterior, stats, sampled.mixed)
+    for name, own in inferred_errors(likelihood, scores, rng).items():
+        posterior[_label(name, list(map(str, posterior)))] = (_OVER, own.reshape(shape))
+    before = rng.standard_normal((_PRIOR_DRAWS, likelihood.dimensions))
+    predicted = predicted_runs(likelihood, observed, scores, draw_runs, rng)
+    seen, simulated = _runs(observed, predicted, shape)
+    groups = {
+        "posterior": posterior,
+        "posterior_predictive": simulated.assign_attrs(p_value=misfit.chance),
+        "sample_stats": stats,
+        "prior": _settings(likelihood, before, (1, _PRIOR_DRAWS)),
+        "observed_data": seen,
+    }
+    return to_idata(groups)

@@ -1,0 +1,172 @@
+"""Sequential Monte Carlo for a posterior whose prior is standard normal.
+
+Particles start as the prior, and the likelihood is raised to its full power in stages. After each
+they are resampled, and moved by Metropolis steps until they have forgotten where they were. Every
+step asks for the likelihood of all the particles at once.
+"""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+from scipy.spatial.distance import cdist
+from scipy.special import ndtri, softmax
+from scipy.stats import qmc
+
+from .._base.progress import tick
+from .._base.types import Array
+from .shape import log_sum
+
+LogLikelihood = Callable[[Array], Array]
+
+_FIRST = 4  # the first look at the prior takes this many points a particle, to find small modes
+_KEPT = 0.35  # a stage leaves an effective sample of this share of the particles
+_MOST_STAGES = 60
+_MOST_MOVES = 25  # in a stage, or between two draws
+_MOST_CLUSTERS = 12
+_ACCEPTANCE = 0.3  # near the best rate for a random walk
+
+
+class Sampled(NamedTuple):
+    """Draws that have a common ancestor lie together, so that autocorrelation reveals them."""
+
+    scores: Array  # (draws, dimensions)
+    log_likelihood: Array
+    moved: Array  # whether a draw differs from its particle's last
+    mixed: bool  # whether every stage finished its moves
+
+
+class Clusters:
+    """A mixture of normals that resembles the particles, with a little of the prior."""
+
+    def __init__(self, scores: Array, rng: np.random.Generator) -> None:
+        n, d = scores.shape
+        labels = _k_means(
+            scores, min(max(n // (12 * d + 24), 1), _MOST_CLUSTERS if d < 8 else 1), rng
+        )
+        groups = [scores[labels == j] for j in np.unique(labels)]
+        floor = np.diag(1e-6 * scores.var(axis=0) + 1e-20)
+        scatters = np.array([np.cov(own.T, bias=True).reshape(d, d) * len(own) for own in groups])
+        sizes = np.array([len(own) for own in groups])
+        # A few particles' worth of the usual covariance keeps a small cluster from collapsing.
+        usual = scatters.sum(axis=0) / n
+        covariances = (scatters + d * usual) / (sizes + d)[:, None, None] + floor
+        if len(groups) > 1:  # clusters cut one cloud into pieces, which must overlap
+            covariances *= 1 + 2 / d
+        self.centres = np.array([np.zeros(d), *(own.mean(axis=0) for own in groups)])
+        self.weights = np.append(0.03, 0.97 * sizes / n)
+        self._roots = np.linalg.cholesky(np.concatenate([np.eye(d)[None], covariances]))
+        self._inverses = np.linalg.inv(self._roots).swapaxes(1, 2)
+        self._heights = np.log(self.weights) - np.log(np.einsum("kii->ki", self._roots)).sum(axis=1)
+
+    def logs(self, scores: Array) -> Array:
+        """Each cluster's weighted log density, shape (clusters, points)."""
+        white = (scores - self.centres[:, None]) @ self._inverses
+        return self._heights[:, None] - 0.5 * np.einsum("kni,kni->kn", white, white)
+
+    def propose(self, scores: Array, logs: Array, reach: Array, rng: np.random.Generator) -> Array:
+        """A move that leaves this mixture unchanged: a fresh draw if the ``reach`` is 1, and
+        otherwise a step of that size within the particle's own cluster (Crank–Nicolson)."""
+        chances = np.cumsum(np.where(reach == 1, self.weights[:, None], softmax(logs, axis=0)), 0)
+        own = (chances[:-1] < rng.random(len(scores))).sum(axis=0)
+        noise = np.einsum("nij,nj->ni", self._roots[own], rng.standard_normal(scores.shape))
+        centres, reach = self.centres[own], reach[:, None]
+        return centres + np.sqrt(1 - reach**2) * (scores - centres) + reach * noise
+
+
+def _k_means(scores: Array, k: int, rng: np.random.Generator) -> Array:
+    scaled = scores / (scores.std(axis=0) + 1e-12)
+    centres = scaled[rng.choice(len(scaled), k, replace=False)]
+    for _ in range(4):
+        labels = cdist(scaled, centres, "sqeuclidean").argmin(axis=1)
+        members = labels == np.unique(labels)[:, None]
+        centres = members @ scaled / members.sum(axis=1, keepdims=True)
+    return labels
+
+
+class _Particles:
+    def __init__(self, likelihood: LogLikelihood, scores: Array, rng: np.random.Generator) -> None:
+        self.likelihood = likelihood
+        self.rng = rng
+        self.scores = scores
+        self.values = likelihood(scores)
+        self.power = 0.0
+        self.reach = 0.7
+        self.fresh = 0.9  # the share of proposals that ignore where a particle is
+
+    def reweigh(self, size: int) -> None:
+        """Raise the power as far as the weights allow, and resample to ``size`` particles."""
+        values = self.values - self.values.max()
+
+        def effective(rise: float) -> float:
+            weights = np.exp(rise * values)
+            return float(weights.sum() ** 2 / (weights @ weights))
+
+        rise = 1 - self.power
+        if effective(rise) < _KEPT * size:
+            low, high = np.log(1e-30), np.log(rise)
+            for _ in range(16):
+                middle = (low + high) / 2
+                enough = effective(np.exp(middle)) >= _KEPT * size
+                low, high = (middle, high) if enough else (low, middle)
+            rise = np.exp(low)
+        self.power = 1.0 if rise == 1 - self.power else self.power + rise
+        marks = (np.arange(size) + self.rng.random()) / size
+        kept = np.searchsorted(np.cumsum(softmax(rise * values))[:-1], marks)
+        self.scores, self.values = self.scores[kept], self.values[kept]
+
+    def move(self, clusters: Clusters, renewal: float) -> bool:
+        """Step until a particle has on average been renewed so often. False if that takes too long."""
+        logs, renewed = clusters.logs(self.scores), 0.0
+
+        def ratio(scores: Array, values: Array, logs: Array) -> Array:
+            return self.power * values - 0.5 * (scores**2).sum(axis=1) - log_sum(logs)
+
+        current = ratio(self.scores, self.values, logs)
+        for _ in range(_MOST_MOVES):
+            tick()
+            fresh = self.rng.random(len(self.scores)) < self.fresh
+            reach = np.where(fresh, 1.0, self.reach)
+            scores = clusters.propose(self.scores, logs, reach, self.rng)
+            values, own = self.likelihood(scores), clusters.logs(scores)
+            proposed = ratio(scores, values, own)
+            taken = proposed - current > -self.rng.standard_exponential(len(scores))
+            self.scores = np.where(taken[:, None], scores, self.scores)
+            self.values = np.where(taken, values, self.values)
+            logs, current = np.where(taken, own, logs), np.where(taken, proposed, current)
+            far, near = (taken[part].sum() / max(part.sum(), 1) for part in (fresh, ~fresh))
+            self.reach = min(self.reach * np.exp(2 * (near - _ACCEPTANCE)), 0.95)
+            self.fresh = float(np.clip(far / _ACCEPTANCE, 0.1, 0.9))
+            # A step in a thin posterior is short, but one that is taken does part the copies.
+            renewed += np.mean(taken * reach)
+            if renewed >= renewal:
+                return True
+        return False
+
+
+def sample(
+    likelihood: LogLikelihood, d: int, size: int, rng: np.random.Generator, particles: int = 1024
+) -> Sampled:
+    """``size`` draws in ``d`` dimensions. The number of ``particles`` is a power of two."""
+    unit = qmc.Sobol(d, rng=rng).random(_FIRST * particles).clip(1e-9, 1 - 1e-9)
+    cloud, mixed = _Particles(likelihood, ndtri(rng.permutation(unit)), rng), True
+    for _ in range(_MOST_STAGES):
+        cloud.reweigh(particles)
+        # Errors add up over the stages, which are more and harder in many dimensions.
+        mixed &= cloud.move(Clusters(cloud.scores, rng), 0.6 + 0.1 * d)
+        if cloud.power == 1:
+            break
+    clusters = Clusters(cloud.scores, rng)
+    kept = [(cloud.scores, cloud.values)]
+    for _ in range((size - 1) // particles):
+        mixed &= cloud.move(clusters, 0.5)
+        kept.append((cloud.scores, cloud.values))
+    scores, values = (np.stack(own, axis=1) for own in zip(*kept, strict=True))
+    moved = np.diff(values, axis=1, prepend=np.nan) != 0
+    chosen = np.arange(size) * values.size // size
+    return Sampled(
+        scores.reshape(-1, d)[chosen],
+        values.ravel()[chosen],
+        moved.ravel()[chosen],
+        mixed and cloud.power == 1,
+    )
