@@ -1,1 +1,1 @@
-"""From observed runs back to the inputs: one likelihood of a whole run, its sampler and its checks."""
+"""From observed runs to the inputs: the likelihood of a whole run, its sampler and its checks."""

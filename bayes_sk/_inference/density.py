@@ -241,7 +241,7 @@ def _alike(sample: Sample, rows: Array) -> bool:
 
 
 def _two_groups(columns: Array) -> tuple[float, Array]:
-    """The cut of one column that explains the largest share of its variance (Otsu's), and that share."""
+    """The largest share of a column's variance that one cut explains (Otsu's), and that cut."""
     n, ordered = len(columns), np.sort(columns, axis=0)
     below = np.arange(1, n)[:, None]
     sums = np.cumsum(ordered - ordered.mean(axis=0), axis=0)[:-1]

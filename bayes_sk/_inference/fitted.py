@@ -14,7 +14,7 @@ _PLAIN = Shape.plain(1)
 
 @dataclass(frozen=True, eq=False)
 class FittedDensity:
-    """Student's t with the fitted mean and variances, or the chances of an output with two values."""
+    """Student's t with the fitted mean and variances, or the chances of just two values."""
 
     mixture: Mixture
 
@@ -40,7 +40,7 @@ class FittedDensity:
         shared = unsure / (total if error is None else total + error) * np.ones(len(observed))
         if (ends := self._two_values) and error is None and np.isin(observed, ends).all():
             chance = self._chance(mean, unsure, ends)
-            return Evaluated(np.log(np.where(observed.T == ends[1], chance, 1 - chance)), shared)
+            return Evaluated(np.log(np.where(ends[1] == observed.T, chance, 1 - chance)), shared)
         errors = (observed - mean[:, None]) / np.sqrt(total)[:, None]
         logs = _PLAIN.log_density(errors, None if error is None else error / total)
         return Evaluated(logs - np.log(total) / 2, shared)

@@ -1,4 +1,4 @@
-"""What the runs teach about observations of some columns: their summaries and the density of those."""
+"""What the runs teach about observations of some columns: summaries, and their density."""
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
@@ -120,7 +120,8 @@ def from_runs(
     then only if it is not ``known``."""
     tick("Learning from the runs")
     values = values_in(columns, runs)
-    complete, odds = ~np.isnan(values).any(axis=1), None
+    complete = np.count_nonzero(np.isnan(values), axis=1) == 0
+    odds = None
     rows = _within_limits(runs.x, len(values), len(values))
     places, site = _sites(inputs, runs.x[rows])
     if can_split(site, complete[rows]):

@@ -59,7 +59,7 @@ class Source(NamedTuple):
         return found
 
     def learns_from_runs(self, columns: Columns) -> bool:
-        """Otherwise each number is taken from its fit, which also holds any noise that was given."""
+        """Otherwise each number is taken from its fit, which holds any noise that was given."""
         unfitted = [own.name for own in columns if own.name not in self.numbers]
         if self.runs is not None and learning.has_enough(columns, self.runs):
             mixtures = [self.numbers.get(own.name) for own in columns]

@@ -15,6 +15,7 @@ from .likelihood import Likelihood, Part
 CHANCE = 1e-3  # a misfit is reported if it would arise less often than this
 _SIMULATED = 4000
 _MOST_COUNTED = 10  # runs, in the check of the spread: the learned density is not exact either
+_SCATTERED = 2.0  # times as widely as runs; then a misfit is put down to that
 _REMEDY = (
     "The posterior shows only where the misfit is least, and is too narrow. Check the units, fixed "
     'and priors, widen the inputs\' ranges, or allow for the difference with error="infer".'
@@ -45,6 +46,7 @@ def _of_summaries(
     x, learned = likelihood.prior.points(best), part.learned
     error = likelihood.error_variances(part, best)
     seen, simulated = [], []  # rows of standardised summaries, then the centred log density
+    scatter = 0.0
     for group in part.groups:
         located = learned.locate(likelihood.conditions.at(x, group.rows[0]))
         runs = learned.density.draw(located, max(_SIMULATED // len(part.groups), 200), rng)[0]
@@ -58,6 +60,7 @@ def _of_summaries(
         )
         centre, scale = runs.mean(axis=0), np.append(runs[:, :-1].std(axis=0) + 1e-6, 1.0)
         simulated.append((runs - centre) / scale)
+        scatter = max(scatter, (own.std(axis=0) / scale)[:-1].max())
         seen.append(group.counts @ (own - centre) / scale)
     mean, pool = np.sum(seen, axis=0) / part.size, np.vstack(simulated)
     worth = max(part.size * part.weight, 1.0)
@@ -67,7 +70,7 @@ def _of_summaries(
 
     names = ", ".join(repr(own.name) for own in learned.columns)
     nearest = setting_text(likelihood.prior.region.inputs, likelihood.conditions.at(x, 0)[0])
-    if of_mean >= CHANCE and part.size > 1:
+    if part.size > 1 and (of_mean >= CHANCE or scatter > _SCATTERED):
         message = (
             f"No setting explains the spread of the observed {names}. At the nearest, {nearest}, "
             "runs are more alike. Check that all were observed at one setting, or give the error "
@@ -75,8 +78,8 @@ def _of_summaries(
         )
     else:
         message = (
-            f"No setting explains the observations. At the nearest, {nearest}, the observed {names} "
-            f"is {np.abs(mean[:-1]).max():.1f} standard deviations of a run away. {_REMEDY}"
+            f"No setting explains the observations. At the nearest, {nearest}, the observed "
+            f"{names} is {np.abs(mean[:-1]).max():.1f} standard deviations of a run away. {_REMEDY}"
         )
     return Misfit(min(of_density, of_mean), message)
 

@@ -116,7 +116,7 @@ class _Particles:
         self.scores, self.values = self.scores[kept], self.values[kept]
 
     def move(self, clusters: Clusters, renewal: float) -> bool:
-        """Step until a particle has on average been renewed so often. False if that takes too long."""
+        """Step until the average particle has been renewed so often; False if it never is."""
         logs, renewed = clusters.logs(self.scores), 0.0
 
         def ratio(scores: Array, values: Array, logs: Array) -> Array:

@@ -100,8 +100,11 @@ def as_given(values: Array, places: Places, site: Array, exact: Array) -> Summar
 
 
 def _curve_views(y: Array, unit: float | None) -> list[Array]:
-    """The curve, its running total, and what one reads off it. ``unit`` is a small value of a
-    curve that is never negative, whose root has more even noise and whose total grows by factors."""
+    """The curve, its running total, and what one reads off it.
+
+    ``unit`` is a small value of a curve that is never negative. The root of such a curve has more
+    even noise, and its total grows by factors.
+    """
     if unit is None:
         level, total, mass = y, np.cumsum(y, axis=1), y - y.min(axis=1, keepdims=True)
     else:
