@@ -11,13 +11,13 @@ from .._base.warnings import warn
 from . import suspicions
 from .arguments import check_columns
 from .curves import (
+    changes,
     check_cells,
     columns_by_time,
     gather,
     read_times,
     runs_in_order,
     time_column,
-    varying,
 )
 from .formats import read_table
 from .layout import default_inputs, is_mesa, netlogo_parameters
@@ -80,6 +80,8 @@ def read_curves(
             for columns in wide.values()
         ]
     else:
+        for j in (j for j in inputs if j not in texts):  # A bad cell would split its run in two.
+            suspicions.check_input(table, j, values[j], rows)
         rows, tables = gather(table, values, inputs, long, clock, times, seed)
     found = [*(pd.Series(values[j][rows], name=table.names[j]) for j in numbers), *tables]
     outputs = {name: y.where(np.isfinite(y)) for name, y in zip(labels, found, strict=True)}
@@ -108,7 +110,8 @@ def _default_inputs(
     if runs is None:
         return default_inputs(table, results, labels, others)
     unread = [j for j, name in enumerate(table.names) if name and j not in (*results, *others)]
-    if changing := varying(table, runs, unread):
+    # A change in one run alone is more likely a typing error, which is reported with its place.
+    if changing := [j for j in unread if changes(table.columns[j].labels(), runs) > 1]:
         shown = listed([table.names[j] for j in changing], 30)
         warn(f"Not taken as inputs: {shown} (they change during a run).")
     starts = table.take(np.unique(runs, return_index=True)[1])

@@ -16,6 +16,8 @@ from .table import Table
 from .times import curve_table, is_time, is_too_sparse, parse_times
 
 _TIME = re.compile(r"(sim|simulation)?time|t|date|(second|minute|hour|day|week|month|year)s?|cycle")
+# Dates with slashes are read only if the day and the month can be told apart.
+_DATE_FORMS = ("%Y/%m/%d", "%d.%m.%Y", "%d/%m/%Y", "%m/%d/%Y", "%d %b %Y", "%d-%b-%Y", "%b %d, %Y")
 # A stem, and then a time that may be in brackets: cases[3], cases_3, cases 2024-01-07.
 _STEM_AND_TIME = re.compile(r"(.*?)[\s_.:@]*[\[(]?(-?\d[\d.:T+eE -]*|P-?\d+DT[\d.HM]+S)[\])]?")
 
@@ -73,6 +75,10 @@ def read_times(table: Table, j: int, decimal: str | None) -> pd.Index:
     codes, cells = column.distinct()
     if (times := parse_times(cells)) is not None:
         return times[codes]
+    tried = (pd.to_datetime(cells, format=form, errors="coerce") for form in _DATE_FORMS)
+    readings = [dates for dates in tried if not dates.hasnans]
+    if readings and all(dates.equals(readings[0]) for dates in readings):
+        return readings[0][codes]
     odd = next((k for k, cell in enumerate(cells) if parse_times([cells[0], cell]) is None), 0)
     raise ValueError(
         f"{table.describe(int((codes == odd).argmax()), j)}, but times must be all numbers, or all "
@@ -87,11 +93,9 @@ def runs_in_order(times: pd.Index) -> Array | None:
     return np.cumsum(begins) - 1 if (order[begins] == 0).all() and not begins.all() else None
 
 
-def varying(table: Table, runs: Array, columns: Sequence[int]) -> list[int]:
-    """The columns that change during a run."""
-    return [
-        j for j in columns if pd.Series(table.columns[j].labels()).groupby(runs).nunique().max() > 1
-    ]
+def changes(cells: Array, runs: Array) -> int:
+    """In how many runs a column does not keep its value."""
+    return int((pd.Series(cells).groupby(runs).nunique() > 1).sum())
 
 
 def gather(
@@ -140,7 +144,7 @@ def _unnumbered_runs(
     if numbers is None and not pd.DataFrame({"site": sites, "time": times}).duplicated().any():
         return sites
     runs = runs_in_order(times)
-    if runs is None or varying(table, runs, inputs):
+    if runs is None or changes(sites, runs):
         raise ValueError(
             f"no column numbers the runs, and their order does not show which {table.unit}s belong "
             "together; add a column named 'run'"

@@ -22,7 +22,7 @@ from .names import (
     listed,
     matching,
 )
-from .roles import Sample, further_outputs, identifiers, numbers_replications
+from .roles import Sample, further_outputs, identifiers, numbers_replications, on_input_side
 from .table import Table
 
 
@@ -124,8 +124,9 @@ def default_inputs(
         leave_out(_summaries(table, sample, columns, output, output_names), "like summaries")
         if records:
             leave_out([j for j in columns if j > output], "further outputs")
+        side = on_input_side(sample, columns, output)
         for j in list(columns):
-            settings = [k for k in columns if k != j and k < output and sample.repeats([k])]
+            settings = [k for k in columns if k != j and k in side and sample.repeats([k])]
             if numbers_replications(sample, j, settings, output):
                 leave_out([j], "numbers the runs at each site, and has no effect")
         counters = identifiers(sample, columns)
@@ -221,16 +222,17 @@ def _summaries(
     """The columns named like a count or a statistic, less those whose values show a setting."""
     named = [j for j in columns if any(is_summary(table.names[j], y) for y in output_names)]
     others = [j for j in columns if j not in named]
+    side = on_input_side(sample, columns, output)
     counters = identifiers(sample, others)
-    if sample.repeats([j for j in others if j not in counters and j < output]):
+    if sample.repeats([j for j in others if j not in counters and j in side]):
         others = [j for j in others if j not in counters]
 
     def is_setting(j: int) -> bool:
-        if sample.is_swept(j, [k for k in others if k < output] or others):
+        if sample.is_swept(j, [k for k in others if k in side] or others):
             return True
-        if j > output or not sample.splits(j, []):
+        if j not in side or not sample.splits(j, []):
             return False
-        sites = sample.sites([j, *(k for k in others if k < output)])
+        sites = sample.sites([j, *(k for k in others if k in side)])
         replicated = sites.max() + 1 <= len(sites) / 2
         if not is_a(COUNT, table.names[j]):
             return replicated and is_spread_of_another(table.names[j], table.names)

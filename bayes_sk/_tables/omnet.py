@@ -17,7 +17,7 @@ _WITH_UNIT = re.compile(r"([-+]?[\d.]+(?:[eE][-+]?\d+)?) ?([^\W\d]+)")
 
 
 def is_omnet(names: Sequence[str]) -> bool:
-    return set(_FIELDS) <= set(names)
+    return set(_FIELDS) <= set(map(str.lower, names))
 
 
 def by_run(table: Table, wanted: Sequence[str]) -> Table:
@@ -25,7 +25,7 @@ def by_run(table: Table, wanted: Sequence[str]) -> Table:
 
     A result is named ``module.name``, or by its name alone if only one module records it.
     """
-    fields = [name for name in (*_FIELDS, "mean") if name in table.names]
+    fields = [name for name in (*_FIELDS, "mean") if matching(table.names, name)]
     records = pd.DataFrame({name: _cells(table, name) for name in fields})
     kind = records["type"]
     if not kind.isin(["itervar", "runattr"]).any():  # Someone has made a plain table of it.
@@ -51,7 +51,7 @@ def by_run(table: Table, wanted: Sequence[str]) -> Table:
         (seeds["run"], seeds["attrname"], seeds["attrvalue"]),
         (results["run"], full.where(long, results["name"]), results["value"]),
     ]
-    first = records["run"].drop_duplicates()
+    first = records["run"][kind.isin(["itervar", "scalar"])].drop_duplicates()
     blocks = [_pivoted(*part).reindex(first).fillna("") for part in parts]
     blocks[0] = blocks[0].apply(_without_unit)
     wide = pd.concat(blocks, axis=1)
@@ -65,7 +65,7 @@ def by_run(table: Table, wanted: Sequence[str]) -> Table:
 
 
 def _cells(table: Table, name: str) -> np.ndarray:
-    codes, cells = table.columns[table.names.index(name)].distinct()
+    codes, cells = table.columns[table.find(name, "field")].distinct()
     return np.array(cells, dtype=object)[codes]
 
 

@@ -89,9 +89,22 @@ def _ranks(values: Array) -> Array:
 
 
 def _in_loops(sites: Array) -> bool:
-    """Whether the rows were written site by site, or in repeated sweeps over the sites."""
+    """Whether most rows were written site by site, or in repeated sweeps over the sites."""
     count = _count(sites)
-    return bool((np.diff(sites) >= 0).all() or (sites == np.arange(len(sites)) % count).all())
+    steps = np.diff(sites) % count
+    by_site = count > _MOST * np.count_nonzero(steps)
+    return bool(by_site or np.mean(steps == 1) > _MOST)
+
+
+def on_input_side(sample: Sample, columns: Sequence[int], output: int) -> list[int]:
+    """Those before the output, unless none of them repeats and the ones after it form a design."""
+    before = [j for j in columns if j < output]
+    after = [j for j in columns if j > output]
+    if not before or not after:
+        return list(columns)
+    if any(sample.repeats([j]) for j in before):
+        return before
+    return after if after[1:] and sample.is_swept(after[-1], after[:-1]) else before
 
 
 def further_outputs(
@@ -100,33 +113,33 @@ def further_outputs(
     """The columns that are further outputs, and those that may be.
 
     A column that differs within sites, but not by design, is an output on two of three signs: it
-    stands after the named output, its values follow the sites, and the rows were written in loops
-    over those sites. One sign alone also fits an input that was drawn at random.
+    stands across the named output from the inputs, its values follow the sites, and the rows were
+    written in loops over those sites. One sign alone also fits an input drawn at random.
     """
     outputs: list[int] = []
     doubtful: list[int] = []
     inputs: list[int] = []
-    both_sides = any(j < output for j in columns)
+    side = on_input_side(sample, columns, output)
     for j in sorted(columns, key=lambda j: not sample.repeats([j])):
-        after = both_sides and j > output
+        apart = j not in side
         numeric = np.isfinite(sample.numbers[j]).any()
         if not numeric or not sample.repeats(inputs):
-            if after and _count(sample.codes[j]) > 1:
+            if apart and _count(sample.codes[j]) > 1:
                 doubtful.append(j)
         elif sample.splits(j, inputs) and not sample.is_swept(j, inputs):
             sites = sample.sites(inputs)
             follows = _chance_of_no_effect(sites, _ranks(sample.numbers[j])) < _CLEAR
             looped = _in_loops(sites)
-            if after + follows + (looped or (from_runner and follows)) >= 2:
+            if apart + follows + (looped or (from_runner and follows)) >= 2:
                 outputs.append(j)
                 continue
             # Two or three blocks of rows are as likely to be a category with a design for each.
-            if after or from_runner or (looped and _count(sites) > 3):
+            if apart or from_runner or (looped and _count(sites) > 3):
                 doubtful.append(j)
         inputs.append(j)
     # A column of few values may be an output too, and is judged before the inputs that it follows.
     if not sample.repeats(inputs):
-        doubtful += [j for j in inputs if both_sides and j > output and _count(sample.codes[j]) > 1]
+        doubtful += [j for j in inputs if j not in side and _count(sample.codes[j]) > 1]
     return sorted(outputs), sorted(set(doubtful))
 
 

@@ -66,6 +66,13 @@ def test_dates(saved, save):
     assert list(ill.columns) == list(days) and (ill.to_numpy() == ILL.to_numpy()).all()
 
 
+@pytest.mark.parametrize("form", ["%d/%m/%Y", "%m/%d/%Y", "%d.%m.%Y", "%d %b %Y"])
+def test_dates_that_leave_no_doubt(saved, form):
+    days = pd.date_range("2024-02-11", periods=3)
+    ill = read_runs(saved(STEPS.assign(t=days[STEPS["t"]].strftime(form))), curves="ill")[1]["ill"]
+    assert list(ill.columns) == list(days)
+
+
 @pytest.mark.parametrize("form", ["ill[{}]", "ill_{}", "Ill {}", "ill{}", "{}"])
 def test_a_column_a_time(saved, form):
     runs = ILL[[2, 0, 1]].rename(columns=form.format)
@@ -103,6 +110,7 @@ def test_nothing_is_padded(saved):
         (STEPS.assign(t=STEPS["t"].map("0{}/02/2024".format)), {}, "line 2.*year first"),
         (STEPS.assign(ill=STEPS["ill"].replace(9, np.inf)), {}, "line 6.*not a finite"),
         (STEPS.drop(columns="rep").sort_values("t"), {"inputs": ["rate"]}, "numbers the runs"),
+        (STEPS.assign(rate=["0.5", "O.5", *STEPS["rate"][2:]]), {}, "line 3, column 'rate'"),
         (STEPS[STEPS["t"] == 2], {}, "no curves"),
         (STEPS, {"inputs": ["rate", "cost"]}, "stay the same"),
         (STEPS, {"step": "last"}, "leave step out"),

@@ -55,6 +55,9 @@ def test_an_output_before_the_named_one(read):
     runs = grid()
     assert read(runs[["load", "servers", "cost", "lost", "wait"]])[0] == ["load", "servers"]
     assert read(runs[["cost", "wait", "load", "servers"]])[0] == ["load", "servers"]
+    runs = grid("N").rename(columns={"copy": "lauf"})
+    assert read(runs[["noise", "wait", "lauf", "N", "load"]])[0] == ["N", "load"]
+    runs = grid()
     assert "may be further outputs: 'noise'" in read(runs[["load", "servers", "noise", "wait"]])[1]
 
 
