@@ -13,6 +13,7 @@ from .sites import Sites
 
 _IMPLIED = {"log": (0.0, np.inf), "softplus": (0.0, np.inf), "logit": (0.0, 1.0)}
 _SOFTNESS = (0.1, 0.3)  # of softplus, in deviations of the site means
+_CROWDED = 0.01  # of the range; the three greatest of unbounded runs seldom lie so close together
 _BLOW_UP = 2.5  # the power of the mean that the variance follows
 _LOG_REACH = 3.0  # times the farthest site mean; the log link goes on in a straight line from there
 
@@ -97,14 +98,19 @@ def with_link(plain: OutputMap, link: str, low: float, high: float, sites: Sites
 
 
 def likely_bounds(y: Array) -> tuple[float, float]:
-    """Only 0, and then 1 or 100, and only where the runs come close without crossing."""
-    least, most = float(y.min()), float(y.max())
+    """0 where the runs come close without crossing, and 1 or 100 where they crowd against it.
+
+    A change of unit leaves 0 in place. Any other number may be neared by chance, so it needs proof.
+    """
+    least = float(y.min())
+    most = float(y.max())
     if least == most or len(y) < 10:
         return -np.inf, np.inf
     if most <= 0:
         return -np.inf, 0.0 if -most <= most - least else np.inf
     low = 0.0 if 0 <= least <= 2 * (most - least) else -np.inf
-    if least >= 0 and 0.9 < most <= 1:
+    crowding = np.count_nonzero(y > 1 - _CROWDED * (most - least))
+    if least >= 0 and most <= 1 and (crowding > 2 or np.isin(y, (0, 1)).all()):
         return 0.0, 1.0
     if least >= 0 and most == 100 and np.count_nonzero(y == 100) > max(2, int(np.sum(y == 99))):
         return 0.0, 100.0

@@ -8,13 +8,16 @@ import numpy as np
 from .._base.types import Array
 from .._data.inputs import InputMap
 from .._kriging.predictor import chunks
-from .._noise.families import Support
-from .._noise.runs import RunModel
+from .._noise.distribution import RunDistribution
+from .._noise.runs import NORMAL_RUNS, RunModel
+from .._noise.tails import log_odds_error
 from . import normals
 from .latent import Latent
 from .record import Design
 
-_RUN_POINTS = 256  # at a time
+# Points at a time. A grid of quantiles for each then stays within the processor's cache.
+_RUN_POINTS, _NOISE_POINTS = 256, 4096
+_BLUR = 0.15  # of a run's deviation; a normal density that is averaged so far is off by 0.4%
 
 
 class RunAnswers(ABC):
@@ -35,10 +38,11 @@ class RunAnswers(ABC):
 
     def noise(self, x: Array, mean: Array | None = None) -> Array:
         """The variance of one run. It may follow the mean, which saves time if it is at hand."""
-        variance, following = np.empty(len(x)), self.run_model and self.run_model.variance
+        variance = np.empty(len(x))
+        following = self._run_model.variance
         if following and mean is None:
             mean = self.mean_and_std(x, variance=False)[0]
-        for part in chunks(len(x), _RUN_POINTS * 16):
+        for part in chunks(len(x), _NOISE_POINTS):
             fixed = None
             if following and mean is not None:
                 fixed = following(self.inputs.coordinates(x[part]), mean[part])
@@ -46,40 +50,72 @@ class RunAnswers(ABC):
         return variance
 
     @property
-    def _usable_run_model(self) -> RunModel:
-        return self.run_model or RunModel(Support(), (np.nan, np.nan))
+    def _run_model(self) -> RunModel:
+        return self.run_model or NORMAL_RUNS
 
-    def run_grids(self, x: Array) -> Iterator[tuple[slice, Array]]:
-        """The run model's grids of quantiles, a few points at a time."""
-        mean, std = self.mean_and_std(x)
-        noise = self.noise(x, mean)
-        for part in chunks(len(x), _RUN_POINTS):
-            moments = (mean[part], std[part] ** 2, noise[part])
-            yield part, self._usable_run_model.grid(self.inputs.coordinates(x[part]), *moments)
+    def _runs_at(
+        self, x: Array, mean: Array | None = None
+    ) -> Iterator[tuple[slice, RunDistribution, Array]]:
+        """A run's distribution and variance, a few points at a time. A given mean is certain."""
+        std = np.zeros(len(x))
+        if mean is None:
+            mean, std = self.mean_and_std(x)
+        noise = np.zeros(len(x)) if self._run_model.is_two_valued else self.noise(x, mean)
+        for block in chunks(len(x), _NOISE_POINTS):
+            coordinates = self.inputs.coordinates(x[block])
+            for own in chunks(len(coordinates), _RUN_POINTS):
+                part = slice(block.start + own.start, block.start + own.stop)
+                uncertainty = std[part] ** 2
+                runs = self._run_model.at(coordinates[own], mean[part], uncertainty, noise[part])
+                yield part, runs, uncertainty + noise[part]
 
     def run_quantiles(self, x: Array, levels: Sequence[float] | Array) -> Array:
         """Of one run, one row a level. ``levels`` may also have a column for each point."""
         levels = np.asarray(levels, dtype=float)
-        levels = np.broadcast_to(
-            levels if levels.ndim == 2 else levels[:, None], (len(levels), len(x))
-        )
-        result = np.empty(levels.shape)
-        for part, grid in self.run_grids(x):
-            result[:, part] = self._usable_run_model.quantiles(grid, levels[:, part].T).T
+        result = np.empty((len(levels), len(x)))
+        for part, runs, _ in self._runs_at(x):
+            result[:, part] = runs.quantiles(levels[:, part].T if levels.ndim == 2 else levels).T
         return result
 
-    def run_above(self, x: Array, limit: Array) -> Array:
-        """The probability that one run at each point lies above its limit."""
+    def run_above(self, x: Array, limit: Array | float, mean: Array | None = None) -> Array:
+        """The probability that one run at each point lies above its limit.
+
+        A given ``mean`` replaces the fitted one and its uncertainty.
+        """
+        limits = np.broadcast_to(limit, len(x))
         result = np.empty(len(x))
-        for part, grid in self.run_grids(x):
-            result[part] = self._usable_run_model.above(grid, limit[part])
+        for part, runs, _ in self._runs_at(x, mean):
+            result[part] = runs.above(limits[part, None])[:, 0]
+        return result
+
+    def run_chance_error(self, chance: Array) -> Array:
+        """The rough deviation of a chance's log odds, since the shape rests on a few runs.
+
+        With two values the chance is the mean, so the shape adds nothing.
+        """
+        if self._run_model.is_two_valued:
+            return np.zeros(np.shape(chance))
+        runs = self._run_model.shapes.runs or float(self.design.sites.count.sum())
+        return log_odds_error(chance, runs)
+
+    def run_log_density(self, x: Array, y: Array, mean: Array | None = None) -> Array:
+        """Of one run at the values ``y``, with a row a point. It is finite everywhere.
+
+        For whole numbers, and on a limit, it is the log mass. ``y`` has shape (m,), or (n, m) for
+        each point's own. A given ``mean`` replaces the fitted one and its uncertainty.
+        """
+        values = np.broadcast_to(y, (len(x), y.shape[-1]))
+        result = np.empty(values.shape)
+        for part, runs, variance in self._runs_at(x, mean):
+            result[part] = runs.log_density(values[part], _BLUR * np.sqrt(variance))
         return result
 
     def run_band(self, x: Array, levels: Sequence[float]) -> Array:
         """As :meth:`run_quantiles`, but a version 1 file keeps its exact mixture of normals."""
         if self.run_model is not None:
             return self.run_quantiles(x, levels)
-        result, (latent,) = np.empty((len(levels), len(x))), self.latents
+        result = np.empty((len(levels), len(x)))
+        (latent,) = self.latents
         for part in self.chunks(len(x)):
             means, variances = self.moments(x[part])
             stds = np.sqrt(variances + self.design.run_variance(x[part], latent.nuggets[:, None]))

@@ -13,8 +13,7 @@ from .._data.typed import spec_text
 from .._fit.mixture import Mixture
 from .._fit.record import Design, Fit
 from .._fit.stored_prior import as_stored
-from .._noise.families import Support
-from .._noise.runs import RunModel
+from .._noise.runs import NORMAL_RUNS, RunModel
 from .verdict import verdict
 
 _FOLDED_FROM = 13  # longer tables start folded in a notebook
@@ -114,20 +113,7 @@ def data_facts(design: Design) -> dict[str, str]:
 
 def run_text(runs: RunModel | None) -> str:
     """Where the distribution of one run comes from."""
-    support = Support() if runs is None else runs.support
-    ends = int(support.low > -np.inf) + int(support.high < np.inf)
-    family = ("normal", support.family, "beta")[ends]
-    family += " beside a mass at a limit" * support.massed
-    if runs is None or runs.site_means is None:
-        return f"{family}, from the moments alone, since the fit holds no single runs"
-    if runs.is_two_valued:
-        return f"either {support.low:g} or {support.high:g}"
-    shape = f"{family}, with the fitted mean and variance"
-    if runs.residuals is not None:
-        shape = "shaped like the residuals of similar sites" + f", and half {family}" * (
-            runs.residuals.share < 1
-        )
-    return shape + "; whole numbers" * bool(support.step)
+    return (runs or NORMAL_RUNS).text
 
 
 def fit_facts(fit: Fit, mixture: Mixture) -> dict[str, str]:

@@ -123,7 +123,7 @@ class Surrogate(Deciding, Inferring):
 
     def _run_points(self, X: Any) -> Array:
         runs = self._mixture.run_model
-        if runs is None or runs.site_means is None:
+        if runs is None or not runs.has_runs:
             warn(
                 "This model holds no single runs, so the distribution of a run rests on its "
                 "moments alone and may miss skew and outliers. Fit the runs themselves for its "

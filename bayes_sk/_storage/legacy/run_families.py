@@ -1,15 +1,15 @@
-"""Distributions of a run from its mean and variance alone, as quantiles at normal scores.
+"""Format 2's distributions of a run from its mean and variance, as quantiles at normal scores.
 
 Quantiles may pass a limit. The part beyond it is the mass that lies on the limit.
 """
 
-from typing import NamedTuple
+from dataclasses import dataclass
 
 import numpy as np
-from scipy import stats
 from scipy.special import betaincinv, gammaincinv, ndtr, ndtri
 
-from .._base.types import Array
+from ..._base.types import Array
+from ..._noise.support import Support
 
 # Levels that are even in the bulk and reach far into the tails.
 _TAIL = np.linspace(-5.5, -2.7, 29)
@@ -20,40 +20,22 @@ _BETWEEN = np.array([np.interp(SCORES, _KNOTS, row) for row in np.eye(len(_KNOTS
 _NORMAL_FROM = 1e6  # the shape at which a gamma or beta distribution is taken as normal
 
 
-class Support(NamedTuple):
-    """The values that a run can take."""
-
-    low: float = -np.inf
-    high: float = np.inf
+@dataclass(frozen=True)
+class FamilySupport(Support):
     massed: bool = False  # whether runs lie exactly on a limit
-    step: float = 0.0  # between possible values, counted from `origin`; 0 is continuous
-    origin: float = 0.0
     family: str = "gamma"  # or "normal" or "log-normal": the shape with one limit
-
-    def settle(self, values: Array) -> Array:
-        """The nearest possible values."""
-        if self.step:
-            values = self.origin + self.step * np.floor((values - self.origin) / self.step + 0.5)
-        return np.clip(values, self.low, self.high)
-
-    def threshold(self, limit: Array) -> Array:
-        """The value that an unsettled one must exceed to settle above ``limit``."""
-        own = limit
-        if self.step:
-            own = self.origin + self.step * (np.floor((limit - self.origin) / self.step) + 0.5)
-        return np.where(limit < self.low, -np.inf, np.where(limit >= self.high, np.inf, own))
 
 
 def normal(mean: Array, variance: Array) -> Array:
     return mean[:, None] + np.sqrt(variance)[:, None] * SCORES
 
 
-def two_valued(mean: Array, support: Support) -> Array:
+def two_valued(mean: Array, support: FamilySupport) -> Array:
     chance = np.clip((mean - support.low) / support.step, 1e-12, 1 - 1e-12)
     return support.low + support.step * (0.5 + 0.1 * (SCORES + ndtri(chance)[:, None]))
 
 
-def by_moments(mean: Array, variance: Array, support: Support) -> Array:
+def by_moments(mean: Array, variance: Array, support: FamilySupport) -> Array:
     """Normal without limits, the support's family with one, and beta with two.
 
     The mean must lie strictly within the limits, and the variance be positive.
@@ -96,23 +78,7 @@ def with_masses(between: Array, masses: Array, low: float, high: float) -> Array
     return np.where(levels <= 0, low, np.where(levels >= 1, high, found))
 
 
-def likeliest_family(distance: Array, mean: Array, variance: Array) -> str:
-    """For runs at a ``distance`` from one limit, given each run's mean distance and variance."""
-    shape, spread = mean**2 / variance, np.log1p(variance / mean**2)
-    plain = stats.norm.logpdf(distance, mean, np.sqrt(variance))
-    others = {
-        "gamma": stats.gamma.logpdf(distance, shape, scale=mean / shape),
-        "log-normal": stats.lognorm.logpdf(
-            distance, np.sqrt(spread), scale=mean * np.exp(-spread / 2)
-        ),
-    }
-    # No single run may decide, and a skewed family must win clearly.
-    gains = {name: np.clip(np.nan_to_num(own - plain), -4, 4).sum() for name, own in others.items()}
-    best = max(gains, key=gains.__getitem__)
-    return best if gains[best] > 2 else "normal"
-
-
-def with_mean(quantiles: Array, mean: Array, support: Support) -> Array:
+def with_mean(quantiles: Array, mean: Array, support: FamilySupport) -> Array:
     """Stretched from the nearer limit, or else shifted, to give the settled values that mean."""
     if support.low == -np.inf and support.high == np.inf:
         return quantiles + (mean - quantiles @ MASSES)[:, None]

@@ -1,20 +1,16 @@
-"""The chance that a run lies exactly on a limit, by logistic regression on its moments."""
-
-import warnings
+"""Format 2's chance that a run lies exactly on a limit: logistic in its moments."""
 
 import numpy as np
 from scipy.special import expit
-from sklearn.exceptions import ConvergenceWarning
-from sklearn.linear_model import LogisticRegression
 
-from .._base.types import Array
-from .families import Support, at_levels, by_moments, with_masses
+from ..._base.types import Array
+from .run_families import FamilySupport, at_levels, by_moments, with_masses
 
 _LEVELS = (np.arange(10) + 0.5) / 10
 _CLOSEST = 0.01  # deviations; a mean that is closer to a limit counts as that close
 
 
-def _features(mean: Array, variance: Array, support: Support, unit: float) -> Array:
+def _features(mean: Array, variance: Array, support: FamilySupport, unit: float) -> Array:
     """Logarithms of the deviation, and of the mean's distance from each limit in deviations."""
     std = np.sqrt(variance)
     distances = np.column_stack([mean - support.low, support.high - mean]) / std[:, None]
@@ -22,29 +18,17 @@ def _features(mean: Array, variance: Array, support: Support, unit: float) -> Ar
     return np.log(np.column_stack([distances, np.maximum(std / unit, 1e-3)]))
 
 
-def fit_masses(y: Array, mean: Array, variance: Array, support: Support) -> Array:
-    """For each limit a row: coefficients, the intercept and the unit. The moments are by run."""
-    features, rows = _features(mean, variance, support, float(np.ptp(y))), np.zeros((2, 5))
-    rows[:, 3], rows[:, 4] = -np.inf, np.ptp(y)
-    for row, on_it in zip(rows, (y <= support.low, y >= support.high), strict=True):
-        if on_it.any() and not on_it.all():
-            with warnings.catch_warnings(action="ignore", category=ConvergenceWarning):
-                found = LogisticRegression(solver="newton-cholesky").fit(features, on_it)
-            row[:4] = *found.coef_[0], found.intercept_[0]
-    return rows
-
-
-def _chances(mean: Array, noise: Array, support: Support, coefficients: Array) -> Array:
+def _chances(mean: Array, noise: Array, support: FamilySupport, coefficients: Array) -> Array:
     features = _features(mean, np.maximum(noise, 1e-200), support, coefficients[0, 4])
     return expit(features @ coefficients[:, :3].T + coefficients[:, 3]).T
 
 
 def _averaged_chances(
-    mean: Array, noise: Array, uncertainty: Array, support: Support, coefficients: Array
+    mean: Array, noise: Array, uncertainty: Array, support: FamilySupport, coefficients: Array
 ) -> Array:
     """Over what the mean may be. Near a limit it is mostly closer than its average, and quieter."""
     low, high = support.low, support.high
-    spread = by_moments(mean, np.maximum(uncertainty, 1e-200), Support(low, high))
+    spread = by_moments(mean, np.maximum(uncertainty, 1e-200), FamilySupport(low, high))
     distance, total = np.minimum(mean - low, high - mean), np.zeros((2, len(mean)))
     for own in np.clip(at_levels(spread, _LEVELS[None]), low, high).T:
         share = np.maximum(np.minimum(own - low, high - own) / distance, 1e-6)
@@ -53,7 +37,7 @@ def _averaged_chances(
 
 
 def hurdle(
-    mean: Array, variance: Array, noise: Array, support: Support, coefficients: Array
+    mean: Array, variance: Array, noise: Array, support: FamilySupport, coefficients: Array
 ) -> Array:
     """Quantiles with those masses on the limits, and between them the moments that are left.
 
@@ -73,7 +57,7 @@ def hurdle(
 
     # Whole numbers off a limit are at least half a step from it before they are rounded.
     gap = support.step / 2 * np.isfinite(coefficients[:, 3])
-    inner = Support(low + gap[0], high - gap[1])
+    inner = FamilySupport(low + gap[0], high - gap[1])
     hair = np.minimum(0.05 * np.sqrt(variance) + support.step / 4, (inner.high - inner.low) / 4)
     centre = np.clip(mean + shift, inner.low + hair, inner.high - hair)
     between = by_moments(centre, np.maximum(spread, hair**2), inner)
