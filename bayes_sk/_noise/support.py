@@ -50,8 +50,8 @@ def find_support(y: Array, mean: Array, std: Array, low: float, high: float) -> 
     most = float(y.max())
     if least == most or len(y) < _LEAST_RUNS:
         return Support(low, high)
-    at_least = np.count_nonzero(y == least)
-    at_most = np.count_nonzero(y == most)
+    at_least = int(np.sum(y == least))
+    at_most = int(np.sum(y == most))
     # One bound alone says that the other end is open, as it is for a rare count.
     if at_least + at_most == len(y) and np.isinf(low) == np.isinf(high):
         return Support(least, most, most - least, least)
