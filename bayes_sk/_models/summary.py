@@ -24,6 +24,7 @@ class Summary(str):
     """Text that shows as itself at a prompt, and as a table in a notebook."""
 
     html: str
+    facts: list[tuple[str, str]]  # by topic, as they are shown
 
     def __repr__(self) -> str:
         return str(self)
@@ -62,12 +63,14 @@ def render(
         state = " open" if len(table) < _FOLDED_FROM else ""
         html.append(f"<details{state}><summary>{_safe(name)}</summary>{body}</details>")
     summary = Summary("\n".join(text))
+    summary.facts = list(facts)
     summary.html = f'<div class="tex2jax_ignore mathjax_ignore">{"".join(html)}</div>'
     return summary
 
 
 def joined(parts: Sequence[Summary]) -> Summary:
     summary = Summary("\n\n\n".join(parts))
+    summary.facts = [fact for part in parts for fact in part.facts]
     summary.html = "".join(part.html for part in parts)
     return summary
 
@@ -77,7 +80,8 @@ def _prior_text(design: Design) -> str:
         return "flat, so the mode is the maximum of the likelihood"
     texts = {}
     for entry in design.layout:
-        label, (mean, std) = design.shown[entry.name].label, entry.prior
+        label = design.shown[entry.name].label
+        mean, std = entry.prior
         if np.ndim(mean):
             continue
         texts[label] = (
@@ -118,7 +122,8 @@ def run_text(runs: RunModel | None) -> str:
 
 def fit_facts(fit: Fit, mixture: Mixture) -> dict[str, str]:
     """The verdict, what the data were, and what was chosen and why."""
-    design, output = fit.design, fit.design.output
+    design = fit.design
+    output = design.output
     bounds = {} if output.affine else {"Bounds": bounds_text(output.low, output.high)}
     return {
         "Verdict": verdict(mixture, fit.held_out, fit.suspicions),

@@ -6,36 +6,44 @@ from .._data.bounds import as_pair
 from .._fit.mixture import Mixture
 from .._fit.validation import HeldOut
 
-_PROBES = 256
+_PROBES, _NOISE_SITES = 256, 1000  # these bound the time
+
+
+def _remedy(mixture: Mixture, r2: float, total: float) -> str:
+    """For a fit that is not good. ``total`` is the variance of the site means."""
+    sites = mixture.sites
+    some = slice(None, None, -(-len(sites) // _NOISE_SITES))
+    ceiling = 1 - np.mean(mixture.noise(sites.x[some]) / sites.count[some]) / total
+    if ceiling >= 0.95:
+        return " More sites would help."
+    # The ceiling is an estimate too, so a fit may pass it by chance.
+    if round(ceiling, 2) <= max(round(r2, 3), 0.0):
+        return " Their own noise accounts for the rest, so more runs would help."
+    return f" Their own noise limits R² to about {ceiling:.2f}, and more runs would raise that."
 
 
 def _accuracy(mixture: Mixture, held_out: HeldOut, how: str) -> str:
-    sites, known = mixture.sites, np.isfinite(held_out.z)
+    sites = mixture.sites
+    known = np.isfinite(held_out.z)
     if known.sum() < 4 or np.ptp(sites.mean) == 0:
         return "The sites are too few, or too alike, to check the fit."
-    observed, z = sites.mean[known], held_out.z[known]
+    observed = sites.mean[known]
+    z = held_out.z[known]
     total = max(float(observed.var()), 1e-300)
-    r2, covered = (
-        1 - np.mean((observed - held_out.mean[known]) ** 2) / total,
-        np.mean(np.abs(z) < 1.96),
-    )
-    noise = np.mean(mixture.noise(sites.x[:: -(-len(sites) // 1000)])) * np.mean(1 / sites.count)
-    ceiling = max(1 - noise / total, 0.0)
+    r2 = float(1 - np.mean((observed - held_out.mean[known]) ** 2) / total)
+    covered = np.mean(np.abs(z) < 1.96)
     word = "Good" if r2 >= 0.9 else "Fair" if r2 >= 0.6 else "Poor"
     text = (
         f"{word} fit: {how} R² is {r2:.3f}, and the 95% band covers {covered:.0%} of the held-out "
         "site means."
     )
-    if r2 < 0.9 and ceiling < 0.95:
-        text += (
-            f" Their own noise limits R² to about {ceiling:.2f}, and more runs would raise that."
-        )
-    elif r2 < 0.9:
-        text += " More sites would help."
+    if r2 < 0.9:
+        text += _remedy(mixture, r2, total)
     if covered < 0.95 - 2.5 * np.sqrt(0.0475 / len(z)):
         text += " The band is too narrow: do not rely on it."
     if np.abs(z).max() > 5:
-        worst, inputs = sites.x[known][np.argmax(np.abs(z))], mixture.inputs
+        worst = sites.x[known][np.argmax(np.abs(z))]
+        inputs = mixture.inputs
         where = ", ".join(
             f"{inputs.names[j]} = {inputs.text(j, worst[j])}" for j in np.flatnonzero(inputs.active)
         )
@@ -76,7 +84,8 @@ def verdict(
     """Without cross-validation, the first draw's closed-form leave-one-out stands in."""
     how = "cross-validated"
     if held_out is None:
-        latent, how = mixture.latents[0], "leave-one-out (which flatters the terms)"
+        how = "leave-one-out (which flatters the terms)"
+        latent = mixture.latents[0]
         predictor = latent.predictor(0)
         residual, variance = predictor.leave_one_out()
         mean = latent.output.to_user(predictor.data.y - residual)
