@@ -12,6 +12,7 @@ if TYPE_CHECKING:
     from ._models.kriging import StochasticKriging
     from ._models.loading import load
     from ._models.posterior import Posterior
+    from ._questions.risk import Risk
     from ._running.campaign import Campaign, run_campaign
     from ._running.plan import run_plan
     from ._tables.runs import read_runs
@@ -28,6 +29,7 @@ __all__ = [
     "Integer",
     "Posterior",
     "Real",
+    "Risk",
     "SamplingWarning",
     "StochasticKriging",
     "compare",
@@ -42,6 +44,7 @@ _HOMES = {
     "Categorical": "._data.typed",
     "Integer": "._data.typed",
     "Real": "._data.typed",
+    "Risk": "._questions.risk",
     "Campaign": "._running.campaign",
     "Emulator": "._models.emulator",
     "EmulatorPosterior": "._models.emulator",

@@ -5,6 +5,7 @@ from functools import cache
 
 import numpy as np
 import pandas as pd
+from scipy import stats
 
 from bayes_sk import Categorical, Emulator, FitWarning, Integer, Real, StochasticKriging
 from bayes_sk.problems import latin_hypercube
@@ -61,3 +62,21 @@ def two_outputs():
     outputs = pd.DataFrame({"cost": cost, "wait": wait.where(X.index >= 4)})
     with warnings.catch_warnings(action="ignore", category=FitWarning):
         return Emulator(SQUARE, output_bounds=None).fit(X, outputs)
+
+
+def waits(x, rng):
+    """The cost is a + b. The wait is log-normal, about a median of exp(1.5 − a − 2b)."""
+    noise = rng.standard_normal((2, *np.shape(x["a"])))
+    wait = np.exp(1.5 - x["a"] - 2 * x["b"] + 0.4 * noise[0])
+    return {"cost": x["a"] + x["b"] + 0.05 * noise[1], "wait": wait}
+
+
+def chance_of_waiting(x, limit=2.0):
+    return stats.norm.sf((np.log(limit) - 1.5 + x["a"] + 2 * x["b"]) / 0.4)
+
+
+@cache
+def risky():
+    X = latin_hypercube(SQUARE, 40, 0)
+    X = X.loc[X.index.repeat(20)].reset_index(drop=True)
+    return Emulator(SQUARE).fit(X, pd.DataFrame(waits(X, np.random.default_rng(0))))

@@ -1,6 +1,7 @@
 """The calls that lead to a decision."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from typing import Any
 
 import pandas as pd
@@ -8,18 +9,37 @@ import pandas as pd
 from .._base import arguments
 from .._base.arguments import choice, generator, whole_number
 from .._base.types import Seed
-from .._data.arrays import check_points
-from .._questions.objective import Objective
+from .._questions.aimed import runs_for_optimum, runs_for_threshold
+from .._questions.dependence import warn_if_dependent
+from .._questions.front import find_front
 from .._questions.optimum import Optimum, find_optimum
-from .._questions.suggest import suggest_runs
-from .._questions.threshold import Threshold, find_crossings
-from .decision_arguments import finite, limits_on, line_with, output_name, region_with
+from .._questions.region import Region
+from .._questions.risk import Risk
+from .._questions.suggest import batch_generator, common_inputs, runs_for_accuracy
+from .._questions.threshold import Threshold, crossing_measure, find_crossings
+from .decision_arguments import (
+    SIGNS,
+    Choices,
+    candidate_rows,
+    check_aim,
+    finite,
+    line_with,
+    pending_runs,
+    region_with,
+    warn_of_untried,
+)
 from .questions import Questions
 
-_SIGNS = {"variance": 0.0, "min": 1.0, "max": -1.0}
+Limits = Mapping[str, tuple[float | None, float | None] | Risk]
 
 
 class Deciding(Questions):
+    @contextmanager
+    def _choices(self) -> Iterator[Choices]:
+        with self._asking() as outputs:
+            curves: Any = getattr(self, "_curves", dict)()
+            yield Choices(outputs, curves, getattr(self, "_whole_runs", lambda: None)())
+
     def optimize(
         self,
         goal: str = "min",
@@ -27,7 +47,8 @@ class Deciding(Questions):
         quantile: float | None = None,
         *,
         output: str | None = None,
-        subject_to: Mapping[str, tuple[float | None, float | None]] | None = None,
+        subject_to: Limits | None = None,
+        within: Mapping[str, Any] | None = None,
         probability: float = 0.9,
         level: float = 0.95,
         random_state: Seed = 0,
@@ -44,7 +65,10 @@ class Deciding(Questions):
         output : str, optional
             Which of several outputs to optimise.
         subject_to : dict, optional
-            ``(low, high)`` limits on the means of outputs, with None for an open end.
+            By output, ``(low, high)`` limits on its mean, with None for an open end, or a `Risk`.
+        within : dict, optional
+            By input, the ``(low, high)`` or the levels to search. All the runs still count. A set
+            allows only those values of a number.
         probability : float
             How sure the surrogate must be that all the limits hold together.
         level : float
@@ -62,19 +86,65 @@ class Deciding(Questions):
         ValueError
             If no setting keeps the limits with that probability. It names the nearest.
         """
-        choice("goal", goal, ("min", "max"))
+        choice("goal", goal, SIGNS)
         level = arguments.probability("level", level)
-        with self._asking() as outputs:
-            name = output_name(outputs, output)
-            objective = Objective(
-                outputs[name],
-                _SIGNS[goal],
-                None if quantile is None else arguments.probability("quantile", quantile),
-                limits_on(outputs, subject_to),
-                arguments.probability("probability", probability),
+        with self._choices() as choices:
+            name = choices.name(output)
+            objective = choices.objective(name, goal, quantile, subject_to, probability)
+            region = region_with(objective.mixture.inputs, fixed, within)
+            warn_of_untried(region.inputs, fixed, within)
+            rng = generator(random_state)
+            return find_optimum(choices.numbers, name, objective, region, level, rng)
+
+    def trade_off(
+        self,
+        goals: Mapping[str, str | Risk],
+        fixed: Mapping[str, Any] | None = None,
+        *,
+        subject_to: Limits | None = None,
+        within: Mapping[str, Any] | None = None,
+        n_settings: int = 20,
+        probability: float = 0.9,
+        level: float = 0.95,
+        random_state: Seed = 0,
+    ) -> pd.DataFrame:
+        """List settings that no other beats on every one of two or three goals.
+
+        Parameters
+        ----------
+        goals : dict
+            By output, ``"min"`` or ``"max"`` for its mean, or a `Risk` to make small, up to its
+            ``at_most`` if it has one. A single goal is traded against the risks in ``subject_to``.
+        fixed, subject_to, within, probability
+            As for :meth:`optimize`.
+        n_settings : int
+            The most rows to return. They are spread evenly along the trade-off.
+        level : float
+            The probability within each band.
+        random_state : int, Generator or None
+
+        Returns
+        -------
+        DataFrame
+            A row a setting, from the best for the first goal to the worst. After the inputs come
+            each goal's predicted mean and band, as ``cost``, ``cost_low`` and ``cost_high``. A risk
+            has ``wait_risk`` with its band, and ``wait_risk_at_most``, the least allowed risk that
+            the row keeps with ``probability``. Under limits, ``probability`` is that they hold.
+
+        Raises
+        ------
+        ValueError
+            If no setting keeps the limits with that probability. It names the nearest.
+        """
+        level = arguments.probability("level", level)
+        n_settings = whole_number("n_settings", n_settings, 3, 1000)
+        with self._choices() as choices:
+            rivals = choices.rivals(goals, subject_to, probability)
+            region = region_with(
+                common_inputs([own.mixture for own in rivals.values()]), fixed, within
             )
-            region = region_with(outputs[name].inputs, fixed)
-            return find_optimum(outputs, name, objective, region, level, generator(random_state))
+            warn_of_untried(region.inputs, fixed, within)
+            return find_front(rivals, region, n_settings, level, generator(random_state))
 
     def find_threshold(
         self,
@@ -83,6 +153,7 @@ class Deciding(Questions):
         fixed: Mapping[str, Any] | None = None,
         *,
         output: str | None = None,
+        quantile: float | None = None,
         level: float = 0.95,
         random_state: Seed = 0,
     ) -> Threshold:
@@ -99,6 +170,9 @@ class Deciding(Questions):
             A value for each of the other inputs.
         output : str, optional
             Which of several outputs is meant.
+        quantile : float, optional
+            Follow this quantile of one run instead of the mean. With 0.9, the crossing is where
+            one run in ten exceeds the value.
         level : float
             The probability within the interval.
         random_state : int, Generator or None
@@ -109,11 +183,16 @@ class Deciding(Questions):
             The first crossing ``x``, NaN if there is none, with ``low`` and ``high``, and a table
             of all the ``crossings``.
         """
-        value, level = finite("value", value), arguments.probability("level", level)
-        with self._asking() as outputs:
-            name = output_name(outputs, output)
-            line = line_with(outputs[name].inputs, input, fixed)
-            return find_crossings(outputs[name], name, line, value, level, generator(random_state))
+        value = finite("value", value)
+        level = arguments.probability("level", level)
+        if quantile is not None:
+            quantile = arguments.probability("quantile", quantile)
+        with self._choices() as choices:
+            name = choices.name(output)
+            mixture, runs = choices.numbers[name], choices.single_runs(name)
+            line = line_with(mixture.inputs, input, fixed)
+            rng = generator(random_state)
+            return find_crossings(mixture, runs, name, line, value, quantile, level, rng)
 
     def suggest(
         self,
@@ -124,6 +203,15 @@ class Deciding(Questions):
         threshold: float | None = None,
         candidates: Any = None,
         output: str | None = None,
+        quantile: float | None = None,
+        subject_to: Limits | None = None,
+        probability: float = 0.9,
+        fixed: Mapping[str, Any] | None = None,
+        within: Mapping[str, Any] | None = None,
+        pending: Any = None,
+        observed: Any = None,
+        error: Any = None,
+        priors: Mapping[str, Any] | None = None,
     ) -> pd.DataFrame:
         """Plan the ``n_runs`` further runs that teach the most.
 
@@ -141,6 +229,18 @@ class Deciding(Questions):
             The only rows that may be run, which are also where the answer is sought.
         output : str, optional
             Which of several outputs to serve. An optimum or a threshold needs one.
+        quantile : float, optional
+            Aim the goal or the threshold at this quantile of one run instead of the mean.
+        subject_to, probability
+            The limits on the optimum, as for :meth:`optimize`. While no setting is known to keep
+            them, the runs look for one.
+        fixed, within : dict, optional
+            As for :meth:`optimize`. The runs keep to them, and the answer is sought there.
+        pending : DataFrame, optional
+            A plan whose runs are under way. The new plan adds to it, and does not include it.
+        observed, error, priors : optional
+            Run where the inputs that explain these observations lie. These three and ``fixed`` are
+            as for :meth:`infer_inputs`.
 
         Returns
         -------
@@ -152,21 +252,37 @@ class Deciding(Questions):
         if isinstance(random_state, str):
             if goal not in ("variance", random_state):
                 raise ValueError(f"The goal is both {random_state!r} and {goal!r}. Give it once.")
-            goal, random_state = random_state, 0
-        choice("goal", goal, _SIGNS)
-        if threshold is not None:
-            threshold = finite("threshold", threshold)
-            if goal != "variance":
-                raise ValueError(f"Aim at goal={goal!r} or at a threshold, not both. Drop one.")
-        with self._asking() as outputs:
-            mixtures = list(outputs.values())
-            if output is not None or goal != "variance" or threshold is not None:
-                mixtures = [outputs[output_name(outputs, output)]]
-            inputs, rows = mixtures[0].inputs, None
-            if candidates is not None:
-                inputs.check(rows := check_points(candidates, inputs, type(self).__name__))
-                if not len(rows):
-                    raise ValueError("candidates has no rows. Give some, or leave it out.")
-            rng = generator(random_state)
-            x, counts = suggest_runs(mixtures, n_runs, rows, rng, _SIGNS[goal], threshold)
+            goal = random_state
+            random_state = 0
+        check_aim(goal, threshold, quantile, subject_to, observed, error, priors)
+        owner = type(self).__name__
+        with self._choices() as choices:
+            if goal != "variance" or threshold is not None:
+                output = choices.name(output)
+            mixtures = choices.served(output)
+            inputs = common_inputs(mixtures)
+            under_way = pending_runs(inputs, pending, owner)
+            rng = batch_generator(mixtures, under_way, generator(random_state))
+            if observed is not None:
+                if within is not None:
+                    raise ValueError("With observed, narrow the inputs by priors, not by within.")
+                rows = candidate_rows(Region(inputs), candidates, owner)
+                known = {"fixed": fixed, "error": error, "priors": priors, "candidates": rows}
+                x, counts = self._plan_for_observed(n_runs, observed, rng, **known)  # type: ignore[attr-defined]
+                return inputs.table(x, {"replications": counts})
+            region = region_with(inputs, fixed, within, planning=True)
+            rows = candidate_rows(region, candidates, owner)
+            if rows is None:
+                consequence = "Suggested rows may be impossible; give possible ones as candidates."
+                warn_if_dependent(inputs, mixtures[0].sites.x, consequence)
+            batch = (region, rows, under_way, n_runs, rng)
+            if threshold is not None:
+                runs = choices.single_runs(str(output))
+                measure, value = crossing_measure(mixtures[0], runs, float(threshold), quantile)
+                x, counts = runs_for_threshold(measure, value, *batch)
+            elif goal != "variance":
+                objective = choices.objective(str(output), goal, quantile, subject_to, probability)
+                x, counts = runs_for_optimum(objective, *batch)
+            else:
+                x, counts = runs_for_accuracy(mixtures, *batch)
         return inputs.table(x, {"replications": counts})

@@ -1,86 +1,44 @@
-"""Where to run next for an optimum or a threshold: targeted variance reduction.
+"""Where to run next for an optimum or a threshold: Thompson draws say what is in doubt.
 
-The *targets* are settings that may be the answer, each weighted by how likely that is. For an
-optimum, what matters is each one's difference from the setting that now looks best. For a
-threshold, it is the response at settings that may lie on either side.
+Each draw of the responses has its own best setting, a *target*. That raises some questions: is
+the target better than today's pick, and does it keep each limit? The draw's weight is shared among
+them by the chance that today's answer is wrong. For a threshold, the targets are drawn by the
+chance of lying on its other side. Runs then go where they remove the greatest weighted share of
+those questions' variances.
 """
 
-from typing import NamedTuple
+from collections.abc import Sequence
 
 import numpy as np
 from scipy.spatial.distance import cdist
-from scipy.special import stdtr
+from scipy.special import log_ndtr, softmax, stdtr
 
 from .._base.types import Array
 from .._fit.mixture import Mixture
-from .minimise import FEW, crowd, starting_points
+from .measures import Measure, Reading
+from .minimise import FEW, crowd, ranked, starting_points
 from .objective import Objective
 from .region import Region, distinct
-from .variance import Targeted, Variance, are_sites, as_plan, spend
+from .variance import Pending, Variance, spend
 
 _TARGETS = 128
-# Each draw's errors are multiplied by one of these. Whole errors explore, and shrunken ones refine
-# the best valley even while distant places are very uncertain.
-_REACH = np.minimum(np.linspace(0.2, 1.4, _TARGETS), 1.0)
-_OWN = 0.05  # the weight of the best setting's own value, against 1 for all its differences
-_WILD = 2.0  # times the deviation at the best setting
+# These three bound the work of a plan.
 _SITES = 200  # the nearest ones, which may be replicated
 _MOST_CANDIDATES = 4096
-_DRAWS = 4
 _STEPS = 32
-_REPLICATE = 0.95
 
 
-class Targets(NamedTuple):
-    x: Array
-    weights: Array
-    rival: int | None
-
-
-def _among(mixture: Mixture, candidates: Array, sign: float, threshold: float | None) -> Array:
-    """The user's candidates, or of very many the most promising."""
-    if len(candidates := distinct(candidates)) <= _MOST_CANDIDATES:
-        return candidates
-    mean, std = mixture.mean_and_std(candidates)
-    distance = sign * mean if threshold is None else np.abs(mean - threshold)
-    return candidates[np.argsort(distance - 3 * std)[:_MOST_CANDIDATES]]
-
-
-def _for_optimum(
-    objective: Objective, region: Region | None, x: Array, rng: np.random.Generator
-) -> Targets:
-    cloud = crowd(objective.surfaces(_TARGETS, rng), region, x, rng, _REACH)
-    best = cloud.loss.argmin()
-    winners, counts = np.unique(cloud.winners(_REACH), return_counts=True)
-    others = winners != best
-    chosen, weights = np.append(best, winners[others]), np.append(_OWN, counts[others] / _TARGETS)
-    # A target counts by its probability, and no more for being wildly uncertain.
-    std = cloud.draws[chosen].std(axis=1)
-    usual = _WILD * std[0] + 1e-300
-    return Targets(cloud.x[chosen], weights * usual / np.maximum(std, usual), 0)
-
-
-def _for_threshold(
-    mixture: Mixture, threshold: float, region: Region | None, x: Array, rng: np.random.Generator
-) -> Targets:
-    """Each target counts by the share of its variance removed, as the doubtful strip narrows."""
-
-    def picked(x: Array) -> tuple[Array, Array]:
-        mean, std = mixture.mean_and_std(x)
-        std = np.maximum(std, 1e-9 * mixture.design.output.spread)
-        # The chance of lying on the other side, with heavy tails in case the fit is too sure.
-        wrong = stdtr(4, -np.abs(mean - threshold) / std) + 1e-300
-        marks = (np.arange(_TARGETS) + rng.random()) / _TARGETS
-        found = np.minimum(np.searchsorted(np.cumsum(wrong) / wrong.sum(), marks), len(x) - 1)
-        return x[found], std[found]
-
-    targets, std = picked(x)
-    if region and len(distinct(targets)) < _TARGETS // 2:  # the doubtful strip is thin
-        radius = np.geomspace(0.002, 0.05, 8 * _TARGETS)[rng.permutation(8 * _TARGETS), None]
-        near = region.around(np.repeat(targets, 8, axis=0), radius, rng)
-        targets, std = picked(distinct(np.vstack([targets, near])))
-    targets, first, counts = np.unique(targets, axis=0, return_index=True, return_counts=True)
-    return Targets(targets, counts / std[first], None)
+def _most_promising(objective: Objective, x: Array) -> Array:
+    """Of very many points, those with the least loss if the errors fall their way."""
+    if len(x) <= _MOST_CANDIDATES:
+        return x
+    loss = objective.measure.read(x)
+    excess = np.zeros(len(x))
+    for limit in objective.limits:
+        reading = limit.measure.read(x)
+        excess += limit.beyond(reading.centre) > 3 * reading.std
+    order = np.lexsort([objective.sign * loss.centre - 3 * loss.std, excess])
+    return x[order[:_MOST_CANDIDATES]]
 
 
 def _nearest(mixture: Mixture, x: Array, targets: Array, most: int) -> Array:
@@ -90,40 +48,98 @@ def _nearest(mixture: Mixture, x: Array, targets: Array, most: int) -> Array:
     return x[np.argsort(distances.min(axis=1))[:most]]
 
 
-def aimed_runs(
+def _points(
     mixture: Mixture,
-    n_runs: int,
-    sign: float,
-    threshold: float | None,
+    targets: Array,
+    region: Region,
     candidates: Array | None,
+    farthest: float,
+    rng: np.random.Generator,
+) -> Array:
+    """Where runs may go: the targets, then other points near them."""
+    if candidates is not None:
+        return np.vstack([targets, _nearest(mixture, candidates, targets, 2 * _SITES)])
+    centres = targets[rng.integers(len(targets), size=2 * _TARGETS)]
+    near = region.around(centres, np.geomspace(0.02, farthest, len(centres))[:, None], rng)
+    sites = mixture.sites.x[region.holds(mixture.sites.x)]
+    return np.vstack([targets, near, _nearest(mixture, sites, targets, _SITES)])
+
+
+def _errors(measures: Sequence[Measure], x: Array) -> list[tuple[Reading, Array]]:
+    """Each measure at the points, with the covariance of its errors."""
+    mixtures = dict.fromkeys(measure.mixture for measure in measures)
+    of_mean = {mixture: mixture.mean_and_covariance(x)[1] for mixture in mixtures}
+    readings = [(measure.read(x), measure.mixture) for measure in measures]
+    return [(reading, reading.covariance(of_mean[mixture])) for reading, mixture in readings]
+
+
+def runs_for_optimum(
+    objective: Objective,
+    region: Region,
+    candidates: Array | None,
+    pending: Pending,
+    n_runs: int,
     rng: np.random.Generator,
 ) -> tuple[Array, Array]:
-    """Points, and the runs to make at each. Without a threshold, ``sign`` × mean is made least."""
-    few, sites = mixture.thinned(_DRAWS), mixture.sites.x
-    objective, region = Objective(mixture.thinned(FEW), sign), None
-    if candidates is not None:
-        pool = _among(few, candidates, sign, threshold)
+    """Points, and the runs to make at each."""
+    objective = objective.thinned(FEW)
+    surfaces = objective.surfaces(_TARGETS, rng)
+    if candidates is None:
+        cloud = crowd(surfaces, region, starting_points(objective, region, rng), rng)
     else:
-        region = Region(mixture.inputs, untried=True)
-        pool = starting_points(objective, region, rng)
-    if threshold is None:
-        targets = _for_optimum(objective, region, pool, rng)
-    else:
-        targets = _for_threshold(objective.mixture, threshold, region, pool, rng)
+        cloud = crowd(surfaces, None, _most_promising(objective, candidates), rng)
+    pick = ranked(objective, cloud.x)[:1]
+    winners = cloud.x[cloud.winners()]
+    targets = distinct(np.vstack([pick, winners]))
+    shares = (targets[:, None] == winners).all(axis=2).mean(axis=1)
+    # A slope is best measured from some way off, so runs may go well beyond the targets.
+    points = _points(objective.mixture, targets, region, candidates, 0.4, rng)
 
-    if region is None:
-        others = [_nearest(few, pool, targets.x, 2 * _SITES)]
-    else:
-        # A slope is best measured from some way off, so the candidates reach beyond the targets.
-        centres = targets.x[rng.integers(len(targets.x), size=2 * _TARGETS)]
-        radius = np.geomspace(0.02, 0.4 if threshold is None else 0.1, len(centres))[:, None]
-        others = [region.around(centres, radius, rng), _nearest(few, sites, targets.x, _SITES)]
-    points = np.vstack([targets.x, *others])
-    variances: list[Variance] = []
-    for i, share in enumerate(few.shares):
-        one = few.component(i)
-        mean, cov = one.mean_and_covariance(points)
-        variances.append(
-            Targeted(cov, one.noise(points, mean), targets.weights, targets.rival, share)
-        )
-    return as_plan(points, spend(variances, are_sites(points, sites), n_runs, _STEPS, _REPLICATE))
+    (loss, cov), *others = _errors(objective.measures, np.vstack([points, pending.x]))
+    variances = [Variance(cov, loss.noise, shares, rival=0)]
+    gaps = [loss.centre - loss.centre[0]]
+    for limit, (reading, cov) in zip(objective.limits, others, strict=True):
+        variances.append(Variance(cov, reading.noise, shares))
+        gaps.append(limit.beyond(reading.centre))
+    before = np.array([variance.of_targets() for variance in variances])
+    wrong = log_ndtr(-np.abs(np.array(gaps)[:, : len(targets)]) / np.sqrt(before))
+    if objective.slack(pick)[0] < 0:  # there is no pick to beat, so runs look for one
+        wrong[0] = -np.inf
+    for variance, weights in zip(variances, shares * softmax(wrong, axis=0) / before, strict=True):
+        variance.weights = weights
+    return spend(variances, points, objective.mixture.sites.x, pending, n_runs, _STEPS)
+
+
+def _doubtful(measure: Measure, value: float, x: Array, rng: np.random.Generator) -> Array:
+    """Draws from the points, by the chance of lying on the other side of the value."""
+    reading = measure.read(x)
+    std = np.maximum(reading.std, 1e-9 * measure.mixture.design.output.spread)
+    # Heavy tails, in case the fit is too sure.
+    wrong = stdtr(4, -np.abs(reading.centre - value) / std) + 1e-300
+    marks = (np.arange(_TARGETS) + rng.random()) / _TARGETS
+    return x[np.minimum(np.searchsorted(np.cumsum(wrong) / wrong.sum(), marks), len(x) - 1)]
+
+
+def runs_for_threshold(
+    measure: Measure,
+    value: float,
+    region: Region,
+    candidates: Array | None,
+    pending: Pending,
+    n_runs: int,
+    rng: np.random.Generator,
+) -> tuple[Array, Array]:
+    """Points, and the runs to make at each."""
+    objective = Objective(measure, 0.0).thinned(FEW)
+    pool = starting_points(objective, region, rng) if candidates is None else candidates
+    drawn = _doubtful(objective.measure, value, pool, rng)
+    if candidates is None and len(distinct(drawn)) < _TARGETS // 2:  # the doubtful strip is thin
+        radius = np.geomspace(0.002, 0.05, 8 * _TARGETS)[rng.permutation(8 * _TARGETS), None]
+        near = region.around(np.repeat(drawn, 8, axis=0), radius, rng)
+        drawn = _doubtful(objective.measure, value, distinct(np.vstack([drawn, near])), rng)
+    targets, counts = np.unique(drawn, axis=0, return_counts=True)
+    points = _points(objective.mixture, targets, region, candidates, 0.1, rng)
+    ((reading, cov),) = _errors(objective.measures, np.vstack([points, pending.x]))
+    variance = Variance(cov, reading.noise, counts)
+    variance.weights = counts / variance.of_targets()
+    return spend([variance], points, objective.mixture.sites.x, pending, n_runs, _STEPS)

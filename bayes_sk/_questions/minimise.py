@@ -1,7 +1,6 @@
 """Searching a region for the least loss: that of the prediction, and that of each draw."""
 
 from collections.abc import Callable
-from dataclasses import replace
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -9,6 +8,7 @@ import numpy as np
 from scipy.optimize import minimize
 
 from .._base.types import Array
+from .measures import Quantile
 from .objective import Objective
 from .region import Region, distinct
 
@@ -18,7 +18,6 @@ _MOST_SITES = 512
 _RADII = (0.15, 0.08, 0.04, 0.02)
 _STARTS = 3
 _APART = 0.15  # the least distance between starts, along some input
-_RATIO = 2.0  # a local optimum is doubted if its deviation is more than this times another's
 _STEP = 1e-4
 _SPARE = 1e-4  # of slack, so that the solver's tolerance does not break a limit
 
@@ -30,17 +29,18 @@ def starting_points(objective: Objective, region: Region, rng: np.random.Generat
     return distinct(np.vstack([region.even(_EVEN, rng), region.onto(best)]))
 
 
-def _ranked(objective: Objective, x: Array, penalty: Array | float = 0.0) -> Array:
+def ranked(objective: Objective, x: Array) -> Array:
     """The best first: by loss among those that keep the limits, then by how nearly they do."""
-    keys = [objective.loss(x) + penalty, np.maximum(-objective.slack(x), 0.0)]
-    if objective.quantile is not None:  # that of a count has ties, which the mean breaks
-        keys.insert(0, replace(objective, quantile=None).loss(x))
+    keys = [objective.loss(x), np.maximum(-objective.slack(x), 0.0)]
+    if isinstance(objective.measure, Quantile):  # that of a count has ties, which the mean breaks
+        keys.insert(0, objective.sign * objective.mixture.mean_and_std(x, variance=False)[0])
     return x[np.lexsort(keys)]
 
 
 def _descend(objective: Objective, region: Region, x: Array) -> Array:
     """A local optimum in the continuous inputs."""
-    moving, start = np.flatnonzero(~region.discrete), region.unit(x)
+    moving = np.flatnonzero(~region.discrete)
+    start = region.unit(x)
     steps = _STEP * np.eye(len(start))[moving]
     scale = objective.mixture.design.output.spread
 
@@ -54,7 +54,8 @@ def _descend(objective: Objective, region: Region, x: Array) -> Array:
         """The loss and the slack, each with its gradient, from one batch of points."""
         unit = placed(np.array(values))
         ahead, behind = np.minimum(unit + steps, 1), np.maximum(unit - steps, 0)
-        points, widths = region.points(np.vstack([unit, ahead, behind])), (ahead - behind).sum(1)
+        points = region.points(np.vstack([unit, ahead, behind]))
+        widths = (ahead - behind).sum(axis=1)
         found = (objective.loss(points) - level) / scale, objective.slack(points) - _SPARE
         return [(f[0], np.subtract(*f[1:].reshape(2, -1)) / widths) for f in found]
 
@@ -77,19 +78,19 @@ def polish(objective: Objective, region: Region, x: Array) -> Array:
     """Improve the continuous inputs and the discrete ones in turn."""
     for _ in range(2 * region.discrete.sum() + 1):
         if not region.discrete.all():
-            x = _ranked(objective, np.array([x, _descend(objective, region, x)]))[0]
-        before, x = x, _ranked(objective, region.along_discrete(x))[0]
+            x = ranked(objective, np.array([x, _descend(objective, region, x)]))[0]
+        before, x = x, ranked(objective, region.along_discrete(x))[0]
         if (x == before).all():
             break
     return x
 
 
-def _leaders(region: Region, ranked: Array) -> Array:
-    """The best few points that lie apart."""
+def _leaders(region: Region, x: Array) -> Array:
+    """The first few points that lie apart."""
     found: list[Array] = []
-    while len(ranked) and len(found) < _STARTS:
-        found.append(ranked[0])
-        ranked = ranked[np.abs(region.unit(ranked) - region.unit(ranked[0])).max(axis=1) > _APART]
+    while len(x) and len(found) < _STARTS:
+        found.append(x[0])
+        x = x[np.abs(region.unit(x) - region.unit(x[0])).max(axis=1) > _APART]
     return np.array(found)
 
 
@@ -97,17 +98,16 @@ def least_predicted(
     objective: Objective, few: Objective, region: Region, x: Array, rng: np.random.Generator
 ) -> Array:
     """The best setting, starting from the points ``x``. The search uses the cheaper ``few``."""
-    leaders = _leaders(region, _ranked(few, x))
-    surest = _ranked(few, x, few.mixture.mean_and_std(x)[1])[0]
+    x = ranked(few, x)
     for radius in _RADII:
+        leaders = _leaders(region, x)
         near = region.around(np.repeat(leaders, 48, axis=0), radius, rng)
-        leaders = _leaders(region, _ranked(few, np.vstack([leaders, near])))
-    found = np.array([polish(few, region, own) for own in (*leaders, surest)])
-    # A dip in the prediction where it is far less certain than at a rival is most often spurious.
-    std = few.mixture.mean_and_std(found)[1]
-    best = _ranked(few, found, np.maximum(std - _RATIO * std[-1], 0.0))[0]
-    mixtures = (objective.mixture, *(limit.mixture for limit in objective.limits))
-    return best if max(map(len, mixtures)) <= FEW else polish(objective, region, best)
+        x = ranked(few, np.vstack([leaders, near]))
+    best = ranked(few, np.array([polish(few, region, own) for own in _leaders(region, x)]))[0]
+    if max(len(measure.mixture) for measure in objective.measures) > FEW:
+        best = polish(objective, region, best)
+    # On the very edge of a limit, a point judged alone may fall on the other side of it.
+    return next((own for own in (best, *x[:8]) if objective.slack(own[None])[0] >= 0), best)
 
 
 class Cloud(NamedTuple):
@@ -116,12 +116,11 @@ class Cloud(NamedTuple):
     x: Array
     loss: Array
     draws: Array  # a column for each
-    allowed: Array  # whether that draw keeps the limits there
+    excess: Array  # by how much that draw breaks the limits there
 
-    def winners(self, reach: Array | float = 1.0) -> Array:
-        """Each draw's best point, with its errors multiplied by its ``reach``."""
-        draws = self.loss[:, None] + reach * (self.draws - self.loss[:, None])
-        return np.where(self.allowed, draws, np.inf).argmin(axis=0)
+    def winners(self) -> Array:
+        """Each draw's best point. If it keeps the limits nowhere, the one that comes nearest."""
+        return np.where(self.excess <= self.excess.min(axis=0), self.draws, np.inf).argmin(axis=0)
 
 
 def crowd(
@@ -129,12 +128,12 @@ def crowd(
     region: Region | None,
     x: Array,
     rng: np.random.Generator,
-    reach: Array | float = 1.0,
 ) -> Cloud:
     """Add points near each draw's best, ever closer. Without a region, ``x`` is all there is."""
     cloud = Cloud(x, *surfaces(x))
-    for radius in _RADII if region else ():
-        assert region is not None
-        near = distinct(region.around(cloud.x[cloud.winners(reach)], radius, rng))
+    if region is None:
+        return cloud
+    for radius in _RADII:
+        near = distinct(region.around(cloud.x[cloud.winners()], radius, rng))
         cloud = Cloud(*map(np.concatenate, zip(cloud, (near, *surfaces(near)), strict=True)))
     return cloud

@@ -2,57 +2,95 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 from scipy.special import ndtri
 
 from .._base.types import Array
 from .._fit.mixture import Mixture
+from .measures import Measure
 
 _TINY = 1e-15
 
 
 @dataclass(frozen=True)
 class Limit:
-    """Bounds on the mean of an output. An open end is infinite."""
+    """Bounds on a measure of an output. An open end is infinite."""
 
     name: str
-    mixture: Mixture
+    measure: Measure
     low: float
     high: float
+    given: Any  # what the user wrote
+    text: str  # such as "mean wait <= 2"
 
     def chance(self, x: Array) -> Array:
         """The probability that it holds."""
-        low, high = (
-            self.mixture.above(x, np.full(len(x), end)) if np.isfinite(end) else float(end < 0)
-            for end in (self.low, self.high)
-        )
-        return np.clip(np.subtract(low, high), 0.0, 1.0)
+        return self.measure.within(x, self.low, self.high)[1]
+
+    def beyond(self, values: Array) -> Array:
+        """How far values lie outside, or below zero how far inside."""
+        return np.maximum(self.low - values, values - self.high)
 
     def excess(self, values: Array) -> Array:
-        """How far values lie outside, or below zero how far inside, in the output's spreads."""
-        beyond = np.maximum(self.low - values, values - self.high)
-        return beyond / self.mixture.design.output.spread
+        """How far values lie outside, in the output's spreads."""
+        return np.maximum(self.beyond(values), 0.0) / self.measure.mixture.design.output.spread
+
+
+def joint_draws(
+    measures: Sequence[Measure], size: int, rng: np.random.Generator
+) -> Callable[[Array], list[tuple[Array, Array]]]:
+    """A function that gives each measure's centre at the points, and ``size`` draws of it.
+
+    Measures of one output share its draws. Those of different outputs err independently.
+    """
+    mixtures = dict.fromkeys(measure.mixture for measure in measures)
+    surfaces = {mixture: mixture.surfaces(size, rng) for mixture in mixtures}
+    # Surfaces come sorted by model, which would tie one output's model to another's.
+    orders = {mixture: rng.permutation(size) for mixture in mixtures}
+    normals = [rng.standard_normal((measure.n_normals, size)) for measure in measures]
+
+    def at(x: Array) -> list[tuple[Array, Array]]:
+        means = {mixture: surfaces[mixture](x)[:, orders[mixture]] for mixture in mixtures}
+        found = []
+        for measure, own in zip(measures, normals, strict=True):
+            if type(measure) is Measure:  # which needs no deviations
+                found.append((measure.centre(x), means[measure.mixture]))
+            else:
+                reading = measure.read(x)
+                found.append((reading.centre, reading.draws(means[measure.mixture], own)))
+        return found
+
+    return at
 
 
 @dataclass(frozen=True)
 class Objective:
-    """The *loss* is ``sign`` times the mean, or times a quantile of one run."""
+    """The *loss* is ``sign`` times the measure."""
 
-    mixture: Mixture
+    measure: Measure
     sign: float
-    quantile: float | None = None
     limits: Sequence[Limit] = ()
     probability: float = 0.5  # with which all the limits must hold
 
+    @property
+    def mixture(self) -> Mixture:
+        return self.measure.mixture
+
+    @property
+    def measures(self) -> list[Measure]:
+        return [self.measure, *(limit.measure for limit in self.limits)]
+
     def thinned(self, most: int) -> "Objective":
-        limits = [replace(limit, mixture=limit.mixture.thinned(most)) for limit in self.limits]
-        return replace(self, mixture=self.mixture.thinned(most), limits=limits)
+        """With few of a posterior's draws. Measures of one output still share one mixture."""
+        few = {measure.mixture: measure.mixture.thinned(most) for measure in self.measures}
+        own, *others = (replace(m, mixture=few[m.mixture]) for m in self.measures)
+        limits = [replace(limit, measure=m) for limit, m in zip(self.limits, others, strict=True)]
+        return replace(self, measure=own, limits=limits)
 
     def loss(self, x: Array) -> Array:
-        if self.quantile is None:
-            return self.sign * self.mixture.mean_and_std(x, variance=False)[0]
-        return self.sign * self.mixture.run_quantiles(x, [self.quantile])[0]
+        return self.sign * self.measure.centre(x)
 
     def chance(self, x: Array) -> Array:
         """That all the limits hold. The outputs' surrogates err independently."""
@@ -60,39 +98,24 @@ class Objective:
 
     def slack(self, x: Array) -> Array:
         """Negative where the limits are too unlikely. It still slopes where they are hopeless."""
-        slack = ndtri(np.clip(self.chance(x), _TINY, 1 - _TINY)) - ndtri(self.probability)
+        chance, excess = np.ones(len(x)), np.zeros(len(x))
         for limit in self.limits:
-            slack -= np.maximum(limit.excess(limit.mixture.mean_and_std(x, False)[0]), 0.0)
-        return slack
-
-    def stretch(self, x: Array, offset: Array) -> Array:
-        """How much less certain a quantile, ``offset`` from the mean, is than the mean.
-
-        From n normal runs the mean has variance s²/n, and mean + zs has (1 + z²/2) times that.
-        """
-        if self.quantile is None:
-            return np.ones(len(x))
-        mean, std = self.mixture.mean_and_std(x)
-        variance = self.mixture.noise(x, mean) + std**2
-        return np.sqrt(1 + offset**2 / (2 * np.maximum(variance, 1e-300)))
+            centre, own = limit.measure.within(x, limit.low, limit.high)
+            chance *= own
+            excess += limit.excess(centre) * (own < self.probability)
+        return ndtri(np.clip(chance, _TINY, 1 - _TINY)) - ndtri(self.probability) - excess
 
     def surfaces(
         self, size: int, rng: np.random.Generator
     ) -> Callable[[Array], tuple[Array, Array, Array]]:
-        """A function that gives the loss, ``size`` draws of it, and where each keeps the limits."""
-        own = self.mixture.surfaces(size, rng)
-        others = [
-            (limit, own if limit.mixture is self.mixture else limit.mixture.surfaces(size, rng))
-            for limit in self.limits
-        ]
+        """A function that gives the loss, ``size`` draws of it, and each draw's excess."""
+        joint = joint_draws(self.measures, size, rng)
 
-        def draws(x: Array) -> tuple[Array, Array, Array]:
-            mean = self.sign * self.mixture.mean_and_std(x, variance=False)[0]
-            loss = mean if self.quantile is None else self.loss(x)
-            errors = (self.sign * own(x) - mean[:, None]) * self.stretch(x, loss - mean)[:, None]
-            allowed = np.ones(errors.shape, dtype=bool)
-            for limit, surfaces in others:
-                allowed &= limit.excess(surfaces(x)) <= 0
-            return loss, loss[:, None] + errors, allowed
+        def at(x: Array) -> tuple[Array, Array, Array]:
+            (centre, draws), *others = joint(x)
+            excess = np.zeros(draws.shape)
+            for limit, (_, own) in zip(self.limits, others, strict=True):
+                excess += limit.excess(own)
+            return self.sign * centre, self.sign * draws, excess
 
-        return draws
+        return at

@@ -9,16 +9,21 @@ import pandas as pd
 from scipy.special import ndtr, ndtri
 
 from .._base.types import Array
+from .._data.inputs import InputMap
 from .._fit.mixture import Mixture
 from .dependence import warn_if_dependent
+from .measures import Quantile
 from .minimise import FEW, Cloud, crowd, least_predicted, starting_points
 from .objective import Objective
 from .region import Region, setting, setting_text
+from .risk import Risk, RiskMargin
 
 _DRAWS = 400
-# The bootstrap's optimism is all due if a fit does not shrink its estimates, and none of it is if
-# it shrinks them just enough. Fits lie between.
-_DUE = 2 / 3
+_SLICE = 101  # points along each input, at which the limits are judged for a plot
+
+
+class NoSetting(ValueError):
+    """No setting is known to keep the limits."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,13 +46,24 @@ class Optimum:
         runs, followed by the objective's ``value`` there.
     outputs : DataFrame
         A row for each output: its predicted ``mean`` at ``x``, the band from ``low`` to ``high``,
-        and the ``probability`` that its limit holds, if it has one.
+        and the ``probability`` that its limit holds, if it has one. Under a `Risk` there is also
+        the ``risk`` at ``x``, from ``risk_low`` to ``risk_high``.
     output : str
         The output that was optimised.
     fixed : dict
         The inputs that were not chosen.
     quantile : float or None
     level : float
+    goal : {"min", "max"}
+    subject_to : dict
+        The limits, as they were given.
+    limits : dict
+        Each of them in words, by output.
+    probability : float
+        That all the limits hold at ``x``.
+    keeps_limits : dict
+        For each free input, a Series by its value: whether the limits hold surely enough there,
+        with the other inputs at ``x``. It is empty without limits.
     """
 
     x: dict[str, Any]
@@ -61,43 +77,104 @@ class Optimum:
     fixed: dict[str, Any] = field(repr=False)
     quantile: float | None = field(repr=False)
     level: float = field(repr=False)
+    goal: str = field(default="min", repr=False)
+    subject_to: dict[str, Any] = field(default_factory=dict, repr=False)
+    limits: dict[str, str] = field(default_factory=dict, repr=False)
+    probability: float = field(default=1.0, repr=False)
+    keeps_limits: dict[str, pd.Series] = field(default_factory=dict, repr=False)
+
+    def __repr__(self) -> str:
+        names = ("x", "mean", "low", "high", "regret")
+        lines = [f"Optimum({', '.join(f'{name}={getattr(self, name)!r}' for name in names)})"]
+        for name, text in self.limits.items():
+            row = self.outputs.loc[name]
+            estimate = row["risk"] if isinstance(self.subject_to[name], Risk) else row["mean"]
+            lines.append(
+                f"  subject to {text}: estimated at {estimate:.4g}, and kept with probability "
+                f"{row['probability']:.2f}"
+            )
+        return "\n".join(lines)
 
 
-def optimism(cloud: Cloud, eligible: Array) -> float:
+def optimism(errors: Array, picks: Array) -> float:
     """By how many of its own deviations a prediction flatters the point that it picks as best.
 
     This is a bootstrap: the prediction stands for the truth, and each draw for another fit.
+    ``errors`` has a row a point and a column a draw, and ``picks`` is each draw's best row.
     """
-    errors = (cloud.draws - cloud.loss[:, None])[eligible]
-    picks = cloud.draws[eligible].argmin(axis=0)
-    picked = errors[picks, np.arange(len(picks))] - errors.mean(axis=1)[picks]
-    return max(-float(np.mean(picked / np.maximum(errors.std(axis=1)[picks], 1e-300))), 0.0)
+    rows, row = np.unique(picks, return_inverse=True)
+    picked = errors[picks, np.arange(len(picks))] - errors[rows].mean(axis=1)[row]
+    return max(-float(np.mean(picked / np.maximum(errors[rows].std(axis=1), 1e-300)[row])), 0.0)
 
 
-def _estimate(objective: Objective, x: Array, shift: float, level: float) -> Array:
-    """The objective at one point and its interval, given the :func:`optimism` ``shift``.
+def estimate(objective: Objective, x: Array, shift: float, level: float) -> Array:
+    """Rows for the objective at the points and its interval, given the :func:`optimism` ``shift``.
 
-    The interval's worse end moves by all of it and the better end by none, to cover either case.
+    All of the shift is due if a fit does not shrink its estimates, and none if it shrinks them
+    just enough. So the interval's worse end moves by all, its better end by none, and the estimate
+    stays in the middle.
     """
-    mixture, z = objective.mixture, ndtri((1 + level) / 2)
-    scores = objective.sign * np.array([0.0, _DUE * shift, -z, z + shift])
-    median, moved, *ends = mixture.quantiles(x, np.clip(ndtr(scores), 1e-12, 1 - 1e-12))[:, 0]
-    mean, value = mixture.mean_and_std(x)[0], objective.sign * objective.loss(x)
-    away = np.array([moved - median, *(ends - mean)]) * objective.stretch(x, value - mean)
-    found, output = value + away, mixture.design.output
-    return np.clip([found[0], found.min(), found.max()], output.low, output.high)
+    mixture = objective.mixture
+    z = ndtri((1 + level) / 2)
+    scores = objective.sign * np.array([0.0, shift / 2, -z, z + shift])
+    median, moved, *ends = mixture.quantiles(x, np.clip(ndtr(scores), 1e-12, 1 - 1e-12))
+    reading = objective.measure.read(x)
+    away = np.array([moved - median, *(ends - reading.mean)])
+    found = reading.centre + reading.gain * away
+    output = mixture.design.output
+    return np.clip([found[0], found.min(axis=0), found.max(axis=0)], output.low, output.high)
+
+
+def risk_band(margin: RiskMargin, x: Array, level: float) -> Array:
+    """Rows for the risk at the points and its interval."""
+    score, std = margin.scores(x)
+    return ndtr(score + np.outer([0, -1, 1], std * ndtri((1 + level) / 2)))
 
 
 def _outputs_at(
     outputs: Mapping[str, Mixture], objective: Objective, x: Array, level: float
 ) -> pd.DataFrame:
-    chances = {limit.name: limit.chance(x)[0] for limit in objective.limits}
     tails = [(1 - level) / 2, (1 + level) / 2]
     rows = {
-        name: [own.mean_and_std(x)[0][0], *own.quantiles(x, tails)[:, 0], chances.get(name, np.nan)]
+        name: [own.mean_and_std(x)[0][0], *own.quantiles(x, tails)[:, 0], np.nan]
         for name, own in outputs.items()
     }
-    return pd.DataFrame.from_dict(rows, "index", columns=["mean", "low", "high", "probability"])
+    table = pd.DataFrame.from_dict(rows, "index", columns=["mean", "low", "high", "probability"])
+    for limit in objective.limits:
+        table.loc[limit.name, "probability"] = limit.chance(x)[0]
+        if isinstance(limit.measure, RiskMargin):
+            band = risk_band(limit.measure, x, level)[:, 0]
+            table.loc[limit.name, ["risk", "risk_low", "risk_high"]] = band
+    return table
+
+
+def _keeps_limits(objective: Objective, inputs: InputMap, free: Array, best: Array) -> dict:
+    found = {}
+    for j in free if objective.limits else ():
+        values = np.union1d(inputs.grid(j, _SLICE), best[j])
+        x = np.where(np.arange(len(best)) == j, values[:, None], best)
+        name = inputs.names[j]
+        found[name] = pd.Series(objective.chance(x) >= objective.probability, inputs.frame(x)[name])
+    return found
+
+
+def require_limits(objective: Objective, inputs: InputMap, best: Array) -> float:
+    """The probability that the limits hold at the best setting, unless that is too low."""
+    chance = float(objective.chance(best[None])[0])
+    if chance < objective.probability:
+        raise NoSetting(
+            f"No setting keeps subject_to with probability {objective.probability:g}. The nearest "
+            f"is {setting_text(inputs, best)}, with probability {chance:.2g}. Loosen the "
+            "limits, lower probability, or add runs there, which suggest plans from subject_to."
+        )
+    return chance
+
+
+def _regret(cloud: Cloud) -> float:
+    """Of the cloud's first point, among the draws that keep the limits somewhere."""
+    possible = np.flatnonzero(cloud.excess.min(axis=0) == 0)
+    shortfall = cloud.draws[0, possible] - cloud.draws[cloud.winners()[possible], possible]
+    return float(np.maximum(shortfall, 0.0).sum() / max(len(possible), 1))
 
 
 def find_optimum(
@@ -108,39 +185,40 @@ def find_optimum(
     level: float,
     rng: np.random.Generator,
 ) -> Optimum:
-    inputs, few = region.inputs, objective.thinned(FEW)
+    inputs = region.inputs
+    few = objective.thinned(FEW)
     warn_if_dependent(inputs, objective.mixture.sites.x, "The best setting may be impossible.")
     starts = starting_points(objective, region, rng)
     best = least_predicted(objective, few, region, starts, rng)[None]
-    if objective.limits and (chance := objective.chance(best)[0]) < objective.probability:
-        raise ValueError(
-            f"No setting keeps subject_to with probability {objective.probability:g}. The nearest "
-            f"is {setting_text(inputs, best[0])}, with probability {chance:.2g}. Loosen the "
-            "limits, lower probability, or add runs there."
-        )
-    for mixture in (objective.mixture, *(limit.mixture for limit in objective.limits)):
-        mixture.inputs.check(best)
+    chance = require_limits(objective, inputs, best[0])
+    for measure in objective.measures:
+        measure.mixture.inputs.check(best)
 
     cloud = crowd(few.surfaces(_DRAWS, rng), region, np.vstack([best, starts]), rng)
     eligible = few.slack(cloud.x) >= 0
     eligible[0] = True
-    mean, low, high = _estimate(objective, best, optimism(cloud, eligible), level).tolist()
-    possible = np.flatnonzero(cloud.allowed.any(axis=0))
+    picks = np.where(eligible[:, None], cloud.draws, np.inf).argmin(axis=0)
+    shift = optimism(cloud.draws - cloud.loss[:, None], picks)
+    mean, low, high = estimate(objective, best, shift, level)[:, 0].tolist()
+    possible = np.flatnonzero(cloud.excess.min(axis=0) == 0)
     winners = cloud.winners()[possible]
-    least = cloud.draws[winners, possible]
-    regret = np.maximum(cloud.draws[0, possible] - least, 0.0).sum() / max(len(possible), 1)
-    values = objective.sign * (least - objective.loss(best)) + mean
+    values = objective.sign * (cloud.draws[winners, possible] - objective.loss(best)) + mean
     output = objective.mixture.design.output
     return Optimum(
         setting(inputs, best[0]),
         mean,
         low,
         high,
-        float(regret),
+        _regret(cloud),
         inputs.table(cloud.x[winners], {"value": np.clip(values, output.low, output.high)}),
         _outputs_at(outputs, objective, best, level),
         name,
         region.held(),
-        objective.quantile,
+        objective.measure.level if isinstance(objective.measure, Quantile) else None,
         level,
+        "min" if objective.sign > 0 else "max",
+        {limit.name: limit.given for limit in objective.limits},
+        {limit.name: limit.text for limit in objective.limits},
+        chance,
+        _keeps_limits(objective, inputs, region.free, best[0]),
     )

@@ -1,27 +1,57 @@
 """Where to run next: the batch that most reduces the integrated variance of the prediction."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
+from scipy.spatial import KDTree
 
 from .._base.types import Array
 from .._data.inputs import InputMap
 from .._data.sites import group_rows
+from .._data.typed import Integer, Real
 from .._fit.mixture import Mixture
-from .aimed import aimed_runs
-from .dependence import warn_if_dependent
-from .variance import Variance, are_sites, as_plan, spend
+from .region import Region
+from .variance import Pending, Variance, spend
 
 _POINTS = 512  # reference points, which are also the candidates for new sites
+# These bound the work of a plan.
 _MOST_SITES = 1000  # existing sites considered for replication
 _MOST_SCREENED = 5000
 _MOST_CANDIDATES = 1000
 _DRAWS = 8
 
 
+def common_inputs(mixtures: Sequence[Mixture]) -> InputMap:
+    """Inputs that span every output's range, which differ if some outputs failed somewhere."""
+    maps = [mixture.inputs for mixture in mixtures]
+    inputs = max(maps, key=lambda own: own.active.sum())
+    low = np.min([own.low for own in maps], axis=0)
+    high = np.max([own.high for own in maps], axis=0)
+    specs = list(inputs.specs)
+    for j in np.flatnonzero(inputs.active & ~inputs.declared & ~inputs.categorical):
+        kind = Integer if all(own.discrete[j] for own in maps if own.active[j]) else Real
+        specs[j] = kind(low[j], high[j])
+    return replace(inputs, specs=tuple(specs), low=low, high=high)
+
+
+def _all_sites(mixtures: Sequence[Mixture]) -> Array:
+    x = np.vstack([mixture.sites.x for mixture in mixtures])
+    return x[group_rows(x)[1]]
+
+
+def batch_generator(
+    mixtures: Sequence[Mixture], pending: Pending, rng: np.random.Generator
+) -> np.random.Generator:
+    """The number of runs enters the seed, so that later batches see other candidates."""
+    runs = int(max(mixture.sites.count.sum() for mixture in mixtures) + pending.runs.sum())
+    return np.random.default_rng([runs, *rng.integers(2**32, size=2)])
+
+
 def space_filling(inputs: InputMap, rng: np.random.Generator) -> tuple[Array, Array]:
     """Points that stand for the inputs' distribution, and more on the edges of their range."""
-    inside, edges = inputs.sample(_POINTS, rng), inputs.sample(_POINTS // 4, rng)
+    inside = inputs.sample(_POINTS, rng)
+    edges = inputs.sample(_POINTS // 4, rng)
     # Good sites often lie on the boundary, which a space-filling sample never reaches.
     along, low, high = (
         np.log(v, out=v.copy(), where=inputs.log) for v in (edges, inputs.low, inputs.high)
@@ -31,53 +61,54 @@ def space_filling(inputs: InputMap, rng: np.random.Generator) -> tuple[Array, Ar
     return inside, np.where(near & ~inputs.categorical, nearest, edges)
 
 
-def _most_uncertain(mixture: Mixture, x: Array, most: int) -> Array:
-    if mixture.design.many:  # a share of them holds uncertain ones enough
-        x = x[:: len(x) // _MOST_SCREENED + 1]
-    return x if len(x) <= most else x[np.argsort(-mixture.mean_and_std(x)[1])[:most]]
+def _most_uncertain(mixtures: Sequence[Mixture], x: Array, most: int) -> Array:
+    if len(x) <= most:
+        return x
+    x = x[:: len(x) // _MOST_SCREENED + 1]  # a share of them holds uncertain ones enough
+    stds = [own.mean_and_std(x)[1] / own.design.output.spread for own in mixtures]
+    return x[np.argsort(-np.max(stds, axis=0))[:most]]
 
 
-def _variances(mixture: Mixture, points: Array, reference: int) -> list[Variance]:
-    """Of a few draws, weighted so that an output counts by the share of its variance removed."""
-    few, found = mixture.thinned(_DRAWS), []
-    for i, share in enumerate(few.shares):
-        one = few.component(i)
-        found.append(
-            Variance(one.mean_and_covariance(points)[1], one.noise(points), reference, share)
-        )
-    total = sum(v.weight * v.cov.diagonal()[:reference].mean() for v in found)
-    for variance in found:
-        variance.weight /= max(total, 1e-300)
-    return found
+def _is_observed(mixture: Mixture, inputs: InputMap, sites: Array, x: Array) -> Array:
+    """Whether the site nearest to each point has this output. Elsewhere runs would lose it too."""
+    if len(mixture.sites) == len(sites):
+        return np.ones(len(x), dtype=bool)
+    same = group_rows(np.vstack([sites, mixture.sites.x]))[0]
+    has_it = np.isin(same[: len(sites)], same[len(sites) :])
+    places = [Region(inputs).unit(own) for own in (sites, x)]
+    return has_it[KDTree(places[0]).query(places[1])[1]]
 
 
-def suggest_runs(
+def runs_for_accuracy(
     mixtures: Sequence[Mixture],
-    n_runs: int,
+    region: Region,
     candidates: Array | None,
+    pending: Pending,
+    n_runs: int,
     rng: np.random.Generator,
-    sign: float = 0.0,
-    threshold: float | None = None,
 ) -> tuple[Array, Array]:
-    """Points, and the runs to make at each, for one mixture an output.
-
-    A ``sign`` aims at the least of that times the first output, a ``threshold`` at its crossing.
-    """
-    first, sites = mixtures[0], mixtures[0].sites.x
-    # The number of sites enters the seed, so that later batches see other candidates.
-    rng = np.random.default_rng([len(sites), *rng.integers(2**32, size=2)])
-    if candidates is None:
-        consequence = "Suggested rows may be impossible; give possible ones as candidates."
-        warn_if_dependent(first.inputs, sites, consequence)
-    if sign or threshold is not None:
-        return aimed_runs(first, n_runs, sign, threshold, candidates, rng)
-    if candidates is None:
-        reference, edges = space_filling(first.inputs, rng)
-        points = np.vstack([reference, edges, _most_uncertain(first, sites, _MOST_SITES)])
-    else:
+    """Points, and the runs to make at each. An output counts by the share of variance removed."""
+    sites = _all_sites(mixtures)
+    if candidates is not None:
         # They say where the prediction matters, as well as where a run can be made.
-        points = rng.permutation(candidates[group_rows(candidates)[1]])
-        reference = points[:_POINTS]
-        points = np.vstack([reference, _most_uncertain(first, points[_POINTS:], _MOST_CANDIDATES)])
-    variances = [v for mixture in mixtures for v in _variances(mixture, points, len(reference))]
-    return as_plan(points, spend(variances, are_sites(points, sites), n_runs))
+        shuffled = rng.permutation(candidates[group_rows(candidates)[1]])
+        reference = shuffled[:_POINTS]
+        others = [_most_uncertain(mixtures, shuffled[_POINTS:], _MOST_CANDIDATES)]
+    else:
+        if region.is_whole_range:
+            reference, edges = space_filling(region.inputs, rng)
+        else:
+            reference = region.even(_POINTS, rng)
+            edges = reference[:0]
+        others = [edges, _most_uncertain(mixtures, sites[region.holds(sites)], _MOST_SITES)]
+    points = np.vstack([reference, *others])
+    x = np.vstack([points, pending.x])
+    variances = []
+    for mixture in mixtures:
+        few = mixture.thinned(_DRAWS)
+        mean, cov = few.mean_and_covariance(x)
+        observed = _is_observed(mixture, region.inputs, sites, x)
+        counted = observed[: len(reference)]
+        weights = counted / max(cov.diagonal()[: len(reference)] @ counted, 1e-300)
+        variances.append(Variance(cov, np.where(observed, few.noise(x, mean), np.inf), weights))
+    return spend(variances, points, sites, pending, n_runs)

@@ -1,7 +1,8 @@
-"""Where the mean crosses a value along one input.
+"""Where the mean, or a quantile of one run, crosses a value along one input.
 
 The interval is the stretch around a crossing over which the band for the mean holds the value. It
 covers the true crossing exactly when the band covers the true mean there, as in Fieller's method.
+The q-quantile crosses where the chance of passing the value crosses 1 − q.
 """
 
 from collections.abc import Callable
@@ -16,7 +17,9 @@ from .._base.text import interval
 from .._base.types import Array
 from .._base.warnings import warn
 from .._fit.mixture import Mixture
+from .measures import Measure, measure_of
 from .region import Region
+from .risk import Risk, RiskMargin, SingleRuns
 
 _GRID = 513
 _DRAWS = 2000
@@ -43,6 +46,8 @@ class Threshold:
     value, level : float
     fixed : dict
         The other inputs.
+    quantile : float or None
+        The quantile of one run that stands for the mean above, if one was asked for.
     """
 
     x: float
@@ -55,24 +60,38 @@ class Threshold:
     value: float = field(repr=False)
     level: float = field(repr=False)
     fixed: dict[str, Any] = field(repr=False)
+    quantile: float | None = field(default=None, repr=False)
+
+
+def crossing_measure(
+    mixture: Mixture, runs: SingleRuns | None, value: float, quantile: float | None
+) -> tuple[Measure, float]:
+    """A measure, and the value that it has where the mean or that quantile has ``value``."""
+    if quantile is None:
+        return Measure(mixture), value
+    return RiskMargin.of(mixture, runs, Risk(above=value), 1 - quantile), 0.0
 
 
 class _Line:
-    """The mean and its band along the region's one free input, relative to the value."""
+    """The measure and its band along the region's one free input, relative to the value."""
 
-    def __init__(self, mixture: Mixture, region: Region, value: float, level: float) -> None:
-        self.mixture, self.region, self.value, self.level = mixture, region, value, level
-        self.j, self.discrete = int(region.free[0]), bool(region.discrete[0])
+    def __init__(self, measure: Measure, value: float, region: Region, level: float) -> None:
+        self.measure = measure
+        self.value = value
+        self.region = region
+        self.level = level
+        self.j = int(region.free[0])
+        self.discrete = bool(region.discrete[0])
 
     def points(self, t: Array) -> Array:
         return np.where(np.arange(len(self.region.base)) == self.j, t[:, None], self.region.base)
 
     def gap(self, t: Array) -> Array:
-        return self.mixture.mean_and_std(self.points(t), variance=False)[0] - self.value
+        return self.measure.centre(self.points(t)) - self.value
 
     def outside(self, t: Array) -> Array:
         """Positive where the band excludes the value."""
-        above = self.mixture.above(self.points(t), np.full(len(t), self.value))
+        above = self.measure.within(self.points(t), self.value, np.inf)[1]
         return np.abs(2 * above - 1) - self.level
 
     def change(self, f: Callable[[Array], Array], left: float, right: float) -> float:
@@ -106,16 +125,18 @@ class _Line:
         return low, high
 
 
-def _report(found: Threshold, t: Array, gap: Array) -> None:
+def _report(found: Threshold, t: Array, gap: Array, predicted: Callable[[float], float]) -> None:
     """Warn unless there is one crossing, well within the range."""
-    subject, span = f"The predicted mean of {found.output!r}", interval(t[0], t[-1])
+    what = "mean" if found.quantile is None else f"{found.quantile:g} quantile"
+    subject = f"The predicted {what} of {found.output!r}"
+    span = interval(t[0], t[-1])
     if found.crossings.empty:
         nearest = np.argmin(np.abs(gap))
         warn(
             f"{subject} does not cross {found.value:g} for {found.input!r} in {span}, so x is NaN. "
             f"It stays {'above' if gap.max() > 0 else 'below'}, and is nearest at {t[nearest]:g}, "
-            f"where it is {found.value + gap[nearest]:g}. The true mean crosses with probability "
-            f"{found.probability:.2f}."
+            f"where it is {predicted(t[nearest]):g}. The true {what} crosses with "
+            f"probability {found.probability:.2f}."
         )
     elif len(found.crossings) > 1:
         places = ", ".join(f"{x:g}" for x in found.crossings["x"][:6])
@@ -126,24 +147,28 @@ def _report(found: Threshold, t: Array, gap: Array) -> None:
         )
     elif found.probability < found.level:
         warn(
-            f"{subject} crosses {found.value:g}, but the true mean does so for {found.input!r} in "
-            f"{span} only with probability {found.probability:.2f}. The interval assumes that it "
-            "does. Add runs near the crossing, or beyond the range."
+            f"{subject} crosses {found.value:g}, but the true {what} does so for {found.input!r} "
+            f"in {span} only with probability {found.probability:.2f}. The interval assumes that "
+            "it does. Add runs near the crossing, or beyond the range."
         )
 
 
 def find_crossings(
     mixture: Mixture,
+    runs: SingleRuns | None,
     name: str,
     region: Region,
     value: float,
+    quantile: float | None,
     level: float,
     rng: np.random.Generator,
 ) -> Threshold:
-    line, inputs = _Line(mixture, region, value, level), region.inputs
+    line = _Line(*crossing_measure(mixture, runs, value, quantile), region, level)
+    inputs = region.inputs
     t = inputs.grid(line.j, _GRID)
     inputs.check(line.points(t))
-    gap, clear = line.gap(t), line.outside(t) > 0
+    gap = line.gap(t)
+    clear = line.outside(t) > 0
     sided = np.flatnonzero(gap)  # a mean that only touches the value, as at a bound, does not cross
     rows = []
     for i in np.flatnonzero(np.diff(gap[sided] > 0)):
@@ -154,16 +179,18 @@ def find_crossings(
         first[1:] = line.stretch(t, clear, *t[~clear][[0, -1]])
 
     some = np.unique([*t[:: len(t) // 100 + 1], t[-1], t[gap.argmin()], t[gap.argmax()]])
-    draws = mixture.thinned(32).sample(line.points(some), _DRAWS, rng)
-    probability = float(np.mean((draws.min(axis=0) < value) & (draws.max(axis=0) > value)))
+    means = mixture.thinned(32).sample(line.points(some), _DRAWS, rng)
+    normals = rng.standard_normal((line.measure.n_normals, _DRAWS))
+    gaps = line.measure.read(line.points(some)).draws(means, normals) - line.value
+    probability = float(np.mean((gaps.min(axis=0) < 0) & (gaps.max(axis=0) > 0)))
 
     whole = inputs.frame(line.points(t))[inputs.names[line.j]].dtype.kind == "i"
     kind = int if whole else float
     table = pd.DataFrame(rows, columns=["x", "low", "high", "rising"])
     x, low, high = (np.nan if np.isnan(end) else kind(end) for end in first)
     table = table.astype({"x": kind, "low": kind, "high": kind, "rising": bool})
-    found = Threshold(
-        x, low, high, probability, table, inputs.names[line.j], name, value, level, region.held()
-    )
-    _report(found, t, gap)
+    asked = (inputs.names[line.j], name, value, level, region.held(), quantile)
+    found = Threshold(x, low, high, probability, table, *asked)
+    plain = measure_of(mixture, quantile)
+    _report(found, t, gap, lambda at: plain.centre(line.points(np.array([at])))[0])
     return found

@@ -1,12 +1,22 @@
-"""What a campaign is after: accuracy everywhere, an optimum or a threshold."""
+"""What a campaign is after: accuracy everywhere, an optimum, a threshold or inferred inputs."""
 
 import inspect
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass
 from numbers import Real
 from typing import Any
 
-from .._base.arguments import choice
+import numpy as np
+import pandas as pd
+
+from .._base import arguments
+from .._models.decision_arguments import check_aim
+from .._questions.limits import checked_limits
+from .identity import comparable
+
+SURE = 0.9  # the default probability, as in optimize
+_FOR_OPTIMUM = ("output", "quantile", "subject_to", "probability", "fixed")
 
 
 def accepts(method: Any, argument: str) -> bool:
@@ -18,7 +28,21 @@ def _is_finite(value: Any) -> bool:
     return isinstance(value, Real) and not isinstance(value, bool) and math.isfinite(value)
 
 
-@dataclass(frozen=True)
+def described(value: Any) -> Any:
+    """As a journal keeps it. Tables and arrays are known by their values."""
+    if isinstance(value, Mapping):
+        return {str(key): described(item) for key, item in value.items()}
+    if isinstance(value, pd.Series | pd.DataFrame):
+        labels = [list(map(str, axis)) for axis in value.axes]
+        return [labels, described(value.to_numpy())]
+    if isinstance(value, np.ndarray):
+        return described(value.tolist())
+    if isinstance(value, list | tuple):
+        return [described(item) for item in value]
+    return comparable(value)
+
+
+@dataclass(frozen=True, eq=False)
 class Aim:
     """The arguments of `run_campaign` that steer it, checked."""
 
@@ -26,17 +50,22 @@ class Aim:
     threshold: float | None
     output: str | None
     stop_regret: float | None
+    quantile: float | None = None
+    subject_to: Any = None
+    probability: float = SURE
+    fixed: Any = None
+    observed: Any = None
+    error: Any = None
+    priors: Any = None
 
     def __post_init__(self) -> None:
-        choice("goal", self.goal, ("variance", "min", "max"))
-        if self.threshold is not None and not _is_finite(self.threshold):
-            raise ValueError(f"threshold must be a finite number or None; got {self.threshold!r}.")
-        if self.threshold is not None and self.optimizes:
-            raise ValueError(
-                f"A campaign aims at goal={self.goal!r} or at a threshold, not both. Drop one."
-            )
+        inferring = (self.observed, self.error, self.priors)
+        check_aim(self.goal, self.threshold, self.quantile, self.subject_to, *inferring)
+        arguments.probability("probability", self.probability)
         if not isinstance(self.output, str | None):
             raise ValueError(f"output must be the name of one output or None; got {self.output!r}.")
+        if not isinstance(self.fixed, Mapping | None):
+            raise ValueError(f"fixed must be a dict of values by input; got {self.fixed!r}.")
         if self.stop_regret is None:
             return
         if not (_is_finite(self.stop_regret) and self.stop_regret > 0):
@@ -51,6 +80,22 @@ class Aim:
     def optimizes(self) -> bool:
         return self.goal != "variance"
 
+    @property
+    def infers(self) -> bool:
+        return self.observed is not None
+
+    @property
+    def needs_a_number(self) -> bool:
+        return self.optimizes or self.threshold is not None
+
+    @property
+    def outputs(self) -> dict[str, str]:
+        """Those that the aim names, each with the argument that does."""
+        named = dict.fromkeys(checked_limits(self.subject_to), "subject_to")
+        if isinstance(self.observed, Mapping):
+            named |= dict.fromkeys(map(str, self.observed), "observed")
+        return named | ({} if self.output is None else {self.output: "output"})
+
     def reached(self, regret: float) -> bool:
         return self.stop_regret is not None and regret < self.stop_regret
 
@@ -60,8 +105,18 @@ class Aim:
             "goal": self.goal if self.optimizes else None,
             "threshold": None if self.threshold is None else float(self.threshold),
             "output": self.output if several else None,
+            "quantile": None if self.quantile is None else float(self.quantile),
+            "subject_to": checked_limits(self.subject_to) or None,
+            "probability": None if self.probability == SURE else float(self.probability),
+            "fixed": self.fixed or None,
+            "observed": self.observed,
+            "error": self.error,
+            "priors": self.priors,
         }
         return {name: value for name, value in given.items() if value is not None}
+
+    def options_for_optimum(self, several: bool) -> dict[str, Any]:
+        return {name: v for name, v in self.options(several).items() if name in _FOR_OPTIMUM}
 
     def check_model(self, model: Any) -> None:
         lacking = [
@@ -71,8 +126,10 @@ class Aim:
         ]
         if self.optimizes and not hasattr(model, "optimize"):
             lacking.append("optimize(goal)")
+        if self.infers and not hasattr(model, "infer_inputs"):
+            lacking.append("infer_inputs(observed)")
         if lacking:
             raise TypeError(
                 f"This campaign needs {' and '.join(lacking)}, which {type(model).__name__} lacks. "
-                "Choose another model, or leave out goal and threshold."
+                "Choose another model, or leave out those arguments."
             )

@@ -3,6 +3,7 @@
 import itertools
 import math
 import warnings
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -11,24 +12,26 @@ import pandas as pd
 
 from .._base.limits import MAX_RUNS
 from .._base.types import Seed
-from .._base.warnings import ExtrapolationWarning, FitWarning
+from .._base.warnings import ExtrapolationWarning, FitWarning, warn
 from .._data.typed import Categorical
+from .._questions.optimum import NoSetting
 from ..problems._arguments import as_count
 from ..problems._designs import Inputs, latin_hypercube, named_inputs
 from ..problems._problem import Simulator
 from ..problems._sites import decode
-from .aim import Aim
+from .aim import SURE, Aim
 from .edits import warn_if_edited
 from .identity import as_entropy, comparable, digest
 from .inputs import encode
 from .journal import FilePath, Journal, open_journal
-from .outputs import numbers_of, output_names, tabulate, warn_of_failures
-from .planner import Planner
+from .outputs import numbers_of, tabulate, warn_of_failures
+from .planner import Planner, Results
 from .runs import Job, check_names, check_simulator, root_seed
 from .tasks import Outcome, Progress
 from .workers import check_n_jobs
 
 _DEFAULT_BATCHES = 8
+_INFERRING_BATCHES = 4  # a posterior settles sooner than an optimum, and costs more to find
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,16 +46,26 @@ class Campaign:
         One row a run: the inputs, the outputs and ``error`` as from `run_plan`, and ``batch``,
         which is 0 for the initial design.
     optimum : object or None
-        With the goal ``"min"`` or ``"max"``, what ``model.optimize`` gives for it.
+        With the goal ``"min"`` or ``"max"``, what ``model.optimize`` gives for it. It is None,
+        with a warning, if no setting is known to keep ``subject_to``.
     regret : Series or None
         With such a goal, the expected regret after each batch: by how much the mean at the
-        setting then chosen is expected to fall short of the true optimum.
+        setting then chosen is expected to fall short of the true optimum. It is NaN while no
+        setting is known to keep ``subject_to``.
+    inferred : InferenceData, DataTree or None
+        With ``observed``, what ``model.infer_inputs`` gives for it.
     """
 
     model: Any
     runs: pd.DataFrame
     optimum: Any = None
     regret: pd.Series | None = None
+    inferred: Any = None
+
+    def report(self, path: FilePath, *answers: Any, title: str | None = None) -> Any:
+        """Write the model's ``report``, with the campaign's answer before any further ones."""
+        own = [answer for answer in (self.optimum, self.inferred) if answer is not None]
+        return self.model.report(path, *own, *answers, title=title)
 
 
 def run_campaign(
@@ -65,6 +78,13 @@ def run_campaign(
     goal: str = "variance",
     threshold: float | None = None,
     output: str | None = None,
+    quantile: float | None = None,
+    subject_to: Mapping[str, Any] | None = None,
+    probability: float = SURE,
+    fixed: Mapping[str, Any] | None = None,
+    observed: Any = None,
+    error: Any = None,
+    priors: Mapping[str, Any] | None = None,
     stop_regret: float | None = None,
     initial: pd.DataFrame | None = None,
     batch_size: int | None = None,
@@ -80,8 +100,8 @@ def run_campaign(
     Parameters
     ----------
     simulator : callable
-        ``simulator(x, rng)`` makes one run, and returns a number or a dict of numbers by output.
-        ``rng`` is the run's own `numpy.random.Generator`.
+        ``simulator(x, rng)`` makes one run, and returns a number, a curve, or a dict of those by
+        output. ``rng`` is the run's own `numpy.random.Generator`.
     inputs : dict or list
         For each input a ``(low, high)`` pair, a `Real`, `Integer` or `Categorical`, or a frozen
         SciPy distribution. The entries of a list are named ``x0``, ``x1``, ...
@@ -91,8 +111,8 @@ def run_campaign(
         Whether ``x`` is a dict by input, of floats, ints and levels. Otherwise it is an array of
         shape (d,) in the order of `inputs`: of floats, or of objects if a level is text.
     model : estimator, optional
-        The settings to fit with: by default `Emulator` for several outputs or the goal ``"min"``
-        or ``"max"``, and otherwise `StochasticKriging`. It is cloned, and takes from `inputs` those
+        The settings to fit with: by default `Emulator` for several outputs, a curve, an optimum or
+        `observed`, and otherwise `StochasticKriging`. It is cloned, and takes from `inputs` those
         that it does not set itself. Its own may not reach beyond them.
     goal : {"variance", "min", "max"}, default="variance"
         Whether to make the surrogate accurate everywhere, or to find the least or greatest mean.
@@ -100,13 +120,21 @@ def run_campaign(
         Find where the mean crosses this value instead.
     output : str, optional
         Which of several outputs to aim at. An optimum or a threshold needs one.
+    quantile, subject_to, probability
+        As for ``optimize`` and ``suggest``: aim at a quantile of one run, or within limits.
+    fixed : dict, optional
+        Values of the inputs that cannot be chosen. Every run that the campaign plans has them.
+    observed, error, priors : optional
+        Infer the inputs that explain these observations, and run where they lie. These three and
+        `fixed` are as for ``infer_inputs``.
     stop_regret : float, optional
         Stop short of the budget once the expected regret is below this, in the output's units.
     initial : DataFrame, optional
         The first plan: the input columns and optionally ``replications``. The default is a
         replicated Latin hypercube on about a quarter of the budget, or more if that is small.
     batch_size : int, optional
-        The runs between fits. The default splits what follows the first plan into eight batches.
+        The runs between fits. The default splits what follows the first plan into eight batches,
+        or with `observed` four.
     random_state : int, Generator, SeedSequence or None, default=0
         Seeds the initial design and every run. The model keeps its own seed.
     n_jobs : int, optional
@@ -117,12 +145,13 @@ def run_campaign(
         uninterrupted one would. A call with a larger `budget` or a smaller `stop_regret` carries
         the campaign on.
     progress : bool, default=True
-        Whether to show a bar on standard error.
+        Whether to show bars on standard error. False silences the model's too.
 
     Returns
     -------
     Campaign
-        The final ``model``, all the ``runs`` and, with such a goal, the ``optimum`` and ``regret``.
+        The final ``model``, all the ``runs``, and the ``optimum`` and ``regret`` or the
+        ``inferred`` inputs if it aimed at those.
 
     Warns
     -----
@@ -135,7 +164,7 @@ def run_campaign(
     ValueError
         If `path` holds anything but this job's journal. The file is left as it was.
     RuntimeError
-        If the first 20 runs, taken from all over the first plan, all fail, or all that it has.
+        If every run of the first plan fails, or its first runs show a mistake in the code.
 
     See Also
     --------
@@ -150,10 +179,13 @@ def run_campaign(
         raise ValueError(f"budget exceeds the limit of {MAX_RUNS:,} runs. Ask for fewer.")
     if batch_size is not None:
         batch_size = as_count("batch_size", batch_size)
-    planner = Planner(model, inputs, Aim(goal, threshold, output, stop_regret))
+    limits = (quantile, subject_to, probability, fixed)
+    aim = Aim(goal, threshold, output, stop_regret, *limits, observed, error, priors)
+    planner = Planner(model, inputs, aim, progress)
     entropy = as_entropy(random_state)
     if initial is None:
-        n_sites, replications = _initial_size(inputs, budget)
+        free = [entry for j, entry in enumerate(inputs.values()) if j not in planner.held]
+        n_sites, replications = _initial_size(free, budget)
     else:
         first = encode("initial", initial, inputs)
         if len(first) > budget:
@@ -169,6 +201,8 @@ def run_campaign(
         "batch_size": batch_size,
         "random_state": entropy,
     }
+    if planner.held and initial is None:  # which shapes the first plan
+        identity["fixed"] = {list(inputs)[j]: code for j, code in planner.held.items()}
 
     with open_journal(path, identity) as journal, Progress(budget, progress, "run") as bar:
         seed = root_seed(entropy, journal)
@@ -177,21 +211,41 @@ def run_campaign(
         if "plan 0" not in journal.entries:
             if initial is None:
                 sites = latin_hypercube(inputs, n_sites, seed)
-                first = encode("initial", sites.assign(replications=replications), inputs)
+                plan = sites.assign(replications=replications)
+                first = planner.holding(encode("initial", plan, inputs))
             journal.record("plan 0", {"points": first.tolist()})
         remaining = budget - len(journal.entries["plan 0"]["points"])
-        batch_size = batch_size or math.ceil(remaining / _DEFAULT_BATCHES)
+        batches = _INFERRING_BATCHES if aim.infers else _DEFAULT_BATCHES
+        batch_size = batch_size or math.ceil(remaining / batches)
         job = Job(simulator, named, seed, journal, bar, n_jobs, ("error", "batch"))
         runs, outcomes, regrets = _run_batches(job, planner, budget, batch_size)
 
     warn_of_failures(runs, outcomes)
-    data = runs[[*inputs, *output_names(outcomes)]]
-    fitted = planner.fit(data)
-    if not planner.aim.optimizes:
+    return _concluded(planner, runs, Results.of(runs, inputs, outcomes), regrets)
+
+
+def _concluded(
+    planner: Planner, runs: pd.DataFrame, data: Results, regrets: list[float]
+) -> Campaign:
+    """The last fit, and its answer to the campaign's question."""
+    aim = planner.aim
+    fitted = planner.fit(data, final=True)
+    if aim.infers:
+        known = {"error": aim.error, "priors": aim.priors, "progress": planner.progress}
+        return Campaign(
+            fitted, runs, inferred=fitted.infer_inputs(aim.observed, aim.fixed, **known)
+        )
+    if not aim.optimizes:
         return Campaign(fitted, runs)
-    optimum = planner.optimum(fitted, data)
-    planner.warn_if_failing(optimum, data)
-    regret = pd.Series([*regrets, optimum.regret], dtype=float, name="regret")
+    try:
+        optimum = planner.optimum(fitted, data)
+    except NoSetting as refusal:  # the runs and the model are still worth having
+        warn(f"The campaign's optimum is None. {refusal}")
+        optimum = None
+    else:
+        planner.warn_if_failing(optimum, data)
+    last = math.nan if optimum is None else optimum.regret
+    regret = pd.Series([*regrets, last], dtype=float, name="regret")
     return Campaign(fitted, runs, optimum, regret.rename_axis("batch"))
 
 
@@ -199,7 +253,9 @@ def _run_batches(
     job: Job, planner: Planner, budget: int, batch_size: int
 ) -> tuple[pd.DataFrame, list[Outcome], list[float]]:
     """Return the runs, their outcomes, and the expected regret after all batches but the last."""
-    entries, inputs, aim = job.journal.entries, planner.inputs, planner.aim
+    entries = job.journal.entries
+    inputs = planner.inputs
+    aim = planner.aim
     codes: list[list[float]] = []
     batches: list[int] = []
     outcomes: list[Outcome] = []
@@ -209,7 +265,8 @@ def _run_batches(
         planner.check_outputs(list(numbers_of(value)))
 
     for batch in itertools.count():
-        planned, following = entries[f"plan {batch}"]["points"], f"plan {batch + 1}"
+        planned = entries[f"plan {batch}"]["points"]
+        following = f"plan {batch + 1}"
         points = decode(inputs, planned)
         # A failure stands once a later plan has been made without that run.
         retry = following not in entries
@@ -223,7 +280,7 @@ def _run_batches(
         if len(runs) == budget:
             break
         if following not in entries:
-            data = runs[[*inputs, *output_names(outcomes)]]
+            data = Results.of(runs, inputs, outcomes)
             if (plan := _next_plan(planner, data, min(batch_size, budget - len(runs)))) is None:
                 break
             job.journal.record(following, plan)
@@ -234,7 +291,7 @@ def _run_batches(
     return runs.assign(batch=np.array(batches)), outcomes, regrets
 
 
-def _next_plan(planner: Planner, runs: pd.DataFrame, n_runs: int) -> dict[str, Any] | None:
+def _next_plan(planner: Planner, runs: Results, n_runs: int) -> dict[str, Any] | None:
     """Return the next batch with the regret before it, or None if that is small enough."""
     if (search := planner.search(runs, n_runs)) is not None:
         return search
@@ -244,17 +301,20 @@ def _next_plan(planner: Planner, runs: pd.DataFrame, n_runs: int) -> dict[str, A
         fitted = planner.fit(runs)
         if not planner.aim.optimizes:
             return planner.plan(fitted, runs, n_runs)
-        regret = float(planner.optimum(fitted, runs).regret)
+        try:
+            regret = float(planner.optimum(fitted, runs).regret)
+        except NoSetting:
+            return planner.plan(fitted, runs, n_runs)
         if planner.aim.reached(regret):
             return None
         return planner.plan(fitted, runs, n_runs) | {"regret": regret}
 
 
-def _initial_size(inputs: dict[str, Any], budget: int) -> tuple[int, int]:
+def _initial_size(inputs: list[Any], budget: int) -> tuple[int, int]:
     """Return the sites of the default first plan, and the runs at each."""
     # A category counts as one input for each level but the first.
     n_inputs = sum(
-        len(entry.levels) - 1 if isinstance(entry, Categorical) else 1 for entry in inputs.values()
+        len(entry.levels) - 1 if isinstance(entry, Categorical) else 1 for entry in inputs
     )
     fewest = n_inputs + 3
     if budget < 2 * fewest:
@@ -278,8 +338,8 @@ def _check_plans(journal: Journal, planner: Planner, budget: int, path: FilePath
     if not all(map(planner.made, plans)):
         raise ValueError(
             f"{path} is the journal of a different job: another model planned its batches, or did "
-            "so for another goal, threshold or output. Restore those settings, or choose another "
-            "path."
+            "so for another goal, threshold, output, limits or observations. Restore those "
+            "settings, or choose another path."
         )
     planned = sum(len(plan["points"]) for plan in plans)
     if planned > budget:

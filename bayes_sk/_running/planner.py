@@ -1,28 +1,58 @@
 """The model's part in a campaign: fitting the runs so far, and placing the next ones."""
 
 import json
+import re
+import warnings
 from collections.abc import Callable
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from joblib import parallel_config
 from sklearn.base import clone
 
 from .._base.types import Array
 from .._base.warnings import warn
+from .._data.typed import Categorical, as_spec, support
 from ..problems._designs import named_inputs
 from ..problems._sites import decode
-from .aim import Aim, accepts
+from .aim import Aim, accepts, described
 from .failures import failing_region, spread
 from .identity import comparable
 from .inputs import combine_inputs, encode
 from .journal import matches, to_json
+from .outputs import curve_names, output_names
+from .tasks import Outcome
 
 _KEPT = "The runs so far are kept only if run_campaign was given a path."
 
 
-def _default_model(several: bool, aim: Aim) -> Any:
-    if several or aim.optimizes:  # the average of models finds better optima
+@dataclass(frozen=True, eq=False)
+class Results:
+    """The runs so far, with each output that any of them has."""
+
+    points: pd.DataFrame
+    numbers: pd.DataFrame
+    curves: dict[str, pd.DataFrame]
+
+    @classmethod
+    def of(cls, runs: pd.DataFrame, inputs: dict[str, Any], outcomes: list[Outcome]) -> "Results":
+        curves = {name: runs[name] for name in curve_names(outcomes)}
+        return cls(runs[list(inputs)], runs[output_names(outcomes)], curves)
+
+    def lack(self, outputs: list[str]) -> Array:
+        """Which runs lack each of those outputs."""
+        tables = [self.curves[n] if n in self.curves else self.numbers[[n]] for n in outputs]
+        return np.column_stack([table.isna().all(axis=1) for table in tables])
+
+    def vary(self, rows: Array) -> bool:
+        """Whether those rows hold two sites or more, the fewest that can be fitted."""
+        return len(self.points[rows].drop_duplicates()) > 1
+
+
+def _default_model(averaged: bool) -> Any:
+    if averaged:
         from .._models.emulator import Emulator
 
         return Emulator()
@@ -37,10 +67,34 @@ def _is_single(model: Any) -> bool:
     return isinstance(model, StochasticKriging)
 
 
-class Planner:
-    """Fits and plans. Its `runs` are the inputs, then each output that any run has a number for."""
+def _held(inputs: dict[str, Any], aim: Aim) -> dict[int, float]:
+    """The codes of the inputs that every run has one value of, by position."""
+    found = {}
+    for name, value in (aim.fixed or {}).items():
+        if name not in inputs:
+            raise ValueError(f"fixed names {name!r}, but the inputs are {list(inputs)}.")
+        if np.ndim(value) and not aim.infers:
+            raise ValueError(f"fixed[{name!r}] must be one value; got {value!r}.")
+        values = pd.DataFrame({name: list(value) if np.ndim(value) else [value]})
+        codes = encode("fixed", values, {name: inputs[name]})
+        spec = as_spec(inputs[name], name)
+        low, high = support(spec)
+        if not isinstance(spec, Categorical) and not low <= codes.min() <= codes.max() <= high:
+            raise ValueError(
+                f"fixed[{name!r}] is {value!r}, but inputs allows {low:g} to {high:g}. Make them "
+                "agree."
+            )
+        if not np.ptp(codes):
+            found[list(inputs).index(name)] = float(codes[0, 0])
+    if len(aim.fixed or {}) == len(inputs):
+        raise ValueError("fixed holds every input. Leave one free, or call run_plan.")
+    return found
 
-    def __init__(self, model: Any, inputs: dict[str, Any], aim: Aim) -> None:
+
+class Planner:
+    """Fits and plans."""
+
+    def __init__(self, model: Any, inputs: dict[str, Any], aim: Aim, progress: bool) -> None:
         methods = ("get_params", "fit", "suggest")
         if model is not None and (
             isinstance(model, type) or not all(hasattr(model, name) for name in methods)
@@ -49,79 +103,132 @@ class Planner:
                 "model must be an estimator with fit and suggest, such as StochasticKriging(); "
                 f"got {model!r}."
             )
-        self.model, self.inputs, self.aim = model, inputs, aim
+        self.model = model
+        self.inputs = inputs
+        self.aim = aim
+        self.progress = progress
+        self.held = _held(inputs, aim)
         aim.check_model(self._template(several=False))
+        if _is_single(model) and len(aim.outputs) > 1:
+            raise ValueError(
+                f"This campaign is about the outputs {list(aim.outputs)}, and StochasticKriging "
+                "fits one. Leave model out."
+            )
 
     def _template(self, several: bool) -> Any:
-        template = _default_model(several, self.aim) if self.model is None else clone(self.model)
+        """``several`` says that the outputs are more than one number."""
+        if self.model is None:  # the average of models finds better optima and inputs
+            template = _default_model(several or self.aim.optimizes or self.aim.infers)
+        else:
+            template = clone(self.model)
         if "inputs" in (settings := template.get_params()):
             template.set_params(inputs=combine_inputs(settings["inputs"], self.inputs))
         return template
 
-    def check_outputs(self, outputs: list[str]) -> None:
+    def holding(self, points: Array) -> Array:
+        """The points with the fixed inputs at their values."""
+        moved = points.copy()
+        moved[:, list(self.held)] = list(self.held.values())
+        return moved
+
+    def check_outputs(self, numbers: list[str]) -> None:
         """Refuse several outputs where one must be chosen. One run is enough to tell."""
-        if len(outputs) < 2 or self.aim.output is not None:
+        if len(numbers) < 2 or self.aim.output is not None:
             return
-        if self.aim.options(several=False):
+        if self.aim.needs_a_number:
             raise ValueError(
-                f"The simulator has the outputs {outputs}. Say which to aim at, as in "
-                f"output={outputs[0]!r}. {_KEPT}"
+                f"The simulator has the outputs {numbers}. Say which to aim at, as in "
+                f"output={numbers[0]!r}. {_KEPT}"
             )
-        if _is_single(self.model):
+        if _is_single(self.model) and not self.aim.outputs:
             raise ValueError(
-                f"The simulator has the outputs {outputs}, and StochasticKriging fits one. Choose "
-                f"it, as in output={outputs[0]!r}, or leave model out to serve them all. {_KEPT}"
+                f"The simulator has the outputs {numbers}, and StochasticKriging fits one. Choose "
+                f"it, as in output={numbers[0]!r}, or leave model out to serve them all. {_KEPT}"
             )
 
-    def _outputs(self, runs: pd.DataFrame) -> list[str]:
+    def _outputs(self, runs: Results) -> list[str]:
         """The outputs that the model fits."""
-        outputs, chosen = list(runs.columns[len(self.inputs) :]), self.aim.output
-        self.check_outputs(outputs)
-        if chosen is not None and chosen not in outputs:
-            raise ValueError(
-                f"output is {chosen!r}, but the runs have numbers only for {outputs}. Choose one "
-                f"of those. {_KEPT}"
-            )
-        if chosen is not None and _is_single(self.model):
-            return [chosen]
-        enough = [
-            name for name in outputs if name == chosen or self._varies(runs[name].notna(), runs)
-        ]
+        numbers, named = list(runs.numbers), self.aim.outputs
+        self.check_outputs(numbers)
+        outputs = [*numbers, *runs.curves]
+        for name, argument in named.items():
+            if name not in outputs:
+                raise ValueError(
+                    f"{argument} names {name!r}, but the runs have numbers only for {outputs}. "
+                    f"Choose one of those. {_KEPT}"
+                )
+        if not outputs:
+            raise ValueError(f"The runs have no number, nor a curve on shared times. {_KEPT}")
+        if _is_single(self.model):
+            return list(named) or numbers or outputs
+        if self.aim.needs_a_number and self.aim.output is None and numbers:
+            outputs = [*numbers, *(name for name in runs.curves if name in named)]
+        enough = [name for name in outputs if name in named or runs.vary(~runs.lack([name])[:, 0])]
         return enough or outputs
 
-    def _varies(self, rows: Any, runs: pd.DataFrame) -> bool:
-        """Whether those rows hold two sites or more, the fewest that can be fitted."""
-        return len(runs.loc[rows, list(self.inputs)].drop_duplicates()) > 1
+    def _several(self, runs: Results) -> bool:
+        outputs = self._outputs(runs)
+        return len(outputs) > 1 or outputs[0] in runs.curves
 
-    def search(self, runs: pd.DataFrame, n_runs: int) -> dict[str, Any] | None:
+    def _aimed_at(self, runs: Results) -> list[str]:
+        """The outputs that the campaign is after."""
+        outputs = self._outputs(runs)
+        return [name for name in outputs if name in self.aim.outputs] or outputs
+
+    def search(self, runs: Results, n_runs: int) -> dict[str, Any] | None:
         """Return a batch of new sites from all over if failures have left too few to fit."""
-        failed = np.asarray(self._missing(runs).all(axis=1))
-        if not failed.any() or self._varies(~failed, runs):
+        failed = self._failed(runs)
+        if not failed.any() or runs.vary(~failed):
             return None
         return self._entry(np.resize(self._spread(runs), (n_runs, len(self.inputs))), runs)
 
-    def _spread(self, runs: pd.DataFrame) -> Array:
+    def _spread(self, runs: Results) -> Array:
         """Points from all over the model's own inputs, which may be narrower than ours."""
         own = named_inputs(self._template(several=False).get_params().get("inputs", self.inputs))
-        return encode("The candidates", decode(own, spread(own, self._points(runs))), self.inputs)
+        candidates = decode(own, spread(own, self._points(runs)))
+        return self.holding(encode("The candidates", candidates, self.inputs))
 
-    def fit(self, runs: pd.DataFrame) -> Any:
-        outputs = self._outputs(runs)
-        good = runs.dropna(subset=outputs, how="all")
-        y = good[outputs] if len(outputs) > 1 else good[outputs[0]]
-        template = self._template(several=len(outputs) > 1)
+    def fit(self, runs: Results, final: bool = False) -> Any:
+        """Until the ``final`` fit, the default model skips the outputs that the aim leaves out."""
+        outputs = self._outputs(runs) if final or self.model is not None else self._aimed_at(runs)
+        needed = [name for name in outputs if name in runs.numbers or name in self.aim.outputs]
         try:
-            return template.fit(good[list(self.inputs)], y.to_numpy() if outputs == ["y"] else y)
+            return self._fitted(runs, outputs)
+        except ValueError as error:
+            if needed in ([], outputs):
+                raise
+            left_out = [name for name in outputs if name not in needed]
+            fitted = self._fitted(runs, needed)
+            warn(f"The model leaves out the curves {left_out}, which could not be fitted: {error}")
+            return fitted
+
+    def _fitted(self, runs: Results, outputs: list[str]) -> Any:
+        good = ~runs.lack(outputs).all(axis=1)
+        y: Any
+        if any(name in runs.curves for name in outputs):
+            y = {n: (runs.curves if n in runs.curves else runs.numbers)[n][good] for n in outputs}
+        else:
+            y = runs.numbers.loc[good, outputs if len(outputs) > 1 else outputs[0]]
+            y = y.to_numpy() if outputs == ["y"] else y
+        template = self._template(self._several(runs))
+        if not self.progress and "progress" in template.get_params():
+            template.set_params(progress=False)
+        try:
+            # A backend around the campaign is for its runs.
+            with parallel_config("loky", n_jobs=1), warnings.catch_warnings():
+                for j in self.held:  # which are constant on purpose
+                    name = re.escape(repr(str(list(self.inputs)[j])))
+                    warnings.filterwarnings("ignore", f".*{name} is constant")
+                return template.fit(runs.points[good], y)
         except Exception as error:
-            error.add_note(f"run_campaign was fitting {len(good)} runs. {_KEPT}")
+            error.add_note(f"run_campaign was fitting {good.sum()} runs. {_KEPT}")
             raise
 
-    def optimum(self, fitted: Any, runs: pd.DataFrame) -> Any:
-        several = len(self._outputs(runs)) > 1
-        return fitted.optimize(self.aim.goal, **{"output": self.aim.output} if several else {})
+    def optimum(self, fitted: Any, runs: Results) -> Any:
+        return fitted.optimize(self.aim.goal, **self.aim.options_for_optimum(self._several(runs)))
 
-    def warn_if_failing(self, optimum: Any, runs: pd.DataFrame) -> None:
-        failed = np.asarray(self._missing(runs).all(axis=1))
+    def warn_if_failing(self, optimum: Any, runs: Results) -> None:
+        failed = self._failed(runs)
         if not failed.any():
             return
         best = encode("The optimum", pd.DataFrame([optimum.x]), self.inputs)
@@ -131,9 +238,9 @@ class Planner:
                 "and the regret are extrapolated. Narrow inputs to where the simulator works."
             )
 
-    def plan(self, fitted: Any, runs: pd.DataFrame, n_runs: int) -> dict[str, Any]:
+    def plan(self, fitted: Any, runs: Results, n_runs: int) -> dict[str, Any]:
         """Return the journal's entry for the next batch."""
-        options = self.aim.options(several=len(self._outputs(runs)) > 1)
+        options = self.aim.options(self._several(runs))
 
         def suggest(count: int, among: Array | None = None) -> Array:
             limits = {} if among is None else {"candidates": decode(self.inputs, among)}
@@ -151,9 +258,9 @@ class Planner:
             points = self._avoid_failures(points, runs, suggest)
         return self._entry(points, runs)
 
-    def _entry(self, points: Array, runs: pd.DataFrame) -> dict[str, Any]:
-        several = len(self._outputs(runs)) > 1
-        options = self.aim.options(several)
+    def _entry(self, points: Array, runs: Results) -> dict[str, Any]:
+        several = self._several(runs)
+        options = described(self.aim.options(several))
         entry = {"points": points.tolist(), "model": to_json(comparable(self._template(several)))}
         return entry | ({"aim": options, "several": several} if options or several else {})
 
@@ -162,34 +269,39 @@ class Planner:
         if "model" not in entry:
             return True
         several = entry.get("several", False)
-        return matches(entry.get("aim", {}), self.aim.options(several)) and matches(
+        return matches(entry.get("aim", {}), described(self.aim.options(several))) and matches(
             json.loads(entry["model"]), comparable(self._template(several))
         )
 
-    def _points(self, runs: pd.DataFrame) -> Array:
-        return encode("The runs", runs[list(self.inputs)], self.inputs)
+    def _points(self, runs: Results) -> Array:
+        return encode("The runs", runs.points, self.inputs)
 
-    def _missing(self, runs: pd.DataFrame) -> Array:
-        """Which runs lack each of the outputs that the campaign is after."""
-        outputs = self._outputs(runs)
-        return runs[outputs if self.aim.output is None else [self.aim.output]].isna().to_numpy()
+    def _missing(self, runs: Results) -> Array:
+        return runs.lack(self._aimed_at(runs))
+
+    def _failed(self, runs: Results) -> Array:
+        """Which runs are of no use. An optimum needs its output, and those of its limits."""
+        missing = self._missing(runs)
+        return np.asarray(missing.any(axis=1) if self.aim.optimizes else missing.all(axis=1))
 
     def _avoid_failures(
-        self, wished: Array, runs: pd.DataFrame, suggest: Callable[[int, Array], Array]
+        self, wished: Array, runs: Results, suggest: Callable[[int, Array], Array]
     ) -> Array:
         """Plan again if the model's own choice lies where runs fail.
 
         Where only some outputs fail the others still need runs, but the model would ask for ever
         more, as it never learns the missing ones. So that region gets its share by volume.
         """
-        done, missing = self._points(runs), self._missing(runs)
-        loses_all = loses_some = failing_region(self.inputs, done, np.asarray(missing.all(axis=1)))
-        if (missing.any(axis=1) != missing.all(axis=1)).any():
-            loses_some = failing_region(self.inputs, done, np.asarray(missing.any(axis=1)))
+        done = self._points(runs)
+        failed = self._failed(runs)
+        lacking = np.asarray(self._missing(runs).any(axis=1))
+        loses_all = loses_some = failing_region(self.inputs, done, failed)
+        if (lacking != failed).any():
+            loses_some = failing_region(self.inputs, done, lacking)
         if not (loses_all(wished) | loses_some(wished)).any():
             return wished
         even = self._spread(runs)
-        pool = np.unique(np.vstack([even, wished, done[~missing.all(axis=1)]]), axis=0)
+        pool = np.unique(np.vstack([even, wished, self.holding(done[~failed])]), axis=0)
         pool = pool[~loses_all(pool)]
         partial = loses_some(pool)
         share = round(len(wished) * np.mean(loses_some(even) & ~loses_all(even)))

@@ -1,30 +1,31 @@
-"""The best setting, a threshold, and the runs that are aimed at them."""
+"""The best setting, a threshold, a trade-off, and the runs that are aimed at them."""
 
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
+from matplotlib.collections import PolyCollection
 from matplotlib.ticker import MaxNLocator
 
 from .._base.types import Array
 from .._models.decision_arguments import output_name
+from .._models.emulator_base import by_output
 from .._models.surrogate import Surrogate, describe
 from .._questions.optimum import Optimum
+from .._questions.risk import Risk
 from .._questions.threshold import Threshold
 from ._response import plot_fit
 from ._slices import Slice, line_through
-from ._style import ACCENT, DARK, LIGHT, axes, label, legend, panels, shared_legend
+from ._style import ACCENT, DARK, LIGHT, MID, TEXT, axes, label, legend, panels, shared_legend
 
 
 def _one(model: Any, output: str | None) -> Surrogate:
     """The model of that output, if there are several."""
     if not isinstance(model, Surrogate):
         return model  # which describe refuses by name
-    model._require_fit()
-    if len(outputs := model._outputs()) < 2:
-        return model
-    return model[output_name(outputs, output)]  # type: ignore[index]
+    models = by_output(model)
+    return models[output_name(models, output)]
 
 
 def _need(result: Any, kind: type, call: str) -> None:
@@ -36,11 +37,14 @@ def _shares(ax: Axes, line: Slice, values: Array) -> None:
     """A histogram along the foot of the axes."""
     j = line.free[0]
     if line.inputs.discrete[j] and len(ticks := line.ticks(41)[0]) <= 40:
-        left, width = ticks - 0.2 * np.diff(ticks).min(), 0.4 * np.diff(ticks).min()
+        width = 0.4 * np.diff(ticks).min()
+        left = ticks - width / 2
         counts = (values[:, None] == ticks).sum(axis=0)
     else:
         edges = line.ticks(41)[0]
-        left, width, counts = edges[:-1], np.diff(edges), np.histogram(values, edges)[0]
+        left = edges[:-1]
+        width = np.diff(edges)
+        counts = np.histogram(values, edges)[0]
     low, high = ax.get_ylim()
     height = 0.25 * (high - low)
     style = {"align": "edge", "color": ACCENT, "alpha": 0.45, "label": "where the optimum may lie"}
@@ -50,28 +54,66 @@ def _shares(ax: Axes, line: Slice, values: Array) -> None:
     ax.set_yticks([y for y in ax.get_yticks() if max(low, least) <= y <= min(high, most)])
 
 
+def _quantile(ax: Axes, model: Surrogate, line: Slice, q: float) -> None:
+    """From a band, which unlike ``predict_quantile`` does not warn of a fit that holds no runs."""
+    (grid,) = line.ticks(100)
+    band = model.predict_interval(line.points(grid), max(abs(2 * q - 1), 1e-9), of="run")
+    style = "_" if line.is_points() else ":"
+    ax.plot(grid, band[q > 0.5], style, color=DARK, ms=14, label=f"{q:g} quantile of a run")
+
+
+def _limits(ax: Axes, line: Slice, optimum: Optimum) -> None:
+    """Hatch where the limits are not kept, and draw those that are on the plotted output."""
+    if (keeps := optimum.keeps_limits.get(line.names[0])) is None:
+        return
+    if line.is_points():
+        x = np.array(
+            [line.inputs.settings({line.names[0]: v}, "")[line.free[0]] for v in keeps.index]
+        )
+        left, right = x - 0.5, x + 0.5
+    else:
+        x = keeps.index.to_numpy(float)
+        edges = np.concatenate([x[:1], (x[1:] + x[:-1]) / 2, x[-1:]])
+        left, right = edges[:-1], edges[1:]
+    changes = np.flatnonzero(np.diff(np.concatenate([[0], ~keeps.to_numpy(), [0]])))
+    spans = [(left[i], right[j - 1] - left[i]) for i, j in changes.reshape(-1, 2)]
+    name = "not surely " + " and ".join(optimum.limits.values())
+    style: dict[str, Any] = {"facecolor": "none", "edgecolor": "0.7", "hatch": "//", "lw": 0}
+    hatched = PolyCollection(
+        [[(x, 0), (x, 1), (x + width, 1), (x + width, 0)] for x, width in spans],
+        transform=ax.get_xaxis_transform(),
+        label=name,
+        **style,
+    )
+    ax.add_collection(hatched, autolim=False)
+    own = optimum.subject_to.get(optimum.output, ())
+    ends = (own.below, own.above) if isinstance(own, Risk) else own
+    for number, end in enumerate(end for end in ends if end is not None):
+        ax.axhline(end, color="0.3", ls="--", lw=1, label="_" * number + "limit")
+
+
 def plot_optimum(model: Surrogate, optimum: Optimum, *, ax: Any = None) -> Array:
     """Draw a slice through the best setting along each free input.
 
-    Bars at the foot show where else the optimum may lie. ``optimum`` is the result of
-    ``model.optimize``, and ``ax`` holds one axes for each free input. Returns an array of axes.
+    Bars at the foot show where else the optimum may lie, and hatching where its limits are not
+    surely kept. ``optimum`` is the result of ``model.optimize``, and ``ax`` holds one axes for each
+    free input. Returns an array of axes.
     """
     _need(optimum, Optimum, "optimize")
     about = describe(model := _one(model, optimum.output))
     names = [name for name in about.inputs.names if name not in optimum.fixed]
     draws = optimum.draws.iloc[:, :-1].set_axis(list(about.inputs.names), axis=1)
-    found, best = panels(ax, len(names)), about.inputs.settings(optimum.x, "optimum.x")
+    found = panels(ax, len(names))
+    best = about.inputs.settings(optimum.x, "optimum.x")
     for panel, name in zip(found, names, strict=True):
         plot_fit(model, name, at=optimum.x, level=optimum.level, run_band=False, ax=panel)
         line = line_through(about, name, optimum.x)
         if optimum.quantile is not None:
-            (grid,), q = line.ticks(100), optimum.quantile
-            curve = model._mixture.run_quantiles(about.points(line.points(grid)), [q])[0]
-            style = "_" if line.is_points() else ":"
-            panel.plot(grid, curve, style, color=DARK, ms=14, label=f"{q:g} quantile of a run")
+            _quantile(panel, model, line, optimum.quantile)
+        _limits(panel, line, optimum)
         reach = [[optimum.mean - optimum.low], [optimum.high - optimum.mean]]
-        style = {"fmt": "*", "ms": 11, "color": ACCENT, "capsize": 4, "zorder": 5}  # type: ignore[assignment]
-        panel.errorbar(best[line.free[0]], optimum.mean, reach, label="best setting", **style)  # type: ignore[arg-type]
+        style: dict[str, Any] = {"fmt": "*", "ms": 11, "color": ACCENT, "capsize": 4, "zorder": 5}
+        panel.errorbar(best[line.free[0]], optimum.mean, reach, label="best setting", **style)
         _shares(panel, line, about.points(draws)[:, line.free[0]] if len(draws) else np.empty(0))
     shared_legend(found, ax is None)
     return found
@@ -83,8 +125,13 @@ def plot_threshold(model: Surrogate, threshold: Threshold, *, ax: Axes | None = 
     ``threshold`` is the result of ``model.find_threshold``.
     """
     _need(threshold, Threshold, "find_threshold")
-    model, level, found = _one(model, threshold.output), threshold.level, threshold.crossings
+    model = _one(model, threshold.output)
+    level = threshold.level
+    found = threshold.crossings
     ax = plot_fit(model, threshold.input, at=threshold.fixed, level=level, run_band=False, ax=ax)
+    if threshold.quantile is not None:
+        line = line_through(describe(model), threshold.input, threshold.fixed)
+        _quantile(ax, model, line, threshold.quantile)
     name = f"{threshold.value:g}" + ", not crossed" * found.empty
     ax.axhline(threshold.value, color=ACCENT, ls="--", lw=1, label=name)
     for number, row in enumerate(found.itertuples()):
@@ -93,6 +140,35 @@ def plot_threshold(model: Surrogate, threshold: Threshold, *, ax: Axes | None = 
         ax.axvline(row.x, color=ACCENT, lw=1.5)
     legend(ax)
     return ax
+
+
+def plot_trade_off(table: pd.DataFrame, *, ax: Axes | None = None) -> Axes:
+    """Draw the first goal against the second, with their bands. A third goal is the colour.
+
+    ``table`` is the result of ``model.trade_off``, or some of its rows.
+    """
+    _need(table, pd.DataFrame, "trade_off")
+    names = [str(name) for name in table if {f"{name}_low", f"{name}_high"} <= set(table)]
+    names = [name for name in table.attrs.get("goals", names) if name in names]
+    if len(names) < 2:
+        raise ValueError(
+            "Give the result of model.trade_off(...), with its _low and _high columns."
+        )
+    ax = axes(ax)
+    y, x = (table[name] for name in names[:2])
+    y_reach, x_reach = (
+        np.abs([table[name] - table[f"{name}_low"], table[f"{name}_high"] - table[name]])
+        for name in names[:2]
+    )
+    band = f"{100 * table.attrs['level']:g}% bands" if "level" in table.attrs else "bands"
+    ax.errorbar(x, y, y_reach, x_reach, fmt="none", ecolor=MID, label=band)
+    if len(names) == 2:
+        ax.plot(x, y, "o", color=DARK, ms=4, label="settings that no other beats")
+    else:
+        marks = ax.scatter(x, y, c=table[names[2]], zorder=3, label="settings that no other beats")
+        ax.figure.colorbar(marks, ax=ax).set_label(names[2], **TEXT)
+    legend(ax)
+    return label(ax, names[1], names[0], ", ".join(table.attrs.get("limits", ())))
 
 
 def plot_plan(
@@ -108,8 +184,11 @@ def plot_plan(
     ``plan`` is the result of ``model.suggest``. With several outputs, ``output`` says whose runs.
     """
     _need(plan, pd.DataFrame, "suggest")
-    line, ax = line_through(describe(_one(model, output)), input, None), axes(ax)
-    inputs, sites, j = line.inputs, line.about.sites, line.free[0]
+    line = line_through(describe(_one(model, output)), input, None)
+    ax = axes(ax)
+    inputs = line.inputs
+    sites = line.about.sites
+    j = line.free[0]
     planned = line.about.points(plan.iloc[:, :-1].set_axis(list(inputs.names), axis=1))
     edges = line.ticks(31)[0]
     if inputs.discrete[j] and len(edges) <= 30:
@@ -133,8 +212,10 @@ def plot_regret(campaign: Any, *, ax: Axes | None = None) -> Axes:
     """Draw the expected regret of a campaign against the runs made."""
     if getattr(campaign, "regret", None) is None:
         raise ValueError("Give the result of run_campaign with goal='min' or goal='max'.")
-    ax, runs = axes(ax), campaign.runs.groupby("batch").size().cumsum()
+    ax = axes(ax)
+    runs = campaign.runs.groupby("batch").size().cumsum()
     ax.plot(runs[campaign.regret.index], campaign.regret, "o-", color=DARK, clip_on=False)
     ax.set_ylim(bottom=0)
     ax.xaxis.set_major_locator(MaxNLocator(integer=True))
-    return label(ax, "runs", f"{campaign.optimum.output}: expected regret")
+    whose = "" if campaign.optimum is None else f"{campaign.optimum.output}: "
+    return label(ax, "runs", f"{whose}expected regret")

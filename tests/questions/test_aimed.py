@@ -5,7 +5,7 @@ from decisions import SQUARE, TYPED, bowl, bowl_model, fitted, staffing, two_out
 from pandas.testing import assert_frame_equal
 
 from bayes_sk import Categorical, run_campaign
-from bayes_sk._questions.variance import Targeted
+from bayes_sk._questions.variance import Variance
 
 
 def average(plan, values):
@@ -16,13 +16,14 @@ def test_gains_match_conditioning_by_hand():
     root = np.random.default_rng(0).normal(size=(6, 6))
     cov, noise, weights = root @ root.T, np.linspace(1, 2, 6), np.array([0.2, 0.5, 0.3])
     targets = np.eye(6)[:3] - np.outer([0, 1, 1], np.eye(6)[0])
-    before = np.sqrt(np.diag(targets @ cov @ targets.T))
 
     def loss(runs):
         after = np.linalg.inv(np.linalg.inv(cov) + np.diag(runs / noise))
-        return weights @ (np.diag(targets @ after @ targets.T) / before)
+        return weights @ np.diag(targets @ after @ targets.T)
 
-    found, made = Targeted(cov.copy(), noise, weights, 0, 1.0), 2 * np.eye(6)[4]
+    found = Variance(cov.copy(), noise, weights, rival=0)
+    assert found.of_targets() == pytest.approx(np.diag(targets @ cov @ targets.T))
+    made = 2 * np.eye(6)[4]
     found.add(4, 2)
     assert found.gains(3) == pytest.approx([loss(made) - loss(made + 3 * e) for e in np.eye(6)])
 
@@ -40,7 +41,7 @@ def test_runs_go_where_the_answer_may_be():
     least, most, level = (model.suggest(60, **aim) for aim in AIMS)
     assert average(least, bowl(least)) < 1.25
     assert average(most, bowl(most)) > 2.8
-    assert average(level, abs(bowl(level) - 1.5)) < 0.2 and len(level) > 4
+    assert average(level, abs(bowl(level) - 1.5)) < 0.1 and len(level) > 4
     assert_frame_equal(model.suggest(60, "min"), least)
 
 

@@ -87,7 +87,7 @@ def test_sobol_intervals_agree_with_exact_draws_on_a_grid(surrogate):
 def test_rank_one_updates_equal_conditioning_afresh():
     root = np.random.default_rng(0).normal(size=(6, 6))
     cov, noise = root @ root.T, np.arange(1.0, 7)
-    variance = Variance(cov.copy(), noise, reference=4)
+    variance = Variance(cov.copy(), noise, np.full(4, 1 / 4))
     variance.add(5, 2)
     gain, before = variance.gains(3)[1], variance.cov.diagonal()[:4].mean()
     seen = cov[:, [5, 1]]

@@ -14,7 +14,6 @@ from decisions import (
 from scipy import stats
 
 from bayes_sk import Emulator, ExtrapolationWarning, Integer
-from bayes_sk._questions.minimise import Cloud
 from bayes_sk._questions.optimum import optimism
 
 
@@ -77,11 +76,10 @@ def test_a_high_quantile_prefers_quiet_settings():
 
 def test_optimism_is_the_expected_least_of_equal_rivals():
     draws = np.random.default_rng(0).normal(size=(5, 20_000))
-    equal = Cloud(np.zeros((5, 1)), np.zeros(5), 3 * draws, draws < np.inf)
-    assert optimism(equal, np.ones(5, bool)) == pytest.approx(1.163, abs=0.02)  # from tables
-    loss = 100.0 * np.arange(5)
-    clear = equal._replace(loss=loss, draws=loss[:, None] + draws)
-    assert optimism(clear, np.ones(5, bool)) == pytest.approx(0, abs=1e-9)
+    equal = draws.argmin(axis=0)
+    assert optimism(3 * draws, equal) == pytest.approx(1.163, abs=0.02)  # from tables
+    clear = np.zeros(20_000, dtype=int)
+    assert optimism(draws, clear) == pytest.approx(0, abs=1e-9)
 
 
 def test_picking_the_best_of_a_flat_bowl_does_not_flatter():
@@ -158,3 +156,10 @@ def test_mistakes_in_optimize_are_named(options, message):
 def test_one_of_several_outputs_must_be_chosen():
     with pytest.raises(ValueError, match="output='cost'"):
         two_outputs().optimize()
+
+
+def test_a_posteriors_draws_keep_a_limit_on_the_objective(posterior):
+    most = posterior.optimize("max").mean
+    limit = (most + posterior.optimize().mean) / 2
+    best = posterior.optimize("max", subject_to={posterior.optimize().output: (None, limit)})
+    assert best.draws["value"].max() <= limit + 1e-9 * abs(limit)

@@ -1,0 +1,157 @@
+"""The settings that no other beats on every one of several losses: the Pareto front."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+from scipy.special import ndtr, ndtri
+
+from .._base.types import Array
+from .dependence import warn_if_dependent
+from .minimise import FEW, least_predicted, starting_points
+from .objective import Objective, joint_draws
+from .optimum import estimate, optimism, require_limits, risk_band
+from .region import Region, distinct
+from .risk import RiskMargin
+
+_WIDE = (0.2, 0.15, 0.1, 0.05)  # radii of the rounds that find the front
+_FINE = np.geomspace(0.1, 0.005, 10)  # and of those that refine its chosen rows
+_TRIES = 12  # around each row, in a round
+_TIES = 1e-3  # the weight of the losses' sum, which breaks ties in the worst one
+_DRAWS = 128
+
+
+def unbeaten(losses: Array) -> Array:
+    """The rows that no other matches on every column and beats on one, without repeats."""
+    left = np.lexsort(losses.T[::-1])
+    found = []
+    while len(left):
+        found.append(left[0])
+        left = left[(losses[left] < losses[left[0]]).any(axis=1)]
+    return np.array(found)
+
+
+def _spread_out(losses: Array, most: int) -> Array:
+    """Unbeaten rows: the best for each loss, then ever the farthest from those chosen."""
+    rows = unbeaten(losses)
+    scaled = losses[rows] / np.maximum(np.ptp(losses[rows], axis=0), 1e-300)
+    chosen = list(dict.fromkeys(scaled.argmin(axis=0)))
+    gaps = np.linalg.norm(scaled[:, None] - scaled[chosen], axis=2).min(axis=1)
+    while len(chosen) < min(most, len(rows)):
+        chosen.append(gaps.argmax())
+        gaps = np.minimum(gaps, np.linalg.norm(scaled - scaled[chosen[-1]], axis=1))
+    return rows[chosen]
+
+
+def _most_ahead(ahead: Array, axis: int) -> Array:
+    """The point whose worst loss, along the last axis, gains most on a reference."""
+    return (ahead.max(axis=-1) + _TIES * ahead.sum(axis=-1)).argmin(axis=axis)
+
+
+@dataclass(frozen=True)
+class _Goals:
+    """Objectives that share their limits. A risk's loss is the least that one could allow."""
+
+    objectives: Sequence[Objective]
+
+    def losses(self, x: Array) -> Array:
+        columns = []
+        for objective in self.objectives:
+            if isinstance(objective.measure, RiskMargin):
+                score, std = objective.measure.scores(x)
+                columns.append(ndtr(score + ndtri(objective.probability) * std))
+            else:
+                columns.append(objective.loss(x))
+        return np.column_stack(columns)
+
+    def extended(self, x: Array, losses: Array, new: Array) -> tuple[Array, Array]:
+        """With those new points that keep the limits."""
+        new = new[self.objectives[0].slack(new) >= 0]
+        if not len(new):
+            return x, losses
+        return np.vstack([x, new]), np.vstack([losses, self.losses(new)])
+
+
+def _search(
+    goals: _Goals, region: Region, x: Array, size: int, rng: np.random.Generator
+) -> tuple[Array, Array]:
+    """The front's settings, and all that were tried. ``x`` are settings that keep the limits."""
+    losses = goals.losses(x)
+    for radius in _WIDE:
+        centres = np.repeat(x[_spread_out(losses, size)], _TRIES, axis=0)
+        x, losses = goals.extended(x, losses, region.around(centres, radius, rng))
+    rows = _spread_out(losses, size)
+    references = losses[rows]
+    scale = np.maximum(np.ptp(references, axis=0), 1e-300)
+    for radius in _FINE:
+        centres = np.repeat(x[rows], _TRIES, axis=0)
+        x, losses = goals.extended(x, losses, region.around(centres, radius, rng))
+        kept = unbeaten(losses)
+        rows = kept[_most_ahead((losses[kept] - references[:, None]) / scale, axis=1)]
+    return distinct(x[rows]), x
+
+
+def _optimism(goals: _Goals, front: Array, tried: Array, rng: np.random.Generator) -> list[float]:
+    """For each goal. Every draw picks its best rival to one of the front's settings."""
+    x = np.vstack([front, tried[rng.permutation(len(tried))[:1024]]])
+    found = joint_draws([own.measure for own in goals.objectives], _DRAWS, rng)(x)
+    signs = np.array([own.sign for own in goals.objectives])
+    centres = signs * np.stack([centre for centre, _ in found], axis=-1)
+    draws = signs * np.stack([own for _, own in found], axis=-1)
+    references = centres[np.arange(_DRAWS) % len(front)]
+    scale = np.ptp(centres[: len(front)], axis=0) + draws[: len(front)].std(axis=1).mean(axis=0)
+    picks = _most_ahead((draws - references) / np.maximum(scale, 1e-300), axis=0)
+    return [optimism(errors, picks) for errors in np.moveaxis(draws - centres[:, None], -1, 0)]
+
+
+def find_front(
+    objectives: Mapping[str, Objective],
+    region: Region,
+    size: int,
+    level: float,
+    rng: np.random.Generator,
+) -> pd.DataFrame:
+    """``objectives`` are by the name of their column, and the table is sorted by the first."""
+    exact = _Goals(list(objectives.values()))
+    few = _Goals([objective.thinned(FEW) for objective in exact.objectives])
+    first, inputs = exact.objectives[0], region.inputs
+    warn_if_dependent(inputs, first.mixture.sites.x, "Some of the settings may be impossible.")
+    starts = starting_points(first, region, rng)
+    ends = [
+        least_predicted(objective, thinned, region, starts, rng)
+        for objective, thinned in zip(exact.objectives, few.objectives, strict=True)
+    ]
+    require_limits(first, inputs, max(ends, key=lambda end: first.chance(end[None])[0]))
+    starts = np.vstack([ends, starts])
+    # A posterior's thinned draws find the front, but the limits are those of all its draws.
+    search = replace(
+        few, objectives=[replace(few.objectives[0], limits=first.limits), *few.objectives[1:]]
+    )
+    x, tried = _search(search, region, starts[first.slack(starts) >= 0], size, rng)
+    x = distinct(np.vstack([starts[: len(ends)][first.slack(np.array(ends)) >= 0], x]))
+    losses = exact.losses(x)
+    rows = _spread_out(losses, size)
+    rows = rows[np.argsort(losses[rows, 0], kind="stable")]
+    x, losses = x[rows], losses[rows]
+    for mixture in dict.fromkeys(m.mixture for own in exact.objectives for m in own.measures):
+        mixture.inputs.check(x)
+
+    columns: dict[str, Array] = {}
+    shifts = _optimism(few, x, tried, rng)
+    for k, (name, objective) in enumerate(objectives.items()):
+        if isinstance(objective.measure, RiskMargin):
+            centre, low, high = risk_band(objective.measure, x, level)
+        else:
+            centre = objective.sign * losses[:, k]
+            _, low, high = estimate(objective, x, shifts[k], level)
+        columns |= {name: centre, f"{name}_low": low, f"{name}_high": high}
+        if isinstance(objective.measure, RiskMargin):
+            columns[f"{name}_at_most"] = losses[:, k]
+    if first.limits:
+        columns["probability"] = first.chance(x)
+    table = inputs.table(x, columns)
+    table.attrs["goals"] = {name: "min" if o.sign > 0 else "max" for name, o in objectives.items()}
+    table.attrs["limits"] = [limit.text for limit in first.limits]
+    table.attrs["level"] = level
+    return table

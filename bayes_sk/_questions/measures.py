@@ -1,0 +1,87 @@
+"""What a decision reads from an output: its mean, or a quantile of one run.
+
+Every measure, the risk of :mod:`.risk` included, is uncertain in the same way:
+
+    true measure(x) = centre(x) + gain(x) · error of the mean(x) + loadings(x) · standard normals
+
+So one search, one kind of draw and one planner serve them all.
+"""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from .._base.types import Array
+from .._fit.mixture import Mixture
+
+
+class Reading(NamedTuple):
+    """A measure at some points, in the output's units."""
+
+    centre: Array
+    mean: Array  # the output's
+    mean_std: Array
+    gain: Array
+    loadings: Array  # a row a point
+    noise: Array  # the variance with which one run reveals the measure
+
+    @property
+    def std(self) -> Array:
+        return np.sqrt((self.gain * self.mean_std) ** 2 + (self.loadings**2).sum(axis=1))
+
+    def covariance(self, of_mean: Array) -> Array:
+        return self.gain * of_mean * self.gain[:, None] + self.loadings @ self.loadings.T
+
+    def draws(self, of_mean: Array, normals: Array) -> Array:
+        """A column for each draw of the mean, and of the normals that the loadings take."""
+        shift = self.centre - self.gain * self.mean
+        return shift[:, None] + self.gain[:, None] * of_mean + self.loadings @ normals
+
+
+@dataclass(frozen=True, eq=False)
+class Measure:
+    """The mean, and the base of the other measures."""
+
+    mixture: Mixture
+
+    @property
+    def n_normals(self) -> int:
+        return 0
+
+    def centre(self, x: Array) -> Array:
+        return self.mixture.mean_and_std(x, variance=False)[0]
+
+    def read(self, x: Array) -> Reading:
+        mean, std = self.mixture.mean_and_std(x)
+        noise = self.mixture.noise(x, mean)
+        return Reading(mean, mean, std, np.ones(len(x)), np.empty((len(x), 0)), noise)
+
+    def within(self, x: Array, low: float, high: float) -> tuple[Array, Array]:
+        """The centre, and the probability that the true measure lies between the two ends."""
+        above_low, above_high = (
+            self.mixture.above(x, np.full(len(x), end)) if np.isfinite(end) else float(end < 0)
+            for end in (low, high)
+        )
+        return self.centre(x), np.clip(np.subtract(above_low, above_high), 0.0, 1.0)
+
+
+@dataclass(frozen=True, eq=False)
+class Quantile(Measure):
+    """From n normal runs the mean has variance s²/n, and mean + zs has (1 + z²/2) times that."""
+
+    level: float
+
+    def centre(self, x: Array) -> Array:
+        return self.mixture.run_quantiles(x, [self.level])[0]
+
+    def read(self, x: Array) -> Reading:
+        plain = super().read(x)
+        centre = self.centre(x)
+        variance = np.maximum(plain.noise + plain.mean_std**2, 1e-300)
+        factor = 1 + (centre - plain.mean) ** 2 / (2 * variance)
+        return plain._replace(centre=centre, gain=np.sqrt(factor), noise=factor * plain.noise)
+
+
+def measure_of(mixture: Mixture, quantile: float | None) -> Measure:
+    return Measure(mixture) if quantile is None else Quantile(mixture, quantile)
