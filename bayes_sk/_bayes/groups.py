@@ -5,8 +5,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import xarray as xr
-from tqdm import tqdm
 
+from .._base.progress import Bar
 from .._base.threads import blas_threads_for
 from .._base.types import Array
 from .._chaos.term_prior import TermPrior
@@ -100,7 +100,7 @@ def _posterior_groups(
     scaled, at_probes = design.inputs.coordinates(probes), design.basis(probes, table.columns)
     beta, response = np.zeros((len(table), len(table.columns))), np.empty((len(table), _PROBES))
     log_likelihood, replicate = np.empty((2, len(table), len(data.y)))
-    for i in tqdm(range(len(table)), desc="Drawing beta", disable=not progress, delay=2):
+    for i in Bar(range(len(table)), enabled=progress, desc="Drawing beta", delay=2):
         inside = table.positions(i)
         predictor = Predictor(data.columns(inside), table[i].parameters)
         beta[i, inside], log_likelihood[i], replicate[i] = conditional(predictor, rng)

@@ -15,9 +15,9 @@ from pytensor.tensor.random.basic import NormalRV
 from scipy import optimize
 
 from .._base.types import Array
-from .._fit import mode
 from .._fit.stored_prior import StoredPrior, family_name, is_random
 from .._fit.target import Target
+from .._fit.trend import Starts, find_default_mode
 from .._kriging.search import Mode, Objective, climb, evolve
 from .._kriging.starts import starts
 from .compat import python_backend
@@ -163,10 +163,8 @@ def _polish(objective: Objective, found: Mode, box: Array) -> Mode:
     return found._replace(point=best.x, value=-best.fun) if -best.fun > found.value else found
 
 
-def find_mode(target: Target, rng: np.random.Generator, extra: Sequence[Array]) -> Mode:
+def _find_mode(target: Target, rng: np.random.Generator, extra: Sequence[Array]) -> Mode:
     """The mode of the PyMC model. It is sought in the layout's coordinates, whatever the prior."""
-    if not target.own_priors:
-        return mode.find_mode(target, rng, extra)
     layout, objective = target.layout, _objective(target)
     box, typical = layout.box, layout.mean.copy()
     peaks: dict[int, Array] = {}
@@ -181,3 +179,12 @@ def find_mode(target: Target, rng: np.random.Generator, extra: Sequence[Array]) 
         else:
             found = climb(objective, [typical, *starts(target.data, layout), *extra], box)
         return _from_peaks(objective, _polish(objective, found, box), peaks, box)
+
+
+def search(target: Target, rng: np.random.Generator, given: Starts) -> tuple[Target, Mode]:
+    """The target under the user's priors, and its mode."""
+    target = attach(target)
+    if not target.own_priors or target.design.settings.optimizer is None:
+        return find_default_mode(target, rng, given)
+    target = target.for_mode()
+    return target, _find_mode(target, rng, given.given)

@@ -8,7 +8,6 @@ import numpy as np
 import pymc as pm
 from pymc.model.core import ValueGradFunction
 from pymc.step_methods.hmc.quadpotential import QuadPotentialFullAdapt
-from tqdm import tqdm
 
 from .._base.limits import MAX_AVERAGED_CANDIDATES
 from .._base.progress import sampling_bar
@@ -64,7 +63,7 @@ def _centre(model: Any) -> dict[str, Array]:
 class _Watcher:
     """Shows progress, and passes an interrupt on to the chains that have yet to start."""
 
-    def __init__(self, bar: tqdm, length: int, sequential: bool) -> None:
+    def __init__(self, bar: Any, length: int, sequential: bool) -> None:
         self.bar, self.length, self.sequential, self.seen = bar, length, sequential, 0
 
     def __call__(self, trace: Any, draw: Any) -> None:

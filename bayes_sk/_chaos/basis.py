@@ -9,8 +9,16 @@ import numpy as np
 from .._base.types import Array
 from .._data import typed
 
-_SYMBOLS = {"legendre": "P", "hermite": "He", "stieltjes": "Q", "transformed": "U", "levels": "C"}
+_SYMBOLS = {
+    "legendre": "P",
+    "hermite": "He",
+    "stieltjes": "Q",
+    "transformed": "U",
+    "levels": "C",
+    "contrasts": "C",
+}
 
+_NOT_POLYNOMIAL = ("transformed", "contrasts")
 _MOST_ATOMS = 20_000
 
 
@@ -30,6 +38,8 @@ class Family:
 
     def values(self, x: Array, degree: int) -> Array:
         """p_0 to p_degree at ``x``, shape (degree + 1, n)."""
+        if self.kind == "contrasts":
+            return _helmert(x, degree, int(self.scale))
         t = self._argument(x)
         p = np.ones((degree + 1, len(x)))
         for n in range(degree):
@@ -38,6 +48,8 @@ class Family:
 
     def slopes(self, x: Array, degree: int) -> Array:
         """The derivatives of :meth:`values` with respect to x."""
+        if self.kind == "contrasts":
+            return np.zeros((degree + 1, len(x)))
         t, p = self._argument(x), self.values(x, degree)
         dp = np.zeros_like(p)
         for n in range(degree):
@@ -49,6 +61,17 @@ class Family:
         if self.kind == "transformed":
             return 2 * self.distribution.cdf(x) - 1
         return (x - self.centre) / self.scale
+
+
+def level_contrasts(levels: int) -> Family:
+    """Not polynomials, but Helmert's contrasts: the n-th sets level n against those before it."""
+    return Family("contrasts", 0.0, float(levels), np.empty(0), np.empty(0))
+
+
+def _helmert(level: Array, last: int, levels: int) -> Array:
+    n = np.arange(1, last + 1)[:, None]
+    contrasts = (n * (level == n) - 1.0 * (level < n)) * np.sqrt(levels / (n * (n + 1)))
+    return np.vstack([np.ones(len(level)), contrasts])
 
 
 def legendre(low: float, high: float, degree: int) -> Family:
@@ -142,15 +165,81 @@ def _stieltjes(distribution: Any, degree: int) -> Family | None:
     return Family("stieltjes", float(centre), float(high - low), a, b)
 
 
+class Basis:
+    """Some terms, made ready to be evaluated again and again."""
+
+    def __init__(self, families: Sequence[Family], terms: Array) -> None:
+        self._size = len(terms)
+        self._inputs = np.flatnonzero(terms.any(axis=0))
+        self._families = [families[j] for j in self._inputs.tolist()]
+        terms = terms[:, self._inputs]
+        self._degrees = terms.max(axis=0, initial=0)
+        self._special = [i for i, f in enumerate(self._families) if f.kind in _NOT_POLYNOMIAL]
+        self._depth = int(self._degrees.max(initial=0))
+
+        # One recurrence serves all the polynomials: p[n+1] = (rise x + offset) p[n] − back p[n−1].
+        steps = int(np.delete(self._degrees, self._special).max(initial=0))
+        self._rise, self._offset, self._back = np.zeros((3, steps, len(self._inputs), 1))
+        self._centre = np.array([[family.centre] for family in self._families])
+        for i, (family, degree) in enumerate(zip(self._families, self._degrees, strict=True)):
+            if i not in self._special:
+                a, b = family.a[:degree], family.b[:degree]
+                self._rise[:degree, i, 0] = 1 / (b * family.scale)
+                self._offset[:degree, i, 0] = -a / b
+                self._back[1:degree, i, 0] = b[:-1] / b[1:]
+
+        # For the first factor of each term, the second and so on: the terms that have one, and
+        # its power and its input.
+        term, own = np.nonzero(terms)
+        place = np.arange(len(term)) - np.searchsorted(term, term)
+        self._factors = [
+            (term[chosen], terms[term, own][chosen], own[chosen])
+            for chosen in (place == n for n in range(place.max(initial=-1) + 1))
+        ]
+
+    def _table(self, x: Array) -> Array:
+        """Each input's functions, shape (power, input, point)."""
+        columns = x.T[self._inputs]
+        table = np.ones((self._depth + 1, *columns.shape))
+        lines = self._rise * (columns - self._centre) + self._offset
+        for n, line in enumerate(lines):
+            np.multiply(line, table[n], out=table[n + 1])
+            table[n + 1] -= self._back[n] * table[n - 1]
+        for i in self._special:
+            degree = self._degrees[i]
+            table[: degree + 1, i] = self._families[i].values(columns[i], degree)
+        return table
+
+    def _products(self, table: Array) -> Array:
+        result = np.ones((self._size, table.shape[2]))
+        for terms, powers, inputs in self._factors:
+            result[terms] *= table[powers, inputs]
+        return result.T
+
+    def __call__(self, x: Array) -> Array:
+        """The terms at the rows of ``x``, shape (n, m)."""
+        if not self._factors:
+            return np.ones((len(x), self._size))
+        return self._products(self._table(x))
+
+    def slopes(self, x: Array) -> Array:
+        """Their derivatives, shape (inputs, n, m)."""
+        result = np.zeros((x.shape[1], len(x), self._size))
+        if not self._factors:
+            return result
+        table = self._table(x)
+        for i, j in enumerate(self._inputs):
+            changed = table.copy()
+            changed[: self._degrees[i] + 1, i] = self._families[i].slopes(x[:, j], self._degrees[i])
+            involved = np.concatenate([terms[inputs == i] for terms, _, inputs in self._factors])
+            result[j][:, involved] = self._products(changed)[:, involved]
+        return result
+
+
 def evaluate(families: Sequence[Family], terms: Array, x: Array, wrt: int | None = None) -> Array:
     """The terms at the rows of ``x``, shape (n, m), or their derivative in input ``wrt``."""
-    result = np.ones((len(terms), len(x)))
-    for j, (family, powers) in enumerate(zip(families, terms.T, strict=True)):
-        if j == wrt:
-            result *= family.slopes(x[:, j], powers.max())[powers]
-        elif len(rows := np.flatnonzero(powers)):
-            result[rows] *= family.values(x[:, j], powers.max())[powers[rows]]
-    return result.T
+    basis = Basis(families, terms)
+    return basis(x) if wrt is None else basis.slopes(x)[wrt]
 
 
 def term_names(families: Sequence[Family], terms: Array, names: Sequence[str]) -> list[str]:

@@ -14,23 +14,38 @@ NAMES = ("size", "by_degree", "by_order")
 _DEGREE, _SINGLE_DEGREE, _MOST_TERMS = 4, 14, 120
 
 
-def ridge_terms(caps: Array) -> tuple[Array, int]:
-    """Interactions to the total degree that is returned, and higher powers of single inputs."""
-    d, degree = len(caps), _DEGREE
-    while (terms := multi_indices(caps, degree, 1.0, _MOST_TERMS)) is None:
-        degree -= 1
+def ridge_terms(caps: Array, contrasts: Array) -> tuple[Array, int]:
+    """Interactions to the total degree that is returned, and higher powers of single inputs.
+
+    ``contrasts`` is one less than the levels of each category, and 0 for a number. They are all of
+    degree 1 and come together, so the order of the levels does not matter.
+    """
+    d = len(caps)
+    caps = np.where(contrasts > 0, 1, caps)
+    for degree in range(_DEGREE, 0, -1):
+        terms = multi_indices(caps, degree, 1.0, _MOST_TERMS)
+        if (
+            terms is not None
+            and np.maximum(terms * contrasts, 1.0).prod(axis=1).sum() <= _MOST_TERMS
+        ):
+            break
+    assert terms is not None
+    for j in np.flatnonzero(contrasts > 1):
+        involved = terms[terms[:, j] > 0]
+        others = [involved + n * np.eye(d, dtype=int)[j] for n in range(1, contrasts[j])]
+        terms = np.vstack([terms, *others])
     highest = min(_SINGLE_DEGREE, _MOST_TERMS // d)
     powers = np.arange(degree + 1, highest + 1)[:, None, None] * np.eye(d, dtype=int)
     return np.vstack([terms, powers[(powers <= caps).all(axis=2)]]), degree
 
 
-def traits(terms: Array) -> Array:
+def traits(terms: Array, unordered: Array) -> Array:
     """What the log variance of each term is linear in. The constant has none, and is not shrunk."""
-    degree, order = terms.sum(axis=1), np.count_nonzero(terms, axis=1)
+    degree = np.where(unordered, terms > 0, terms).sum(axis=1)
+    order = np.count_nonzero(terms, axis=1)
     by_degree = -2 * np.log(np.maximum(degree, 1))
-    return (
-        np.column_stack([degree * 0 + 1, by_degree, 1 - order, terms > 0]) * (degree > 0)[:, None]
-    )
+    found = np.column_stack([np.ones(len(terms)), by_degree, 1 - order, terms > 0])
+    return found * (degree > 0)[:, None]
 
 
 def prior(d: int) -> tuple[Array, Array]:

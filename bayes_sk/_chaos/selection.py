@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg import qr
 
-from .._base.limits import max_candidates
+from .._base.limits import MANY_SITES, max_candidates
 from .._base.types import Array
 from .._data.sites import folds, spread_rows
 from .lar import (
@@ -19,7 +19,6 @@ from .lar import (
     prefix_errors,
     without_idle,
 )
-from .ridge import ridge_terms
 from .subsets import Subset
 from .truncation import least_degree, multi_indices
 
@@ -37,23 +36,21 @@ class Candidates(NamedTuple):
     q_norm: float
 
 
-def candidate_terms(
-    features: Array,
-    degree: int | None,
-    q_norm: float | None,
-    ridge: bool = False,
-    calm: Array | bool = False,
-) -> Candidates:
-    """The truncated set, for a degree and a q-norm that may each be left to choose.
+def highest_powers(features: Array, restrained: Array) -> Array:
+    """An input with n distinct values cannot show a power above n − 1.
 
-    An input with n distinct values cannot show a power above n − 1, so those are left out. One that
-    is marked ``calm`` stops at 2√n, beyond which polynomials swing wildly between the values.
+    One that is ``restrained`` stops at 2√n, beyond which polynomials swing between the values.
     """
     features = (features - features.min(axis=0)) / np.ptp(features, axis=0)
-    caps = np.array([len(np.unique(np.round(column, 12))) - 1 for column in features.T])
-    caps = np.where(calm, np.minimum(caps, np.ceil(2 * np.sqrt(caps + 1)).astype(int)), caps)
-    if ridge and degree is None and q_norm is None:
-        return Candidates(*ridge_terms(caps), 1.0)
+    values = np.array([len(np.unique(np.round(column, 12))) for column in features.T])
+    stable = np.ceil(2 * np.sqrt(values)).astype(int)
+    return np.where(restrained, np.minimum(values - 1, stable), values - 1)
+
+
+def candidate_terms(
+    caps: Array, sites: int, degree: int | None, q_norm: float | None
+) -> Candidates:
+    """The truncated set, for a degree and a q-norm that may each be left to choose."""
     if degree is None:
         q, found = q_norm or _AUTO_Q_NORM, None
         degree = AUTO_DEGREE + 1
@@ -67,11 +64,11 @@ def candidate_terms(
         return Candidates(np.vstack([found, powers[(powers <= caps).all(axis=2)]]), degree, q)
     if q_norm is None and (found := multi_indices(caps, degree, 1.0, _AUTO_CANDIDATES)) is not None:
         return Candidates(found, degree, 1.0)
-    q, limit = q_norm or _AUTO_Q_NORM, max_candidates(len(features))
+    q, limit = q_norm or _AUTO_Q_NORM, max_candidates(sites)
     if (found := multi_indices(caps, degree, q, limit)) is None:
         raise ValueError(
             f"degree={degree} with q_norm={q:g} in {len(caps)} inputs gives more than {limit:,} "
-            f"candidate terms, the limit at {len(features):,} sites. Lower degree or q_norm, or "
+            f"candidate terms, the limit at {sites:,} sites. Lower degree or q_norm, or "
             "leave degree='auto'."
         )
     return Candidates(found, degree, q)
@@ -85,15 +82,28 @@ class Selector:
     candidates: Candidates
     auto_degree: bool
     corrected: bool
-    many: bool = False  # whether the sites are so many that a share of them can choose
 
-    def __call__(self, basis: Array, x: Array, y: Array) -> tuple[Array, Path | None]:
-        """The chosen columns, the constant first, and the LAR path if there was one."""
+    @property
+    def chooses(self) -> bool:
+        """Whether the terms depend on the response."""
+        return (
+            self.auto_degree
+            if self.trend == "full"
+            else self.trend not in ("constant", "ridge", "given")
+        )
+
+    def __call__(
+        self, basis: Array, x: Array, y: Array, among: Array | None = None
+    ) -> tuple[Array, Path | None]:
+        """The columns that the sites choose, or those ``among`` them, and any LAR path."""
         if self.trend == "constant":
             return np.zeros(1, dtype=int), None
         if self.trend == "ridge":
             return np.arange(basis.shape[1]), None
-        if self.many and len(rows := self.sample(x, y, np.arange(len(y)))) < len(y):
+        rows = np.arange(len(y)) if among is None else np.flatnonzero(among)
+        if len(rows) > _MOST_SITES and self.trend not in ("full", "given"):
+            rows = rows[spread_rows(x[rows], y[rows], _MOST_SITES)]
+        if len(rows) < len(y):
             basis, x, y = basis[rows], x[rows], y[rows]
         if self.trend == "lasso":
             return without_idle(basis, y, lasso_columns(basis, y, folds(x, y, 5))), None
@@ -112,17 +122,11 @@ class Selector:
                 columns = sparse
         return np.sort(without_idle(basis, y, columns)), path
 
-    def sample(self, x: Array, y: Array, rows: Array) -> Array:
-        """Those of the rows that the choice rests on."""
-        if len(rows) <= _MOST_SITES or self.trend in ("full", "given"):
-            return rows
-        return rows[spread_rows(x[rows], y[rows], _MOST_SITES)]
-
     def _path(self, basis: Array, y: Array) -> Path:
         """Before a stepwise search, a short path unless the error is still falling near its end."""
-        longest = _MOST_TERMS if self.many else _LONGEST_PATH
+        longest = _LONGEST_PATH
         if self.trend != "lar":
-            longest = min(len(y) // 2 + 2, longest)
+            longest = min(len(y) // 2 + 2, _MOST_TERMS if len(y) > MANY_SITES else longest)
             path = lar_path(basis, y, self.corrected, min(longest, _SHORT_PATH), self._emphasis)
             if longest <= _SHORT_PATH or path.size < 0.75 * _SHORT_PATH:
                 return path

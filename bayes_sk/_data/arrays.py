@@ -27,6 +27,7 @@ class Runs(NamedTuple):
     output: str
     categories: tuple[Categorical | None, ...]  # by column, whose x then holds positions
     seeds: Array | None = None  # equal whole numbers mark runs that shared their random numbers
+    floats: Array | None = None  # which columns came as floats
 
     @property
     def names(self) -> tuple[str, ...]:
@@ -245,7 +246,9 @@ def check_runs(
             )
         seeds = _seed_codes(seeds, len(x))
     categories = categories or (None,) * x.shape[1]
-    return Runs(x, y, noise_variance, replications, columns, output, categories, seeds)
+    types = X.dtypes if isinstance(X, pd.DataFrame) else [np.asarray(X).dtype] * x.shape[1]
+    floats = np.array([own.kind == "f" for own in types])
+    return Runs(x, y, noise_variance, replications, columns, output, categories, seeds, floats)
 
 
 def check_outputs(X: Any, y: Any, rows: int) -> Array:
@@ -269,6 +272,9 @@ def check_points(X: Any, inputs: InputMap, owner: str = "the model") -> Array:
 
     Inputs that were constant may be absent.
     """
+    plain = type(X) is np.ndarray and X.dtype == float and X.shape[1:] == (len(inputs.names),)
+    if plain and not any(inputs.categories) and X.size and np.abs(X).max() <= _LARGEST:
+        return X
     X = as_table(X)
     columns, names, needed = _column_names(X), inputs.names, inputs.active_names
     given = np.ones(len(names), dtype=bool)

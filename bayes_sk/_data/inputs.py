@@ -40,6 +40,7 @@ class InputMap:
     half_width: Array
     ranks: tuple[Array | None, ...]  # of each level, by mean response, so that names do not matter
     unvisited: tuple[Array | None, ...]  # positions of the declared levels that have no runs
+    floats: Array | None = None  # the undeclared columns that came as floats, and stay so in tables
 
     @cached_property
     def active_names(self) -> list[str]:
@@ -63,17 +64,31 @@ class InputMap:
         widths = np.array([1 if ranks is None else len(ranks) for ranks in self.ranks])
         return np.repeat(np.arange(self.active.sum()), widths[self.active])
 
+    @cached_property
+    def _plain(self) -> bool:
+        """Whether points are their own features."""
+        return bool(self.active.all() and not self.log.any() and not self.categorical.any())
+
+    @cached_property
+    def _trusted(self) -> tuple[Array, Array] | None:
+        """A box in which no point needs a word, unless some level has no runs."""
+        if any(levels is not None and len(levels) for levels in self.unvisited):
+            return None
+        return np.where(self.log, self.low, self.low - self.margin), self.high + self.margin
+
     @property
     def theta_unit(self) -> Array:
         """θ in the user's units is θ in scaled units times this."""
         return np.where(self.categorical[self.active], 1.0, self.half_width**-2.0)
 
     def features(self, x: Array) -> Array:
-        return _features(x, self.log, self.ranks)[:, self.active]
+        return x if self._plain else _features(x, self.log, self.ranks)[:, self.active]
 
     def coordinates(self, x: Array) -> Array:
-        """Two different levels lie a distance of 1 apart."""
-        features = self.features(x)
+        return self.scaled(self.features(x))
+
+    def scaled(self, features: Array) -> Array:
+        """The coordinates. Two different levels lie a distance of 1 apart."""
         scaled = (features - self.origin) / self.half_width - 1.0
         if len(self.owner) == scaled.shape[1]:
             return np.ascontiguousarray(scaled)
@@ -142,7 +157,10 @@ class InputMap:
         for j in range(len(names)):
             while names[j] in results or names.count(names[j]) > 1:
                 names[j] += "_input"
-        return pd.concat([self.frame(x).set_axis(names, axis=1), pd.DataFrame(results)], axis=1)
+        frame = self.frame(x).set_axis(names, axis=1)
+        if self.floats is not None:
+            frame = frame.astype({names[j]: float for j in np.flatnonzero(self.floats)})
+        return pd.concat([frame, pd.DataFrame(results)], axis=1)
 
     def quantiles(self, unit: Array) -> Array:
         """Points from probabilities. An input that never varied stays at its value."""
@@ -160,6 +178,8 @@ class InputMap:
 
     def check(self, x: Array) -> None:
         """Refuse points that have no features, and warn of those that the fit does not cover."""
+        if self._trusted and ((x >= self._trusted[0]) & (x <= self._trusted[1])).all():
+            return
         for j in np.flatnonzero(self.log):
             if (x[:, j] <= 0).any():
                 raise ValueError(
@@ -224,6 +244,7 @@ def map_inputs(
     named: bool,
     categories: Sequence[Categorical | None],
     sites: Sites,
+    floats: Array | None = None,
 ) -> InputMap:
     """Combine the ``inputs`` argument with what the sites show."""
     x, given = sites.x, typed.by_column(inputs, names)
@@ -257,11 +278,13 @@ def map_inputs(
             specs[j] = (Integer if whole else Real)(low[j], high[j])
     log = np.array([typed.is_logarithmic(spec) for spec in specs])
     features = _features(x, log, ranks)[:, active]
+    declared = np.array([spec is not None for spec in given])
+    numeric = np.array([category is None for category in categories])
     return InputMap(
         names=names,
         named=named,
         specs=tuple(specs),
-        declared=np.array([spec is not None for spec in given]),
+        declared=declared,
         low=low,
         high=high,
         margin=margin,
@@ -271,4 +294,5 @@ def map_inputs(
         half_width=np.ptp(features, axis=0) / 2,
         ranks=tuple(ranks),
         unvisited=tuple(unvisited),
+        floats=None if floats is None else floats & numeric & ~declared,
     )

@@ -1,5 +1,6 @@
 """Links between a mean μ that keeps within bounds and an unbounded η = g(μ)."""
 
+import math
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
 
@@ -7,6 +8,12 @@ import numpy as np
 from scipy.special import expit, logit
 
 from .._base.types import Array
+
+
+def _within(values: Array, low: float, high: float) -> Array:
+    """``np.clip``, at a fraction of its cost for a few values."""
+    values = np.maximum(values, low) if low > -math.inf else values
+    return np.minimum(values, high) if high < math.inf else values
 
 
 @dataclass(frozen=True)
@@ -34,7 +41,7 @@ class Identity(Link):
     """With bounds, what lies beyond one is moved onto it."""
 
     def mean(self, eta: Array) -> Array:
-        return np.clip(eta, self.low, self.high)
+        return _within(eta, self.low, self.high)
 
     def slope(self, eta: Array) -> Array:
         return 1.0 * ((eta > self.low) & (eta < self.high))
@@ -83,9 +90,11 @@ class Softplus(Link):
 
     def mean(self, eta: Array) -> Array:
         s = self.softness
-        bends = np.log1p(np.exp(-np.abs(eta - self.low) / s))
-        bends -= np.log1p(np.exp(-np.abs(eta - self.high) / s))
-        return np.clip(np.clip(eta, self.low, self.high) + s * bends, self.low, self.high)
+        mean = _within(eta, self.low, self.high)
+        for bound, side in ((self.low, s), (self.high, -s)):
+            if math.isfinite(bound):
+                mean = mean + side * np.log1p(np.exp(np.maximum(np.abs(eta - bound) / -s, -700.0)))
+        return _within(mean, self.low, self.high)
 
     def slope(self, eta: Array) -> Array:
         s = self.softness

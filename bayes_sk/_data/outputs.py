@@ -64,12 +64,16 @@ class OutputMap:
     def _nodes(self, mean: Array, variance: Array) -> Array:
         return mean[..., None] + np.sqrt(variance)[..., None] * _NODES
 
+    def quadrature(self, mean: Array, variance: Array) -> tuple[Array, Array]:
+        """Latent values along a last axis, and the weights that average over them."""
+        return self._nodes(mean, variance), _WEIGHTS
+
     def moments(self, mean: Array, variance: Array) -> tuple[Array, Array]:
         """The mean and the variance in the user's units, by Gauss-Hermite quadrature."""
         if self.affine:
             return self.shift + self.scale * mean, self.scale**2 * variance
         values = self.to_user(self._nodes(mean, variance))
-        centre = np.clip(values @ _WEIGHTS, self.low, self.high)
+        centre = np.minimum(np.maximum(values @ _WEIGHTS, self.low), self.high)
         return centre, (values - centre[..., None]) ** 2 @ _WEIGHTS
 
     def mean_slopes(self, mean: Array, variance: Array) -> tuple[Array, Array]:

@@ -1,47 +1,45 @@
-"""Whether a chosen trend earns its place against a constant.
-
-Cross-validation decides, on the residuals of the site means. The terms must clearly beat the
-constant. Where choosing them was safe, they need only not clearly lose.
-"""
+"""Whether chosen terms earn their place against a constant."""
 
 import numpy as np
 
 from .._base.types import Array
-from .validation import Validation, advantage
+from .._kriging.data import Data
+from .._kriging.solver import Solver
+from .trend import Task, Trend, fit_trend
+from .validation import Choices, residuals
 
-_STRONG_EVIDENCE, _FEW_CANDIDATES = 15.0, 20
-_PRICE = 1.2  # the constant's squared error must be this many times the terms'
-_SAFE_PRICE = 2.0  # one wild fold is always within a standard error, so the ratio is held too
-_GAP_VARIANCE, _GAP_SHARE = 4.0, 0.1
-
-
-def worst_first(fold: Array, constant: Array) -> Array:
-    """The same folds, numbered from that in which the constant errs most."""
-    return np.argsort(np.argsort(-np.bincount(fold, constant**2).round(9), kind="stable"))[fold]
+# The constant's squared error must be this many times the terms'. Cross-validation sees neither the
+# gaps nor the corners, where polynomials do worst, so a tie goes to the constant.
+_PRICE = 1.2
+_SCREENED_FOLDS = 2  # halves the time of a fit in which the terms lose, as they mostly do
 
 
-def is_safe(candidates: int, evidence: float) -> bool:
-    """Whether there was little to choose from, or the log odds over a constant are overwhelming."""
-    return candidates <= _FEW_CANDIDATES or evidence > _STRONG_EVIDENCE
+def _stand_a_chance(constant: Trend, data: Data, solver: Solver, choices: Choices) -> bool:
+    """Whether the terms beat the constant in the folds where it errs most, under its covariance."""
+    design, at = constant.design, constant.parameters._replace(precision=None, location=None)
+    plain = (design.sites.mean - constant.held_out_mean) ** 2
+    worst = np.argsort(
+        -np.bincount(choices.fold, plain / design.output.spread**2).round(9), kind="stable"
+    )
+    data = design.linked(data)
+    residual = residuals(data, at, solver, choices, worst[:_SCREENED_FOLDS])[0]
+    done = np.isfinite(residual)
+    own = (design.sites.mean - design.output.to_user(data.y - residual))[done] ** 2
+    return bool(own.sum() <= plain[done].sum())
 
 
-def is_hopeless(own: Array, constant: Array, sites: int) -> bool:
-    """Whether the terms lose even in the constant's worst folds, which makes the rest a waste."""
-    enough = len(own) >= 0.15 * sites
-    return bool(enough and _PRICE * (own @ own) > constant @ constant)
-
-
-def earns_its_place(own: Array, constant: Array, safe: bool) -> bool:
-    if safe and own @ own < _SAFE_PRICE * (constant @ constant):
-        return advantage(own, constant) > -1
-    return bool(_PRICE * (own @ own) < constant @ constant or advantage(own, constant) > 2)
-
-
-def has_gaps(constant: Validation, elsewhere: Array) -> bool:
-    """Whether much of the range is far less certain than any site was when held out.
-
-    ``elsewhere`` is the constant model's squared error across the range. Cross-validation cannot
-    vouch for a polynomial there.
-    """
-    tested = (constant.mse + constant.noise).max()
-    return bool(np.mean(elsewhere > _GAP_VARIANCE * tested) > _GAP_SHARE)
+def guarded(task: Task, columns: Array, choices: Choices) -> tuple[Trend, str]:
+    """The terms or a constant, fitted, and the reason."""
+    design, data = task.design, task.data
+    held = Choices(data, design.plain.y, columns[:1], None)
+    constant, solver = fit_trend(task, columns[:1], held)
+    instead = "A constant is used instead, since cross-validation does not clearly favour the terms"
+    if not _stand_a_chance(constant, data, solver, choices):
+        return constant, instead
+    del solver
+    terms = fit_trend(task, columns, choices)[0]
+    own, plain = (np.mean((design.sites.mean - t.held_out_mean) ** 2) for t in (terms, constant))
+    errors = f"(RMSE {own**0.5:.3g} for the terms, {plain**0.5:.3g} for a constant)"
+    if _PRICE * own < plain:
+        return terms, f"They are kept after cross-validation {errors}"
+    return constant, f"{instead} {errors}"

@@ -6,6 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from .._base.types import Array
+from .._chaos.basis import Basis
+from .._data.inputs import InputMap
 from .._kriging.parameters import Parameters
 from .._kriging.predictor import Predictor, chunks
 from .band import Band
@@ -13,7 +15,7 @@ from .record import Design
 
 _MOST_DRAWS, _LEAST_DRAWS = 256, 16
 _CACHE_BYTES = 2**29
-_CHUNK_VALUES = 2**19
+_CHUNK_VALUES = 2**18
 _MANY_POINTS = 2**16
 _STEP = 1e-5  # of a central difference, in scaled units
 
@@ -34,15 +36,34 @@ def draws_to_mix(total: int, sites: int) -> Array:
     return evenly(total, min(max(_CACHE_BYTES // (8 * sites**2), _LEAST_DRAWS), _MOST_DRAWS))
 
 
+class Points:
+    """What the models of a mixture all need of some points, worked out once."""
+
+    def __init__(self, inputs: InputMap, x: Array) -> None:
+        self.features = inputs.features(x)
+        self.coordinates = inputs.scaled(self.features)
+        self._widenings: dict[int, Array | None] = {}
+
+    def widening(self, band: Band) -> Array | None:
+        if band.key not in self._widenings:
+            self._widenings[band.key] = band.widening(self.coordinates)
+        return self._widenings[band.key]
+
+
 class Latent:
     """Each draw is a kriging predictor, whose error the band widens."""
 
     def __init__(self, design: Design, draws: Sequence[Draw], band: Band) -> None:
         self.design, self.draws, self.band, self.output = design, draws, band, design.output
-        self._columns = np.unique(np.concatenate([draw.columns for draw in draws]))
-        self._positions = [np.searchsorted(self._columns, draw.columns) for draw in draws]
+        self._columns = draws[0].columns
+        self._positions = [np.arange(len(self._columns))] * len(draws)
+        self._same_terms = all(np.array_equal(draw.columns, self._columns) for draw in draws)
+        if not self._same_terms:
+            self._columns = np.unique(np.concatenate([draw.columns for draw in draws]))
+            self._positions = [np.searchsorted(self._columns, draw.columns) for draw in draws]
         self.nuggets = np.array([draw.parameters.nugget for draw in draws])
         self._data = design.data(self._columns)
+        self._basis = Basis(design.families, design.candidates[self._columns])
         self._cache: dict[int, Predictor] = {}
 
     def __len__(self) -> int:
@@ -65,41 +86,39 @@ class Latent:
 
     def chunk_size(self, width: int = 1) -> int:
         """How many points to take at a time, for bounded memory."""
-        if self.design.many and width == 1:  # each call factorises every cell that it meets
+        if width == 1 and self.predictor(0).solver.local:  # each call factorises the cells it meets
             return _MANY_POINTS
         values = len(self) * (1 if self.output.affine else 32)
         return max(_CHUNK_VALUES // max(values, width * len(self._columns), 16), 1)
 
-    def _at(self, x: Array) -> tuple[Array, Iterator[tuple[Predictor, Array]]]:
-        """The points' coordinates, and each draw's predictor with its basis there."""
-        basis = self.design.basis(x, self._columns)
-        draws = ((self.predictor(i), basis[:, own]) for i, own in enumerate(self._positions))
-        return self.design.inputs.coordinates(x), draws
+    def _draws_at(self, points: Points) -> Iterator[tuple[Predictor, Array]]:
+        """Each draw's predictor, with its basis at the points."""
+        basis = self._basis(points.features)
+        for i, own in enumerate(self._positions):
+            yield self.predictor(i), basis if self._same_terms else basis[:, own]
 
-    def moments(self, x: Array, variance: bool = True) -> tuple[Array, Array]:
+    def moments(self, x: Array | Points, variance: bool = True) -> tuple[Array, Array]:
         """Means and variances; the latter are zero unless asked for."""
-        means, variances = np.empty((2, len(self), len(x)))
-        coordinates, draws = self._at(x)
-        widening = self.band.widening(coordinates) if variance else None
-        for i, (predictor, basis) in enumerate(draws):
-            found = predictor.moments(coordinates, basis, variance, split=widening is not None)
-            means[i], variances[i] = found.mean, found.mse
-            if widening is not None:
-                variances[i] += (widening**2 - 1) * (found.mse - found.from_noise)
-        return means, variances * self.band.factor
+        points = x if isinstance(x, Points) else Points(self.design.inputs, x)
+        means, variances = np.empty((2, len(self), len(points.coordinates)))
+        widening = points.widening(self.band) if variance else None
+        for i, (predictor, basis) in enumerate(self._draws_at(points)):
+            means[i], variances[i] = predictor.moments(
+                points.coordinates, basis, variance, widening
+            )
+        variances *= self.band.factor
+        return means, variances
 
     def covariances(self, x: Array) -> Iterator[Array]:
-        coordinates, draws = self._at(x)
-        widening = self.band.widening(coordinates)
-        for predictor, basis in draws:
-            yield self.band.factor * predictor.covariance(coordinates, basis, widening)
+        points = Points(self.design.inputs, x)
+        widening = points.widening(self.band)
+        for predictor, basis in self._draws_at(points):
+            yield self.band.factor * predictor.covariance(points.coordinates, basis, widening)
 
     def slopes(self, x: Array) -> Array:
         """The gradients of the means in the inputs, shape (draws, n, inputs)."""
-        design, inputs = self.design, self.design.inputs
-        by_feature = np.array(
-            [design.basis(x, self._columns, wrt=j) for j in range(len(design.families))]
-        )
+        inputs = self.design.inputs
+        by_feature = self._basis.slopes(inputs.features(x))
         coordinates, result = inputs.coordinates(x), []
         for i, own in enumerate(self._positions):
             predictor = self.predictor(i)
@@ -124,10 +143,10 @@ class Latent:
         def surfaces(x: Array) -> Array:
             values = np.empty((len(x), size))
             for part in chunks(len(x), self.chunk_size()):
-                coordinates, draws = self._at(x[part])
-                predictor, basis = next(draws)
-                error = errors(coordinates, basis, self.band.widening(coordinates))
-                mean = predictor.moments(coordinates, basis, variance=False).mean
+                points = Points(self.design.inputs, x[part])
+                predictor, basis = next(self._draws_at(points))
+                error = errors(points.coordinates, basis, points.widening(self.band))
+                mean = predictor.moments(points.coordinates, basis, variance=False).mean
                 values[part] = mean[:, None] + np.sqrt(self.band.factor) * error
             return values
 

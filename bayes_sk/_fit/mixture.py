@@ -11,12 +11,11 @@ from .._base.types import Array
 from .._kriging.predictor import chunks
 from .._noise.runs import RunModel
 from . import normals
-from .latent import Draw, Latent, evenly
+from .latent import Draw, Latent, Points, evenly
 from .record import Fit
 from .run_answers import RunAnswers
 
 _EXACT_SAMPLE_POINTS = 1000
-_BISECTIONS = 48
 
 
 class Mixture(RunAnswers):
@@ -45,6 +44,12 @@ class Mixture(RunAnswers):
             run_model=fit.run_model,
         )
 
+    @classmethod
+    def of_fits(cls, fits: Sequence[Fit], weights: Array) -> "Mixture":
+        """Of those MAP fits that have weight."""
+        latents = [cls.of(fit).latents[0] for fit, w in zip(fits, weights, strict=True) if w]
+        return cls(latents, weights[weights > 0], fits[0].run_model)
+
     def __len__(self) -> int:
         return len(self._draws)
 
@@ -69,26 +74,36 @@ class Mixture(RunAnswers):
         )
 
     def chunks(self, n: int, width: int = 1) -> Iterator[slice]:
-        size = min(latent.chunk_size(width) for latent in self.latents) // len(self.latents)
+        size = n if n <= 1 else min(latent.chunk_size(width) for latent in self.latents)
         return chunks(n, max(size, 1))
+
+    def latent_moments(self, x: Array) -> list[tuple[Array, Array]]:
+        """Each model's means and variances on its latent scale."""
+        points = Points(self.inputs, x)
+        return [latent.moments(points) for latent in self.latents]
 
     def moments(self, x: Array, variance: bool = True) -> tuple[Array, Array]:
         """Means and variances, one row a draw. Under a link the mean needs the variance too."""
+        points = Points(self.inputs, x)
         found = [
-            m.output.moments(*m.moments(x, variance or not m.output.affine)) for m in self.latents
+            latent.output.moments(*latent.moments(points, variance or not latent.output.affine))
+            for latent in self.latents
         ]
-        return np.vstack([pair[0] for pair in found]), np.vstack([pair[1] for pair in found])
+        means, variances = zip(*found, strict=True)
+        return np.concatenate(means), np.concatenate(variances)
 
     def _average(self, values: Array) -> Array:
         """Within the range of the values, which rounding could otherwise leave."""
-        return np.clip(self.shares @ values, values.min(axis=0), values.max(axis=0))
+        if len(values) == 1:
+            return values[0]
+        return np.minimum(np.maximum(self.shares @ values, values.min(axis=0)), values.max(axis=0))
 
     def mean_and_std(self, x: Array, variance: bool = True) -> tuple[Array, Array]:
         mean, std = np.empty((2, len(x)))
         for part in self.chunks(len(x)):
             means, variances = self.moments(x[part], variance)
-            mean[part] = self._average(means)
-            std[part] = np.sqrt(self.shares @ (variances + (means - mean[part]) ** 2))
+            mean[part] = centre = self._average(means)
+            std[part] = np.sqrt(self.shares @ (variances + (means - centre) ** 2))
         return mean, std
 
     def mean_and_covariance(self, x: Array) -> tuple[Array, Array]:
@@ -109,24 +124,30 @@ class Mixture(RunAnswers):
         """The probability that the mean at each point lies above its limit."""
         result = np.empty(len(x))
         for part in self.chunks(len(x)):
-            result[part] = self._above([m.moments(x[part]) for m in self.latents], limit[part])
+            result[part] = self._above(self.latent_moments(x[part]), limit[part])
         return result
+
+    def _quantile(self, moments: Sequence[tuple[Array, Array]], p: float) -> Array:
+        """It lies between the models' own."""
+        own = [
+            latent.output.to_user(normals.quantile(means, np.sqrt(variances), p))
+            for latent, (means, variances) in zip(self.latents, moments, strict=True)
+        ]
+        if len(own) == 1:
+            return own[0]
+
+        def above(limit: Array, rows: Array) -> Array:
+            return self._above([(m[:, rows], v[:, rows]) for m, v in moments], limit)
+
+        return normals.crossing(above, 1 - p, np.min(own, axis=0), np.max(own, axis=0))
 
     def quantiles(self, x: Array, levels: Sequence[float] | Array) -> Array:
         """Of the mean, one row a level."""
         result = np.empty((len(levels), len(x)))
         for part in self.chunks(len(x)):
-            values = [latent.moments(x[part]) for latent in self.latents]
+            moments = self.latent_moments(x[part])
             for row, p in enumerate(levels):
-                own = [
-                    latent.output.to_user(normals.quantile(means, np.sqrt(variances), p))
-                    for latent, (means, variances) in zip(self.latents, values, strict=True)
-                ]
-                low, high = np.min(own, axis=0), np.max(own, axis=0)
-                for _ in range(_BISECTIONS if len(own) > 1 else 0):
-                    short = self._above(values, middle := (low + high) / 2) > 1 - p
-                    low, high = np.where(short, middle, low), np.where(short, high, middle)
-                result[row, part] = low
+                result[row, part] = self._quantile(moments, p)
         return result
 
     def gradient(self, x: Array) -> Array:

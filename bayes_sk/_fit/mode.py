@@ -12,12 +12,16 @@ from .._kriging.subsets import is_large, pilot, pilot_mode, refine
 from .target import Target
 
 
-def find_mode(target: Target, rng: np.random.Generator, extra: Sequence[Array]) -> Mode:
-    """``extra`` are further starts, as points of the layout."""
+def find_mode(
+    target: Target, rng: np.random.Generator, extra: Sequence[Array], near: Array | None = None
+) -> Mode:
+    """``extra`` are further starts, as points of the layout. One ``near`` the mode is enough."""
     settings, data, layout = target.design.settings, target.data, target.layout
     if is_large(data):
         if settings.flat or settings.optimizer == "evolution":
             start = find_mode(replace(target, data=pilot(data)), rng, extra).point
+        elif near is not None:
+            start = near
         else:
             start = pilot_mode(target.objective, pilot(data), layout, extra)
         return refine(target.objective, data, layout, start)
@@ -28,6 +32,8 @@ def find_mode(target: Target, rng: np.random.Generator, extra: Sequence[Array]) 
     elif settings.flat:
         # With no prior the likelihood has long level stretches, not worth following to the end.
         mode = climb(objective, [*starts(data, layout, flat=True), *extra], layout.box, 5e-3)
+    elif near is not None:
+        mode = climb(objective, [near], layout.box)
     else:
         own = piloted_starts(target.objective, data, layout)
         mode = climb(objective, [*own, *extra], layout.box)

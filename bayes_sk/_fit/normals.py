@@ -1,5 +1,7 @@
 """Arithmetic on normal distributions and their mixtures."""
 
+from collections.abc import Callable
+
 import numpy as np
 from scipy.special import ndtr, ndtri
 
@@ -39,3 +41,38 @@ def quantile(means: Array, stds: Array, p: float) -> Array:
         inside = (step > low[todo]) & (step < high[todo])
         guess[todo] = np.where(inside, step, (low[todo] + high[todo]) / 2)
     return guess
+
+
+def crossing(
+    above: Callable[[Array, Array], Array], chance: float, low: Array, high: Array
+) -> Array:
+    """The least value in each bracket that is passed with at most ``chance``.
+
+    ``above`` takes values and their rows. As a normal score it is nearly straight, so the Illinois
+    form of false position takes few steps. It may jump at either end, where there is a bound.
+    """
+
+    def excess(values: Array, rows: Array) -> Array:
+        return np.clip(ndtri(above(values, rows)), -9.0, 9.0) - ndtri(chance)
+
+    rows = np.arange(len(low))
+    inner = np.maximum(high - 1e-13 * (high - low) - np.spacing(np.abs(high)), low)
+    at_low = excess(low, rows)
+    at_high = excess(inner, rows)
+    result = np.where(at_low <= 0, low, high)
+    rows = np.flatnonzero((at_low > 0) & (at_high < 0))
+    older, at_older, newer, at_newer = (own[rows] for own in (low, at_low, inner, at_high))
+    for _ in range(100):
+        if not len(rows):
+            break
+        guess = newer - at_newer * (newer - older) / (at_newer - at_older)
+        at_guess = excess(guess, rows)
+        result[rows] = guess
+        crossed = at_guess * at_newer < 0
+        older = np.where(crossed, newer, older)
+        at_older = np.where(crossed, at_newer, at_older / 2)
+        going = (np.abs(at_guess) > 1e-11) & (np.abs(guess - older) > 4e-16 * np.abs(guess))
+        rows, older, at_older, newer, at_newer = (
+            own[going] for own in (rows, older, at_older, guess, at_guess)
+        )
+    return result

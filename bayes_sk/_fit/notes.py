@@ -3,7 +3,6 @@
 from .._base.types import Array
 from .._chaos.lar import Path
 from .._chaos.selection import Selector
-from . import validation
 from .band import Band
 from .record import Design
 
@@ -31,9 +30,8 @@ def band_note(design: Design, band: Band) -> str:
     if band.at_sites is None:
         reason = "there are too few sites" if design.settings.calibrate else "calibrate=False"
         return f"not cross-validated, since {reason}; it may be too narrow"
-    folds, most = min(validation.FOLDS, len(design.sites)), band.factor * band.at_sites.max()
-    how = "leave-one-out" if design.many else f"{folds}-fold"
+    most = band.factor * band.at_sites.max()
     return (
         f"between sites the variance is multiplied by typically {band.typical:.3g} and at most "
-        f"{most:.3g}, by {how} cross-validation that repeats the choice of terms"
+        f"{most:.3g}, by cross-validation that repeats the choice of terms"
     )

@@ -1,80 +1,139 @@
-"""The first steps of a fit: sites, the two maps, the candidates, the noise and the link."""
+"""The first steps of a fit, which an emulator's members share: sites, maps and noise."""
 
-from dataclasses import replace
-from typing import NamedTuple
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 
-from .._base.limits import max_candidates
 from .._base.progress import tick
-from .._base.threads import blas_threads_for, own_threads
 from .._base.types import Array
-from .._chaos.basis import Family, evaluate, family_for
-from .._chaos.lar import independent_columns
-from .._chaos.selection import AUTO_DEGREE, Candidates, Selector, candidate_terms
 from .._data.arrays import Runs
-from .._data.bounds import blows_up, check_within, resolve_link, with_link
+from .._data.bounds import check_within, resolve_link
 from .._data.inputs import InputMap, map_inputs
 from .._data.outputs import plain_output
-from .._data.sites import Sites, collapse
+from .._data.sites import collapse
 from .._data.slips import find_slips
-from .._data.typed import Real
 from .._kriging.data import Space
-from .._kriging.parameters import Layout
 from .._noise.seeds import estimate_sharing, recurring
 from .._noise.variance import Noise, estimate_noise, shape_from_residuals
-from .linearise import linearise
+from .link import SiteLikelihood, room
 from .record import Design
-from .settings import Settings, given_hyperparameters, given_terms, is_auto
-from .solvers import choose_solver
+from .settings import Settings, given_hyperparameters
+from .solvers import choose_solver, threads_for
 
 
-class Prepared(NamedTuple):
-    design: Design
-    selector: Selector  # picks the design's terms
+@dataclass(frozen=True, eq=False)
+class Prepared:
+    design: Design  # without a link or candidates
     runs: Runs  # without copies
     site: Array  # of each run
-    warnings: list[str]
+    warnings: tuple[str, ...]
 
 
 def prepare(runs: Runs, settings: Settings) -> Prepared:
-    link, low, high = resolve_link(settings.link, settings.output_bounds)
+    tick("Preparing the sites")
+    _, low, high = resolve_link(settings.link, settings.output_bounds)
     check_within(runs.y, low, high)
     runs, warnings = without_copies(runs._replace(y=np.clip(runs.y, low, high)))
     sites, site = collapse(runs.x, runs.y, runs.variance, runs.replications)
-    with blas_threads_for(len(sites)):
-        design, selector = _plain_design(runs, sites, site, settings, warnings)
+    inputs = map_inputs(
+        settings.inputs, runs.names, runs.columns is not None, runs.categories, sites, runs.floats
+    )
+    output = replace(plain_output(runs.output, sites), low=low, high=high)
+    warnings += _check_inputs(inputs, output.spread)
+    given_hyperparameters(settings, inputs.active)
+    warnings += find_slips(runs, sites, inputs)
+
+    x = inputs.coordinates(sites.x)
+    seeds = runs.seeds is not None and bool(recurring(site, runs.seeds).any())
+    solver = choose_solver(settings, sites, x, Space(settings.kernel, inputs.owner), seeds)
+    smooth = settings.noise == "smooth"
+    with threads_for(solver, len(sites)):
+        tick("Estimating the noise")
+        variance = sites.variance / output.spread**2
+        noise = estimate_noise(x, inputs.owner, variance, sites.dof, smooth, solver)
+        if noise.nugget_prior and settings.optimizer is None:
+            raise ValueError(
+                "optimizer=None needs the noise to be known, but too few sites are replicated. "
+                "Pass noise_variance to fit (0 for a deterministic simulator)."
+            )
+        design = Design(settings, inputs, output, sites, noise, (), np.empty(0), solver=solver)
+        if smooth and noise.nugget_prior:
+            design = replace(design, noise=shape_from_residuals(noise, design.plain))
         if runs.seeds is not None:
             design = replace(design, noise=_with_seeds(design, runs, site, warnings))
-        if settings.link == "auto" and design.noise.nugget_prior:
-            link = "identity"  # single runs on a bound say too little for a link to bend by
-        elif settings.link == "auto" and blows_up(sites, low, high):
-            link = "log"
-        if np.ptp(runs.y) == 0:
-            link = "identity"  # an output that never varies gives a link no scale
-        output, working = with_link(design.output, link, low, high, sites), None
-        if link != "identity":
-            tick("Fitting the link")
-            layout = Layout(
-                *(entry for entry in design.carrying(True).layout if entry.name != "ridge")
-            )
-            with own_threads(design.many):
-                output, working, prior = linearise(output, design.plain, sites, layout)
-                design = replace(design, noise=replace(design.noise, nugget_prior=prior))
-    return Prepared(replace(design, output=output, working=working), selector, runs, site, warnings)
+        design = replace(design, known_shape=design.shape)
+    return Prepared(design, runs, site, tuple(warnings))
+
+
+def _check_inputs(inputs: InputMap, spread: float) -> list[str]:
+    if not inputs.active.any():
+        raise ValueError(
+            "X holds only one site (1 sample of the inputs), as all its rows are equal. Run the "
+            "simulator at two or more different settings."
+        )
+    if min(spread, inputs.half_width.min()) < 1e-100:
+        raise ValueError("y or an input varies by under 1e-100, the limit. Use smaller units.")
+    return [
+        f"Input {inputs.names[j]!r} is constant at {inputs.text(j, inputs.low[j])}, so it was left "
+        "out of the fit."
+        for j in np.flatnonzero(~inputs.active)
+    ]
 
 
 def without_copies(runs: Runs) -> tuple[Runs, list[str]]:
-    """The same site, seed and output make one run, however often it was repeated."""
+    """The same site and seed make one run, however often it was repeated.
+
+    If they ever give two outputs, the seeds do not identify runs, and equal outputs are mere ties.
+    """
     if runs.seeds is None:
         return runs, []
-    copies = pd.DataFrame(np.column_stack([runs.x, runs.y, runs.seeds])).duplicated().to_numpy()
+    table = pd.DataFrame(np.column_stack([runs.x, runs.seeds]))
+    repeats = table.duplicated().to_numpy()
+    if not repeats.any() or (repeats != table.assign(y=runs.y).duplicated().to_numpy()).any():
+        return runs, []
     message = (
-        f"{copies.sum()} of {len(copies)} runs repeat another's site, seed and output, so they "
+        f"{repeats.sum()} of {len(repeats)} runs repeat another's site, seed and output, so they "
         "were counted once. Give each replication its own seed."
     )
-    return (runs.rows(~copies), [message]) if copies.any() else (runs, [])
+    return runs.rows(~repeats), [message]
+
+
+def site_likelihood(prepared: Prepared) -> SiteLikelihood:
+    """How the noise of each site's mean depends on the mean response, for a link."""
+    design, runs = prepared.design, prepared.runs
+    sites, output = design.sites, design.output
+    constant = design.plain.noise * output.spread**2
+    count = design.plain.count if design.noise.nugget_prior else np.full(len(sites), np.inf)
+    sampled = np.isfinite(sites.dof)
+    two_bounds = np.isfinite(output.high - output.low)
+    single = runs.replications is None or runs.replications.max() == 1
+    if two_bounds and single and np.isin(runs.y, (output.low, output.high)).all():  # binomial
+        none = np.full(len(sites), np.inf)
+        return SiteLikelihood(sites.mean, constant * ~sampled, sampled / sites.count, none)
+
+    # Runs that all lie on a bound say nothing of the dispersion, so those sites borrow it.
+    free = room(sites.mean, output.low, output.high)
+    shown = sampled & (free > 0) & (sites.dof > 0)
+    ratios = np.divide(sites.variance, free, out=np.full(len(sites), np.nan), where=shown)
+    if design.noise.nugget_prior or not (ratios[shown] > 0).any():
+        return SiteLikelihood(sites.mean, constant, np.zeros(len(sites)), count)
+    unit = float(np.mean(ratios[shown]))
+    smooth = design.settings.noise == "smooth"
+    found = estimate_noise(
+        design.plain.x,
+        design.inputs.owner,
+        ratios / unit,
+        np.where(shown, sites.dof, 0.0),
+        smooth,
+        design.solver,
+    )
+    dispersion = unit * (np.ones(len(sites)) if found.nugget_prior else found.at_sites)
+    if two_bounds:  # no run varies more than a 0/1 one
+        dispersion = np.minimum(dispersion, 1.0)
+    return SiteLikelihood(
+        sites.mean, constant * ~sampled, sampled * dispersion / sites.count, count
+    )
 
 
 def _with_seeds(design: Design, runs: Runs, site: Array, warnings: list[str]) -> Noise:
@@ -103,76 +162,3 @@ def _with_seeds(design: Design, runs: Runs, site: Array, warnings: list[str]) ->
     typical = (correlation.sum() - len(sites)) / (len(sites) * (len(sites) - 1))
     note = f"shared seeds correlate the noise of two sites by {typical:.2f} on average"
     return replace(noise, seeds=shared, notes=(*noise.notes, note))
-
-
-def _plain_design(
-    runs: Runs, sites: Sites, site: Array, settings: Settings, warnings: list[str]
-) -> tuple[Design, Selector]:
-    """Without a link, and with independent noise."""
-    named = runs.columns is not None
-    inputs = map_inputs(settings.inputs, runs.names, named, runs.categories, sites)
-    output, active = plain_output(runs.output, sites), inputs.active
-    if not active.any():
-        raise ValueError(
-            "X holds only one site (1 sample of the inputs), as all its rows are equal. Run the "
-            "simulator at two or more different settings."
-        )
-    if min(output.spread, inputs.half_width.min()) < 1e-100:
-        raise ValueError("y or an input varies by under 1e-100, the limit. Use smaller units.")
-    given_hyperparameters(settings, active)
-    warnings += [
-        f"Input {inputs.names[j]!r} is constant at {inputs.text(j, inputs.low[j])}, so it was left "
-        "out of the fit."
-        for j in np.flatnonzero(~active)
-    ]
-    warnings += find_slips(runs, sites, inputs)
-    variance, x = sites.variance / output.spread**2, inputs.coordinates(sites.x)
-    seeds = runs.seeds is not None and bool(recurring(site, runs.seeds).any())
-    solver = choose_solver(settings, sites, x, Space(settings.kernel, inputs.owner), seeds)
-    smooth = settings.noise == "smooth"
-    with own_threads(solver == "vecchia"):
-        families, selector = _candidates(inputs, sites, settings, warnings)
-        tick("Estimating the noise")
-        noise = estimate_noise(x, inputs.owner, variance, sites.dof, smooth, solver)
-    if noise.nugget_prior and settings.optimizer is None:
-        raise ValueError(
-            "optimizer=None needs the noise to be known, but too few sites are replicated. Pass "
-            "noise_variance to fit (0 for a deterministic simulator)."
-        )
-    terms = selector.candidates.terms
-    design = Design(settings, inputs, output, sites, noise, families, terms, solver=solver)
-    if smooth and noise.nugget_prior:
-        with own_threads(design.many):
-            design = replace(design, noise=shape_from_residuals(noise, design.plain))
-    return design, replace(selector, many=design.many)
-
-
-def _candidates(
-    inputs: InputMap, sites: Sites, settings: Settings, warnings: list[str]
-) -> tuple[tuple[Family, ...], Selector]:
-    features, active = inputs.features(sites.x), inputs.active
-    degree = None if is_auto(settings.degree) else int(settings.degree)
-    q_norm = None if is_auto(settings.q_norm) else float(settings.q_norm)
-    if settings.rule == "given":
-        asked = given_terms(settings.trend, len(active), max_candidates(len(sites)))
-        terms = asked[~asked[:, ~active].any(axis=1)][:, active]
-        candidates = Candidates(terms, int(terms.max()), 1.0)
-    else:
-        # The sites of a discrete input may leave no values between them.
-        calm = ~inputs.discrete[active] & (degree is None and settings.rule in ("auto", "stepwise"))
-        candidates = candidate_terms(features, degree, q_norm, settings.rule == "ridge", calm)
-    # An undeclared column of whole numbers keeps the polynomials of its range.
-    own, highest = inputs.declared | inputs.categorical, max(candidates.degree, AUTO_DEGREE)
-    families = tuple(
-        family_for(inputs.specs[j] if own[j] else Real(inputs.low[j], inputs.high[j]), highest)
-        for j in np.flatnonzero(active)
-    )
-    basis = evaluate(families, candidates.terms, features)
-    terms = candidates.terms[independent_columns(basis, keep_surplus=True)]
-    if settings.rule == "given" and len(terms) < len(asked):
-        warnings.append(
-            f"{len(asked) - len(terms)} of the given terms were skipped, because at these sites "
-            "they cannot be told from earlier ones. terms_ holds those that were kept."
-        )
-    corrected, kept = settings.criterion == "corrected_loo", candidates._replace(terms=terms)
-    return families, Selector(settings.rule, kept, degree is None, corrected)

@@ -1,6 +1,5 @@
 """Everything a fit has settled. The public objects, and the model file, are views of this."""
 
-from copy import copy
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -21,7 +20,7 @@ from .._kriging.parameters import Hyperparameter, Layout, Normal, Parameters
 from .._noise.runs import RunModel
 from .._noise.variance import Noise
 from .band import Band
-from .linearise import Working
+from .link import Working
 from .settings import Settings
 from .validation import HeldOut
 
@@ -46,8 +45,9 @@ class Design:
     families: tuple[Family, ...]  # of the varying inputs
     candidates: Array  # multi-indices over the varying inputs, the constant first
     working: Working | None = None  # under a link
-    whole: bool = False  # whether the process carries the whole response, which sets its priors
+    process_alone: bool = False  # whether it carries the whole response, which sets its priors
     solver: str = "dense"
+    known_shape: Array | None = None  # saves working out `shape` again
 
     @property
     def many(self) -> bool:
@@ -60,7 +60,7 @@ class Design:
 
     @cached_property
     def layout(self) -> Layout:
-        entries = parameters.process(self.space.n_inputs, self.whole)
+        entries = parameters.process(self.space.n_inputs, self.process_alone)
         if self.noise.nugget_prior:
             entries.append(parameters.NUGGET._replace(prior=self.noise.nugget_prior))
         if self.settings.warp and len(self.space.numeric):
@@ -94,12 +94,6 @@ class Design:
         }
         return {s.dimension: every[s.dimension] for s in self.shown.values() if s.dimension}
 
-    def carrying(self, whole: bool) -> "Design":
-        other = copy(self)  # which keeps what has been worked out of the sites
-        vars(other).pop("layout", None)
-        vars(other)["whole"] = whole
-        return other
-
     def in_user_units(self, at: Parameters) -> dict[str, Any]:
         """The hyperparameters by label."""
         return {s.label: getattr(at, name) * s.unit for name, s in self.shown.items()}
@@ -114,6 +108,8 @@ class Design:
     @cached_property
     def shape(self) -> Array:
         """What the nugget is multiplied by at each site. Known noise takes none."""
+        if self.known_shape is not None:
+            return self.known_shape
         shape, x = self.noise.shape, self.inputs.coordinates(self.sites.x)
         return np.isfinite(self.sites.dof) * (1.0 if shape is None else shape(x))
 
@@ -139,11 +135,16 @@ class Design:
         )
 
     def data(self, columns: Array) -> Data:
-        working = {} if self.working is None else vars(self.working)
-        traits = ridge.traits(self.candidates[columns]) if "ridge" in self.layout else None
-        return replace(
-            self.plain, basis=self.basis(self.sites.x, columns), traits=traits, **working
-        )
+        traits = None
+        if "ridge" in self.layout:
+            unordered = np.array([family.kind == "contrasts" for family in self.families])
+            traits = ridge.traits(self.candidates[columns], unordered)
+        data = replace(self.plain, basis=self.basis(self.sites.x, columns), traits=traits)
+        return self.linked(data)
+
+    def linked(self, data: Data) -> Data:
+        """With the working values, if there is a link."""
+        return data if self.working is None else self.working.of(data)
 
     def run_variance(self, x: Array, nugget: Array | float, fixed: Array | None = None) -> Array:
         """The variance of one run at the points, both in the user's units.

@@ -1,11 +1,13 @@
 """Choosing between the dense solver and the Vecchia solver."""
 
+from contextlib import AbstractContextManager
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
 from .._base.limits import MANY_SITES, MAX_DENSE_SITES
-from .._base.threads import one_blas_thread
+from .._base.threads import blas_threads_for, one_blas_thread, own_threads
 from .._base.types import Array
 from .._data.sites import Sites
 from .._kriging.data import Data, Space
@@ -45,6 +47,11 @@ def choose_solver(settings: Settings, sites: Sites, x: Array, space: Space, seed
             f"or {obstacle[1]}."
         )
     return "vecchia"
+
+
+def threads_for(solver: str, sites: int) -> AbstractContextManager[Any]:
+    """The Vecchia solver works in many small pieces, on threads of our own."""
+    return own_threads() if solver == "vecchia" else blas_threads_for(sites)
 
 
 def _is_noiseless(sites: Sites, x: Array, space: Space) -> bool:

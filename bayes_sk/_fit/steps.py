@@ -1,107 +1,173 @@
-"""The steps of a fit, in order: preparation, terms, hyperparameters, cross-validation, the runs."""
+"""The steps of a fit, in order, for one model or for the members of an emulator.
 
+The sites and the noise are prepared once. Each model then gets its link, its terms and its
+hyperparameters, and is cross-validated. Last come the weights, the band and the distribution of a
+run, which belong to the mixture of the models.
+"""
+
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
+from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
 from .._base.limits import MANY_SITES
 from .._base.progress import reporting, tick
-from .._base.threads import blas_threads_for, own_threads
+from .._base.types import Array
 from .._data.arrays import Runs
-from .._kriging.data import Data
-from .._kriging.predictor import Predictor
+from .._data.bounds import blows_up, resolve_link, with_link
+from .._kriging.parameters import NUGGET
 from .._kriging.solver import jitter
-from . import band, many, notes
+from . import notes
 from .band import Band
+from .calibration import calibrate
+from .candidates import find_candidates
+from .guard import guarded
+from .link import SiteLikelihood, first_guess, room
 from .mixture import Mixture
-from .preparation import prepare
+from .preparation import Prepared, prepare, site_likelihood
 from .record import Design, Fit
 from .run_model import learn_runs
 from .settings import Settings
+from .solvers import threads_for
 from .suspicions import find_suspicions
-from .trend import Trend, fit_trend, guarded, is_validated, site_folds, validated
-from .validation import HeldOut, Validation
+from .trend import Search, Task, Trend, find_default_mode, fit_trend, is_validated
+from .validation import Choices
+from .weights import model_weights
 
 
-def fit_runs(runs: Runs, settings: Settings) -> Fit:
-    with reporting(settings.progress and len(runs.y) > MANY_SITES):
-        return _fit(runs, settings)
+class Model(NamedTuple):
+    """One model's fit, which still lacks the band and the distribution of a run."""
+
+    fit: Fit
+    trend: Trend
 
 
-def _fit(runs: Runs, settings: Settings) -> Fit:
-    tick("Preparing the sites")
-    design, selector, runs, site, warnings = prepare(runs, settings)
-    with blas_threads_for(k := len(design.sites)), own_threads(design.many):
+def fit_runs(runs: Runs, settings: Settings, search: Search = find_default_mode) -> Fit:
+    return fit_together(runs, [settings], search=search)[0][0]
+
+
+def fit_together(
+    runs: Runs,
+    settings: Sequence[Settings],
+    each: Callable[..., Iterable[Model]] = map,
+    search: Search = find_default_mode,
+) -> tuple[list[Fit], Array]:
+    """The fits and their weights. The settings may differ in the trend, the link and the kernel.
+
+    ``each`` maps a function over the models, and may do so in parallel.
+    """
+    with reporting(settings[0].progress and len(runs.y) > MANY_SITES):
+        prepared = prepare(runs, settings[0])
+        design = prepared.design
+        with threads_for(design.solver, len(design.sites)):
+            linked = any(_link(design, own) != "identity" for own in settings)
+            likelihood = site_likelihood(prepared) if linked else None
+            models = list(each(partial(_fit_model, design, likelihood, search), settings))
+            return _joined(prepared, models)
+
+
+def _link(design: Design, settings: Settings) -> str:
+    link, low, high = resolve_link(settings.link, settings.output_bounds)
+    if not np.ptp(design.sites.mean) and not np.nansum(design.sites.variance):
+        return "identity"  # an output that never varies gives a link no scale
+    if settings.link == "auto" and blows_up(design.sites, low, high):
+        return "log"
+    return link
+
+
+def _fit_model(
+    design: Design, likelihood: SiteLikelihood | None, search: Search, settings: Settings
+) -> Model:
+    with threads_for(design.solver, k := len(design.sites)):
         tick("Choosing the terms")
+        families, selector, warnings = find_candidates(design.inputs, design.sites, settings)
+        design = replace(
+            design, settings=settings, families=families, candidates=selector.candidates.terms
+        )
+        if (link := _link(design, settings)) == "identity":
+            likelihood = None
+        else:
+            assert likelihood is not None
+            output = with_link(
+                design.output, link, design.output.low, design.output.high, design.sites
+            )
+            nugget = np.exp((design.noise.nugget_prior or NUGGET.prior).mean)
+            output, working = first_guess(output, likelihood, nugget)
+            design = replace(design, output=output, working=working)
+            if design.noise.nugget_prior and np.isinf(likelihood.count).all():  # single 0/1 runs
+                pooled = room(design.sites.mean.mean(), output.low, output.high) / output.spread**2
+                noise = replace(design.noise, at_sites=np.full(k, pooled), nugget_prior=None)
+                design = replace(design, noise=noise)
         data = design.data(np.arange(len(design.candidates)))
         selected, path = selector(data.basis, data.x, data.y)
         chosen = {"trend": notes.selection_note(selector, selected, path)}
-        if selector.trend in ("full", "given") and len(selected) == k:
-            warnings.append(
-                f"The trend has as many terms as there are sites ({k}), so it follows the noise, "
-                "and any further terms were skipped. Use fewer terms or trend='lar'."
-            )
+        task = Task(design, data, likelihood, search)
+        choices = Choices(data, design.plain.y, selected, selector)
         if is_validated(design) and selector.trend == "auto" and len(selected) > 1:
-            trend, reason = guarded(design, data, selected, selector)
+            trend, reason = guarded(task, selected, choices)
             chosen["trend"] += f". {reason}"
         else:
-            trend = fit_trend(design, data, selected, selector)
-        if is_validated(design):
-            trend = validated(trend, data, site_folds(design), selector)
+            trend = fit_trend(task, selected, choices)[0]
 
-        at, widened = trend.parameters, _band(design, data, trend)
-        chosen["band"] = notes.band_note(design, widened)
-        if lifted := np.sum(data.total_noise(at) < jitter(k) * at.sigma2):
-            chosen["jitter"] = (
-                f"noise raised to {jitter(k):.1e} × sigma2 at {lifted} sites, for stability"
-            )
-        if not trend.converged:
-            warnings.append(
-                "The search for theta and sigma2 stopped before it converged. Try "
-                "optimizer='evolution', or fewer inputs."
-            )
-        suspicions, alarms = find_suspicions(runs.y)
-        fit = Fit(
-            design=trend.design,
-            columns=trend.columns,
-            selected=selected,
-            path=path,
-            parameters=at,
-            log_likelihood=trend.log_likelihood,
-            band=widened,
-            notes=chosen,
-            warnings=(*warnings, *alarms),
-            held_out=trend.held_out and _in_user_units(design, data, trend.held_out, widened),
-            suspicions=(*suspicions, *alarms),
+    at = trend.parameters
+    if lifted := np.sum(data.total_noise(at) < jitter(k) * at.sigma2):
+        chosen["jitter"] = (
+            f"noise raised to {jitter(k):.1e} × sigma2 at {lifted} sites, for stability"
         )
-        tick("Learning the distribution of a run")
-        means = None if fit.held_out is None else fit.held_out.mean
-        return replace(fit, run_model=learn_runs(Mixture.of(fit), runs, site, means))
-
-
-def _band(design: Design, data: Data, trend: Trend) -> Band:
-    if trend.held_out is None:
-        return Band()
-    dof = design.sites.dof.sum() if design.noise.surface is not None else np.inf
-    if data.shared is not None:  # shared luck is shared by the sample variances too
-        dof /= np.mean(np.sum(data.shared**2, axis=1))
-    stretch = np.sqrt(trend.parameters.theta)[data.space.owner]
-    factor = band.estimated_noise_factor(dof)
-    scale = None
-    if trend.choosing is not None:
-        tick("Calibrating the band")
-        own = data.columns(trend.columns)
-        scale = many.misfit_scale(own, trend.design.layout, trend.held_out, trend.choosing)
-    found = band.calibrate(trend.held_out, data.x, stretch, factor, scale)
-    if len(trend.columns) == 1 or scale is not None:
-        return found
-    return band.pinned_at_sites(found, Predictor(data.columns(trend.columns), trend.parameters))
-
-
-def _in_user_units(design: Design, data: Data, found: Validation, widened: Band) -> HeldOut:
-    mse = np.maximum(found.mse, 0.0)
-    variance = (
-        found.noise + found.mse + mse * (0 if widened.at_sites is None else widened.at_sites - 1)
+    if selector.trend in ("full", "given") and len(selected) == k:
+        warnings.append(
+            f"The trend has as many terms as there are sites ({k}), so it follows the noise, "
+            "and any further terms were skipped. Use fewer terms or trend='lar'."
+        )
+    if not trend.converged:
+        warnings.append(
+            "The search for theta and sigma2 stopped before it converged. Try "
+            "optimizer='evolution', or fewer inputs."
+        )
+    fit = Fit(
+        design=trend.design,
+        columns=trend.columns,
+        selected=selected,
+        path=path,
+        parameters=at,
+        log_likelihood=trend.log_likelihood,
+        band=Band(),
+        notes=chosen,
+        warnings=tuple(warnings),
     )
-    z = found.residual / np.sqrt(widened.factor * np.maximum(variance, 1e-18))
-    return HeldOut(design.output.moments(data.y - found.residual, mse)[0], z)
+    return Model(fit, trend)
+
+
+def _joined(prepared: Prepared, models: Sequence[Model]) -> tuple[list[Fit], Array]:
+    design = prepared.design
+    fits = [model.fit for model in models]
+    trends = [model.trend for model in models]
+    weights = np.full(len(fits), 1 / len(fits))
+    held_out_mean = None
+    if is_validated(design):
+        tick("Calibrating the band")
+        means = np.array([trend.held_out_mean for trend in trends])
+        weights = model_weights(design.sites.mean - means)
+        held_out_mean = weights @ means
+        band, held_out = calibrate(trends, weights)
+        fits = [
+            replace(fit, band=band, held_out=own) for fit, own in zip(fits, held_out, strict=True)
+        ]
+
+    tick("Learning the distribution of a run")
+    mixture = Mixture.of_fits(fits, weights)
+    run_model = learn_runs(mixture, prepared.runs, prepared.site, held_out_mean)
+    suspicions, alarms = find_suspicions(prepared.runs.y)
+    band_note = notes.band_note(design, fits[0].band)
+    return [
+        replace(
+            fit,
+            notes=fit.notes | {"band": band_note},
+            warnings=(*prepared.warnings, *fit.warnings, *alarms),
+            suspicions=(*suspicions, *alarms),
+            run_model=run_model,
+        )
+        for fit in fits
+    ], weights

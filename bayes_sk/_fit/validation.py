@@ -1,65 +1,84 @@
-"""Cross-validation of the whole fit by site, on the latent scale.
+"""Cross-validation of a fit by site.
 
-Closed-form leave-one-out treats the terms as given, and so misses the error of choosing them.
-Here each fold chooses its own terms; only the hyperparameters and the noise are held.
+Each site is left out in closed form, with the hyperparameters and the noise held. That alone would
+treat the terms as given, and miss the error of choosing them. So the sites are dealt into folds,
+and each is predicted under terms that were chosen without its fold.
 """
 
-from collections.abc import Callable
+from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
 
+from .._base.progress import tick
 from .._base.types import Array
+from .._chaos.selection import Selector
+from .._data.sites import folds
 from .._kriging.data import Data
 from .._kriging.parameters import Parameters
 from .._kriging.predictor import Predictor
+from .._kriging.solver import Solver
 
-FOLDS = 10
-LEAST_SITES = 4
+FOLDS = 10  # so that each choice of terms sees nine tenths of the sites
+LEAST_SITES = 4  # with fewer, a line through the others leaves nothing over
 
 
 class Validation(NamedTuple):
-    """Each site as predicted from the folds that lack it, with variance mse + noise."""
+    """Each site as the others predict it, on the latent scale. Its error is mse + its own noise."""
 
-    residual: Array
+    mean: Array
     mse: Array
-    from_noise: Array  # the part of mse that the other sites' noise causes
-    noise: Array
+    misfit: Array  # the part of mse that the other sites' noise does not cause
+    own_share: Array  # of its noise, which is below 1 if other sites share its seeds
 
 
 class HeldOut(NamedTuple):
-    """The same in the user's units: the prediction of each site's mean, and its z."""
+    """What a fit keeps of that: each site's predicted mean in the user's units, and its z."""
 
     mean: Array
     z: Array
 
 
-def cross_validate(
-    data: Data,
-    at: Parameters,
-    fold: Array,
-    choose: Callable[[Data], Array],
-    hopeless: Callable[[Array, Array], bool] | None = None,
-) -> Validation | None:
-    """``data`` holds every candidate, and ``choose`` picks columns from a training fold.
+class Choices:
+    """The terms that are chosen without each fold. With no selector they are ``columns``."""
 
-    The folds are taken in order. The result is None as soon as ``hopeless`` says so of the sites
-    done so far and their predictions.
-    """
-    found, noise = np.empty((3, len(fold))), data.total_noise(at)
-    for number in np.unique(fold):
-        test, shared = fold == number, None
-        columns = choose(train := data.rows(~test))
-        if data.shared is not None:
-            shared = data.shared[np.ix_(test, ~test)] * np.sqrt(np.outer(noise[test], noise[~test]))
-        predictor, basis = Predictor(train.columns(columns), at), data.basis[np.ix_(test, columns)]
-        found[:, test] = predictor.moments(data.x[test], basis, split=True, shared=shared)
-        if hopeless and hopeless(done := fold <= number, found[0, done]):
-            return None
-    return Validation(data.y - found[0], found[1], found[2], noise + 1e-18)
+    def __init__(self, data: Data, order: Array, columns: Array, selector: Selector | None) -> None:
+        """``data`` holds every candidate. The sites are dealt into folds by their ``order``."""
+        self._data = data
+        self._selector = selector
+        self._found: dict[int, Array] = {}
+        self.fold = folds(data.x, order, FOLDS)
+        if selector is None or not selector.chooses:
+            self.fold = np.zeros(len(order), dtype=int)
+            self._found[0] = columns
+
+    def __getitem__(self, fold: int) -> Array:
+        if fold not in self._found:
+            assert self._selector is not None
+            data = self._data
+            self._found[fold] = self._selector(data.basis, data.x, data.y, self.fold != fold)[0]
+        return self._found[fold]
 
 
-def advantage(first: Array, second: Array) -> float:
-    """How many standard errors the first residuals' mean square lies below the second's."""
-    gain = second**2 - first**2
-    return float(gain.mean() / (gain.std() / np.sqrt(len(gain)) + 1e-18))
+def residuals(
+    data: Data, at: Parameters, solver: Solver, choices: Choices, wanted: Iterable[int]
+) -> tuple[Array, Array]:
+    """At the sites of the ``wanted`` folds, the residual and its variance. NaN at the others."""
+    residual, variance = np.full((2, len(data.y)), np.nan)
+    found = {}
+    for fold in wanted:
+        columns, rows = choices[fold], choices.fold == fold
+        if (key := columns.tobytes()) not in found:
+            found[key] = Predictor(data.columns(columns), at, solver).leave_one_out()
+        residual[rows], variance[rows] = (values[rows] for values in found[key])
+        tick()
+    return residual, variance
+
+
+def cross_validate(data: Data, at: Parameters, solver: Solver, choices: Choices) -> Validation:
+    """A site that a term cannot do without counts as exact, and as wholly uncertain."""
+    residual, variance = residuals(data, at, solver, choices, np.unique(choices.fold))
+    own_share = solver.own_share
+    mse = np.nan_to_num(np.maximum(variance - own_share * solver.noise, 0.0), nan=at.sigma2)
+    misfit = np.nan_to_num(np.maximum(variance - solver.left_out_noise(), 0.0), nan=at.sigma2)
+    return Validation(data.y - np.nan_to_num(residual), mse, np.minimum(misfit, mse), own_share)

@@ -1,25 +1,36 @@
 """Weights for an average of models, from their residuals at held-out sites."""
 
 import numpy as np
-from scipy.special import ndtr, ndtri, softmax
+from scipy.optimize import minimize
+from scipy.special import log_softmax, ndtr, ndtri, softmax
 
 from .._base.types import Array
-from .validation import HeldOut, advantage
+from .validation import HeldOut
 
-_TOLERANCE = 1.5  # standard errors
-_POWER = 3.0
-_NEGLIGIBLE = 0.01
+_PRIOR_COUNT = 0.5  # for each model; without it a few dozen sites hand all the weight to one
+_NEGLIGIBLE = 0.01  # a model with less weight costs time and changes no answer
 
 
 def model_weights(residuals: Array) -> Array:
-    """One row a model. A few dozen sites cannot pick the best, so the weights stay near equal
-    unless a model is clearly worse: they fall with the ratio of its squared error to the best's,
-    and with the number of standard errors by which it trails."""
+    """Stacking, from a row a model: the most probable weights if the average errs normally.
+
+    With k sites they minimise (k / 2) log Σ (w'r)² − count · Σ log w.
+    """
+    if len(residuals) == 1:
+        return np.ones(1)
     residuals = residuals / max(float(np.abs(residuals).max()), 1e-300)
-    errors = np.mean(residuals**2, axis=1) + 1e-18
-    best = residuals[np.argmin(errors)]
-    behind = np.array([advantage(best, own) for own in residuals])
-    weights = softmax(-0.5 * (behind / _TOLERANCE) ** 2 - _POWER * np.log(errors))
+    products = residuals @ residuals.T + 1e-18
+    half = residuals.shape[1] / 2
+
+    def loss(logits: Array) -> tuple[float, Array]:
+        logs = log_softmax(logits)
+        weights = np.exp(logs)
+        error = weights @ products @ weights
+        pull = 2 * half * weights * (products @ weights) / error - _PRIOR_COUNT
+        return half * np.log(error) - _PRIOR_COUNT * logs.sum(), pull - weights * pull.sum()
+
+    start = -0.5 * np.log(products.diagonal())
+    weights = softmax(minimize(loss, start, jac=True, method="L-BFGS-B", tol=1e-11).x)
     weights[weights < _NEGLIGIBLE] = 0.0
     return weights / weights.sum()
 

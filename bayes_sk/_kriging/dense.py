@@ -5,7 +5,7 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-from scipy.linalg.blas import dgemm, dsyrk, dtrmm, dtrsm
+from scipy.linalg.blas import dgemm, dsyrk, dtrmm, dtrsm, dtrsv
 from scipy.linalg.lapack import dlauum, dpotrf, dtrtri
 
 from .._base.types import Array
@@ -75,16 +75,28 @@ class Dense(Solver):
         return self.shared * std * std[:, None]
 
     def whiten(self, values: Array) -> Array:
+        if values.shape[1] == 1:  # several times as fast
+            return dtrsv(self.chol, values[:, 0], lower=True)[:, None]
         return dtrsm(1.0, self.chol, values, lower=True)
 
     def solve_whitened(self, whitened: Array) -> Array:
+        if whitened.shape[1] == 1:
+            return dtrsv(self.chol, whitened[:, 0], lower=True, trans=1)[:, None]
         return dtrsm(1.0, self.chol, whitened, lower=True, trans_a=True)
 
     def inverse(self) -> Array:
         """The lower triangle of C⁻¹."""
         return _inverse(self.chol.copy(order="F"))
 
-    @property
+    def left_out_noise(self) -> Array:
+        inverse = self.inverse()
+        inverse += np.tril(inverse, -1).T
+        inverse /= inverse.diagonal().copy()
+        if self.shared is None:
+            return np.einsum("ij,ij,i->j", inverse, inverse, self.noise)
+        return np.einsum("ij,ij->j", inverse, self.noise_covariance @ inverse)
+
+    @cached_property
     def inverse_diagonal(self) -> Array:
         _invert_triangle(inverse := self.chol.copy(order="F"))
         return np.einsum("ij,ij->j", inverse, inverse)
@@ -115,8 +127,8 @@ class Dense(Solver):
     def prepare(self, values: Array) -> Array:
         return self.solve_whitened(self.whiten(values))
 
-    def weights(self, z: Array, shared: Array | None = None) -> Weights:
-        return _DenseWeights(self, z, shared)
+    def weights(self, z: Array) -> Weights:
+        return _DenseWeights(self, z)
 
     def in_batches(self, z: Array, task: Callable[[Any], None]) -> None:
         size = max(_CACHE_VALUES // len(self.z), 128)
@@ -125,22 +137,21 @@ class Dense(Solver):
 
 
 class _DenseWeights(Weights):
-    def __init__(self, solver: Dense, z: Array, shared: Array | None) -> None:
-        self._solver, self._z, self._shared = solver, z, shared
+    def __init__(self, solver: Dense, z: Array) -> None:
+        self._solver = solver
+        self._z = z
+        self._cross = self._profile(slope=False)[0]
+        self._cross *= solver.sigma2
+        self._whitened: Array | None = None
 
     def _profile(self, slope: bool) -> tuple[Array, Array]:
         r2 = squared_distances(distance_factors(self._z)[0], self._solver.right)
         return profile(self._solver.kernel, r2, slope)
 
-    @cached_property
-    def _cross(self) -> Array:
-        cross = self._profile(slope=False)[0]
-        cross *= self._solver.sigma2
-        return cross if self._shared is None else cross + self._shared
-
-    @cached_property
-    def _whitened(self) -> Array:
-        return self._solver.whiten(self._cross.T)
+    def _whiten(self) -> Array:
+        if self._whitened is None:
+            self._whitened = self._solver.whiten(self._cross.T)
+        return self._whitened
 
     def apply(self, prepared: Array) -> Array:
         return dgemm(1.0, self._cross.T, prepared, trans_a=True)
@@ -151,7 +162,7 @@ class _DenseWeights(Weights):
         return 2.0 * self._solver.sigma2 * towards
 
     def unexplained(self, joint: bool = False) -> Array:
-        solver, v = self._solver, self._whitened
+        solver, v = self._solver, self._whiten()
         if not joint:
             return solver.sigma2 - np.einsum("ij,ij->j", v, v)
         cov = correlation(solver.kernel, self._z, self._z)
@@ -162,11 +173,11 @@ class _DenseWeights(Weights):
 
     def from_noise(self, joint: bool = False) -> Array:
         solver = self._solver
-        weights = solver.solve_whitened(self._whitened)
+        weights = solver.solve_whitened(self._whiten())
+        if solver.shared is None and not joint:
+            return solver.noise @ np.square(weights, out=weights)
         if solver.shared is None:
             spread = solver.noise[:, None] * weights
         else:
             spread = solver.noise_covariance @ weights
-        if self._shared is not None:
-            spread -= 2.0 * self._shared.T
         return weights.T @ spread if joint else np.einsum("ij,ij->j", weights, spread)

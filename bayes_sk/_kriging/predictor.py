@@ -29,7 +29,6 @@ def chunks(total: int, size: int) -> Iterator[slice]:
 class Moments(NamedTuple):
     mean: Array
     mse: Array  # zero unless it was asked for
-    from_noise: Array  # likewise: the part of mse that comes straight from nearby sites' noise
 
 
 class Predictor:
@@ -55,47 +54,39 @@ class Predictor:
         return dtrsm(1.0, self.factor.root, gap.T, trans_a=True)
 
     def moments(
-        self,
-        x: Array,
-        basis: Array,
-        variance: bool = True,
-        split: bool = False,
-        shared: Array | None = None,
+        self, x: Array, basis: Array, variance: bool = True, widening: Array | None = None
     ) -> Moments:
-        """The mean, with ``variance`` its mean squared error, and with ``split`` the noise's part.
-
-        Given the covariance ``shared`` of the points' noise with the sites', that noise is
-        predicted too. The last two results then lack its variance, and may be negative.
-        """
-        mean, (mse, from_noise) = basis @ self.beta, np.zeros((2, len(x)))
-        z, residual = self.data.space.stretch(x, self.at), self._residual
-        _ = variance and self._basis  # made once, before any threads ask for it
-
-        def predict(part: Any) -> None:
-            weights = self.solver.weights(z[part], None if shared is None else shared[part])
-            mean[part] += weights.apply(residual)[:, 0]
-            if variance:
-                g = self._trend_error(weights, basis[part])
-                mse[part] = weights.unexplained() + np.einsum("ij,ij->j", g, g)
-            if split:
-                from_noise[part] = weights.from_noise()
-
-        self.solver.in_batches(z, predict)
-        if shared is None:
-            np.maximum(mse, 0.0, out=mse)
-        return Moments(mean, mse, np.minimum(from_noise, mse))
-
-    def covariance(self, x: Array, basis: Array, widening: Array | None = None) -> Array:
-        """The joint covariance of the errors at the points.
+        """The mean and, with ``variance``, its mean squared error.
 
         ``widening`` multiplies each point's error, but for the part from nearby sites' noise.
         """
+        mean = basis @ self.beta
+        mse = np.zeros(len(x))
+        z = self.data.space.stretch(x, self.at)
+        residual = self._residual
+        _ = variance and self._basis  # made once, before any threads ask for it
+
+        def predict(part: Any) -> None:
+            weights = self.solver.weights(z[part])
+            mean[part] += weights.apply(residual)[:, 0]
+            if not variance:
+                return
+            g = self._trend_error(weights, basis[part])
+            own = np.maximum(weights.unexplained() + np.einsum("ij,ij->j", g, g), 0.0)
+            if widening is not None and (added := widening[part] ** 2 - 1).any():
+                own += added * np.maximum(own - weights.from_noise(), 0.0)
+            mse[part] = own
+
+        self.solver.in_batches(z, predict)
+        return Moments(mean, mse)
+
+    def covariance(self, x: Array, basis: Array, widening: Array | None = None) -> Array:
+        """The joint covariance of the errors at the points, widened as in :meth:`moments`."""
         weights = self.solver.weights(self.data.space.stretch(x, self.at))
         cov, g = weights.unexplained(joint=True), self._trend_error(weights, basis)
         cov += g.T @ g
         if self.solver.local:  # keep the correlations, with each point's variance as if alone
-            _, mse, from_noise = self.moments(x, basis, split=widening is not None)
-            mse = mse if widening is None else from_noise + (mse - from_noise) * widening**2
+            mse = self.moments(x, basis, widening=widening).mse
             scale = np.sqrt(mse / np.maximum(cov.diagonal(), 1e-14 * self.at.sigma2))
             cov *= scale * scale[:, None]
             np.fill_diagonal(cov, mse)

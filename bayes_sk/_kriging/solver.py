@@ -11,6 +11,7 @@ from .data import Data
 from .parameters import Parameters
 
 _JITTER_PER_SITE = 1e-13
+_PROBES = 32  # draws of the noise, which give a variance to within a quarter
 _LEAST_VARIANCE = 1e-20  # keeps the likelihood bounded when the trend alone is exact
 
 
@@ -81,13 +82,33 @@ class Solver(ABC):
     def inverse_diagonal(self) -> Array:
         """The diagonal of C⁻¹."""
 
+    @property
+    def own_share(self) -> Array:
+        """The share of each site's noise that the other sites' noise does not foretell."""
+        if self.shared is None:
+            return np.ones(len(self.noise))
+        return 1 / np.linalg.inv(self.shared).diagonal()
+
+    def left_out_noise(self) -> Array:
+        """The variance of each site's leave-one-out residual if the sites held nothing but noise.
+
+        That is the diagonal of C⁻¹DC⁻¹ over the squared diagonal of C⁻¹, here from random draws
+        unless the sites are few enough to take each by itself.
+        """
+        if (k := len(self.noise)) <= 4 * _PROBES:
+            noise = np.diag(np.sqrt(k * self.noise))
+        else:
+            noise = self.draw_noise(_PROBES, np.random.default_rng(0))
+        residuals = self.solve_whitened(self.whiten(noise)) / self.inverse_diagonal[:, None]
+        return self.noise + np.mean((residuals - noise) ** 2, axis=1)
+
     @abstractmethod
     def prepare(self, values: Array) -> Any:
         """Site values in the form that :class:`Weights` applies fastest."""
 
     @abstractmethod
-    def weights(self, z: Array, shared: Array | None = None) -> Weights:
-        """At stretched points. ``shared`` (n, k) is their noise's covariance with the sites'."""
+    def weights(self, z: Array) -> Weights:
+        """At stretched points."""
 
     @abstractmethod
     def in_batches(self, z: Array, task: Callable[[Any], None]) -> None:

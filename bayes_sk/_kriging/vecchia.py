@@ -226,7 +226,7 @@ class Vecchia(Solver):
         np.fill_diagonal(among, 0.0)
         return by_z + self.graph.anchors.T @ (by_anchors + _pull(among, anchors, anchors))
 
-    def weights(self, z: Array, shared: Array | None = None) -> Weights:
+    def weights(self, z: Array) -> Weights:
         return CellWeights(self, z)
 
     def in_batches(self, z: Array, task: Callable[[Any], None]) -> None:

@@ -8,7 +8,6 @@ import numpy as np
 from sklearn.base import clone
 
 from .._base.arguments import generator
-from .._base.threads import blas_threads_for
 from .._base.types import Array, Seed
 from .._base.warnings import warn
 from .._curves.fitting import fit_curve
@@ -27,7 +26,7 @@ from .emulator_outputs import Ensembles
 from .ensemble import Ensemble, recipes
 from .estimator import Estimator
 from .kriging import StochasticKriging
-from .members import fit_members
+from .members import fit_ensembles, fit_members
 
 
 def _bounds_of(output_bounds: Any, name: str) -> Any:
@@ -142,13 +141,12 @@ class Emulator(EmulatorBase, Estimator):
 
     def _fit_numbers(self, outputs: dict[str, Runs], bounds: dict[str, Any]) -> dict[str, Ensemble]:
         members = {name: self._members(runs, bounds[name]) for name, runs in outputs.items()}
-        jobs = [(member, outputs[name]) for name, own in members.items() for member in own]
-        fit_members(jobs, self.n_jobs, self.progress)
-        ensembles = {}
-        for name, own in members.items():
-            with blas_threads_for(len(own[0]._mixture.sites)):
-                ensembles[name] = Ensemble.of(own, outputs[name], is_auto(bounds[name]))
-        return ensembles
+        jobs = [(members[name], runs) for name, runs in outputs.items()]
+        found = fit_ensembles(jobs, self.n_jobs, self.progress)
+        return {
+            name: Ensemble(own, weights, own[0]._fit.run_model, is_auto(bounds[name]))
+            for (name, own), weights in zip(members.items(), found, strict=True)
+        }
 
     def _fit_curve(self, given: CurveRuns, bounds: Any) -> CurveEnsemble:
         common = self._common_arguments(given.runs)

@@ -1,7 +1,7 @@
 """The members that serve one output of an emulator, with their weights."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
@@ -9,16 +9,11 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from .._base.threads import own_threads
 from .._base.types import Array
-from .._data.arrays import Runs
 from .._data.bounds import as_pair, bounds_text
-from .._data.sites import group_rows
 from .._fit.mixture import Mixture
-from .._fit.preparation import without_copies
-from .._fit.run_model import learn_runs
 from .._fit.validation import HeldOut
-from .._fit.weights import combined, model_weights
+from .._fit.weights import combined
 from .._noise.runs import RunModel
 from .._storage.fields import from_pickle, to_pickle
 from .._storage.model_file import Contents
@@ -35,7 +30,6 @@ def recipes(low: float, high: float) -> list[dict[str, Any]]:
     found: list[dict[str, Any]] = [
         {"trend": "stepwise", "link": "identity"},
         {"trend": "constant", "warp": True},
-        {"trend": "ridge", "link": "softplus" if ends else "identity", "warp": True},
         {"trend": "ridge", **last},
     ]
     return [{"output_bounds": as_pair(low, high) if ends else None, **own} for own in found]
@@ -48,18 +42,6 @@ class Ensemble:
     run_model: RunModel | None
     inferred: bool  # whether the bounds came from the runs
 
-    @classmethod
-    def of(cls, members: Sequence[StochasticKriging], runs: Runs, inferred: bool) -> "Ensemble":
-        """Weigh fitted members, and learn the distribution of a run around their average."""
-        fits = [member._fit for member in members]
-        weights = np.full(len(fits), 1 / len(fits))
-        if held_out := [fit.held_out.mean for fit in fits if fit.held_out]:
-            weights = model_weights(fits[0].design.sites.mean - np.array(held_out))
-        ensemble, runs = cls(members, weights, None, inferred), without_copies(runs)[0]
-        site, means = group_rows(runs.x)[0], weights @ held_out if held_out else None
-        with own_threads(fits[0].design.many):
-            return replace(ensemble, run_model=learn_runs(ensemble.mixture, runs, site, means))
-
     @cached_property
     def used(self) -> list[StochasticKriging | Posterior]:
         return [member for member, weight in zip(self.members, self.weights, strict=True) if weight]
@@ -68,6 +50,11 @@ class Ensemble:
     def mixture(self) -> Mixture:
         members = [member._mixture.latents[0] for member in self.used]
         return Mixture(members, self.weights[self.weights > 0], self.run_model)
+
+    @property
+    def held_out(self) -> HeldOut | None:
+        each = [member._fit.held_out for member in self.members if member._fit.held_out]
+        return combined(each, self.weights) if each else None
 
     @property
     def warnings(self) -> list[str]:
@@ -97,13 +84,11 @@ class Ensemble:
 
     def summary(self, title: str) -> Summary:
         fits, design = [member._fit for member in self.members], self.mixture.design
-        each: list[HeldOut] = [fit.held_out for fit in fits if fit.held_out]
-        held_out = combined(each, self.weights) if each else None
         bounds = bounds_text(design.output.low, design.output.high)
         if self.inferred:
             bounds += ", inferred from the runs; set output_bounds if that is wrong"
         facts = {
-            "Verdict": verdict(self.mixture, held_out, fits[0].suspicions, hint=False),
+            "Verdict": verdict(self.mixture, self.held_out, fits[0].suspicions, hint=False),
             **data_facts(design),
             "Bounds": bounds,
             "One run": run_text(self.run_model),

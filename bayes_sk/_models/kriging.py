@@ -111,6 +111,7 @@ class StochasticKriging(Estimator):
 
     def __init__(
         self,
+        inputs: Any = None,
         *,
         trend: Any = "auto",
         degree: int | str = "auto",
@@ -118,7 +119,6 @@ class StochasticKriging(Estimator):
         criterion: str = "corrected_loo",
         kernel: str = "matern52",
         noise: str = "smooth",
-        inputs: Any = None,
         output_bounds: Any = None,
         link: str = "auto",
         warp: bool = False,
@@ -190,7 +190,12 @@ class StochasticKriging(Estimator):
         """
         settings = Settings.of(self.get_params(deep=False))
         runs = check_runs(X, y, noise_variance, replications, seeds, settings.inputs)
-        self._adopt(fit_runs(runs, settings))
+        if settings.own_priors:
+            from .._bayes.own_priors import search
+
+            self._adopt(fit_runs(runs, settings, search))
+        else:
+            self._adopt(fit_runs(runs, settings))
         for message in self._fit.warnings:
             warn(message)
         return self

@@ -5,6 +5,8 @@ from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 
 from .._base.threads import blas_threads_for
+from .._curves.curve import Curve
+from .._data.whole_runs import WholeRuns
 from .._fit.mixture import Mixture
 
 
@@ -19,6 +21,14 @@ class Questions(ABC):
     def _outputs(self) -> Mapping[str, Mixture]:
         """A mixture for each output. They agree on the inputs' names and the levels' positions."""
         return {self._mixture.design.output.name: self._mixture}
+
+    def _curves(self) -> Mapping[str, Curve]:
+        """The outputs that are curves."""
+        return {}
+
+    def _whole_runs(self) -> WholeRuns | None:
+        """The runs with all their outputs, if the model has kept them."""
+        return None
 
     @contextmanager
     def _asking(self) -> Iterator[Mapping[str, Mixture]]:

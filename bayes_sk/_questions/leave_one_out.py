@@ -23,18 +23,15 @@ def leave_each_out(latent: Latent) -> LeftOut:
     found = np.empty((4, len(latent), len(design.sites)))
     for i, draw in enumerate(latent.draws):
         predictor = latent.predictor(i)
-        (residual, total), data, noise = (
-            predictor.leave_one_out(),
-            predictor.data,
-            predictor.solver.noise,
-        )
-        own = 1.0 if data.shared is None else 1 / np.linalg.inv(data.shared).diagonal()
-        mse = band.factor * np.maximum(total - own * noise, 0.0)
+        residual, total = predictor.leave_one_out()
+        noise = predictor.solver.noise
+        own_share = predictor.solver.own_share
+        mse = band.factor * np.maximum(total - own_share * noise, 0.0)
         mse *= 1.0 if band.at_sites is None else band.at_sites
-        found[:2, i] = latent.output.moments(data.y - residual, mse)
+        found[:2, i] = latent.output.moments(predictor.data.y - residual, mse)
         if design.working is not None:
             noise = design.plain.total_noise(draw.parameters)
-        found[2, i] = own * noise * latent.output.spread**2
+        found[2, i] = own_share * noise * latent.output.spread**2
         found[3, i] = -0.5 * (np.log(total) + residual**2 / total)
     return LeftOut(*found)
 

@@ -69,25 +69,32 @@ def test_the_gradient_is_that_of_the_approximation():
 
 def test_few_neighbours_come_close_to_the_dense_solver(predictor):
     dense = Predictor(make(700), AT)
-    found, exact = (own.moments(*points(300), split=True) for own in (predictor, dense))
+    found, exact = (own.moments(*points(300)) for own in (predictor, dense))
+    from_noise = [
+        own.moments(*points(300), widening=np.zeros(300)).mse for own in (predictor, dense)
+    ]
     assert np.sqrt(np.mean((found.mean - exact.mean) ** 2 / exact.mse)) < 0.3
     assert found.mse.mean() == pytest.approx(exact.mse.mean(), rel=0.1)
-    assert found.from_noise.mean() == pytest.approx(exact.from_noise.mean(), rel=0.2)
+    assert from_noise[0].mean() == pytest.approx(from_noise[1].mean(), rel=0.2)
+    assert_allclose(predictor.solver.left_out_noise(), dense.solver.left_out_noise(), rtol=0.5)
     assert_allclose(predictor.leave_one_out()[1], dense.leave_one_out()[1], rtol=0.25)
 
 
 def test_a_prediction_depends_neither_on_other_points_nor_on_threads(predictor):
     x, basis = points(40)
     with threadpool_limits(2):
-        together = np.array(Predictor(predictor.data, AT).moments(x, basis, split=True))
-    alone = [predictor.moments(x[[i]], basis[[i]], split=True) for i in range(len(x))]
+        together = np.array(
+            Predictor(predictor.data, AT).moments(x, basis, widening=np.full(40, 2.0))
+        )
+    alone = [predictor.moments(x[[i]], basis[[i]], widening=np.full(1, 2.0)) for i in range(len(x))]
     assert_allclose(np.hstack(alone), together, atol=1e-10)
     assert predictor.moments(x[:0], basis[:0]).mean.shape == (0,)
 
 
 def test_the_joint_covariance_is_one_and_holds_the_variances(predictor):
     x, basis = points(200)
-    _, mse, from_noise = predictor.moments(x, basis, split=True)
+    mse = predictor.moments(x, basis).mse
+    from_noise = predictor.moments(x, basis, widening=np.zeros(len(x))).mse
     cov = predictor.covariance(x, basis, widening := np.linspace(0.5, 3, len(x)))
     assert np.linalg.eigvalsh(cov).min() > -1e-12
     assert_allclose(cov.diagonal(), from_noise + widening**2 * (mse - from_noise))

@@ -7,11 +7,12 @@ from ..._data.outputs import OutputMap
 from ..._data.sites import Sites
 from ..._data.typed import Categorical, Integer, Real
 from ..._fit.band import Band, LocalFactor
-from ..._fit.linearise import Working
+from ..._fit.link import Working
 from ..._fit.record import Design, Fit
 from ..._fit.settings import Settings
 from ..._fit.validation import HeldOut
 from ..._kriging.parameters import Normal, Parameters
+from ..legacy.version2_band import PinnedFactor
 from .kind import Kind
 
 KINDS = {
@@ -22,7 +23,9 @@ KINDS = {
         {"runs": "run_model"},
     ),
     "design": Kind(
-        Design, "settings inputs output sites noise families candidates working whole solver"
+        Design,
+        "settings inputs output sites noise families candidates working whole solver",
+        {"whole": "process_alone"},
     ),
     "settings": Kind(
         Settings,
@@ -31,7 +34,8 @@ KINDS = {
     ),
     "inputs": Kind(
         InputMap,
-        "names named specs declared low high margin active log origin half_width ranks unvisited",
+        "names named specs declared low high margin active log origin half_width ranks "
+        "unvisited floats",
     ),
     "real": Kind(Real, "low high log"),
     "integer": Kind(Integer, "low high"),
@@ -43,7 +47,8 @@ KINDS = {
     "parameters": Kind(Parameters, "theta sigma2 nugget precision location warp ridge"),
     "normal": Kind(Normal, "mean std"),
     "band": Kind(Band, "factor local at_sites"),
-    "local_factor": Kind(LocalFactor, "centres stretch log_likelihood centre scale pinned reach"),
+    "band_factor": Kind(LocalFactor, "centres stretch log_likelihood centre"),
+    "local_factor": Kind(PinnedFactor, "centres stretch log_likelihood centre scale pinned reach"),
     "held_out": Kind(HeldOut, "mean z"),
     "working": Kind(Working, "y noise count"),
 }
