@@ -43,10 +43,11 @@ class RunAnswers(ABC):
         if following and mean is None:
             mean = self.mean_and_std(x, variance=False)[0]
         for part in chunks(len(x), _NOISE_POINTS):
-            fixed = None
             if following and mean is not None:
                 fixed = following(self.inputs.coordinates(x[part]), mean[part])
-            variance[part] = self.design.run_variance(x[part], self.nugget, fixed)
+                variance[part] = self.design.run_variance(x[part], 0.0, fixed)
+            else:
+                variance[part] = self.design.run_variance(x[part], self.nugget)
         return variance
 
     @property

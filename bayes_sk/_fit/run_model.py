@@ -2,13 +2,14 @@
 
 import numpy as np
 
+from .._base.limits import MANY_SITES
 from .._base.types import Array
 from .._data.arrays import Runs
-from .._noise.mean_variance import MeanVariance, follow_mean
+from .._noise.mean_variance import MeanVariance, TwoValuedVariance, follow_mean
 from .._noise.pooling import learn_shapes, thinned
 from .._noise.runs import RunModel
 from .._noise.shapes import shapes_by_moments
-from .._noise.support import Support, find_support
+from .._noise.support import Support, find_support, two_values
 from .._noise.surface import Surface
 from .mixture import Mixture
 from .record import Design
@@ -28,24 +29,27 @@ def learn_runs(mixture: Mixture, runs: Runs, site: Array, held_out: Array | None
     design = mixture.design
     sites = design.sites
     output = design.output
+    extremes = (float(runs.y.min()), float(runs.y.max()))
+    summaries = runs.replications is not None and runs.replications.max() > 1
+    rows = thinned(site, runs.y)
+    kept = (site[rows], runs.y[rows])
+    if not summaries and (support := two_values(runs.y, output.low, output.high)):
+        settled = TwoValuedVariance(support.low, support.high, len(runs.y))
+        as_given = design.settings.noise != "smooth" or np.isinf(sites.dof).any()
+        return RunModel(support, extremes, None if as_given else settled, kept_runs=kept)
+
     x = design.inputs.coordinates(sites.x)
     mean = held_out
-    if mean is None or not design.many:  # many sites predict each other about as well as themselves
+    if mean is None or len(sites) <= MANY_SITES:  # many predict each other as well as themselves
         mean = mixture.mean_and_std(sites.x, variance=False)[0]
     variance = (design.noise.at_sites + mixture.nugget * design.shape) * output.spread**2
     if following := _following(design, x, mean):
         variance = np.where(np.isinf(sites.dof), variance, following(x, mean))
-
-    extremes = (float(runs.y.min()), float(runs.y.max()))
-    if runs.replications is not None and runs.replications.max() > 1:
+    if summaries:
         support = Support(output.low, output.high)
         shapes = shapes_by_moments(mean, variance, support)
         return RunModel(support, extremes, following, shapes, from_summaries=True)
     support = find_support(runs.y, mean[site], np.sqrt(variance)[site], output.low, output.high)
-    rows = thinned(site, runs.y)
-    kept = (site[rows], runs.y[rows])
-    if support.is_two_valued:
-        return RunModel(support, extremes, following, kept_runs=kept)
     theta = mixture.shares @ [draw.parameters.theta for m in mixture.latents for draw in m.draws]
     shapes = learn_shapes(runs.y, site, x, mean, variance, support, theta[design.inputs.owner])
     return RunModel(support, extremes, following, shapes, kept_runs=kept)

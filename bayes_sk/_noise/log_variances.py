@@ -14,9 +14,9 @@ from .._kriging.parameters import NUGGET, SIGMA2, Layout, Normal, Parameters, th
 from .._kriging.predictor import Predictor
 from .._kriging.search import climb, log_posterior
 
-_SIGMA2 = SIGMA2._replace(prior=Normal(-0.5, 2.0))
-_SEARCH_SITES = 1000
-_SCORING_STEPS = 3
+_SIGMA2 = SIGMA2._replace(prior=Normal(-0.5, 2.0))  # a deviation of the log variance near 1
+_SEARCH_SITES = 1000  # this bounds the time
+_SCORING_STEPS = 3  # from a close start
 _KNOWN = 1e-6  # least variance allowed to the logarithm of a known variance
 
 
@@ -36,25 +36,31 @@ class LogVariances:
         parameters: Parameters | None = None,
         solver: str = "dense",
     ) -> None:
-        self.x, self.owner, self.variance, self.dof = x, owner, variance, dof
-        self._half, self._given, self.solver = dof / 2, parameters, solver
+        self.x = x
+        self.owner = owner
+        self.variance = variance
+        self.dof = dof
+        self.solver = solver
+        self._half = dof / 2
+        self._given = parameters
 
     def _log_variances(self) -> Data:
         known = np.isinf(self._half)
         half = np.where(known, 1.0, self._half)
         y = np.log(self.variance) + np.where(known, 0.0, np.log(half) - digamma(half))
         noise = np.where(known, _KNOWN, polygamma(1, half))
-        constant, space = np.ones((len(y), 1)), Space("matern52", self.owner)
+        constant = np.ones((len(y), 1))
+        space = Space("matern52", self.owner)
         # Known variances need not be smooth, so they alone get a nugget.
-        return Data(self.x, y, noise, np.where(known, 1.0, np.inf), constant, space).light(
-            self.solver
-        )
+        count = np.where(known, 1.0, np.inf)
+        return Data(self.x, y, noise, count, constant, space).light(self.solver)
 
     @cached_property
     def parameters(self) -> Parameters:
         if self._given is not None:
             return self._given
-        data, nugget = self._log_variances(), [NUGGET] if np.isinf(self._half).any() else []
+        data = self._log_variances()
+        nugget = [NUGGET] if np.isinf(self._half).any() else []
         layout = Layout(theta(data.space.n_inputs), _SIGMA2, *nugget)
         if np.ptp(data.y) < 1e-9:
             return layout.parameters(layout.mean)
@@ -71,7 +77,8 @@ class LogVariances:
         It matches the mean of V rather than of log V, so skewed noise is not underestimated and
         one nearly tied site cannot pull its neighbours down.
         """
-        data, sampled = self._log_variances(), np.isfinite(self._half)
+        data = self._log_variances()
+        sampled = np.isfinite(self._half)
         with blas_threads_for(len(data.y)):
             predictor = Predictor(data, self.parameters)
             for _ in range(_SCORING_STEPS if sampled.any() else 0):

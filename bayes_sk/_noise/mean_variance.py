@@ -24,6 +24,20 @@ class MeanVariance:
         return self.unit * self.surface(x, _covariates(mean, self.ends, self.offsets))
 
 
+@dataclass(frozen=True)
+class TwoValuedVariance:
+    """The variance of a run that takes only two values, which its mean settles."""
+
+    low: float
+    high: float
+    runs: int  # that were seen; no chance is taken as rarer than one of them would make it
+
+    def __call__(self, x: Array, mean: Array) -> Array:
+        gap = self.high - self.low
+        chance = np.clip((mean - self.low) / gap, 1 / self.runs, 1 - 1 / self.runs)
+        return gap**2 * chance * (1 - chance)
+
+
 def _covariates(mean: Array, ends: tuple[float, float], offsets: Array) -> Array:
     share = (mean - ends[0]) / (ends[1] - ends[0])
     distances = _NEAR * np.logaddexp(0.0, np.column_stack([share, 1 - share]) / _NEAR)
@@ -39,8 +53,7 @@ def follow_mean(
         return None
     # An end can only be a limit that stills the noise if the runs there vary little.
     order = np.argsort(mean, kind="stable")
-    offsets = _NEAR + np.sqrt([variance[order[:3]].mean(), variance[order[-3:]].mean()]) / np.ptp(
-        mean
-    )
+    at_ends = np.sqrt([variance[order[:3]].mean(), variance[order[-3:]].mean()])
+    offsets = _NEAR + at_ends / np.ptp(mean)
     found = smooth(x, owner, variance / unit, dof, _covariates(mean, ends, offsets), solver)
     return MeanVariance(found.surface, ends, offsets, unit)

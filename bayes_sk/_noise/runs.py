@@ -15,7 +15,7 @@ import numpy as np
 
 from .._base.types import Array
 from .distribution import SCORES, RunDistribution, two_valued, with_mean
-from .mean_variance import MeanVariance
+from .mean_variance import MeanVariance, TwoValuedVariance
 from .residuals import to_runs, unrounded
 from .shapes import NORMAL, Shapes
 from .support import Support
@@ -25,7 +25,7 @@ from .support import Support
 class RunModel:
     support: Support
     extremes: tuple[float, float]  # of the runs, or of the site means if no runs were seen
-    variance: MeanVariance | None = None  # None leaves the variance to the fit's own noise
+    variance: MeanVariance | TwoValuedVariance | None = None  # None is the fit's own noise
     shapes: Shapes = NORMAL
     from_summaries: bool = False
     # The row among the sites and the value of each run, or of an even share of very many.

@@ -44,7 +44,8 @@ class SharedSeeds:
 
 def recurring(site: Array, seed: Array) -> Array:
     """Which runs have a seed that another site has too."""
-    low, high = np.full(seed.max() + 1, site.max()), np.zeros(seed.max() + 1, dtype=site.dtype)
+    low = np.full(seed.max() + 1, site.max())
+    high = np.zeros_like(low)
     np.minimum.at(low, seed, site)
     np.maximum.at(high, seed, site)
     return (high > low)[seed]
@@ -57,7 +58,9 @@ def estimate_sharing(
 
     Each seed's residuals are one draw of a Gaussian process plus a nugget. None if no seed has two.
     """
-    seed, space, groups = np.unique(seed, return_inverse=True)[1], Space("matern52", owner), []
+    seed = np.unique(seed, return_inverse=True)[1]
+    space = Space("matern52", owner)
+    groups = []
     usable = np.flatnonzero(np.isfinite(residual))
     sizes = np.bincount(seed[usable], minlength=1)
     strength = np.bincount(seed[usable], residual[usable] ** 2, minlength=1).round(7)
@@ -72,7 +75,8 @@ def estimate_sharing(
         )
     if not groups:
         return None
-    d, half = space.n_inputs, Normal(np.log(0.5), 2.0)
+    d = space.n_inputs
+    half = Normal(np.log(0.5), 2.0)
     own = theta(d)._replace(prior=Normal(typical_theta(d) - 1.5, 2.0))
     layout = Layout(own, SIGMA2._replace(prior=half), NUGGET._replace(prior=half))
     parts = [log_posterior(group, layout, flat=True) for group in groups]

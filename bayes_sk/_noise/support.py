@@ -41,8 +41,17 @@ class Support:
         return np.where(limit < self.low, -np.inf, np.where(limit >= self.high, np.inf, own))
 
 
+def two_values(y: Array, low: float, high: float) -> Support | None:
+    """If the runs take no others. One bound alone leaves the other end open, as a count's is."""
+    least = float(y.min())
+    most = float(y.max())
+    if least == most or len(y) < _LEAST_RUNS or np.isinf(low) != np.isinf(high):
+        return None
+    return None if ((y > least) & (y < most)).any() else Support(least, most, most - least, least)
+
+
 def find_support(y: Array, mean: Array, std: Array, low: float, high: float) -> Support:
-    """The bounds, and what the runs add: two values, whole numbers, or a limit that they prove.
+    """The bounds, and what the runs add: whole numbers, or a limit that they prove.
 
     ``mean`` and ``std`` are those fitted for each run.
     """
@@ -50,20 +59,15 @@ def find_support(y: Array, mean: Array, std: Array, low: float, high: float) -> 
     most = float(y.max())
     if least == most or len(y) < _LEAST_RUNS:
         return Support(low, high)
-    at_least = int(np.sum(y == least))
-    at_most = int(np.sum(y == most))
-    # One bound alone says that the other end is open, as it is for a rare count.
-    if at_least + at_most == len(y) and np.isinf(low) == np.isinf(high):
-        return Support(least, most, most - least, least)
     step = float(max(-least, most) < 2**50 and not (y % 1).any())
 
-    def is_proved(tied: int, room: Array) -> bool:
+    def is_proved(extreme: float, room: Array) -> bool:
         """Runs pile up at the extreme, and normal ones would often have passed it."""
         passing = ndtr(-(room + step / 2) / np.maximum(std, 1e-100))
-        return bool(min(tied, passing.sum()) >= _PROOF)
+        return bool(min(np.sum(y == extreme), passing.sum()) >= _PROOF)
 
     return Support(
-        least if is_proved(at_least, mean - least) else low,
-        most if is_proved(at_most, most - mean) else high,
+        least if is_proved(least, mean - least) else low,
+        most if is_proved(most, most - mean) else high,
         step,
     )

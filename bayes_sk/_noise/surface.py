@@ -20,13 +20,13 @@ from .._kriging.predictor import Predictor
 from .._kriging.search import climb, log_posterior
 from .._kriging.subsets import is_large, refine
 
-_SIGMA2 = SIGMA2._replace(prior=Normal(-1.5, 1.5))
-_STEEP = SIGMA2._replace(prior=Normal(2.0, 1.5))  # for a variance that spans many decades
-_KURTOSIS = NUGGET._replace(prior=Normal(-1.0, 4.0))
-HEAVY = 3.0  # an excess kurtosis that marks heavy tails
-_STEEP_ODDS = 2.0  # the prior log odds against a steep surface
-_SEARCH_SITES = 400
-_SCORING_STEPS = 5
+# The log variance may be level, or span many decades: a deviation from 0.05 to 7.
+_SIGMA2 = SIGMA2._replace(prior=Normal(-1.0, 2.5))
+# An excess kurtosis from nearly normal to 50. A wider prior takes a step in the noise for tails.
+_KURTOSIS = NUGGET._replace(prior=Normal(0.0, 2.0))
+_SMOOTHER = 1.5  # in log θ; covariates take up the sharp changes, and leave a smoother surface
+_SEARCH_SITES = 400  # this bounds the time
+_SCORING_STEPS = 5  # each may lower the log variance by up to 1
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,8 +43,8 @@ class Surface:
 
     @cached_property
     def predictor(self) -> Predictor:
-        count, space = np.ones(len(self.y)), Space("matern52", self.owner)
-        data = Data(self.x, self.y, self.noise, count, self.basis, space)
+        space = Space("matern52", self.owner)
+        data = Data(self.x, self.y, self.noise, np.ones(len(self.y)), self.basis, space)
         return Predictor(data.light(self.solver), self.parameters)
 
     def __call__(self, x: Array, covariates: Array | None = None) -> Array:
@@ -64,23 +64,16 @@ def _basis(x: Array, covariates: Array | None) -> Array:
 
 
 def _search(logs: Data, precision: Array) -> Parameters:
-    # Covariates take up the sharp changes, and leave a smoother surface.
-    d, longer = logs.space.n_inputs, 1.5 * (len(precision) > 1)
-    layout = Layout(
-        theta(d)._replace(prior=Normal(typical_theta(d) - longer, 1.5)), _SIGMA2, _KURTOSIS
-    )
+    d = logs.space.n_inputs
+    lengths = Normal(typical_theta(d) - _SMOOTHER * (len(precision) > 1), 1.5)
+    layout = Layout(theta(d)._replace(prior=lengths), _SIGMA2, _KURTOSIS)
     order = canonical_order(logs.x, logs.y - logs.y.mean())
     few = logs.rows(order[:: -(-len(order) // _SEARCH_SITES)]).light()
-    # The start puts all the scatter down to heavy tails, which is the safe side.
-    start = layout.start({"nugget": np.log(few.y.var() * few.count.mean() + 1e-3)})
+    # The start shares the scatter equally between the surface and the tails.
+    half = (few.y.var() + 1e-3) / 2
+    start = layout.start({"sigma2": np.log(half), "nugget": np.log(half * few.count.mean())})
     objective = partial(log_posterior, layout=layout, precision=precision)
     mode = climb(objective(few), [start], layout.box, 2e-2)
-    if layout.parameters(mode.point).nugget > HEAVY and few.y.var() > np.exp(_STEEP.prior.mean):
-        steep = Layout(*(_STEEP if entry is _SIGMA2 else entry for entry in layout))
-        rival = partial(log_posterior, layout=steep, precision=precision)
-        other = climb(rival(few), [steep.start({})], steep.box, 2e-2)
-        if other.value > mode.value + _STEEP_ODDS:
-            layout, objective, mode = steep, rival, other
     if is_large(logs):
         mode = refine(objective, logs, layout, mode.point)
     return layout.parameters(mode.point)._replace(precision=precision)
@@ -93,24 +86,24 @@ def smooth(
     dof: Array,
     covariates: Array | None = None,
     solver: str = "dense",
-    at: Parameters | None = None,
 ) -> Smoothed:
     """Smooth sample variances, of which some may be zero. Covariates get standard normal slopes.
 
     The hyperparameters come from the logarithms of the positive ones. Fisher scoring on the gamma
     quasi-likelihood then matches the mean of them all, which skew would put far above that fit.
-    Given ``at``, there is no search.
     """
-    half, positive, basis = dof / 2, variance > 0, _basis(x, covariates)
+    half = dof / 2
+    positive = variance > 0
+    basis = _basis(x, covariates)
     y = np.log(np.where(positive, variance, 1.0)) + np.log(half) - digamma(half)
     logs = Data(x, y, polygamma(1, half), dof + 1, basis, Space("matern52", owner)).rows(positive)
     logs = logs.light(solver)
-    at = at or _search(logs, np.minimum(np.arange(basis.shape[1]), 1.0))
+    at = _search(logs, np.minimum(np.arange(basis.shape[1]), 1.0))
     fitted = Predictor(logs, at).moments(x, basis, variance=False).mean
     fitted += np.log(np.mean(variance[positive] / np.exp(fitted[positive])))
 
-    scatter, held = 1 / half + at.nugget / (dof + 1), at._replace(nugget=0.0)
-    surface = Surface(x, owner, fitted, scatter, basis, held, solver)
+    scatter = 1 / half + at.nugget / (dof + 1)
+    surface = Surface(x, owner, fitted, scatter, basis, at._replace(nugget=0.0), solver)
     for _ in range(_SCORING_STEPS):
         ratio = variance / np.exp(fitted)
         curvature = np.maximum(ratio, 1.0)

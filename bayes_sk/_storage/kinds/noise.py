@@ -1,7 +1,7 @@
 """The records of the noise and of the distribution of a run."""
 
 from ..._noise.log_variances import LogVariances
-from ..._noise.mean_variance import MeanVariance
+from ..._noise.mean_variance import MeanVariance, TwoValuedVariance
 from ..._noise.runs import RunModel
 from ..._noise.seeds import SharedSeeds
 from ..._noise.shapes import Shapes
@@ -18,6 +18,7 @@ KINDS = {
     "log_variances": Kind(LogVariances, "x owner variance dof parameters solver"),
     "surface": Kind(Surface, "x owner y noise basis parameters solver"),
     "mean_variance": Kind(MeanVariance, "surface ends offsets unit"),
+    "two_valued_variance": Kind(TwoValuedVariance, "low high runs"),
     "shared_seeds": Kind(SharedSeeds, "site seed strength theta"),
     "one_run": Kind(RunModel, "support extremes variance shapes from_summaries kept_runs"),
     "run_support": Kind(Support, "low high step origin"),
