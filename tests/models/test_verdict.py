@@ -1,3 +1,5 @@
+import re
+
 import numpy as np
 import pytest
 from cases import base, short_run
@@ -54,6 +56,7 @@ def test_bounds_are_suggested_only_where_a_band_crosses_them():
 
 
 @pytest.mark.filterwarnings("error::bayes_sk.SamplingWarning")
+@pytest.mark.slow
 def test_an_influential_site_is_called_out():
     x = np.repeat(np.linspace(0, 1, 12), 8)
     y = np.random.default_rng(0).normal(2 * x, 0.2)
@@ -62,3 +65,14 @@ def test_an_influential_site_is_called_out():
     posterior = short_run(StochasticKriging().fit(x[:, None], y), 300, 100)
     with pytest.warns(SamplingWarning, match=r"unreliable in rows \[.*6"):
         assert posterior.loo()["z"].idxmax() == 6
+
+
+def test_no_fit_is_said_to_beat_the_limit_that_its_noise_sets():
+    x = np.repeat(np.linspace(0, 1, 8), 3)
+    passed = 0
+    for seed in range(15):
+        text = verdict(x[:, None], np.random.default_rng(seed).normal(2 * x, 1))
+        passed += "noise accounts for the rest" in text
+        if limit := re.search(r"limits R² to about (\d\.\d+)", text):
+            assert float(limit[1]) > float(re.search(r"R² is (-?\d+\.\d+)", text)[1])
+    assert passed

@@ -38,6 +38,7 @@ def mostly_zeros(rng):
 @pytest.mark.parametrize(
     "kind", [rare, lambda rng: rare(rng, -1), two_modes, log_normal, mostly_zeros]
 )
+@pytest.mark.slow
 def test_skew_neither_biases_the_mean_nor_narrows_the_band(kind):
     ratios, covered = [], []
     for seed in range(20):
@@ -69,6 +70,7 @@ def test_a_precise_site_keeps_its_standard_error(seed):
     assert 0.5 < np.median(ratio) < 1.6 and ratio.max() < 2.5
 
 
+@pytest.mark.slow
 def test_single_runs_show_uneven_noise():
     x = np.linspace(0, 1, 200)
     y = np.random.default_rng(0).normal(np.sin(6 * x), 0.05 * np.exp(3 * x))
@@ -87,6 +89,7 @@ def seeded_queue(seed):
     return x[:, None], np.array(y), seeds
 
 
+@pytest.mark.slow
 def test_shared_seeds_give_an_honest_band():
     points, covered = 0.3 + GRID / 2, {True: [], False: []}
     for seed in range(15):
@@ -109,6 +112,7 @@ def offsets(seed=0, sites=15, runs=40):
     )
 
 
+@pytest.mark.slow
 def test_a_shared_offset_does_not_average_out_over_sites():
     X, y, seeds = offsets()
     model = StochasticKriging().fit(X, y, seeds=seeds)

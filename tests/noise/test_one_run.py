@@ -138,3 +138,35 @@ def test_bad_levels_and_limits_are_explained(model):
     with pytest.raises(ValueError, match="limit is NaN"):
         model.predict_exceedance(POINTS, np.nan)
     assert model.predict_quantile(np.empty((0, 2)), [0.5]).shape == (0, 1)
+
+
+def test_summaries_within_bounds_are_gamma_or_beta():
+    x = np.linspace(0, 1, 15)
+    for bounds, truth in (((0, None), stats.gamma(2, scale=1 + x)), ((0, 1), stats.beta(1 + x, 3))):
+        model = StochasticKriging(output_bounds=bounds)
+        model.fit(x[:, None], truth.mean(), truth.var(), 10_000)
+        with pytest.warns(FitWarning, match="moments alone"):
+            found = model.predict_quantile(x[:, None], [0.05, 0.5, 0.99])
+        np.testing.assert_allclose(found.T, truth.ppf([[0.05], [0.5], [0.99]]), rtol=0.05)
+
+
+@pytest.mark.parametrize(
+    ("call", "arguments"),
+    [
+        ("predict", [POINTS]),
+        ("predict_noise", [POINTS]),
+        ("predict_interval", [POINTS]),
+        ("predict_quantile", [POINTS, 0.9]),
+        ("predict_exceedance", [POINTS, 0.5]),
+        ("predict_gradient", [POINTS]),
+        ("sample_runs", [POINTS]),
+        ("sample_y", [POINTS]),
+        ("loo", []),
+        ("sobol", []),
+    ],
+)
+def test_a_call_may_name_the_only_output(model, call, arguments):
+    ask = getattr(model, call)
+    np.testing.assert_array_equal(ask(*arguments, output="wait"), ask(*arguments))
+    with pytest.raises(ValueError, match=r"output names 'cost', but the outputs are \['wait'\]"):
+        ask(*arguments, output="cost")

@@ -1,0 +1,118 @@
+"""Chances and quantiles that a decision may rest on."""
+
+import numpy as np
+import pytest
+from cases import GRID
+from scipy import stats
+from scipy.special import expit
+
+from bayes_sk import Emulator, StochasticKriging
+from bayes_sk.problems import latin_hypercube
+
+LINE = GRID[:, 0]
+
+
+def even(sites, runs):
+    return np.repeat(np.linspace(0, 1, sites), runs)
+
+
+@pytest.mark.parametrize(
+    "noise",
+    [
+        stats.t(3),
+        pytest.param(stats.laplace(), marks=pytest.mark.slow),
+        pytest.param(stats.norm(), marks=pytest.mark.slow),
+        pytest.param(stats.lognorm(1), marks=pytest.mark.slow),
+    ],
+)
+def test_rare_chances_are_within_a_small_factor(noise):
+    x = even(20, 20)
+    ratios = {0.005: [], 0.001: []}
+    for seed in range(20):
+        model = StochasticKriging().fit(x[:, None], 5 * x + noise.rvs(400, random_state=seed))
+        for chance, found in ratios.items():
+            found.append(model.predict_exceedance(GRID, 5 * LINE + noise.isf(chance)) / chance)
+    assert 1 / 2 < np.median(ratios[0.005]) < 2
+    assert 1 / 4 < np.median(ratios[0.001]) < 4
+
+
+def test_the_lower_tail_mirrors_the_upper():
+    x = even(20, 20)
+    y = 5 * x + stats.t(3).rvs(400, random_state=0)
+    upper = StochasticKriging().fit(x[:, None], y).predict_quantile(GRID, 0.999)
+    lower = StochasticKriging().fit(x[:, None], -y).predict_quantile(GRID, 0.001)
+    np.testing.assert_allclose(lower, -upper, rtol=0.05)
+
+
+def test_two_stable_levels_stay_where_they_are():
+    """The true 0.99 quantile is at most 92."""
+    inputs = [(0, 1)] * 4
+    points = latin_hypercube(inputs, 200, 99).to_numpy()
+    for seed in range(3):
+        rng = np.random.default_rng(seed)
+        X = np.repeat(latin_hypercube(inputs, 100, seed).to_numpy(), 5, axis=0)
+        high = rng.random(500) < expit((X - 0.5) @ [9, -3, 0, 4])
+        y = rng.poisson(np.where(high, 62 + 10 * X[:, 2], 8 + 6 * X[:, 1]))
+        found = Emulator(inputs).fit(X, y).predict_quantile(points, 0.99)
+        assert np.quantile(found, 0.95) < 105 and found.max() < 125
+
+
+def test_a_limit_of_one_needs_proof_so_the_unit_does_not_matter():
+    x = even(20, 10)
+    waits = np.random.default_rng(0).gamma(8, 1 + 2 * x)
+    hours = 0.97 * waits / waits.max()
+    in_hours = Emulator().fit(x[:, None], hours).predict_exceedance(GRID, 1)
+    in_minutes = Emulator().fit(x[:, None], 60 * hours).predict_exceedance(GRID, 60)
+    np.testing.assert_allclose(in_hours, in_minutes, rtol=0.01)
+    assert in_hours[-1] > 0.005
+    assert Emulator().fit(x[:, None], np.minimum(2 * hours, 1)).output_bounds_ == (0, 1)
+
+
+def test_a_least_value_of_zero_is_no_limit_by_itself():
+    x = even(10, 6)
+    samples = (np.round(np.random.default_rng(s).normal(4 + 10 * x, 3)) for s in range(200))
+    found = [
+        1 - StochasticKriging().fit(x[:, None], y).predict_exceedance([[0.0]], -1)[0]
+        for y in samples
+        if y.min() == 0 and np.sum(y == 0) > 1
+    ]
+    assert min(found) > 0.005
+    assert np.median(found) == pytest.approx(stats.norm.cdf(-0.5, 4, 3), rel=0.5)
+
+
+def test_runs_that_pile_up_prove_a_limit():
+    x = even(20, 10)
+    y = np.minimum(np.random.default_rng(0).normal(5 * x), 4.2)
+    runs = StochasticKriging().fit(x[:, None], y).sample_runs([[1.0]], 4000)
+    assert runs.max() == 4.2
+    assert np.mean(runs == 4.2) == pytest.approx(stats.norm.sf(4.2, 5), abs=0.12)
+
+
+def test_a_step_in_the_noise_is_not_taken_for_heavy_tails():
+    x = even(10, 50)
+    found = []
+    for seed in range(10):
+        y = np.random.default_rng(seed).normal(np.sin(6 * x), np.where(x < 0.5, 0.1, 2))
+        found.append(StochasticKriging().fit(x[:, None], y).predict_noise([[0.1], [0.9]]))
+    np.testing.assert_allclose(np.median(found, axis=0), [0.01, 4], rtol=0.3)
+
+
+@pytest.mark.parametrize("model", [Emulator(), StochasticKriging(output_bounds=(0, 1))])
+def test_the_noise_of_single_coin_runs_follows_their_chance(model):
+    x = even(150, 1)
+    model.fit(x[:, None], np.random.default_rng(0).random(150) < 0.1 + 0.8 * x)
+    chance = model.predict(GRID)
+    np.testing.assert_allclose(model.predict_noise(GRID), chance * (1 - chance))
+    np.testing.assert_allclose(model.predict_exceedance(GRID, 0), chance)
+
+
+def test_a_point_gets_the_same_answer_alone_and_among_many():
+    x = even(20, 20)
+    rng = np.random.default_rng(0)
+    y = rng.exponential(1 + x) * (rng.random(400) < 0.1 + 0.8 * x)
+    model = StochasticKriging(output_bounds=(0, None)).fit(x[:, None], y)
+    points = np.linspace(0, 1, 5000)[:, None]
+    together = model.predict_exceedance(points, 2.0)
+    alone = [model.predict_exceedance([point], 2.0)[0] for point in points[::499]]
+    np.testing.assert_allclose(alone, together[::499], rtol=1e-8)
+    assert np.abs(np.diff(together)).max() < 0.003
