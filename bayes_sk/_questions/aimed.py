@@ -1,10 +1,13 @@
-"""Where to run next for an optimum or a threshold: Thompson draws say what is in doubt.
+"""Where to run next for an optimum or a threshold.
 
-Each draw of the responses has its own best setting, a *target*. That raises some questions: is
-the target better than today's pick, and does it keep each limit? The draw's weight is shared among
-them by the chance that today's answer is wrong. For a threshold, the targets are drawn by the
-chance of lying on its other side. Runs then go where they remove the greatest weighted share of
-those questions' variances.
+A plan first finds *targets*, each with a weight. For an optimum they are the settings with the
+greatest knowledge gradient: the gain over today's pick that is expected once more runs there have
+shown their loss, and whether they keep the limits. For a threshold they are drawn by the chance of
+lying on its other side.
+
+A target raises questions: is it better than the pick, and on which side of each limit does it lie?
+Its weight is shared among them by the chance that today's answer is wrong. Runs then go where they
+remove the greatest weighted share of those questions' variances.
 """
 
 from collections.abc import Sequence
@@ -16,12 +19,13 @@ from scipy.special import log_ndtr, softmax, stdtr
 from .._base.types import Array
 from .._fit.mixture import Mixture
 from .measures import Measure, Reading
-from .minimise import FEW, crowd, ranked, starting_points
+from .minimise import FEW, crowd, starting_points
 from .objective import Objective
 from .region import Region, distinct
 from .variance import Pending, Variance, spend
 
-_TARGETS = 128
+_TARGETS = 128  # for a threshold
+_DRAWS = 256
 # These three bound the work of a plan.
 _SITES = 200  # the nearest ones, which may be replicated
 _MOST_CANDIDATES = 4096
@@ -73,6 +77,22 @@ def _errors(measures: Sequence[Measure], x: Array) -> list[tuple[Reading, Array]
     return [(reading, reading.covariance(of_mean[mixture])) for reading, mixture in readings]
 
 
+def knowledge_gradient(gains: Array, most: int) -> tuple[Array, Array]:
+    """Rows in the order of what each adds to the expected best gain, and what they add.
+
+    ``gains`` has a row a setting and a column a draw. Choosing none of them gains 0.
+    """
+    left = np.flatnonzero(gains.max(axis=1) > 0)
+    gains = np.maximum(gains[left], 0.0)
+    rows, added = [], []
+    while len(rows) < most and gains.any():
+        best = gains.sum(axis=1).argmax()
+        rows.append(left[best])
+        added.append(gains[best].mean())
+        gains = np.maximum(gains - gains[best], 0.0)
+    return np.array(rows, dtype=int), np.array(added)
+
+
 def runs_for_optimum(
     objective: Objective,
     region: Region,
@@ -83,15 +103,24 @@ def runs_for_optimum(
 ) -> tuple[Array, Array]:
     """Points, and the runs to make at each."""
     objective = objective.thinned(FEW)
-    surfaces = objective.surfaces(_TARGETS, rng)
+    # One batch alone seldom proves a setting, and more will follow. So the plan looks ahead by the
+    # geometric mean of the batch and of all the runs.
+    ahead = np.sqrt(n_runs * (n_runs + objective.mixture.sites.count.sum()))
+    surfaces = objective.surfaces(_DRAWS, rng, ahead)
     if candidates is None:
         cloud = crowd(surfaces, region, starting_points(objective, region, rng), rng)
     else:
         cloud = crowd(surfaces, None, _most_promising(objective, candidates), rng)
-    pick = ranked(objective, cloud.x)[:1]
-    winners = cloud.x[cloud.winners()]
-    targets = distinct(np.vstack([pick, winners]))
-    shares = (targets[:, None] == winners).all(axis=2).mean(axis=1)
+    slack = objective.slack(cloud.x)
+    pick = int(np.lexsort([cloud.loss, np.maximum(-slack, 0.0)])[0])
+    # Without a setting that keeps the limits, any that does is a gain, and a good one a greater.
+    today = (
+        cloud.draws[pick] if slack[pick] >= 0 else cloud.loss.max() + np.ptp(cloud.loss) + 1e-100
+    )
+    rows, gains = knowledge_gradient(np.where(cloud.excess > 0, 0.0, today - cloud.draws), _STEPS)
+    shares = np.bincount(np.append(pick, rows), np.append(0.0 if len(rows) else 1.0, gains))
+    rows = np.append(pick, np.setdiff1d(rows, pick)).astype(int)
+    targets, shares = cloud.x[rows], shares[rows]
     # A slope is best measured from some way off, so runs may go well beyond the targets.
     points = _points(objective.mixture, targets, region, candidates, 0.4, rng)
 
@@ -103,7 +132,7 @@ def runs_for_optimum(
         gaps.append(limit.beyond(reading.centre))
     before = np.array([variance.of_targets() for variance in variances])
     wrong = log_ndtr(-np.abs(np.array(gaps)[:, : len(targets)]) / np.sqrt(before))
-    if objective.slack(pick)[0] < 0:  # there is no pick to beat, so runs look for one
+    if slack[pick] < 0:  # there is no pick to beat, so runs look for one
         wrong[0] = -np.inf
     for variance, weights in zip(variances, shares * softmax(wrong, axis=0) / before, strict=True):
         variance.weights = weights

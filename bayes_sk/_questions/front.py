@@ -97,7 +97,7 @@ def _optimism(goals: _Goals, front: Array, tried: Array, rng: np.random.Generato
     x = np.vstack([front, tried[rng.permutation(len(tried))[:1024]]])
     found = joint_draws([own.measure for own in goals.objectives], _DRAWS, rng)(x)
     signs = np.array([own.sign for own in goals.objectives])
-    centres = signs * np.stack([centre for centre, _ in found], axis=-1)
+    centres = signs * np.stack([reading.centre for reading, _ in found], axis=-1)
     draws = signs * np.stack([own for _, own in found], axis=-1)
     references = centres[np.arange(_DRAWS) % len(front)]
     scale = np.ptp(centres[: len(front)], axis=0) + draws[: len(front)].std(axis=1).mean(axis=0)

@@ -9,7 +9,7 @@ from scipy.special import ndtri
 
 from .._base.types import Array
 from .._fit.mixture import Mixture
-from .measures import Measure
+from .measures import Measure, Reading
 
 _TINY = 1e-15
 
@@ -33,15 +33,16 @@ class Limit:
         """How far values lie outside, or below zero how far inside."""
         return np.maximum(self.low - values, values - self.high)
 
-    def excess(self, values: Array) -> Array:
-        """How far values lie outside, in the output's spreads."""
-        return np.maximum(self.beyond(values), 0.0) / self.measure.mixture.design.output.spread
+    def excess(self, values: Array, margin: Array | float = 0.0) -> Array:
+        """How far values lie outside, or too little inside, in the output's spreads."""
+        spread = self.measure.mixture.design.output.spread
+        return np.maximum(self.beyond(values) + margin, 0.0) / spread
 
 
 def joint_draws(
     measures: Sequence[Measure], size: int, rng: np.random.Generator
-) -> Callable[[Array], list[tuple[Array, Array]]]:
-    """A function that gives each measure's centre at the points, and ``size`` draws of it.
+) -> Callable[[Array], list[tuple[Reading, Array]]]:
+    """A function that gives each measure's reading at the points, and ``size`` draws of it.
 
     Measures of one output share its draws. Those of different outputs err independently.
     """
@@ -51,18 +52,25 @@ def joint_draws(
     orders = {mixture: rng.permutation(size) for mixture in mixtures}
     normals = [rng.standard_normal((measure.n_normals, size)) for measure in measures]
 
-    def at(x: Array) -> list[tuple[Array, Array]]:
+    def at(x: Array) -> list[tuple[Reading, Array]]:
         means = {mixture: surfaces[mixture](x)[:, orders[mixture]] for mixture in mixtures}
-        found = []
-        for measure, own in zip(measures, normals, strict=True):
-            if type(measure) is Measure:  # which needs no deviations
-                found.append((measure.centre(x), means[measure.mixture]))
-            else:
-                reading = measure.read(x)
-                found.append((reading.centre, reading.draws(means[measure.mixture], own)))
-        return found
+        readings = [measure.read(x) for measure in measures]
+        return [
+            (reading, reading.draws(means[measure.mixture], own))
+            for measure, reading, own in zip(measures, readings, normals, strict=True)
+        ]
 
     return at
+
+
+def _after(reading: Reading, draws: Array, runs: float) -> tuple[Array, Array]:
+    """Draws of the estimate after that many more runs at each point, and its deviation then."""
+    if runs == np.inf:
+        return draws, np.zeros((len(draws), 1))
+    variance = reading.std[:, None] ** 2
+    learned = variance / (variance + reading.noise[:, None] / runs + 1e-300)
+    centre = reading.centre[:, None]
+    return centre + np.sqrt(learned) * (draws - centre), np.sqrt(variance * (1 - learned))
 
 
 @dataclass(frozen=True)
@@ -106,16 +114,20 @@ class Objective:
         return ndtri(np.clip(chance, _TINY, 1 - _TINY)) - ndtri(self.probability) - excess
 
     def surfaces(
-        self, size: int, rng: np.random.Generator
+        self, size: int, rng: np.random.Generator, runs: float = np.inf
     ) -> Callable[[Array], tuple[Array, Array, Array]]:
-        """A function that gives the loss, ``size`` draws of it, and each draw's excess."""
+        """A function that gives the loss, ``size`` draws of it, and each draw's excess.
+
+        The draws are of what ``runs`` more at a point would show, and by default of the truth.
+        """
         joint = joint_draws(self.measures, size, rng)
 
         def at(x: Array) -> tuple[Array, Array, Array]:
-            (centre, draws), *others = joint(x)
+            (loss, draws), *others = joint(x)
             excess = np.zeros(draws.shape)
-            for limit, (_, own) in zip(self.limits, others, strict=True):
-                excess += limit.excess(own)
-            return self.sign * centre, self.sign * draws, excess
+            for limit, other in zip(self.limits, others, strict=True):
+                values, std = _after(*other, runs)
+                excess += limit.excess(values, ndtri(self.probability) * std)
+            return self.sign * loss.centre, self.sign * _after(loss, draws, runs)[0], excess
 
         return at
