@@ -38,7 +38,7 @@ class Deciding(Questions):
     def _choices(self) -> Iterator[Choices]:
         with self._asking() as outputs:
             curves: Any = getattr(self, "_curves", dict)()
-            yield Choices(outputs, curves, getattr(self, "_whole_runs", lambda: None)())
+            yield Choices(outputs, curves)
 
     def optimize(
         self,
@@ -189,10 +189,10 @@ class Deciding(Questions):
             quantile = arguments.probability("quantile", quantile)
         with self._choices() as choices:
             name = choices.name(output)
-            mixture, runs = choices.numbers[name], choices.single_runs(name)
+            mixture = choices.numbers[name]
             line = line_with(mixture.inputs, input, fixed)
             rng = generator(random_state)
-            return find_crossings(mixture, runs, name, line, value, quantile, level, rng)
+            return find_crossings(mixture, name, line, value, quantile, level, rng)
 
     def suggest(
         self,
@@ -277,8 +277,7 @@ class Deciding(Questions):
                 warn_if_dependent(inputs, mixtures[0].sites.x, consequence)
             batch = (region, rows, under_way, n_runs, rng)
             if threshold is not None:
-                runs = choices.single_runs(str(output))
-                measure, value = crossing_measure(mixtures[0], runs, float(threshold), quantile)
+                measure, value = crossing_measure(mixtures[0], float(threshold), quantile)
                 x, counts = runs_for_threshold(measure, value, *batch)
             elif goal != "variance":
                 objective = choices.objective(str(output), goal, quantile, subject_to, probability)

@@ -16,13 +16,12 @@ from .._curves.curve import Curve
 from .._data import typed
 from .._data.arrays import as_table, check_points
 from .._data.inputs import InputMap
-from .._data.whole_runs import WholeRuns
 from .._fit.mixture import Mixture
 from .._questions.limits import checked_limits, limit_on
 from .._questions.measures import Measure, measure_of
 from .._questions.objective import Limit, Objective
 from .._questions.region import Narrowed, Region, distinct
-from .._questions.risk import Risk, RiskMargin, SingleRuns
+from .._questions.risk import Risk, RiskMargin
 from .._questions.variance import Pending
 
 SIGNS = {"min": 1.0, "max": -1.0}
@@ -237,7 +236,6 @@ class Choices:
 
     numbers: Outputs
     curves: Mapping[str, Curve]
-    runs: WholeRuns | None
 
     def name(self, given: Any, argument: str = "output") -> str:
         """The number that is meant, which need not be named if there is only one."""
@@ -254,17 +252,11 @@ class Choices:
         names = sorted(every) if given is None else [output_name(every, given)]
         return [mixture for name in names for mixture in every[name]]
 
-    def single_runs(self, name: str) -> SingleRuns | None:
-        if self.runs is None or name not in self.runs.values:
-            return None
-        known = np.isfinite(self.runs.values[name])
-        return SingleRuns(self.runs.x[known], self.runs.values[name][known])
-
     def limits(self, subject_to: Any) -> list[Limit]:
         found = []
         for given, ends in checked_limits(subject_to).items():
             name = self.name(given, "subject_to")
-            found.append(limit_on(name, self.numbers[name], self.single_runs(name), ends))
+            found.append(limit_on(name, self.numbers[name], ends))
         return found
 
     def objective(
@@ -286,16 +278,14 @@ class Choices:
         found: dict[str, Objective] = {}
         for given, goal in goals.items():
             name = self.name(given, "goals")
-            mixture, runs = self.numbers[name], self.single_runs(name)
+            mixture = self.numbers[name]
             if not isinstance(goal, Risk):
                 arguments.choice(f"goals[{given!r}], unless it is a Risk,", goal, SIGNS)
                 found[name] = Objective(Measure(mixture), SIGNS[goal])
             elif goal.at_most is None:
-                found[f"{name}_risk"] = Objective(
-                    RiskMargin.of(mixture, runs, goal, _USUAL_RISK), 1
-                )
+                found[f"{name}_risk"] = Objective(RiskMargin.of(mixture, goal, _USUAL_RISK), 1)
             else:
-                limits.append(limit_on(name, mixture, runs, goal))
+                limits.append(limit_on(name, mixture, goal))
                 found[f"{name}_risk"] = Objective(limits[-1].measure, 1)
         if len(found) == 1:  # its rivals are then the risks that limit it
             risks = [limit for limit in limits if isinstance(limit.given, Risk)]

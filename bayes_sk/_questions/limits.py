@@ -8,7 +8,7 @@ import numpy as np
 from .._fit.mixture import Mixture
 from .measures import Measure
 from .objective import Limit
-from .risk import Risk, RiskMargin, SingleRuns, event_text
+from .risk import Risk, RiskMargin, event_text
 
 Given = Risk | tuple[float | None, float | None]
 
@@ -45,10 +45,10 @@ def _checked(name: str, given: Any) -> Given:
     return (low if low > -np.inf else None, high if high < np.inf else None)
 
 
-def limit_on(name: str, mixture: Mixture, runs: SingleRuns | None, given: Given) -> Limit:
+def limit_on(name: str, mixture: Mixture, given: Given) -> Limit:
     if isinstance(given, Risk):
         assert given.at_most is not None
-        margin = RiskMargin.of(mixture, runs, given, given.at_most)
+        margin = RiskMargin.of(mixture, given, given.at_most)
         text = f"{event_text(name, given)} <= {given.at_most:g}"
         return Limit(name, margin, -np.inf, 0.0, given, text)
     low, high = given

@@ -19,7 +19,6 @@ import numpy as np
 from scipy.special import ndtr, ndtri
 
 from .._base.types import Array
-from .._data.sites import group_rows
 from .._fit.mixture import Mixture
 from . import probit
 from .measures import Measure, Reading
@@ -135,21 +134,15 @@ def _coupling(mixture: Mixture, x: Array, lean: Array, allowed: float) -> float:
     return max(float(np.median((weights * in_tail) @ runs / deviation) / _density(allowed)), 1.0)
 
 
-class SingleRuns(NamedTuple):
-    """Of one output."""
-
-    x: Array
-    y: Array
-
-
-def _passing(sites: Array, runs: SingleRuns | None, risk: Risk) -> tuple[Array, Array]:
-    """At each site, the runs that passed and all runs. Both are 0 without single runs."""
-    x, y = runs or (sites[:0], np.empty(0))
+def _passing(mixture: Mixture, risk: Risk) -> Array:
+    """Two rows: at each site the runs that passed, and all runs. They are 0 without single runs."""
+    n_sites = len(mixture.sites)
+    if mixture.run_model is None or mixture.run_model.kept_runs is None:
+        return np.zeros((2, n_sites))
+    site, y = mixture.run_model.kept_runs
     passed = y > (np.inf if risk.above is None else risk.above)
     passed |= y < (-np.inf if risk.below is None else risk.below)
-    same = group_rows(np.vstack([sites, x]))[0]
-    site, run = same[: len(sites)], same[len(sites) :]
-    return np.bincount(run, passed, len(same))[site], np.bincount(run, minlength=len(same))[site]
+    return np.array([np.bincount(site, passed, n_sites), np.bincount(site, minlength=n_sites)])
 
 
 @dataclass(frozen=True, eq=False)
@@ -164,9 +157,7 @@ class RiskMargin(Measure):
     root: Array  # of their covariance
 
     @classmethod
-    def of(
-        cls, mixture: Mixture, runs: SingleRuns | None, risk: Risk, at_most: float
-    ) -> "RiskMargin":
+    def of(cls, mixture: Mixture, risk: Risk, at_most: float) -> "RiskMargin":
         allowed = float(ndtri(at_most))
         predicted = _predict(mixture, risk, mixture.sites.x)
         rows = np.argsort(np.abs(predicted.score - allowed), kind="stable")[:_MOST_SITES]
@@ -178,7 +169,7 @@ class RiskMargin(Measure):
         frequencies = np.random.default_rng(0).standard_normal((width, _FREQUENCIES))
         frequencies *= 2 / np.sqrt(mixture.inputs.active.sum() + 1)
         blank = cls(mixture, risk, allowed, coupling, frequencies, np.empty(0), np.empty(0))
-        passed, made = _passing(x, runs, risk)
+        passed, made = _passing(mixture, risk)[:, rows]
         reach = max(_SURPRISE, abs(allowed) + 1)
         least = np.where(passed > 0, -reach, -2 * _RESOLVED)
         most = np.where(passed < made, reach, 2 * _RESOLVED)

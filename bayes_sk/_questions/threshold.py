@@ -19,7 +19,7 @@ from .._base.warnings import warn
 from .._fit.mixture import Mixture
 from .measures import Measure, measure_of
 from .region import Region
-from .risk import Risk, RiskMargin, SingleRuns
+from .risk import Risk, RiskMargin
 
 _GRID = 513
 _DRAWS = 2000
@@ -64,12 +64,12 @@ class Threshold:
 
 
 def crossing_measure(
-    mixture: Mixture, runs: SingleRuns | None, value: float, quantile: float | None
+    mixture: Mixture, value: float, quantile: float | None
 ) -> tuple[Measure, float]:
     """A measure, and the value that it has where the mean or that quantile has ``value``."""
     if quantile is None:
         return Measure(mixture), value
-    return RiskMargin.of(mixture, runs, Risk(above=value), 1 - quantile), 0.0
+    return RiskMargin.of(mixture, Risk(above=value), 1 - quantile), 0.0
 
 
 class _Line:
@@ -155,7 +155,6 @@ def _report(found: Threshold, t: Array, gap: Array, predicted: Callable[[float],
 
 def find_crossings(
     mixture: Mixture,
-    runs: SingleRuns | None,
     name: str,
     region: Region,
     value: float,
@@ -163,7 +162,7 @@ def find_crossings(
     level: float,
     rng: np.random.Generator,
 ) -> Threshold:
-    line = _Line(*crossing_measure(mixture, runs, value, quantile), region, level)
+    line = _Line(*crossing_measure(mixture, value, quantile), region, level)
     inputs = region.inputs
     t = inputs.grid(line.j, _GRID)
     inputs.check(line.points(t))
