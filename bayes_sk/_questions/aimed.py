@@ -19,7 +19,7 @@ from scipy.special import log_ndtr, softmax, stdtr
 from .._base.types import Array
 from .._fit.mixture import Mixture
 from .measures import Measure, Reading
-from .minimise import FEW, crowd, starting_points
+from .minimise import FEW, contenders, crowd, starting_points
 from .objective import Objective
 from .region import Region, distinct
 from .variance import Pending, Variance, spend
@@ -30,19 +30,6 @@ _DRAWS = 256
 _SITES = 200  # the nearest ones, which may be replicated
 _MOST_CANDIDATES = 4096
 _STEPS = 32
-
-
-def _most_promising(objective: Objective, x: Array) -> Array:
-    """Of very many points, those with the least loss if the errors fall their way."""
-    if len(x) <= _MOST_CANDIDATES:
-        return x
-    loss = objective.measure.read(x)
-    excess = np.zeros(len(x))
-    for limit in objective.limits:
-        reading = limit.measure.read(x)
-        excess += limit.beyond(reading.centre) > 3 * reading.std
-    order = np.lexsort([objective.sign * loss.centre - 3 * loss.std, excess])
-    return x[order[:_MOST_CANDIDATES]]
 
 
 def _nearest(mixture: Mixture, x: Array, targets: Array, most: int) -> Array:
@@ -108,9 +95,11 @@ def runs_for_optimum(
     ahead = np.sqrt(n_runs * (n_runs + objective.mixture.sites.count.sum()))
     surfaces = objective.surfaces(_DRAWS, rng, ahead)
     if candidates is None:
-        cloud = crowd(surfaces, region, starting_points(objective, region, rng), rng)
+        cloud = crowd(
+            surfaces, region, contenders(objective, starting_points(objective, region, rng)), rng
+        )
     else:
-        cloud = crowd(surfaces, None, _most_promising(objective, candidates), rng)
+        cloud = crowd(surfaces, None, contenders(objective, candidates)[:_MOST_CANDIDATES], rng)
     slack = objective.slack(cloud.x)
     pick = int(np.lexsort([cloud.loss, np.maximum(-slack, 0.0)])[0])
     # Without a setting that keeps the limits, any that does is a gain, and a good one a greater.

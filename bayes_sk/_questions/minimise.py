@@ -18,6 +18,8 @@ _MOST_SITES = 512
 _RADII = (0.15, 0.08, 0.04, 0.02)
 _STARTS = 3
 _APART = 0.15  # the least distance between starts, along some input
+_PLAUSIBLE = 3.5  # deviations, which hardly one of a search's draws errs by
+_MOST_NEW = 192  # points that a cloud gains at each radius
 _STEP = 1e-4
 _SPARE = 1e-4  # of slack, so that the solver's tolerance does not break a limit
 
@@ -110,6 +112,20 @@ def least_predicted(
     return next((own for own in (best, *x[:8]) if objective.slack(own[None])[0] >= 0), best)
 
 
+def contenders(objective: Objective, x: Array) -> Array:
+    """Without the points that no plausible error makes the best. The most promising come first."""
+    loss = objective.measure.read(x)
+    possible, certain = np.ones((2, len(x)), dtype=bool)
+    for limit in objective.limits:
+        reading = limit.measure.read(x)
+        possible &= limit.beyond(reading.centre) <= _PLAUSIBLE * reading.std
+        certain &= limit.beyond(reading.centre) <= -_PLAUSIBLE * reading.std
+    least, most = objective.sign * loss.centre + np.outer([-1, 1], _PLAUSIBLE * loss.std)
+    possible &= least <= most.min(where=certain, initial=np.inf)
+    order = np.argsort(least, kind="stable")
+    return x[order[possible[order]]] if possible.any() else x
+
+
 class Cloud(NamedTuple):
     """Points that crowd where the optimum may lie, with draws of the loss at them."""
 
@@ -134,6 +150,7 @@ def crowd(
     if region is None:
         return cloud
     for radius in _RADII:
-        near = distinct(region.around(cloud.x[cloud.winners()], radius, rng))
+        winners = rng.permutation(cloud.winners())[:_MOST_NEW]
+        near = distinct(region.around(cloud.x[winners], radius, rng))
         cloud = Cloud(*map(np.concatenate, zip(cloud, (near, *surfaces(near)), strict=True)))
     return cloud

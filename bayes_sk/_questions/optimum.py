@@ -13,7 +13,7 @@ from .._data.inputs import InputMap
 from .._fit.mixture import Mixture
 from .dependence import warn_if_dependent
 from .measures import Quantile
-from .minimise import FEW, Cloud, crowd, least_predicted, starting_points
+from .minimise import FEW, Cloud, contenders, crowd, least_predicted, starting_points
 from .objective import Objective
 from .region import Region, setting, setting_text
 from .risk import Risk, RiskMargin
@@ -194,7 +194,9 @@ def find_optimum(
     for measure in objective.measures:
         measure.mixture.inputs.check(best)
 
-    cloud = crowd(few.surfaces(_DRAWS, rng), region, np.vstack([best, starts]), rng)
+    cloud = crowd(
+        few.surfaces(_DRAWS, rng), region, np.vstack([best, contenders(few, starts)]), rng
+    )
     eligible = few.slack(cloud.x) >= 0
     eligible[0] = True
     picks = np.where(eligible[:, None], cloud.draws, np.inf).argmin(axis=0)

@@ -6,9 +6,10 @@ import pandas as pd
 from .._base.types import Array
 from .._fit.mixture import Mixture
 from .dependence import warn_if_dependent
-from .variance_shares import RESOLUTION, design, integrate, sampled
+from .variance_shares import design, integrate, sampled
 
-_PATHS = 400
+_PATHS = 256
+_RESOLUTION = 1e-3  # the intervals are rounded outwards to it
 _DRAWS = 64  # of a posterior, for its mean
 
 
@@ -31,17 +32,20 @@ def sobol_indices(mixture: Mixture, level: float, rng: np.random.Generator) -> p
 
     unit = design(len(inputs.active_names), rng)
     values = mean(unit)
-    best, error = integrate(mean, unit, values, rng)
-    # A random response shares most of its integration error with the mean on the same points.
     paths = mixture.surfaces(_PATHS, rng)(inputs.quantiles(inputs.widen(unit)))
-    random = sampled((paths - offset) / spread).shifted(sampled(values), best)
+    random = sampled((paths - offset) / spread)
+    # An error of a quarter of what the runs leave open widens that by 3%.
+    tolerance = max(random.indices().std(axis=-1).max() / 4, _RESOLUTION / 2)
+    best, error = integrate(mean, unit, values, tolerance, rng)
+    # A random response shares most of its integration error with the mean on the same points.
+    random = random.shifted(sampled(values), best)
 
     estimate = best.indices()[..., 0]
     low, high = _interval(estimate, random.indices() + error * rng.standard_normal(_PATHS), level)
     ends = {
         "": estimate,
-        "_low": np.floor(low / RESOLUTION) * RESOLUTION,
-        "_high": np.ceil(high / RESOLUTION) * RESOLUTION,
+        "_low": np.floor(low / _RESOLUTION) * _RESOLUTION,
+        "_high": np.ceil(high / _RESOLUTION) * _RESOLUTION,
     }
     columns = {
         name + end: inputs.widen(np.clip(own[row], 0.0, 1.0))

@@ -3,9 +3,9 @@
 A polynomial is fitted to the functions. Its terms are orthonormal, so its variances are sums of
 squared coefficients. Pick-and-freeze sampling then only has to find what the polynomial misses:
 
-    estimate = the polynomial's exact value + (sampled for the function − sampled for the polynomial)
+    estimate = exact for the polynomial + (sampled for the function − sampled for the polynomial)
 
-That is exact for a polynomial, and unbiased for any function.
+That is exact for a polynomial, and its error for any function falls as designs are added.
 """
 
 from collections.abc import Callable
@@ -20,7 +20,6 @@ from scipy.stats import qmc
 from .._base.types import Array
 
 POINTS = 512  # of one design, which takes d + 2 times as many values of the functions
-RESOLUTION = 1e-3  # designs are added until the standard error of every index is half of this
 _FEWEST_DESIGNS, _MOST_DESIGNS = 3, 16
 _MOST_TERMS, _MOST_DEGREE = 256, 12  # which one design determines well
 _FLAT = 1e-24  # a function with less variance than this has none to share out
@@ -102,9 +101,13 @@ def _of_polynomial(terms: Array, coefficients: Array) -> Variances:
 
 
 def integrate(
-    functions: Callable[[Array], Array], unit: Array, values: Array, rng: np.random.Generator
+    functions: Callable[[Array], Array],
+    unit: Array,
+    values: Array,
+    tolerance: float,
+    rng: np.random.Generator,
 ) -> tuple[Variances, Array]:
-    """The variances, and the standard errors of their indices.
+    """The variances, and the standard errors of their indices, which aim at ``tolerance``.
 
     ``functions`` gives a column for each, and ``values`` are those on the :func:`design` ``unit``.
     """
@@ -115,7 +118,7 @@ def integrate(
     exact = _of_polynomial(terms, coefficients)
     found: list[Variances] = []
     error = np.array(np.inf)
-    while len(found) < _MOST_DESIGNS and error.max() > RESOLUTION / 2:
+    while len(found) < _MOST_DESIGNS and error.max() > tolerance:
         unit = design(d, rng)
         polynomial = sampled(_basis(unit, terms).T @ coefficients)
         found.append(exact.shifted(polynomial, sampled(functions(unit))))
