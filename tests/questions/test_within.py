@@ -71,7 +71,7 @@ def test_an_output_that_fails_in_a_region_gives_one_plan_in_any_order():
         Emulator().fit(X, y[order]).suggest(40) for order in (y.columns, y.columns[::-1])
     )
     assert_frame_equal(first, second)
-    assert 5 <= first["replications"][first["a"] > 0.5].sum() <= 20
+    assert 5 <= first["replications"][first["a"] > 0.55].sum() <= 20
 
 
 def test_a_level_without_runs_is_not_passed_over_in_silence():
