@@ -1,0 +1,1 @@
+"""One HTML file about a fitted model, for a reader who does not code."""

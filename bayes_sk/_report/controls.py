@@ -1,0 +1,121 @@
+"""The inputs as the report's controls, each held within the range that every output was fitted on.
+
+A control's *position* runs from 0 to 1 on the input's own scale. A category's is its level's code.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy.stats import qmc
+
+from .._base.types import Array
+from .._data.inputs import InputMap
+
+_STOPS = 1001  # the most values that a slider of whole numbers offers
+# Readers push sliders to their ends, where an interpolant is at its worst. So this share of each
+# input's probes lies on an end.
+_ON_ENDS = 0.2
+
+
+@dataclass(frozen=True, eq=False)
+class Control:
+    name: str
+    column: int
+    low: float
+    high: float
+    log: bool
+    values: Array | None  # all that it may take, unless it is continuous
+    levels: list[str] | None  # the name of each of those, for a category
+
+    def position(self, value: Array) -> Array:
+        if self.levels is not None:
+            return value
+        if self.log:
+            return np.log(value / self.low) / np.log(self.high / self.low)
+        return (value - self.low) / (self.high - self.low)
+
+    def value(self, share: Array) -> Array:
+        """The value that lies that share of the way along the control."""
+        if self.values is not None:
+            return self.values[
+                np.minimum(share * len(self.values), len(self.values) - 1).astype(int)
+            ]
+        if self.log:
+            return np.clip(self.low * (self.high / self.low) ** share, self.low, self.high)
+        return np.clip(self.low + (self.high - self.low) * share, self.low, self.high)
+
+    def as_json(self) -> dict[str, Any]:
+        values = None if self.values is None else self.values.tolist()
+        scale = {"low": self.low, "high": self.high, "log": self.log}
+        return scale | {"values": values, "category": self.levels is not None}
+
+
+class Controls(list[Control]):
+    """One for each input that can move. The others stay at `base`."""
+
+    def __init__(self, maps: Sequence[InputMap]) -> None:
+        self.inputs = maps[0]
+        self.base = np.max([own.low for own in maps], axis=0)
+        highs = np.min([own.high for own in maps], axis=0)
+        for j, name in enumerate(self.inputs.names):
+            low = float(self.base[j])
+            high = float(highs[j])
+            if low > high:
+                raise ValueError(
+                    f"The outputs were fitted on ranges of {name!r} that do not overlap. Report "
+                    "each by itself, as in emulator[name].report(path)."
+                )
+            values = self._values(maps, j, low, high)
+            if values is not None and len(values):
+                self.base[j] = values[0]
+            varies = low < high if values is None else len(values) > 1
+            if not (varies and all(own.active[j] for own in maps)):
+                continue
+            levels = None
+            if (category := self.inputs.categories[j]) and values is not None:
+                levels = [str(category.levels[int(code)]) for code in values]
+            self.append(Control(name, j, low, high, bool(self.inputs.log[j]), values, levels))
+        if not self:
+            raise ValueError(
+                "No input varies for all the outputs. Report each by itself, as in "
+                "emulator[name].report(path)."
+            )
+
+    def _values(self, maps: Sequence[InputMap], j: int, low: float, high: float) -> Array | None:
+        if not self.inputs.discrete[j]:
+            return None
+        values = self.inputs.grid(j, _STOPS)
+        for own in maps if self.inputs.categorical[j] else ():
+            values = np.intersect1d(values, own.grid(j, _STOPS))
+        return values[(low <= values) & (values <= high)]
+
+    def points(self, shares: Array) -> Array:
+        x = np.tile(self.base, (len(shares), 1))
+        for control, share in zip(self, shares.T, strict=True):
+            x[:, control.column] = control.value(share)
+        return x
+
+    def positions(self, x: Array) -> Array:
+        return np.column_stack([control.position(x[:, control.column]) for control in self])
+
+    def probes(self, count: int, rng: np.random.Generator) -> Array:
+        """Points from all over the controls' ranges, their ends and corners included."""
+        shares = qmc.Sobol(len(self), rng=rng).random(count)
+        stretched = np.clip((shares - _ON_ENDS / 2) / (1 - _ON_ENDS), 0, 1)
+        numeric = np.array([control.levels is None for control in self])
+        stretched[-count // 16 :] = stretched[-count // 16 :].round()
+        return self.points(np.where(numeric, stretched, shares))
+
+    def setting(self, given: dict[str, Any]) -> list[float] | None:
+        """The controls' values for a setting by input, or None if they cannot reach it."""
+        codes = self.inputs.settings(given, "The answer's setting")
+        values = [codes.get(control.column, np.nan) for control in self]
+        for control, value in zip(self, values, strict=True):
+            slack = 1e-9 * (control.high - control.low)
+            if not control.low - slack <= value <= control.high + slack:
+                return None
+            if control.levels is not None and value not in np.asarray(control.values):
+                return None
+        return values

@@ -1,0 +1,94 @@
+"""The report, as far as it can be checked without a browser."""
+
+import html
+import re
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy.optimize import approx_fprime
+
+from bayes_sk import Emulator, Risk, StochasticKriging
+from bayes_sk._models.surrogate import describe
+from bayes_sk._report.controls import Controls
+from bayes_sk._report.interpolant import deviance
+from bayes_sk._report.stand_in import stand_in
+from bayes_sk.problems import latin_hypercube
+
+
+def words(path):
+    """What a reader sees."""
+    body = re.sub(r"(?s)<(script|style|details)\b.*?</\1>", "", path.read_text("utf-8"))
+    return html.unescape(re.sub("<[^>]*>", "", body))
+
+
+def test_a_report_gives_the_verdict_and_the_answers(tmp_path):
+    X = pd.DataFrame({"<load>": np.linspace(0, 1, 12).repeat(8)})
+    wait = pd.Series(4 * X["<load>"] + np.random.default_rng(0).normal(0, 0.3, 96), name="wait")
+    model = StochasticKriging().fit(X, wait)
+    best = model.optimize("max", subject_to={"wait": Risk(above=3, at_most=0.1)})
+    crossing = model.find_threshold("<load>", 2)
+    inferred = model.infer_inputs([1.0, 1.1])
+    model.report(tmp_path / "r.html", best, crossing, inferred, model.suggest(3))
+    seen = words(tmp_path / "r.html")
+    median = np.quantile(inferred.posterior["<load>"], 0.5, method="nearest")
+    for expected in (
+        "96 times, at 12 settings",
+        "wait: Good. The model follows the simulator well",
+        "<load> matters most",
+        f"average wait is about {best.mean:.3g}",
+        "wait is above 3 in at most 10% of runs",
+        f"rises above 2 at <load> = {crossing.x:.3g}",
+        f"<load>{median:.3g}",
+        "Further runs to make",
+    ):
+        assert expected in seen
+    assert not re.search(r"https?:|src=", (tmp_path / "r.html").read_text("utf-8"))
+
+
+def test_bad_arguments_cost_no_file(model, tmp_path):
+    model.save(tmp_path / "model.nc")
+    with pytest.raises(FileExistsError, match=r"End the name in \.html"):
+        model.report(tmp_path / "model.nc")
+    with pytest.raises(TypeError, match="result of optimize"):
+        model.report(tmp_path / "r.html", "min")
+    with pytest.raises(ValueError, match="not fitted"):
+        Emulator().report(tmp_path / "r.html")
+    assert [path.name for path in tmp_path.iterdir()] == ["model.nc"]
+
+
+def test_the_stand_in_keeps_its_word_at_other_points(model):
+    about = describe(model)
+    controls = Controls([about.inputs])
+    found = stand_in(model, controls, about.bounds, 512)
+    x = controls.points(np.random.default_rng(1).random((3000, 2)))
+    X = about.inputs.frame(x)
+    read = found(controls.positions(x))[..., 0]
+    assert np.abs(read[:, 0] - model.predict(X)).max() < found.tolerance[0] < 0.01 * np.ptp(read)
+    ends = np.column_stack([*model.predict_interval(X), *model.predict_interval(X, of="run")])
+    assert np.abs(read[:, 1:] - ends).max() < found.tolerance[1]
+
+
+def test_the_gradient_of_the_deviance():
+    rng = np.random.default_rng(0)
+    nodes = rng.random((2, 15))
+    data = ((nodes[:, :, None] - nodes[:, None]) ** 2, rng.normal(size=(15, 3)))
+    logs = np.array([0.5, 2.0, -3.0])
+    numeric = approx_fprime(logs, lambda own: deviance(own, *data)[0], 1e-6)
+    np.testing.assert_allclose(deviance(logs, *data)[1], numeric, rtol=1e-3)
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore::bayes_sk.FitWarning")
+def test_six_inputs_and_a_long_curve_stay_under_five_megabytes(tmp_path):
+    rng = np.random.default_rng(0)
+    X = latin_hypercube(dict.fromkeys("abcdef", (0, 1)), 60)
+    X = X.loc[X.index.repeat(3)].reset_index(drop=True)
+    x = X.to_numpy()
+    mean = 50 * x[:, :1] * np.exp(-(((np.linspace(0, 1, 365) - x[:, 1:2]) / 0.2) ** 2)) + x[:, 2:3]
+    y = {"cases": rng.poisson(mean), "cost": np.sin(3 * x).sum(axis=1) + rng.normal(0, 0.1, 180)}
+    Emulator().fit(X, y).report(tmp_path / "r.html")
+    assert (tmp_path / "r.html").stat().st_size < 5e6
+    assert "cases: Good" in words(tmp_path / "r.html") or "cases: Fair" in words(
+        tmp_path / "r.html"
+    )
