@@ -33,6 +33,7 @@ def test_fit_then_predict(model, capsys, tmp_path):
     np.testing.assert_allclose(table[["mean", "std"]].T, model.predict(POINTS, return_std=True))
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("default::bayes_sk.SamplingWarning")
 def test_progress_and_warnings_go_to_standard_error(capsys):
     sampler = "--posterior --draws 20 --tune 50 --target-accept 0.9"

@@ -4,6 +4,7 @@ A journal holds a curve as ``{"values": [...]}``, with null for what is not fini
 ``"times"`` as text unless they are 0, 1, 2 and so on.
 """
 
+import math
 from collections.abc import Sequence
 from datetime import date
 from typing import Any
@@ -11,7 +12,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._tables.times import curve_table, is_too_sparse, parse_times, time_text
+from .._tables.times import column_name, curve_table, is_too_sparse, parse_times, time_text
 
 Curve = dict[str, list[Any]]
 
@@ -27,10 +28,9 @@ def as_curve(returned: Any) -> Curve | None:
         values = np.where(pd.isna(array), np.nan, array).astype(float)
     except (TypeError, ValueError, OverflowError):
         return None
-    finite = np.isfinite(values)
-    if not finite.any():
+    if not np.isfinite(values).any():
         return None
-    curve = {"values": np.where(finite, values.astype(object), None).tolist()}
+    curve: Curve = {"values": [y if math.isfinite(y) else None for y in values.tolist()]}
     if not isinstance(returned, pd.Series) or returned.index.equals(pd.RangeIndex(len(values))):
         return curve
     times = _time_texts(returned.index)
@@ -43,10 +43,6 @@ def _time_texts(index: pd.Index) -> list[str] | None:
     texts = [time_text(pd.Timestamp(time) if isinstance(time, date) else time) for time in index]
     times = parse_times(texts)
     return texts if times is not None and times.is_unique else None
-
-
-def column_name(name: str, time: Any) -> str:
-    return f"{name}[{time_text(time)}]"
 
 
 def curve_columns(name: str, curves: Sequence[Curve | None]) -> pd.DataFrame:

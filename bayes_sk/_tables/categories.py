@@ -103,6 +103,11 @@ def known_levels(table: Table, j: int, levels: Sequence[Any], decimal: str) -> A
     return found[codes]
 
 
+def levels_named(text: str, levels: Sequence[Any]) -> list[Any]:
+    """Those of `levels` that some typed text could stand for."""
+    return _matches(text, np.nan, levels, ".")
+
+
 def _matches(cell: str, stored: float, levels: Sequence[Any], decimal: str) -> list[Any]:
     texts = [level for level in levels if isinstance(level, str)]
     if not np.isnan(stored):  # A workbook stores the text 1, or true, as a number.

@@ -23,7 +23,7 @@ _STEM_AND_TIME = re.compile(r"(.*?)[\s_.:@]*[\[(]?(-?\d[\d.:T+eE -]*|P-?\d+DT[\d
 
 
 def columns_by_time(table: Table, name: str, alone: bool) -> pd.Series | None:
-    """The positions of a curve's columns by time, or None if one column has its very name.
+    """The positions of a curve's columns by time, or None if it has one column or none.
 
     Columns that are named only by their times serve a curve that is `alone`.
     """
@@ -36,7 +36,6 @@ def columns_by_time(table: Table, name: str, alone: bool) -> pd.Series | None:
                 twice = [table.names[j] for j in np.array(list(texts))[times.duplicated(False)]]
                 raise ValueError(f"the columns {listed(twice)} share a time; rename or remove one")
             return pd.Series(list(texts), times).sort_index()
-    table.find(name, "curve")  # Raises, and lists the columns.
     return None
 
 
@@ -156,10 +155,10 @@ def check_cells(table: Table, columns: Sequence[int], cells: Array, failed: str)
     """An empty cell is a time that was not recorded. Any other that is no number has failed."""
     for k, j in enumerate(columns):
         bad = ~np.isfinite(cells[:, k])
-        rows = np.flatnonzero(bad & ~table.columns[j].among(MISSING)) if bad.any() else []
+        rows = np.flatnonzero(bad & ~table.columns[j].among(MISSING) if bad.any() else bad)
         if not len(rows):
             continue
-        check_spelling(table, j, np.asarray(rows))
+        check_spelling(table, j, rows)
         problem = f"{table.describe(rows[0], j)}, which is not a finite number"
         if failed == "error":
             raise ValueError(

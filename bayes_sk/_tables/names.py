@@ -23,6 +23,7 @@ _BOOKKEEPING = re.compile(
     r"|unnamed:\d+|level0|__indexlevel0?\d*__|\.\.\.\d+|steps|seeds|uuid|date|datetime|timestamp"
     r"|status|failed|error|elapsed(time)?|runtime|walltime|cputime"
 )
+_LABEL = re.compile(rf"{_NUMBER}|(label|name|point|site|scenario|case|option){_NUMBER}?")
 COUNT = re.compile(r"n|count")
 _SUMMARY = re.compile(
     rf"{COUNT.pattern}|(n|num|numberof)?(runs|reps|replications|replicates)|nrep|nobs|samplesize"
@@ -102,6 +103,11 @@ def is_bookkeeping(name: str) -> bool:
     """Whether a column says which run a row is, or how it went, rather than what was run."""
     known = any(is_a(kind, name) for kind in (RUN, STEP, _BOOKKEEPING))
     return known or not name or is_seed(name) or _words(name)[-1:] == ["id"]
+
+
+def is_label(name: str) -> bool:
+    """Whether a column of numbers with this name says which point a row is."""
+    return is_a(_LABEL, name) or _words(name)[-1:] == ["id"]
 
 
 def is_summary(name: str, output: str) -> bool:

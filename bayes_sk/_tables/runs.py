@@ -1,6 +1,6 @@
-"""Reading simulation runs, and points to predict at, from a file."""
+"""Reading simulation runs from a file."""
 
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Sequence
 from os import PathLike
 from typing import Any, Literal
 
@@ -9,17 +9,15 @@ import pandas as pd
 
 from .._base.types import Array
 from . import suspicions
-from .arguments import as_names, check_columns, check_distinct, check_options, naming
-from .categories import known_levels
+from .arguments import as_names, check_columns, check_options, naming
 from .curve_runs import Names, read_curves
 from .formats import read_table
 from .layout import default_inputs, output_columns
-from .names import matching
 from .seeds import chosen_seed_column, given_seeds, is_automatic, shared_seeds
 from .steps import select_rows
 from .table import Table, check_rows
 from .totals import without_foot, without_subtotals
-from .values import input_frame, own, read_values
+from .values import input_frame, read_values
 
 
 def read_runs(
@@ -119,8 +117,8 @@ def read_runs(
     file_options: dict[str, Any] = {"encoding": encoding, "decimal": decimal, "sheet": sheet}
     if curves is not None:
         check_options({}, failed, step, seeds)
-        given = {"variance": variance, "std": std, "replications": replications, "step": step}
-        if unfit := [name for name, value in given.items() if value is not None]:
+        refused = {"variance": variance, "std": std, "replications": replications, "step": step}
+        if unfit := [name for name, value in refused.items() if value is not None]:
             raise ValueError(f"curves are read from whole single runs; leave {unfit[0]} out")
         numbers = [*_names(output, "output"), *_names(outputs, "outputs")]
         names = Names(_names(inputs, "inputs"), numbers, as_names(curves, "curves"), time)
@@ -199,47 +197,6 @@ def read_runs(
 
 def _names(names: str | Sequence[str] | None, argument: str) -> list[str]:
     return [] if names is None else as_names(names, argument)
-
-
-def read_points(
-    path: str | PathLike[str],
-    names: Sequence[str],
-    *,
-    levels: Mapping[str, Sequence[Any]] = {},
-    optional: Collection[str] = (),
-    encoding: str | None = None,
-    decimal: str | None = None,
-    sheet: str | int | None = None,
-) -> pd.DataFrame:
-    """The columns that match `names`, in that order and under those very names.
-
-    A column named in `levels` holds those very objects, and any other holds floats. One named in
-    `optional` is left out if the file lacks it.
-    """
-    wanted = as_names(names, "names")
-    with naming(path) as file:
-        table = read_table(
-            file, wanted, encoding=encoding, decimal=decimal, sheet=sheet, verbatim=list(levels)
-        )
-        columns = {name: table.find(name, "input") for name in wanted if name not in optional}
-        required = set(columns.values())  # An absent N must not claim the column of n.
-        for name in wanted:
-            if name in optional and set(matching(table.names, name)) - required:
-                columns[name] = table.find(name, "input")
-        check_distinct(table, list(columns.values()))
-        words = [name for name in levels if all(isinstance(v, str) for v in levels[name])]
-        decimal = decimal or table.decimal_mark(j for n, j in columns.items() if n not in words)
-        rows = np.arange(table.n_rows)
-        points = {}
-        for name in filter(columns.__contains__, wanted):
-            j = columns[name]
-            if name in levels:
-                points[name] = known_levels(table, j, levels[name], decimal)
-            else:
-                points[name] = own(table.columns[j].floats(decimal))
-                suspicions.check_input(table, j, points[name], rows)
-        suspicions.check_complete(table, rows)
-        return pd.DataFrame(points, index=range(table.n_rows), copy=False)
 
 
 def _outputs(y: Array, names: list[str], several: bool) -> pd.Series | pd.DataFrame:

@@ -27,6 +27,10 @@ def time_text(time: Any) -> str:
     return str(time).removesuffix(".0")
 
 
+def column_name(name: str, time: Any) -> str:
+    return f"{name}[{time_text(time)}]"
+
+
 def is_time(text: str) -> bool:
     return any(kind.fullmatch(text) for kind in (_NUMBER, _DATE, _DURATION))
 

@@ -114,7 +114,7 @@ def test_nothing_is_padded(saved):
         (STEPS[STEPS["t"] == 2], {}, "no curves"),
         (STEPS, {"inputs": ["rate", "cost"]}, "stay the same"),
         (STEPS, {"step": "last"}, "leave step out"),
-        (STEPS.rename(columns={"ill": "sick"}), {}, "no column for the curve"),
+        (STEPS.rename(columns={"ill": "sick"}), {}, "no column for the output 'ill'"),
     ],
 )
 def test_refusals(saved, steps, options, message):

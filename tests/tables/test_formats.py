@@ -7,7 +7,7 @@ import pytest
 
 from bayes_sk import FitWarning, read_runs
 from bayes_sk._base import limits
-from bayes_sk._tables.runs import read_points
+from bayes_sk._tables.points import read_points
 
 CLEAN = "arrival_rate,servers,wait\n0.5,1,1.25\n0.5,1,1234.5\n0.75,2,-2.125\n"
 HEADER, BODY = CLEAN.split("\n", 1)

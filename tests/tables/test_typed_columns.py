@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 from bayes_sk import FitWarning, read_runs
-from bayes_sk._tables.runs import read_points
+from bayes_sk._tables.points import read_points
 
 RUNS = pd.DataFrame(
     {"rule": ["none", "2-opt"] * 6, "x": np.repeat([0.5, 0.7, 0.9], 4), "y": np.arange(12.0) ** 2}
