@@ -1,93 +1,178 @@
-"""Predictions of a curve, from the models of its scores."""
+"""One run of a curve: a real run from a similar site, carried over to the mean at the point."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Iterator, Sequence
+from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
-from scipy.spatial.distance import cdist
-from scipy.special import ndtr, ndtri
 
 from .._base.types import Array
-from .._data.times import Times
 from .._fit.mixture import Mixture
-from .views import View
+from .._kriging.predictor import chunks
+from . import tails
+from .donors import Donors, Pools, Traits
+from .mean import MeanCurve
+from .timing import phase_of, time_of
+from .transport import carried
+
+_CHUNK_VALUES = 2**18
+_TRAIT_TIMES = 32  # that sites are compared at
+_LEAST_DRAWS = 400  # behind a quantile or a chance
+_SERVED_SHARE = 0.9  # of the curve's variance, that a plan's scores must carry
+_MOST_SERVED = 4  # since each costs a plan as much as an output does
 
 
-@dataclass(frozen=True, eq=False)
-class CurveMap:
-    name: str
-    times: Times
-    low: float
-    high: float
-    view: View
-    left_out: Array
-    x: Array
-    runs: Array
+class Fitted(NamedTuple):
+    """The fit at some points."""
+
+    scores: Array
+    stds: Array
+    mean: Array
+    traits: Traits
+
+    def rows(self, part: slice) -> "Fitted":
+        return Fitted(self.scores[part], self.stds[part], self.mean[part], self.traits.rows(part))
 
 
-class Curve:
-    """Points are rows of floats, as the input map defines them."""
-
-    def __init__(self, map: CurveMap, mixtures: Sequence[Mixture]) -> None:
-        self.map = map
-        self.mixtures = mixtures
-        self.name = map.name
-        self.times = map.times
-        self.bounds = (map.low, map.high)
-        self.inputs = mixtures[0].inputs
-        self.sites = mixtures[0].sites
-
-    @property
-    def served(self) -> list[Mixture]:
-        """The models whose variance a plan of further runs should reduce."""
-        return list(self.mixtures[:3])
-
-    def mean_and_std(self, x: Array, variance: bool = True) -> tuple[Array, Array]:
-        """Of the mean curve, each of shape (n, times)."""
-        scores, stds = np.array([m.mean_and_std(x, variance) for m in self.mixtures]).transpose(
-            1, 2, 0
-        )
-        std = np.sqrt(stds**2 @ self.map.view.components**2 + self.map.left_out)
-        return np.clip(self.map.view.curves(scores), *self.bounds), std
+class Curve(MeanCurve):
+    """All that the fit says of one output that is a curve."""
 
     def needs_one_time(self) -> ValueError:
         """The error for a call that is about one number."""
+        last = self.times.text(-1)
+        shown = last if self.times.index.dtype.kind in "iuf" else repr(last)
         return ValueError(
             f"This call needs one number, and {self.name!r} is a curve. Choose a time with "
-            f"at(time), as in emulator[{self.name!r}].at({self.times.text(-1)!r}), or fit a number "
-            "such as each run's peak or total as another output."
+            f"at(time), as in emulator[{self.name!r}].at({shown}), or fit a number such as each "
+            "run's peak or total as another output."
         )
 
-    def quantiles(self, x: Array, levels: Sequence[float] | Array) -> Array:
-        mean, std = self.mean_and_std(x)
-        return np.clip(mean + ndtri(levels)[:, None, None] * std, *self.bounds)
+    @cached_property
+    def served(self) -> list[Mixture]:
+        """The scores whose errors make up most of the curve's, for a plan of further runs."""
+        stds = self.scores(self.inputs.sample(256, np.random.default_rng(0)))[1]
+        variances = np.mean(stds**2, axis=0) * self.leverage**2
+        order = np.argsort(-variances, kind="stable")
+        needed = 1 + np.sum(np.cumsum(variances[order]) < _SERVED_SHARE * variances.sum())
+        return [self.mixtures[k] for k in order[: min(needed, _MOST_SERVED)]]
 
-    def above(self, x: Array, limit: Array) -> Array:
-        mean, std = self.mean_and_std(x)
-        return ndtr((mean - limit) / np.maximum(std, 1e-300))
+    def fitted(self, x: Array, variance: bool = True) -> Fitted:
+        scores, stds = self.scores(x, variance)
+        mean = np.empty((len(x), self.width))
+        for part in self.chunks(len(x)):
+            mean[part] = self.decoded(scores[part])
+        # The noise of the two scores that carry most of it stands for that of the curve.
+        noise = sum(
+            self.leverage[k] ** 2 * self.mixtures[k].noise(x, scores[:, k]) for k in self._noisiest
+        )
+        traits = Traits(mean[:, :: -(-self.width // _TRAIT_TIMES)], np.asarray(noise))
+        return Fitted(scores, stds, mean, traits)
 
-    def run_quantiles(self, x: Array, levels: Sequence[float] | Array) -> Array:
-        return np.quantile(self.sample_runs(x, 400, np.random.default_rng(0)), levels, axis=1)
+    @cached_property
+    def _noisiest(self) -> Array:
+        x = self.map.checks.x[:: -(-len(self.map.checks.x) // 32)]
+        noise = np.array([mixture.noise(x).mean() for mixture in self.mixtures])
+        return np.argsort(-noise * self.leverage**2, kind="stable")[:2]
 
-    def run_above(self, x: Array, limit: Array) -> Array:
-        return np.mean(self.sample_runs(x, 400, np.random.default_rng(0)) > limit[:, None], axis=1)
+    @cached_property
+    def _at_sites(self) -> Fitted:
+        return self.fitted(self.map.checks.x, variance=False)
 
-    def gradient(self, x: Array) -> Array:
-        slopes = np.array([mixture.gradient(x) for mixture in self.mixtures])
-        inside = (self.map.low < (mean := self.mean_and_std(x, False)[0])) & (mean < self.map.high)
-        return np.einsum("knd,kt->ntd", slopes, self.map.view.components) * inside[..., None]
+    @cached_property
+    def _donors(self) -> Donors:
+        coordinates = self.inputs.coordinates(self.map.checks.x)
+        return Donors(coordinates, [self._at_sites.traits], self.map.site)
 
-    def sample(self, x: Array, size: int, rng: np.random.Generator) -> Array:
-        scores = np.stack([mixture.sample(x, size, rng) for mixture in self.mixtures], axis=-1)
-        return np.clip(self.map.view.curves(scores), *self.bounds)
+    def pools(self, x: Array, fitted: Fitted) -> Pools:
+        return self._donors.pools(self.inputs.coordinates(x), [fitted.traits])
 
-    def noise(self, x: Array) -> Array:
-        """The variance of one run, shape (n, times)."""
-        return self.sample_runs(x, 200, np.random.default_rng(0)).var(axis=1)
+    @cached_property
+    def is_whole(self) -> bool:
+        """Whether the runs are counts. Only those without gaps show it, as others hold estimates."""
+        runs = self.map.runs[self.map.site >= 0]
+        seen = self.map.checks.count.sum() / runs.size
+        return bool(np.mean(runs % 1 == 0) >= seen - 1e-9 and np.ptp(runs) > 0)
+
+    @cached_property
+    def direction(self) -> int:
+        """1 if no run ever falls, as for a running total; −1 if none ever rises; and else 0."""
+        steps = np.diff(self.map.runs[self.map.site >= 0], axis=1)
+        return int((steps >= 0).all()) - int((steps <= 0).all())
+
+    def _matching_columns(self, scores: Array, site: Array) -> Array:
+        """For each time at the points, the time at which each donor site is in the same phase."""
+        view, _, own = self.map.parts[-1]
+        positions = self.times.positions
+        if not view.aligned:
+            return np.arange(self.width)
+        phase = phase_of(positions, view.timing(scores[:, own]), view.pivot)
+        time = time_of(phase[:, None], view.timing(self._at_sites.scores[:, own][site]), view.pivot)
+        # The nearest time keeps a run as rough as it is, where interpolation would smooth it.
+        return np.searchsorted((positions[1:] + positions[:-1]) / 2, time)
+
+    def runs_from(self, fitted: Fitted, rows: Array, errors: Array | None) -> Array:
+        """Runs modelled on some rows (n, draws), with standard normal errors of the scores."""
+        site = self.map.site[rows]
+        columns = self._matching_columns(fitted.scores, site)
+        target = fitted.mean[:, None]
+        if errors is not None:
+            slopes = self.map.slopes(fitted.scores, self.columns) * fitted.stds[:, None]
+            target = np.clip(target + errors @ slopes.transpose(0, 2, 1), *self.bounds)
+        own = self._at_sites.mean[site[..., None], columns]
+        runs = carried(self.map.runs[rows[..., None], columns], own, target, *self.bounds)
+        if self.direction:
+            runs = self.direction * np.sort(self.direction * runs, axis=-1)
+        return np.clip(runs.round() + 0.0, *self.bounds) if self.is_whole else runs
+
+    def run_chunks(self, n: int, draws: int) -> Iterator[slice]:
+        values = self.width * max(draws, len(self.mixtures)) + len(self.map.site) // 8
+        return chunks(n, max(_CHUNK_VALUES // values, 1))
+
+    def _pooled(self, x: Array, draws: int) -> Iterator[tuple[slice, Fitted, Pools]]:
+        """A few points at a time. The scores are predicted for many, since each call costs."""
+        for many in self.chunks(len(x)):
+            fitted = self.fitted(x[many])
+            for part in self.run_chunks(len(fitted.mean), draws):
+                own = fitted.rows(part)
+                rows = slice(many.start + part.start, many.start + part.start + len(own.mean))
+                yield rows, own, self.pools(x[rows], own)
 
     def sample_runs(self, x: Array, size: int, rng: np.random.Generator) -> Array:
         """Whole runs, shape (n, size, times)."""
-        mean, fitted = (self.mean_and_std(own, False)[0] for own in (x, self.map.x))
-        near = np.argsort(cdist(mean, fitted), axis=1)[:, :50]
-        rows = np.take_along_axis(near, rng.integers(near.shape[1], size=(len(x), size)), 1)
-        return np.clip(mean[:, None] + (self.map.runs - fitted)[rows], *self.bounds)
+        result = np.empty((len(x), size, self.width))
+        for part, fitted, pools in self._pooled(x, size):
+            shape = (len(fitted.mean), size)
+            errors = rng.standard_normal((*shape, len(self.mixtures)))
+            result[part] = self.runs_from(fitted, pools.at(pools.places(rng.random(shape))), errors)
+        return result
+
+    def noise(self, x: Array) -> Array:
+        """The variance of one run, shape (n, times)."""
+        result = np.empty((len(x), self.width))
+        for part, fitted, pools in self._pooled(x, self._donors.size):
+            departures = self.runs_from(fitted, pools.rows, None) - fitted.mean[:, None]
+            result[part] = pools.chances @ departures**2
+        return result
+
+    def _sorted_runs(self, x: Array) -> Iterator[tuple[slice, Array]]:
+        """Evenly drawn runs (n, times, draws). A point's do not depend on the other points."""
+        size = max(_LEAST_DRAWS, self._donors.size)
+        errors = np.random.default_rng(0).standard_normal((size, len(self.mixtures)))
+        for part, fitted, pools in self._pooled(x, size):
+            rows = pools.rows[:, pools.places((np.arange(size) + 0.5) / size)]
+            yield part, np.sort(self.runs_from(fitted, rows, errors).transpose(0, 2, 1), axis=-1)
+
+    def run_quantiles(self, x: Array, levels: Sequence[float] | Array) -> Array:
+        """Of one run at each time, shape (levels, n, times)."""
+        result = np.empty((len(levels), len(x), self.width))
+        for part, runs in self._sorted_runs(x):
+            result[:, part] = [tails.quantile(runs, level) for level in levels]
+        return np.clip(result.round() + 0.0 if self.is_whole else result, *self.bounds)
+
+    def run_above(self, x: Array, limit: Array) -> Array:
+        """The chance that one run lies above a limit, which has the shape of the answer."""
+        result = np.empty((len(x), self.width))
+        threshold = np.floor(limit) + 0.5 if self.is_whole else limit
+        for part, runs in self._sorted_runs(x):
+            result[part] = tails.above(runs, threshold[part])
+        return np.where(limit < self.map.low, 1.0, result * (limit < self.map.high))

@@ -1,26 +1,175 @@
-"""The steps of a curve's fit."""
+"""The steps of a curve's fit: gaps, the two views, their weights, and the checks."""
 
+import itertools
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
+from scipy.spatial import KDTree
 
+from .._base.types import Array
+from .._base.warnings import warn
 from .._data.arrays import Runs
+from .._data.bounds import as_pair
 from .._data.curves import CurveRuns
 from .._data.sites import group_rows
+from .._data.whole_runs import WholeRuns
 from .._fit.record import Fit
-from .curve import CurveMap
-from .views import View
+from .._kriging.predictor import chunks
+from .gaps import completed
+from .record import Checks, CurveMap
+from .scores import FittedView, Training, aligned_view, held_out_scores, plain_view
+
+_LEAST_TIMES_TO_ALIGN = 6  # a level, a height and a timing take four
+_LEAST_SITES_TO_ALIGN = 10  # fewer cannot show whether it helps
+_LEAST_WEIGHT = 0.05  # a view below it changes little, and doubles the cost of a prediction
+_CHUNK_VALUES = 2**17
+_ALL = slice(None)
+
+
+def _check_bounds(given: CurveRuns, low: float, high: float) -> None:
+    """Allow for the rounding of a simulator's own arithmetic, and for nothing more."""
+    slack = 1e-12 * np.nanmax(np.abs(given.values))
+    if (outside := (given.values < low - slack) | (given.values > high + slack)).any():
+        row, column = np.argwhere(outside)[0]
+        raise ValueError(
+            f"The curve {given.runs.output!r} is {float(given.values[row, column])!r} in a run at "
+            f"the time {given.times.text(column)}, outside its bounds {as_pair(low, high)}. Mend "
+            "or drop such runs, or widen output_bounds."
+        )
+
+
+def _without_copies(given: CurveRuns) -> CurveRuns:
+    """The same site, seed and curve make one run, however often it was repeated."""
+    runs = given.runs
+    if runs.seeds is None:
+        return given
+    table = pd.DataFrame(np.column_stack([runs.x, runs.seeds, given.values]))
+    if (copies := pd.util.hash_pandas_object(table, index=False).duplicated().to_numpy()).any():
+        warn(
+            f"{copies.sum()} of {len(copies)} runs of {runs.output!r} repeat another's site, seed "
+            "and curve, so they were counted once. Give each replication its own seed."
+        )
+    return CurveRuns(runs.rows(~copies), given.values[~copies], given.times)
+
+
+def _by_parts(function: Callable[..., Array], times: int, *rows: Array) -> Array:
+    parts = chunks(len(rows[0]), max(_CHUNK_VALUES // times, 1))
+    return np.vstack([function(*(own[part] for own in rows)) for part in parts])
+
+
+def _held_out_curves(fitted: FittedView, positions: Array) -> Array:
+    scores = np.column_stack([held_out_scores(fit) for fit in fitted.fits])
+    return _by_parts(lambda own: fitted.view.curves(own, positions, _ALL), len(positions), scores)
+
+
+def stacking_weights(errors: Sequence[Array]) -> Array:
+    """For one view or two, the weights whose mean has the least held-out squared error."""
+    if len(errors) == 1:
+        return np.ones(1)
+    apart = errors[0] - errors[1]
+    second = np.sum(errors[0] * apart) / max(np.sum(apart**2), np.finfo(float).tiny)
+    if min(second, 1 - second) < _LEAST_WEIGHT:
+        second = float(second > 0.5)
+    return np.array([1 - second, second])
+
+
+def _held_out_std(fit: Fit) -> Array:
+    """Of a site's mean score about its prediction from the other sites."""
+    residual = fit.design.sites.mean - held_out_scores(fit)
+    std = np.full(len(residual), np.sqrt(np.mean(residual**2)))
+    if fit.held_out is not None:
+        np.divide(residual, fit.held_out.z, out=std, where=np.abs(fit.held_out.z) > 1e-6)
+    return np.abs(std)
+
+
+def _misfit(left_out: Array, runs: Training, coordinates: Array, exact: bool) -> Array:
+    """The square of the mean of what the components leave out, free of the runs' noise.
+
+    That is the mean product of two different runs. A lone run pairs with the nearest site's mean.
+    """
+    mean = runs.means(left_out)
+    if exact:
+        return mean**2
+    count = np.bincount(runs.site)[:, None]
+    nearest = KDTree(coordinates).query(coordinates, 2)[1][:, 1]
+    paired = (count * mean**2 - runs.means(left_out**2)) / np.maximum(count - 1, 1)
+    return np.where(count > 1, paired, mean * mean[nearest])
+
+
+def _checks(
+    draft: CurveMap, given: CurveRuns, runs: Training, fits: list[Fit], scores: Array
+) -> Checks:
+    """At every site. ``scores`` are those of each run."""
+    times = len(runs.positions)
+    design = fits[0].design
+    left_out = runs.values - _by_parts(lambda own: draft.curves(own, _ALL), times, scores)
+    exact = given.runs.variance is not None
+    misfit = _misfit(left_out, runs, design.inputs.coordinates(design.sites.x), exact)
+    predicted = np.column_stack([held_out_scores(fit) for fit in fits])
+    stds = np.column_stack([_held_out_std(fit) for fit in fits])
+    held_out = _by_parts(lambda own: draft.curves(own, _ALL), times, predicted)
+    std = _by_parts(lambda m, s: draft.deviation(draft.slopes(m, _ALL), s), times, predicted, stds)
+    std = np.sqrt(std**2 + np.mean(runs.means(left_out) ** 2, axis=0))
+    count = runs.means(~np.isnan(given.values)) * np.bincount(runs.site)[:, None]
+    held_out = np.clip(held_out, draft.low, draft.high)
+    return Checks(design.sites.x, count.round(), runs.means(runs.values), held_out, std, misfit)
+
+
+def _with_kept_runs(draft: CurveMap, checks: Checks, kept: WholeRuns) -> CurveMap:
+    values = kept.values[draft.name]
+    filled = np.clip(completed(values, draft.times.positions), draft.low, draft.high)
+    worked = ~np.isnan(filled[:, 0])
+    among_all = group_rows(np.vstack([checks.x, kept.x[worked]]))[0][len(checks.x) :]
+    site = np.full(len(values), -1)
+    rows, site[worked] = np.unique(among_all, return_inverse=True)
+    checks = Checks(**{name: own[rows] for name, own in vars(checks).items()})
+    same = np.array_equal(filled, values, equal_nan=True)  # a file then holds the array once
+    return replace(draft, checks=checks, runs=values if same else filled, site=site)
 
 
 def fit_curve(
-    given: CurveRuns, low: float, high: float, fit_scores: Callable[[Sequence[Runs]], list[Fit]]
+    given: CurveRuns,
+    kept: WholeRuns,
+    bounds: tuple[float, float],
+    fit_runs: Callable[[Sequence[Runs]], list[Fit]],
 ) -> tuple[CurveMap, list[Fit]]:
-    runs = given.runs
-    values = pd.DataFrame(given.values).interpolate(axis=1, limit_direction="both").to_numpy()
-    means = pd.DataFrame(values).groupby(group_rows(runs.x)[0]).mean().to_numpy()
-    view = View.of(means, 6)
-    scores = enumerate(view.scores(values).T, 1)
-    fits = fit_scores([runs._replace(y=y, output=f"{runs.output}, score {i}") for i, y in scores])
-    left_out = np.mean((means - view.curves(view.scores(means))) ** 2, axis=0)
-    return CurveMap(runs.output, given.times, low, high, view, left_out, runs.x, values), fits
+    """The map, and the fit of each of its scores. ``fit_runs`` fits some numbers."""
+    _check_bounds(given, *bounds)
+    given = _without_copies(given)
+    positions = given.times.positions
+    site, rows = group_rows(given.runs.x)
+    runs = Training(np.clip(completed(given.values, positions), *bounds), site, positions)
+    numbers = itertools.count(1)
+
+    def fit_scores(scores: Sequence[Array]) -> list[Fit]:
+        names = [f"{given.runs.output}, score {next(numbers)}" for _ in scores]
+        pairs = zip(scores, names, strict=True)
+        return fit_runs([given.runs._replace(y=y, output=name) for y, name in pairs])
+
+    tried = {"plain": plain_view(runs, fit_scores)}
+    means = runs.means(runs.values)
+    enough = len(positions) >= _LEAST_TIMES_TO_ALIGN and len(rows) >= _LEAST_SITES_TO_ALIGN
+    if enough and np.ptp(means, axis=1).any() and np.ptp(means, axis=0).any():
+        coordinates = tried["plain"].fits[0].design.inputs.coordinates(given.runs.x[rows])
+        tried["aligned"] = aligned_view(runs, coordinates, fit_scores)
+    errors = {k: np.clip(_held_out_curves(v, positions), *bounds) - means for k, v in tried.items()}
+    weights = stacking_weights(list(errors.values()))
+    used = [fitted for fitted, weight in zip(tried.values(), weights, strict=True) if weight]
+    fits = [fit for fitted in used for fit in fitted.fits]
+    nothing = np.empty(0)
+    draft = CurveMap(
+        name=given.runs.output,
+        times=given.times,
+        low=bounds[0],
+        high=bounds[1],
+        views=[fitted.view for fitted in used],
+        weights=weights[weights > 0],
+        errors={kind: float(np.sqrt(np.mean(own**2))) for kind, own in errors.items()},
+        checks=Checks(*[nothing] * 6),
+        runs=nothing,
+        site=nothing,
+    )
+    checks = _checks(draft, given, runs, fits, np.hstack([fitted.scores for fitted in used]))
+    return _with_kept_runs(draft, checks, kept), fits

@@ -8,13 +8,16 @@ from typing import Any
 import numpy as np
 
 from .._base.types import Array
-from .._curves.curve import Curve, CurveMap
+from .._curves.curve import Curve
+from .._curves.record import CurveMap
 from .._storage.fields import from_pickle, to_pickle
 from .._storage.model_file import Contents
 from .ensemble import groups_under
 from .kriging import StochasticKriging
 from .posterior import Posterior
 from .summary import Summary, render
+
+SCORE_RECIPE: dict[str, Any] = {"trend": "ridge", "warp": True}
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,7 +32,7 @@ class CurveEnsemble:
 
     @property
     def weights(self) -> Array:
-        return np.ones(1)
+        return self.map.weights
 
     @property
     def warnings(self) -> list[str]:

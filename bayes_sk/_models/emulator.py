@@ -20,7 +20,7 @@ from .._data.whole_runs import WholeRuns
 from .._fit.record import Fit
 from .._fit.settings import is_auto
 from .._storage.model_file import Contents
-from .curve_ensemble import CurveEnsemble
+from .curve_ensemble import SCORE_RECIPE, CurveEnsemble
 from .emulator_base import EmulatorBase, Output
 from .emulator_outputs import Ensembles
 from .ensemble import Ensemble, recipes
@@ -103,7 +103,9 @@ class Emulator(EmulatorBase, Estimator):
         numbers = {name: runs for name, runs in outputs.items() if isinstance(runs, Runs)}
         fitted = self._fit_numbers(numbers, given)
         ensembles: Ensembles = {
-            name: fitted[name] if isinstance(runs, Runs) else self._fit_curve(runs, given[name])
+            name: fitted[name]
+            if isinstance(runs, Runs)
+            else self._fit_curve(runs, several.whole_runs, given[name])
             for name, runs in outputs.items()
         }
         form = "vector" if several.form == "dict" and len(outputs) == 1 else several.form
@@ -148,19 +150,20 @@ class Emulator(EmulatorBase, Estimator):
             for (name, own), weights in zip(members.items(), found, strict=True)
         }
 
-    def _fit_curve(self, given: CurveRuns, bounds: Any) -> CurveEnsemble:
+    def _fit_curve(self, given: CurveRuns, kept: WholeRuns | None, bounds: Any) -> CurveEnsemble:
+        assert kept is not None
         common = self._common_arguments(given.runs)
         members: dict[int, StochasticKriging] = {}
 
         def fit_scores(scores: Sequence[Runs]) -> list[Fit]:
-            jobs = [(StochasticKriging(**common), runs) for runs in scores]
+            jobs = [(StochasticKriging(**common, **SCORE_RECIPE), runs) for runs in scores]
             fit_members(jobs, self.n_jobs, self.progress)
             members.update({id(member._fit): member for member, _ in jobs})
             return [member._fit for member, _ in jobs]
 
         seen = given.values[~np.isnan(given.values)]
         low, high = likely_bounds(seen) if is_auto(bounds) else as_bounds(bounds)
-        curve_map, fits = fit_curve(given, low, high, fit_scores)
+        curve_map, fits = fit_curve(given, kept, (low, high), fit_scores)
         return CurveEnsemble([members[id(fit)] for fit in fits], curve_map, is_auto(bounds))
 
     def _adopt(self, ensembles: Ensembles, form: str, runs: WholeRuns | None) -> Self:

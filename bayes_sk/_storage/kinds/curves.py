@@ -1,6 +1,6 @@
 """The records of curves and of whole runs."""
 
-from ..._curves.curve import CurveMap
+from ..._curves.record import Checks, CurveMap
 from ..._curves.views import View
 from ..._data.times import Times
 from ..._data.whole_runs import WholeRuns
@@ -9,6 +9,7 @@ from .kind import Kind
 KINDS = {
     "times": Kind(Times, "values dtype labels name"),
     "whole_runs": Kind(WholeRuns, "x values axes seeds"),
-    "curve_map": Kind(CurveMap, "name times low high view left_out x runs"),
-    "curve_view": Kind(View, "centre components"),
+    "curve_map": Kind(CurveMap, "name times low high views weights errors checks runs site"),
+    "curve_checks": Kind(Checks, "x count observed held_out std misfit"),
+    "curve_view": Kind(View, "shapes phases pivot"),
 }

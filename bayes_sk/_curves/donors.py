@@ -1,0 +1,80 @@
+"""The training runs that a simulated run may be modelled on: those of the most similar sites.
+
+Sites are alike if their fitted means are, and less so their noise and their inputs. The last two
+find what an input does to the spread or the shape of runs without moving their mean.
+"""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+from scipy.spatial.distance import cdist
+
+from .._base.types import Array
+
+_LEAST_POOL = 90  # runs; a smaller pool is more local, but too coarse for a 95% band
+_MINOR = 0.3  # what the noise and the inputs each count for, against the mean
+_LEAST_NOISE = 1e-6  # of the mean's variance over the sites; noise below it is all alike
+
+
+class Traits(NamedTuple):
+    """What one output is like at some points."""
+
+    mean: Array  # (n, values)
+    noise: Array  # (n,) the variance of a run
+
+    def rows(self, index: Array | slice) -> "Traits":
+        return Traits(self.mean[index], self.noise[index])
+
+
+class Pools(NamedTuple):
+    """For each point the nearest runs, in order, and the chance of each place in that order."""
+
+    rows: Array  # (n, size)
+    chances: Array  # (size,)
+
+    def places(self, levels: Array) -> Array:
+        """The places at some probabilities."""
+        return np.minimum(np.searchsorted(np.cumsum(self.chances), levels), len(self.chances) - 1)
+
+    def at(self, places: Array) -> Array:
+        return np.take_along_axis(self.rows, places, axis=1)
+
+
+def _spread(values: Array) -> float:
+    return float(values.var(axis=0).sum()) or 1.0
+
+
+class Donors:
+    """``site`` is each run's row among the sites' coordinates and traits, or −1 to leave it out."""
+
+    def __init__(self, coordinates: Array, traits: Sequence[Traits], site: Array) -> None:
+        self._input_spread = _spread(coordinates)
+        self._spreads = [_spread(own.mean) for own in traits]
+        self._sites = self._features(coordinates, traits)
+        # Runs of one site tie, and the user's order of them must not decide.
+        self._rows = np.random.default_rng(0).permutation(np.flatnonzero(site >= 0))
+        self._site = site[self._rows]
+        runs = len(self._rows)
+        # A pool grows with the runs, and can always hold those of two sites.
+        self.size = int(min(runs, max(_LEAST_POOL, 4 * runs**0.5, 2 * runs / len(coordinates))))
+
+    def _features(self, coordinates: Array, traits: Sequence[Traits]) -> Array:
+        blocks = [coordinates * np.sqrt(_MINOR * len(traits) / self._input_spread)]
+        for (mean, noise), spread in zip(traits, self._spreads, strict=True):
+            blocks.append(mean / np.sqrt(spread))
+            blocks.append(np.sqrt(_MINOR) * np.log(noise / spread + _LEAST_NOISE)[:, None])
+        return np.hstack(blocks)
+
+    def __len__(self) -> int:
+        return len(self._rows)
+
+    def pools(self, coordinates: Array, traits: Sequence[Traits]) -> Pools:
+        distances = cdist(self._features(coordinates, traits), self._sites, "sqeuclidean")
+        distances = distances[:, self._site] * (1 + 1e-12 * np.linspace(0, 1, len(self)))
+        nearest = np.argpartition(distances, self.size - 1, axis=1)[:, : self.size]
+        order = np.argsort(np.take_along_axis(distances, nearest, axis=1), axis=1)
+        chances = np.arange(self.size, 0, -1.0)  # which fade, so that answers change gradually
+        return Pools(
+            self._rows[np.take_along_axis(nearest, order, axis=1)], chances / chances.sum()
+        )

@@ -1,0 +1,45 @@
+"""Estimates for the values that some curves lack, from the curves that have them."""
+
+import numpy as np
+
+from .._base.types import Array
+
+_RANK = 4  # more patterns than this cannot be told apart in the part of a curve that is seen
+_ROUNDS = 30
+
+
+def _bridged(values: Array, seen: Array, positions: Array) -> Array:
+    """Straight lines across each row's gaps, and level ones beyond its ends."""
+    result = values.copy()
+    for row in np.flatnonzero(~seen.all(axis=1) & seen.any(axis=1)):
+        result[row] = np.interp(positions, positions[seen[row]], values[row, seen[row]])
+    return result
+
+
+def completed(values: Array, positions: Array) -> Array:
+    """Each NaN becomes what the curves' main patterns give, plus the row's own departure from them
+    on either side of the gap. Rows that are all NaN stay so.
+
+    The patterns and the estimates are refined in turn, by one step of subspace iteration a round.
+    """
+    seen = ~np.isnan(values)
+    rows = seen.any(axis=1)
+    if seen[rows].all():
+        return values
+    known = values[rows]
+    seen = seen[rows]
+    filled = _bridged(known, seen, positions)
+    spread = np.linspace(0, len(filled) - 1, 4 * _RANK).astype(int)
+    patterns = filled[spread] - filled.mean(axis=0)
+    for _ in range(_ROUNDS):
+        centre = filled.mean(axis=0)
+        basis = np.linalg.qr((filled - centre) @ patterns.T)[0]
+        left, sizes, patterns = np.linalg.svd(basis.T @ (filled - centre), full_matrices=False)
+        # As in probabilistic principal components, each pattern shrinks by the first one left out.
+        rank = min(_RANK, len(sizes) - 1)
+        shrunk = sizes[:rank] - sizes[rank] ** 2 / np.maximum(sizes[:rank], np.finfo(float).tiny)
+        smooth = centre + basis @ (left[:, :rank] * shrunk) @ patterns[:rank]
+        filled = np.where(seen, known, smooth)
+    result = values.copy()
+    result[rows] = np.where(seen, known, smooth + _bridged(known - smooth, seen, positions))
+    return result
