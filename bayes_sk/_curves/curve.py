@@ -5,6 +5,7 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from .._base.types import Array
 from .._fit.mixture import Mixture
@@ -13,7 +14,7 @@ from . import tails
 from .donors import Donors, Pools, Traits
 from .mean import MeanCurve
 from .timing import phase_of, time_of
-from .transport import carried
+from .transport import carried, variance_ratio
 
 _CHUNK_VALUES = 2**18
 _TRAIT_TIMES = 32  # that sites are compared at
@@ -32,6 +33,13 @@ class Fitted(NamedTuple):
 
     def rows(self, part: slice) -> "Fitted":
         return Fitted(self.scores[part], self.stds[part], self.mean[part], self.traits.rows(part))
+
+
+def _between(table: Array, rows: Array, places: Array) -> Array:
+    """Some rows of a table, interpolated at places among its columns."""
+    left = table[rows[..., None], np.floor(places).astype(int)]
+    right = table[rows[..., None], np.ceil(places).astype(int)]
+    return left + (right - left) * (places % 1)
 
 
 class Curve(MeanCurve):
@@ -61,11 +69,11 @@ class Curve(MeanCurve):
         mean = np.empty((len(x), self.width))
         for part in self.chunks(len(x)):
             mean[part] = self.decoded(scores[part])
-        # The noise of the two scores that carry most of it stands for that of the curve.
-        noise = sum(
-            self.leverage[k] ** 2 * self.mixtures[k].noise(x, scores[:, k]) for k in self._noisiest
-        )
-        traits = Traits(mean[:, :: -(-self.width // _TRAIT_TIMES)], np.asarray(noise))
+        # The two scores that carry most of the noise stand for the curve's.
+        noise = np.zeros(len(x))
+        for k in self._noisiest:
+            noise += self.leverage[k] ** 2 * self.mixtures[k].noise(x, scores[:, k])
+        traits = Traits(mean[:, :: -(-self.width // _TRAIT_TIMES)], noise)
         return Fitted(scores, stds, mean, traits)
 
     @cached_property
@@ -86,43 +94,31 @@ class Curve(MeanCurve):
     def pools(self, x: Array, fitted: Fitted) -> Pools:
         return self._donors.pools(self.inputs.coordinates(x), [fitted.traits])
 
-    @cached_property
-    def is_whole(self) -> bool:
-        """Whether the runs are counts. Only those without gaps show it, as others hold estimates."""
-        runs = self.map.runs[self.map.site >= 0]
-        seen = self.map.checks.count.sum() / runs.size
-        return bool(np.mean(runs % 1 == 0) >= seen - 1e-9 and np.ptp(runs) > 0)
-
-    @cached_property
-    def direction(self) -> int:
-        """1 if no run ever falls, as for a running total; −1 if none ever rises; and else 0."""
-        steps = np.diff(self.map.runs[self.map.site >= 0], axis=1)
-        return int((steps >= 0).all()) - int((steps <= 0).all())
-
-    def _matching_columns(self, scores: Array, site: Array) -> Array:
-        """For each time at the points, the time at which each donor site is in the same phase."""
+    def _matching_places(self, scores: Array, site: Array) -> Array:
+        """For each time at the points, where among its times each donor site is in that phase."""
         view, _, own = self.map.parts[-1]
         positions = self.times.positions
+        places = np.arange(float(self.width))
         if not view.aligned:
-            return np.arange(self.width)
+            return places
         phase = phase_of(positions, view.timing(scores[:, own]), view.pivot)
         time = time_of(phase[:, None], view.timing(self._at_sites.scores[:, own][site]), view.pivot)
-        # The nearest time keeps a run as rough as it is, where interpolation would smooth it.
-        return np.searchsorted((positions[1:] + positions[:-1]) / 2, time)
+        return np.interp(time, positions, places)
 
     def runs_from(self, fitted: Fitted, rows: Array, errors: Array | None) -> Array:
         """Runs modelled on some rows (n, draws), with standard normal errors of the scores."""
         site = self.map.site[rows]
-        columns = self._matching_columns(fitted.scores, site)
+        # The nearest time keeps a run as rough as it is, where interpolation would smooth it.
+        columns = self._matching_places(fitted.scores, site).round().astype(int)
         target = fitted.mean[:, None]
         if errors is not None:
             slopes = self.map.slopes(fitted.scores, self.columns) * fitted.stds[:, None]
             target = np.clip(target + errors @ slopes.transpose(0, 2, 1), *self.bounds)
         own = self._at_sites.mean[site[..., None], columns]
         runs = carried(self.map.runs[rows[..., None], columns], own, target, *self.bounds)
-        if self.direction:
-            runs = self.direction * np.sort(self.direction * runs, axis=-1)
-        return np.clip(runs.round() + 0.0, *self.bounds) if self.is_whole else runs
+        if self.map.direction:
+            runs = self.map.direction * np.sort(self.map.direction * runs, axis=-1)
+        return np.clip(runs.round() + 0.0, *self.bounds) if self.map.whole else runs
 
     def run_chunks(self, n: int, draws: int) -> Iterator[slice]:
         values = self.width * max(draws, len(self.mixtures)) + len(self.map.site) // 8
@@ -146,12 +142,23 @@ class Curve(MeanCurve):
             result[part] = self.runs_from(fitted, pools.at(pools.places(rng.random(shape))), errors)
         return result
 
+    @cached_property
+    def _site_variances(self) -> Array:
+        worked = self.map.site >= 0
+        site = self.map.site[worked]
+        squares = (self.map.runs[worked] - self._at_sites.mean[site]) ** 2
+        return pd.DataFrame(squares).groupby(site).mean().to_numpy()
+
     def noise(self, x: Array) -> Array:
-        """The variance of one run, shape (n, times)."""
+        """The variance of one run, shape (n, times). It is continuous in the point."""
         result = np.empty((len(x), self.width))
         for part, fitted, pools in self._pooled(x, self._donors.size):
-            departures = self.runs_from(fitted, pools.rows, None) - fitted.mean[:, None]
-            result[part] = pools.chances @ departures**2
+            site = self.map.site[pools.rows]
+            places = self._matching_places(fitted.scores, site)
+            own = _between(self._at_sites.mean, site, places)
+            ratio = variance_ratio(own, fitted.mean[:, None], *self.bounds)
+            variances = _between(self._site_variances, site, places) * ratio
+            result[part] = (pools.chances[:, None] @ variances)[:, 0]
         return result
 
     def _sorted_runs(self, x: Array) -> Iterator[tuple[slice, Array]]:
@@ -159,7 +166,7 @@ class Curve(MeanCurve):
         size = max(_LEAST_DRAWS, self._donors.size)
         errors = np.random.default_rng(0).standard_normal((size, len(self.mixtures)))
         for part, fitted, pools in self._pooled(x, size):
-            rows = pools.rows[:, pools.places((np.arange(size) + 0.5) / size)]
+            rows = pools.at(pools.places((np.arange(size) + 0.5) / size))
             yield part, np.sort(self.runs_from(fitted, rows, errors).transpose(0, 2, 1), axis=-1)
 
     def run_quantiles(self, x: Array, levels: Sequence[float] | Array) -> Array:
@@ -167,12 +174,12 @@ class Curve(MeanCurve):
         result = np.empty((len(levels), len(x), self.width))
         for part, runs in self._sorted_runs(x):
             result[:, part] = [tails.quantile(runs, level) for level in levels]
-        return np.clip(result.round() + 0.0 if self.is_whole else result, *self.bounds)
+        return np.clip(result.round() + 0.0 if self.map.whole else result, *self.bounds)
 
     def run_above(self, x: Array, limit: Array) -> Array:
         """The chance that one run lies above a limit, which has the shape of the answer."""
         result = np.empty((len(x), self.width))
-        threshold = np.floor(limit) + 0.5 if self.is_whole else limit
+        threshold = np.floor(limit) + 0.5 if self.map.whole else limit
         for part, runs in self._sorted_runs(x):
             result[part] = tails.above(runs, threshold[part])
         return np.where(limit < self.map.low, 1.0, result * (limit < self.map.high))

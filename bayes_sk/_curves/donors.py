@@ -12,7 +12,7 @@ from scipy.spatial.distance import cdist
 
 from .._base.types import Array
 
-_LEAST_POOL = 90  # runs; a smaller pool is more local, but too coarse for a 95% band
+_LEAST_POOL = 100  # runs; a smaller pool is more local, but too coarse for a 95% band
 _MINOR = 0.3  # what the noise and the inputs each count for, against the mean
 _LEAST_NOISE = 1e-6  # of the mean's variance over the sites; noise below it is all alike
 
@@ -28,14 +28,17 @@ class Traits(NamedTuple):
 
 
 class Pools(NamedTuple):
-    """For each point the nearest runs, in order, and the chance of each place in that order."""
+    """For each point the nearest runs, and the chance of each. Both have shape (n, size)."""
 
-    rows: Array  # (n, size)
-    chances: Array  # (size,)
+    rows: Array
+    chances: Array
 
     def places(self, levels: Array) -> Array:
-        """The places at some probabilities."""
-        return np.minimum(np.searchsorted(np.cumsum(self.chances), levels), len(self.chances) - 1)
+        """The places in each pool at some probabilities, of shape (n, draws) or (draws,)."""
+        n, size = self.chances.shape
+        pool = np.arange(n)[:, None]
+        ends = np.minimum(self.chances.cumsum(axis=1), 1.0) + pool
+        return np.clip(np.searchsorted(ends.ravel(), levels + pool) - size * pool, 0, size - 1)
 
     def at(self, places: Array) -> Array:
         return np.take_along_axis(self.rows, places, axis=1)
@@ -52,12 +55,12 @@ class Donors:
         self._input_spread = _spread(coordinates)
         self._spreads = [_spread(own.mean) for own in traits]
         self._sites = self._features(coordinates, traits)
-        # Runs of one site tie, and the user's order of them must not decide.
+        # Runs of one site tie, and the user's order of them must not decide which are in a pool.
         self._rows = np.random.default_rng(0).permutation(np.flatnonzero(site >= 0))
         self._site = site[self._rows]
         runs = len(self._rows)
-        # A pool grows with the runs, and can always hold those of two sites.
-        self.size = int(min(runs, max(_LEAST_POOL, 4 * runs**0.5, 2 * runs / len(coordinates))))
+        # A pool grows with the runs, and can always hold those of three sites.
+        self.size = int(min(runs, max(_LEAST_POOL, 4 * runs**0.5, 3 * runs / len(coordinates))))
 
     def _features(self, coordinates: Array, traits: Sequence[Traits]) -> Array:
         blocks = [coordinates * np.sqrt(_MINOR * len(traits) / self._input_spread)]
@@ -70,11 +73,11 @@ class Donors:
         return len(self._rows)
 
     def pools(self, coordinates: Array, traits: Sequence[Traits]) -> Pools:
+        """A run's chance fades to nothing at the pool's edge, so that answers are continuous."""
         distances = cdist(self._features(coordinates, traits), self._sites, "sqeuclidean")
-        distances = distances[:, self._site] * (1 + 1e-12 * np.linspace(0, 1, len(self)))
-        nearest = np.argpartition(distances, self.size - 1, axis=1)[:, : self.size]
-        order = np.argsort(np.take_along_axis(distances, nearest, axis=1), axis=1)
-        chances = np.arange(self.size, 0, -1.0)  # which fade, so that answers change gradually
-        return Pools(
-            self._rows[np.take_along_axis(nearest, order, axis=1)], chances / chances.sum()
-        )
+        distances = distances[:, self._site]
+        nearest = np.sort(np.argpartition(distances, self.size - 1, axis=1)[:, : self.size], axis=1)
+        distances = np.take_along_axis(distances, nearest, axis=1)
+        edge = distances.max(axis=1, keepdims=True) * (2.0 if self.size == len(self) else 1.0)
+        chances = edge - distances + 1e-9 * edge + 1e-300
+        return Pools(self._rows[nearest], chances / chances.sum(axis=1, keepdims=True))

@@ -24,6 +24,7 @@ from .scores import FittedView, Training, aligned_view, held_out_scores, plain_v
 _LEAST_TIMES_TO_ALIGN = 6  # a level, a height and a timing take four
 _LEAST_SITES_TO_ALIGN = 10  # fewer cannot show whether it helps
 _LEAST_WEIGHT = 0.05  # a view below it changes little, and doubles the cost of a prediction
+_LEAST_STEPS = 100
 _CHUNK_VALUES = 2**17
 _ALL = slice(None)
 
@@ -52,6 +53,18 @@ def _without_copies(given: CurveRuns) -> CurveRuns:
             "and curve, so they were counted once. Give each replication its own seed."
         )
     return CurveRuns(runs.rows(~copies), given.values[~copies], given.times)
+
+
+def _direction(values: Array) -> int:
+    """A few steps could go one way by chance, so only many show a rule."""
+    steps = np.diff(pd.DataFrame(values).ffill(axis=1).to_numpy(), axis=1)
+    rises = np.sum(steps > 0)
+    falls = np.sum(steps < 0)
+    return (
+        int(np.sign(rises - falls))
+        if min(rises, falls) == 0 and rises + falls >= _LEAST_STEPS
+        else 0
+    )
 
 
 def _by_parts(function: Callable[..., Array], times: int, *rows: Array) -> Array:
@@ -170,6 +183,9 @@ def fit_curve(
         checks=Checks(*[nothing] * 6),
         runs=nothing,
         site=nothing,
+        whole=bool(np.ptp(runs.values) > 0 and not np.any(given.values % 1 > 0)),
+        direction=_direction(given.values),
+        missing=int(np.isnan(given.values).sum()),
     )
     checks = _checks(draft, given, runs, fits, np.hstack([fitted.scores for fitted in used]))
     return _with_kept_runs(draft, checks, kept), fits

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from functools import cached_property
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 from scipy.spatial.distance import cdist
@@ -16,6 +16,8 @@ from .record import CurveMap
 _CHUNK_VALUES = 2**21
 _MISFIT_SITES = 256  # that the components' misfit is averaged over, at most
 _MISFIT_NEIGHBOURS = 10  # of those, about as many count at a point
+_FADING = 3.0  # the power of the squared distance that their weights fall by
+_LEAST_SEEN = 0.02  # so a band at a time that no similar run has is 7 times as wide
 
 
 class Linearised(NamedTuple):
@@ -30,6 +32,15 @@ class Linearised(NamedTuple):
     def moved(self, errors: Array) -> Array:
         """From errors of the scores (n, draws, scores) to curves (n, draws, times)."""
         return self.mean[:, None] + errors @ self.loadings.transpose(0, 2, 1)
+
+
+class _Checked(NamedTuple):
+    """Some of the sites."""
+
+    scores: Array  # times their leverage
+    reach: float  # the squared distance in those within which sites are similar
+    misfit: Array
+    seen: Array  # the share of runs that have each time
 
 
 class MeanCurve:
@@ -48,6 +59,12 @@ class MeanCurve:
         self.inputs = mixtures[0].inputs
         self.sites = mixtures[0].sites
 
+    def thinned(self, most: int) -> Self:
+        """With at most that many of a posterior's draws for each score."""
+        if all(len(mixture) <= most for mixture in self.mixtures):
+            return self
+        return type(self)(self.map, [own.thinned(most) for own in self.mixtures], self.columns)
+
     def chunks(self, n: int, draws: int = 1) -> Iterator[slice]:
         """A few points at a time, for bounded memory."""
         values = self.width * max(len(self.mixtures), draws) + _MISFIT_SITES
@@ -59,14 +76,15 @@ class MeanCurve:
         return found[:, 0].T, found[:, 1].T
 
     @cached_property
-    def _misfit_sites(self) -> tuple[Array, Array, float]:
-        """Some sites' scores and misfits, and the squared distance within which they count."""
+    def _checked(self) -> _Checked:
         checks = self.map.checks
         rows = slice(None, None, -(-len(checks.x) // _MISFIT_SITES))
-        scores = self._comparable(self.scores(checks.x[rows], False)[0])
+        scores = self.scores(checks.x[rows], False)[0] * self.leverage
         distances = np.sort(cdist(scores, scores, "sqeuclidean"), axis=1)
         reach = np.median(distances[:, min(_MISFIT_NEIGHBOURS, len(scores) - 1)])
-        return scores, checks.misfit[rows, self.columns], float(reach) or 1.0
+        seen = checks.count[rows] / checks.count[rows].max(axis=1, keepdims=True)
+        misfit = checks.misfit[rows, self.columns]
+        return _Checked(scores, float(reach) or 1.0, misfit, seen[:, self.columns])
 
     @cached_property
     def leverage(self) -> Array:
@@ -75,18 +93,17 @@ class MeanCurve:
         scores = self.scores(x[:: -(-len(x) // 32)], False)[0]
         return np.sqrt(np.mean(self.map.slopes(scores, slice(None)) ** 2, axis=(0, 1)))
 
-    def _comparable(self, scores: Array) -> Array:
-        return scores * self.leverage
-
-    def _misfit(self, scores: Array) -> Array:
-        """The variance that the components leave out, as it is at sites with similar curves."""
-        known, misfit, reach = self._misfit_sites
-        distances = cdist(self._comparable(scores), known, "sqeuclidean")
-        return np.maximum(softmax(-np.log1p(distances / reach) * 3, axis=1) @ misfit, 0.0)
+    def _widened(self, scores: Array, std: Array) -> Array:
+        """For what the components leave out and for missing values, as at similar sites."""
+        checked = self._checked
+        distances = cdist(scores * self.leverage, checked.scores, "sqeuclidean")
+        weights = softmax(-_FADING * np.log1p(distances / checked.reach), axis=1)
+        variance = std**2 + np.maximum(weights @ checked.misfit, 0.0)
+        return np.sqrt(variance / np.maximum(weights @ checked.seen, _LEAST_SEEN))
 
     def linearised(self, scores: Array, stds: Array) -> Linearised:
         slopes = self.map.slopes(scores, self.columns)
-        std = np.sqrt(self.map.deviation(slopes, stds) ** 2 + self._misfit(scores))
+        std = self._widened(scores, self.map.deviation(slopes, stds))
         carried = np.linalg.norm(slopes * stds[:, None], axis=-1)
         scale = np.divide(std, carried, out=np.zeros_like(std), where=carried > 0)
         return Linearised(self.decoded(scores), std, scores, stds, slopes * scale[..., None])

@@ -35,6 +35,9 @@ class CurveMap:
     checks: Checks
     runs: Array  # the kept runs with their gaps filled; a run that failed is all NaN
     site: Array  # each one's row in the checks, or −1 if it failed
+    whole: bool  # whether every value was a whole number
+    direction: int  # 1 if no run ever fell, as a running total does not; −1 if none rose; else 0
+    missing: int  # the number of values that were estimated
 
     @property
     def parts(self) -> list[tuple[View, float, slice]]:

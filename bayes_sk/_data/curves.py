@@ -166,3 +166,23 @@ def warn_of_failures(name: str, failed: Array) -> None:
         f"The output {name!r} is missing in {failed.sum()} of {len(failed)} runs, which "
         "were left out for it alone. Its predictions hold for runs in which it has a value."
     )
+
+
+def values_on(times: Times, given: Any, name: str, rows: int) -> Array:
+    """Test runs of a fitted curve, with a column for each of its times and NaN where they lack it.
+
+    An array that has as many columns as the curve is taken to have its times.
+    """
+    if not is_curve(given):
+        raise ValueError(f"{name!r} is a curve, so y needs a row a run and a column a time.")
+    table = _table(given, name)
+    if len(table) != rows:
+        raise ValueError(f"X has {rows} rows but the curve {name!r} has {len(table)} runs.")
+    columns = times.find(table.columns)
+    if not isinstance(given, pd.DataFrame) and list(table.columns) == list(range(len(times))):
+        columns = np.arange(len(times))
+    if (columns < 0).any():
+        times.column(table.columns[np.argmin(columns)], name)  # which refuses it
+    values = np.full((rows, len(times)), np.nan)
+    values[:, columns] = _numbers(table, name)
+    return values

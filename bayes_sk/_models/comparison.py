@@ -10,11 +10,12 @@ from sklearn.exceptions import NotFittedError
 
 from .._base.arguments import choice, generator, probability, whole_number
 from .._base.types import Array, Seed
-from .._base.warnings import ExtrapolationWarning
+from .._base.warnings import ExtrapolationWarning, warn
 from .._data.arrays import as_table, check_runs
 from .._data.sites import group_rows
 from ..problems import coverage, ermse, interval_score
-from .surrogate import Surrogate, describe
+from .emulator_base import one_number
+from .surrogate import Output, Surrogate, describe
 
 _LEVELS = (np.arange(50) + 0.5) / 50
 
@@ -28,6 +29,42 @@ def _own_inputs(model: Surrogate, columns: Sequence[str]) -> Sequence[str]:
     if not set(inputs.active_names) <= set(columns):
         return columns
     return [name for name in inputs.names if name in columns]
+
+
+def _of_output(model: Surrogate, output: Output) -> Surrogate:
+    try:
+        return one_number(model, output)
+    except NotFittedError:
+        return model
+
+
+def _folds(levels: Array, cv: int, rng: np.random.Generator) -> Array:
+    """Each site's fold, given its level of each category, or −1 if it cannot be held out.
+
+    A fit knows only the levels that it has runs at, so no fold may hold all of a level's sites.
+    """
+    fold = rng.permutation(len(levels)) % cv
+    groups = [np.flatnonzero(column == level) for column in levels.T for level in np.unique(column)]
+    for last_resort in (False, True):  # a move for one category may undo that for another
+        for own in groups:
+            if fold[own[0]] >= 0 and np.ptp(fold[own]) == 0:
+                fold[own[0]] = -1 if last_resort or len(own) == 1 else (fold[own[0]] + 1) % cv
+    if (fold < 0).all():
+        raise ValueError("Every site has a level of its own, so none can be held out. Add sites.")
+    if (fold < 0).any():
+        warn(
+            f"{np.sum(fold < 0)} of {len(fold)} sites are needed for a level of a category, so "
+            "they were never held out, and the scores leave them out."
+        )
+    return fold
+
+
+def _category_columns(X: Any) -> list[int]:
+    if not isinstance(X, pd.DataFrame) and np.ndim(X) != 2:
+        return []
+    return [
+        j for j, own in enumerate(pd.DataFrame(X).infer_objects().dtypes) if own.kind not in "biuf"
+    ]
 
 
 def _rows(model: Surrogate, X: Any, rows: Array) -> Any:
@@ -72,6 +109,7 @@ def compare(
     cv: int | None = None,
     noise_variance: Any = None,
     seeds: Any = None,
+    output: Output = None,
     random_state: Seed = 0,
 ) -> pd.DataFrame:
     """Tabulate the error of several models, and the quality of their bands.
@@ -90,11 +128,13 @@ def compare(
         The probability within the bands.
     cv : int, optional
         The number of folds. Each site's runs stay together, and every model is fitted afresh to
-        every fold; a posterior is sampled afresh too.
+        every fold; a posterior is sampled afresh too. No fold holds all the sites of a level.
     noise_variance : float or array of shape (n,), optional
         Known variances for those fits.
     seeds : array of shape (n,), optional
         The runs' seeds, for those fits.
+    output : str, optional
+        Which output of the fitted models ``y`` holds, if they have several.
     random_state : int, Generator or None
         Seeds the folds.
 
@@ -112,6 +152,9 @@ def compare(
         raise ValueError(
             "models must be a dict by name, such as {'MAP': model, 'Bayes': posterior}."
         )
+    models = {name: _of_output(model, output) for name, model in models.items()}
+    if isinstance(y, Mapping | pd.DataFrame) and output is not None and output in y:
+        y = y[output]
     if cv is not None and of == "mean":
         raise ValueError("Cross-validation sees runs only. Use of='run', or leave cv out.")
     for argument, value in (("noise_variance", noise_variance), ("seeds", seeds)):
@@ -123,8 +166,13 @@ def compare(
         X = X.set_axis(columns, axis=1).loc[:, [name in used for name in columns]]
     runs = check_runs(_numbered(X), y, noise_variance, seeds=seeds)
     site, rows = group_rows(runs.x)
+    fold = np.zeros(len(rows), dtype=int)
     if cv is not None:
-        fold = generator(random_state).permutation(len(rows)) % whole_number("cv", cv, 2, len(rows))
+        levels = runs.x[np.ix_(rows, _category_columns(X))]
+        fold = _folds(levels, whole_number("cv", cv, 2, len(rows)), generator(random_state))
+    scored = fold[site] >= 0
+    values = runs.y[scored]
+    site_means = np.bincount(site, runs.y) / np.bincount(site)
 
     table = {}
     for name, model in models.items():
@@ -132,8 +180,9 @@ def compare(
             found = _predictions(model, _rows(model, X, rows), level, of)
         else:
             found = np.empty((4 + len(_LEVELS), len(rows)))
-            for number in range(cv):
-                test, kept = fold == number, np.flatnonzero(fold[site] != number)
+            for number in np.unique(fold[fold >= 0]):
+                test = fold == number
+                kept = np.flatnonzero(fold[site] != number)
                 train = runs.rows(kept)
                 fit = model._refitted(
                     _rows(model, X, kept), train.y, noise_variance=train.variance, seeds=train.seeds
@@ -141,14 +190,14 @@ def compare(
                 with warnings.catch_warnings():
                     warnings.simplefilter("ignore", ExtrapolationWarning)  # at the outermost sites
                     found[:, test] = _predictions(fit, _rows(model, X, rows[test]), level, of)
-        mean, variance, low, high = found[:4, site]
+        mean, variance, low, high = found[:4, site[scored]]
         variance = np.maximum(variance, np.finfo(float).tiny ** 0.5)
         table[name] = {
-            "rmse": ermse(np.bincount(site, runs.y) / np.bincount(site), found[0]),
-            "coverage": coverage(runs.y, low, high),
+            "rmse": ermse(site_means[fold >= 0], found[0, fold >= 0]),
+            "coverage": coverage(values, low, high),
             "width": np.mean(high - low),
-            "interval_score": interval_score(runs.y, low, high, level),
-            "score": np.mean(-((runs.y - mean) ** 2) / variance - np.log(variance)),
-            "crps": _crps(runs.y, site, found[4:]),
+            "interval_score": interval_score(values, low, high, level),
+            "score": np.mean(-((values - mean) ** 2) / variance - np.log(variance)),
+            "crps": _crps(values, site[scored], found[4:]),
         }
     return pd.DataFrame.from_dict(table, orient="index").rename_axis("model")

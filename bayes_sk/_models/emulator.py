@@ -20,9 +20,9 @@ from .._data.whole_runs import WholeRuns
 from .._fit.record import Fit
 from .._fit.settings import is_auto
 from .._storage.model_file import Contents
-from .curve_ensemble import SCORE_RECIPE, CurveEnsemble
-from .emulator_base import EmulatorBase, Output
-from .emulator_outputs import Ensembles
+from .curve_ensemble import SCORE_RECIPE, CurveEnsemble, TimeEnsemble
+from .emulator_base import EmulatorBase
+from .emulator_outputs import Ensembles, Output
 from .ensemble import Ensemble, recipes
 from .estimator import Estimator
 from .kriging import StochasticKriging
@@ -185,8 +185,11 @@ class Emulator(EmulatorBase, Estimator):
         """Return the ``pm.Model`` of the member with the greatest weight.
 
         Each of ``members_`` has its own. To use the average in a model, see :meth:`pymc_predict`.
+        For one time of a curve, it is the model of that time's values alone.
         """
         ensemble = self._chosen(output)._number()
+        if isinstance(ensemble, TimeEnsemble):
+            return ensemble.alone.pymc_model()
         member = ensemble.members[int(np.argmax(ensemble.weights))]
         assert isinstance(member, StochasticKriging)
         return member.pymc_model()
@@ -225,7 +228,7 @@ class Emulator(EmulatorBase, Estimator):
     def _refitted(self, X: Any, y: Array, **known: Any) -> Self:
         fresh = clone(self)
         if hasattr(self, "_ensembles"):
-            fresh._keep_arguments_of(self._description().output)
+            fresh._keep_arguments_of(next(iter(self._ensembles)))
         return fresh.fit(X, y, **known)
 
     def _contents(self) -> Contents:

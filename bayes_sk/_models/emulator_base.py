@@ -6,16 +6,19 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
-from .._base.arguments import generator, whole_number
+from .._base.arguments import generator, probability, whole_number
 from .._base.types import Array, Seed
+from .._curves.curve import Curve
+from .._curves.mean import MeanCurve
+from .._curves.sobol import curve_sobol
 from .._questions.leave_one_out import LeftOut
 from . import curve_calls
 from .curve_calls import over_time
-from .emulator_outputs import EmulatorOutputs
-from .summary import Summary, joined
+from .curve_ensemble import TimeEnsemble
+from .emulator_outputs import EmulatorOutputs, Output
+from .ensemble import Ensemble
+from .summary import Summary, joined, render
 from .surrogate import Surrogate
-
-Output = str | int | None
 
 
 class EmulatorBase(EmulatorOutputs):
@@ -150,24 +153,55 @@ class EmulatorBase(EmulatorOutputs):
 
     def loo(self, *, output: Output = None) -> pd.DataFrame:
         """Predict each site from the others, as :meth:`StochasticKriging.loo` does."""
-        return Surrogate.loo(self._chosen(output))
+        model = self._chosen(output)
+        ensemble = model._number()
+        return ensemble.loo() if isinstance(ensemble, TimeEnsemble) else Surrogate.loo(model)
 
     def sobol(
-        self, level: float = 0.95, random_state: Seed = 0, *, output: Output = None
+        self,
+        level: float = 0.95,
+        random_state: Seed = 0,
+        *,
+        output: Output = None,
+        by_time: bool = False,
     ) -> pd.DataFrame:
-        """Share the variance among the inputs, as :meth:`StochasticKriging.sobol` does."""
-        return Surrogate.sobol(self._chosen(output), level, random_state)
+        """Share the variance among the inputs, as :meth:`StochasticKriging.sobol` does.
+
+        For a curve, the variances are first averaged over time. With ``by_time`` they are not,
+        and the table has a row for each time and input.
+        """
+        model = self._chosen(output)
+        curve: MeanCurve | None = model._curve()
+        if by_time and curve is None:
+            raise ValueError("by_time is for a curve, and this output is a number. Leave it out.")
+        if isinstance(ensemble := model._only(), TimeEnsemble):
+            curve = ensemble.mixture.curve
+        if curve is None:
+            return Surrogate.sobol(model, level, random_state)
+        with model._asking():
+            return curve_sobol(curve, probability("level", level), generator(random_state), by_time)
 
     def _left_out(self) -> tuple[LeftOut, Array]:
         ensemble = self._number()
+        assert isinstance(ensemble, Ensemble)
         parts, weights = zip(*(member._left_out() for member in ensemble.used), strict=True)
         shares = [w * own for w, own in zip(ensemble.mixture.weights, weights, strict=True)]
         return LeftOut(*map(np.vstack, zip(*parts, strict=True))), np.vstack(shares)
 
     def summary(self, *, output: Output = None) -> Summary:
-        """Return, for each output, the verdict, the bounds, and each member with its weight."""
+        """Return, for each output, the verdict, the bounds, and each member with its weight.
+
+        Several outputs open with a table of their verdicts.
+        """
         ensembles = self._chosen(output)._ensembles
-        return joined([e.summary(f"{self._title} of {name}") for name, e in ensembles.items()])
+        parts = {name: e.summary(f"{self._title} of {name}") for name, e in ensembles.items()}
+        if len(parts) == 1:
+            return next(iter(parts.values()))
+        width = max(map(len, parts)) + 2
+        verdicts = [(name.ljust(width), dict(own.facts)["Verdict"]) for name, own in parts.items()]
+        opening = render(f"{self._title} of {len(parts)} outputs", verdicts, {})
+        opening.facts = []  # they follow, under each output
+        return joined([opening, *parts.values()])
 
 
 def by_output(model: Surrogate) -> dict[str, Surrogate]:
@@ -176,3 +210,30 @@ def by_output(model: Surrogate) -> dict[str, Surrogate]:
         model._require_fit()
         return {name: model[name] for name in model._ensembles}
     return dict.fromkeys(model._outputs(), model)
+
+
+def one_output(model: Surrogate, output: Output) -> Surrogate:
+    """The model of the output that a plot's ``output`` names."""
+    if isinstance(model, EmulatorBase):
+        return model._chosen(output)
+    if isinstance(model, Surrogate) and output is not None:
+        model._check_output(output)
+    return model
+
+
+def curve_of(model: Surrogate) -> Curve | None:
+    """The model's one output, if it is a curve."""
+    return model._curve() if isinstance(model, EmulatorBase) else None
+
+
+def one_number(model: Surrogate, output: Output) -> Surrogate:
+    """As :func:`one_output`, for a call that cannot take a curve."""
+    if curve := curve_of(model := one_output(model, output)):
+        raise curve.needs_one_time()
+    return model
+
+
+def is_chance(model: Surrogate) -> bool:
+    """Whether every run is 0 or 1, so that the mean is a chance."""
+    runs = model._mixture.run_model
+    return runs is not None and runs.is_two_valued and runs.extremes == (0, 1)

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from copy import copy
+from dataclasses import replace
 from typing import Any, Self
 
 import numpy as np
@@ -18,12 +19,14 @@ from .._data.whole_runs import WholeRuns
 from .._fit.mixture import Mixture
 from .._storage.fields import from_pickle, to_pickle
 from .._storage.model_file import Contents
-from .curve_ensemble import CurveEnsemble
+from .curve_ensemble import CurveEnsemble, TimeEnsemble, restored_curve
 from .description import Description
 from .ensemble import Ensemble, groups_under
 from .surrogate import Surrogate
 
-Ensembles = dict[str, Ensemble | CurveEnsemble]
+AnyEnsemble = Ensemble | CurveEnsemble | TimeEnsemble
+Ensembles = dict[str, AnyEnsemble]
+Output = str | int | None
 
 
 class EmulatorOutputs(Surrogate):
@@ -33,7 +36,7 @@ class EmulatorOutputs(Surrogate):
     _form: str  # of y when it was fitted: "vector", "frame", "array", or "dict" with a curve
     _runs: WholeRuns | None = None
 
-    def _only(self) -> Ensemble | CurveEnsemble:
+    def _only(self) -> AnyEnsemble:
         self._require_fit()
         if len(self._ensembles) > 1:
             names = list(self._ensembles)
@@ -43,7 +46,7 @@ class EmulatorOutputs(Surrogate):
             )
         return next(iter(self._ensembles.values()))
 
-    def _number(self) -> Ensemble:
+    def _number(self) -> Ensemble | TimeEnsemble:
         if isinstance(ensemble := self._only(), CurveEnsemble):
             raise ensemble.curve.needs_one_time()
         return ensemble
@@ -57,7 +60,8 @@ class EmulatorOutputs(Surrogate):
         return self._number().mixture
 
     def _outputs(self) -> Mapping[str, Mixture]:
-        return {name: e.mixture for name, e in self._ensembles.items() if isinstance(e, Ensemble)}
+        found = self._ensembles.items()
+        return {name: e.mixture for name, e in found if not isinstance(e, CurveEnsemble)}
 
     def _curves(self) -> Mapping[str, Curve]:
         found = self._ensembles.items()
@@ -106,10 +110,34 @@ class EmulatorOutputs(Surrogate):
 
     __iter__ = None  # indexing by position would otherwise make it look like a sequence
 
+    def at(self, time: Any, *, output: Output = None) -> Self:
+        """Return the emulator of one time of a curve, which answers every call for a number.
+
+        Its mean and the band for that are the curve's own. The distribution of a run is learned
+        from that time's values, as for any number.
+        """
+        model = self._chosen(output)
+        if output is None and len(curves := self._curves()) == 1:
+            model = self[next(iter(curves))]
+        if not isinstance(ensemble := model._only(), CurveEnsemble):
+            raise ValueError(
+                f"at(time) is for a curve, and {next(iter(model._ensembles))!r} is a number. To "
+                "fit a curve, give y as a dict that holds a table with a column a time."
+            )
+        assert model._runs is not None
+        name = ensemble.map.name
+        column = ensemble.map.times.column(time, name)
+        one = model[name]
+        one._ensembles = {name: ensemble.at(column)}
+        one._runs = replace(
+            model._runs, values={name: model._runs.values[name][:, column]}, axes={}
+        )
+        return one
+
     def _keep_arguments_of(self, name: str) -> None:
         """Drop what the arguments say of other outputs."""
 
-    def _chosen(self, output: str | int | None) -> Self:
+    def _chosen(self, output: Output) -> Self:
         """The output that a call's ``output`` names, or all of them."""
         self._require_fit()
         try:
@@ -179,17 +207,16 @@ class EmulatorOutputs(Surrogate):
         return Contents(state | {"whole_runs": self._runs}, groups)
 
 
-def _described(ensemble: Ensemble | CurveEnsemble) -> Description:
+def _described(ensemble: AnyEnsemble) -> Description:
     if isinstance(ensemble, Ensemble):
         return ensemble.members[0]._description()  # with the path of the one member that has one
-    curve = ensemble.curve
-    return Description(curve.inputs, curve.sites, curve.name, curve.bounds)
+    return ensemble.description()
 
 
 def restored_ensembles(contents: Contents, restore: Callable[[Contents], Any]) -> Ensembles:
     state, groups = contents
     found: Ensembles = {}
     for i, (name, own) in enumerate(zip(state["names"], state["outputs"], strict=True)):
-        kind = CurveEnsemble if "curve" in own else Ensemble
-        found[name] = kind.restored(Contents(own, groups_under(groups, f"output{i}")), restore)
+        restored = restored_curve if "curve" in own else Ensemble.restored
+        found[name] = restored(Contents(own, groups_under(groups, f"output{i}")), restore)
     return found

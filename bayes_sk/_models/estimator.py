@@ -7,7 +7,8 @@ from sklearn.base import BaseEstimator, RegressorMixin
 from sklearn.utils.validation import check_is_fitted
 
 from .._data.inputs import InputMap
-from .surrogate import Surrogate
+from .scoring import r_squared
+from .surrogate import Output, Surrogate
 
 
 class Estimator(Surrogate, RegressorMixin, BaseEstimator):
@@ -19,6 +20,14 @@ class Estimator(Surrogate, RegressorMixin, BaseEstimator):
         self.__dict__.pop("feature_names_in_", None)
         if inputs.named:
             self.feature_names_in_ = np.array(inputs.names, dtype=object)
+
+    def score(self, X: Any, y: Any, sample_weight: Any = None, *, output: Output = None) -> float:
+        """Return R² against the runs ``y``; for several outputs, its mean over them.
+
+        Several outputs are matched by name, and their NaN are left out. A curve's R² is taken over
+        all its times together, against the mean at each time.
+        """
+        return r_squared(self, X, y, sample_weight, output)
 
     def __sklearn_is_fitted__(self) -> bool:
         return hasattr(self, "n_features_in_")

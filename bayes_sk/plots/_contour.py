@@ -13,8 +13,9 @@ from .._base.arguments import choice, whole_number
 from .._base.types import Array
 from .._models.decision_arguments import finite
 from .._models.description import Description
-from .._models.surrogate import Surrogate, describe
-from ._slices import Slice, common_settings
+from .._models.emulator_base import is_chance, one_number
+from .._models.surrogate import Output, Surrogate, describe
+from ._slices import Slice, common_settings, held_values, one_number_each
 from ._style import ACCENT, TEXT, axes, label, legend, panels
 
 
@@ -47,6 +48,10 @@ def _plane(about: Description, inputs: Sequence[str | int] | None, at: Any) -> S
     return plane
 
 
+def _mean_word(model: Surrogate) -> str:
+    return "chance" if is_chance(model) else "mean"
+
+
 def _scatter_sites(ax: Axes, about: Description, names: Sequence[str]) -> None:
     x = about.sites.x[:, [about.inputs.position(name) for name in names]]
     ax.plot(*x.T, "o", mfc="white", mec="black", mew=0.5, ms=3)
@@ -57,29 +62,35 @@ def plot_contour(
     inputs: Sequence[str | int] | None = None,
     *,
     at: Mapping[str, Any] | None = None,
+    fixed: Mapping[str, Any] | None = None,
     of: str = "mean",
     levels: int | Sequence[float] = 12,
     limit: float | None = None,
+    output: Output = None,
     ax: Axes | None = None,
 ) -> Axes:
     """Draw contours over two inputs, the first two by default, with the sites.
 
     ``of`` is ``"mean"``, ``"std"`` (the uncertainty of the mean) or ``"noise"`` (the deviation of
-    one run). ``at`` sets the other inputs, as in :func:`plot_fit`. ``levels`` is about how many
-    contours to draw, or their values. ``limit`` marks one value with a line; for the mean, dashed
-    lines bound where the 95% band holds that value. To compare models, see :func:`plot_surfaces`.
+    one run). ``at``, ``fixed`` and ``output`` are as in :func:`plot_fit`. ``levels`` is about how
+    many contours to draw, or their values. ``limit`` marks one value with a line; for the mean,
+    dashed lines bound where the 95% band holds that value. To compare models, see
+    :func:`plot_surfaces`.
     """
     choice("of", of, ("mean", "std", "noise"))
     filling = _filling(levels)
     limit = None if limit is None else finite("limit", limit)
-    plane = _plane(about := describe(model), inputs, at)
+    model = one_number(model, output)
+    plane = _plane(about := describe(model), inputs, held_values(at, fixed))
     grid = np.meshgrid(*plane.ticks(50))
-    points, ax = plane.points(*grid), axes(ax, 4.8)
+    points = plane.points(*grid)
+    ax = axes(ax, 4.8)
     if of == "noise":
-        values, name = np.sqrt(model.predict_noise(points)), "deviation of one run"
+        values = np.sqrt(model.predict_noise(points))
+        name = "deviation of one run"
     else:
         values = model.predict(points, return_std=True)[of == "std"]
-        name = {"mean": "mean", "std": "uncertainty (std) of the mean"}[of]
+        name = "uncertainty (std) of the " * (of == "std") + _mean_word(model)
     values = values.reshape(grid[0].shape)
     bar = ax.figure.colorbar(ax.contourf(*grid, values, cmap="cividis", **filling), ax=ax)
     bar.set_label(f"{about.output}: {name}", **TEXT)
@@ -99,8 +110,10 @@ def plot_surfaces(
     inputs: Sequence[str | int] | None = None,
     *,
     at: Mapping[str, Any] | None = None,
+    fixed: Mapping[str, Any] | None = None,
     levels: int | Sequence[float] = 12,
     truth: Callable[[pd.DataFrame], Any] | None = None,
+    output: Output = None,
     ax: Sequence[Axes] | None = None,
 ) -> Array:
     """Draw each model's mean over two inputs side by side, on one colour scale.
@@ -110,9 +123,11 @@ def plot_surfaces(
     :func:`plot_contour`. Returns an array of axes.
     """
     filling = _filling(levels)
-    plane, _ = common_settings(models, lambda about: _plane(about, inputs, at))
+    models = one_number_each(models, output)
+    plane, _ = common_settings(models, lambda about: _plane(about, inputs, held_values(at, fixed)))
     grid = np.meshgrid(*plane.ticks(50))
-    points, abouts = plane.points(*grid), [describe(model) for model in models.values()]
+    points = plane.points(*grid)
+    abouts = [describe(model) for model in models.values()]
     surfaces = [(name, model.predict(points)) for name, model in models.items()]
     if truth is not None:
         surfaces.append(("truth", truth(points)))
@@ -127,5 +142,5 @@ def plot_surfaces(
     for panel, about in zip(found, abouts, strict=False):
         _scatter_sites(panel, about, plane.names)
     bar = found[0].figure.colorbar(filled, ax=list(found))
-    bar.set_label(f"{plane.about.output}: mean", **TEXT)
+    bar.set_label(f"{plane.about.output}: {_mean_word(next(iter(models.values())))}", **TEXT)
     return found

@@ -10,8 +10,10 @@ from matplotlib.figure import Figure
 
 from .._base.types import Array
 from .._data.arrays import check_outputs
-from .._models.surrogate import Surrogate, describe
-from ._slices import Slice, common_settings, line_through
+from .._models.emulator_base import curve_of, is_chance, one_number, one_output
+from .._models.surrogate import Output, Surrogate, describe
+from ._curves import plot_curve
+from ._slices import Slice, common_settings, held_values, line_through, mean_name, one_number_each
 from ._style import ACCENT, DARK, LIGHT, MID, axes, label, legend, shared_legend
 
 
@@ -77,25 +79,28 @@ def plot_fit(
     input: str | int | None = None,
     *,
     at: Mapping[str, Any] | None = None,
+    fixed: Mapping[str, Any] | None = None,
     level: float = 0.95,
     runs: tuple[Any, Any] | None = None,
     truth: Callable[[pd.DataFrame], Any] | None = None,
     run_band: bool = True,
+    output: Output = None,
     ax: Axes | None = None,
 ) -> Axes:
     """Draw the mean response along one input, with its bands and the data.
 
     With several inputs this is a slice. The data are then moved onto it: each point keeps its
     distance from the prediction, counted in deviations of a run, and stays within the output's
-    bounds.
+    bounds. If every run is 0 or 1, the mean is a chance, and one run has no band. For a curve,
+    with no ``input`` or ``runs``, this is :func:`plot_curve`.
 
     Parameters
     ----------
     model : StochasticKriging, Emulator or posterior
     input : str or int, optional
         The input to vary; the first by default.
-    at : dict, optional
-        Values of the other inputs; typical ones by default, which the title gives.
+    at, fixed : dict, optional
+        Values of the other inputs; typical ones by default, which the title gives. Give either.
     level : float
         The probability within the bands.
     runs : (X, y), optional
@@ -104,15 +109,24 @@ def plot_fit(
         Maps a DataFrame of points to the true mean.
     run_band : bool
         Also draw the band for one run, with its median and quartiles.
+    output : str, optional
+        Which of several outputs to draw.
     ax : Axes, optional
         The legend goes below the axes if their figure has a layout engine, as one from
         ``plt.subplots(layout="constrained")`` does. Otherwise it goes within them.
     """
     if runs is not None and not (isinstance(runs, tuple | list) and len(runs) == 2):
         raise ValueError("runs must be a pair (X, y), such as (frame, frame['y']).")
-    line = line_through(describe(model), input, at)
-    about, (grid,) = line.about, line.ticks(200)
-    points, ax = line.points(grid), axes(ax)
+    at = held_values(at, fixed)
+    model = one_output(model, output)
+    if curve_of(model) and input is None and runs is None:
+        return plot_curve(model, at, level=level, truth=truth, run_band=run_band, ax=ax)
+    about = describe(one_number(model, None))
+    line = line_through(about, input, at)
+    (grid,) = line.ticks(200)
+    points = line.points(grid)
+    ax = axes(ax)
+    run_band = run_band and not is_chance(model)
     if run_band:
         band = model.predict_interval(points, level, of="run")
         _band(ax, line, grid, band, LIGHT, f"{100 * level:g}% band, one run", 0.5)
@@ -124,14 +138,17 @@ def plot_fit(
         x = about.points(runs[0])
         y = check_outputs(*runs, len(x))
         _data(ax, line, x, _moved(model, line, x, y), "runs", runs=True)
-    sites, name = about.sites, "site means" + ", moved to the slice" * bool(line.title)
+    sites = about.sites
+    name = (
+        "share of each site's runs" if is_chance(model) else "site means"
+    ) + ", moved to the slice" * bool(line.title)
     _data(ax, line, sites.x, _moved(model, line, sites.x, sites.mean), name)
     _curve(ax, line, grid, model.predict(points), "-", color=DARK, label="prediction")
     if truth is not None:
         _curve(ax, line, grid, truth(points), "--", color=ACCENT, label="truth")
     line.dress(ax.xaxis)
     legend(ax)
-    return label(ax, line.names[0], about.output, line.title)
+    return label(ax, line.names[0], mean_name(model), line.title)
 
 
 def plot_bands(
@@ -139,8 +156,10 @@ def plot_bands(
     input: str | int | None = None,
     *,
     at: Mapping[str, Any] | None = None,
+    fixed: Mapping[str, Any] | None = None,
     level: float = 0.95,
     truth: Callable[[pd.DataFrame], Any] | None = None,
+    output: Output = None,
     ax: Sequence[Axes] | None = None,
 ) -> Array:
     """Draw each model's band for the mean side by side, on one scale.
@@ -148,7 +167,9 @@ def plot_bands(
     ``models`` is a dict by name, and ``ax`` holds one axes for each. The other arguments are
     those of :func:`plot_fit`. Returns an array of axes.
     """
-    line, at = common_settings(models, lambda about: line_through(about, input, at))
+    models = one_number_each(models, output)
+    held = held_values(at, fixed)
+    line, at = common_settings(models, lambda about: line_through(about, input, held))
     panels = np.ravel(np.asarray(ax, dtype=object))
     if ax is None:
         import matplotlib.pyplot as plt
@@ -160,7 +181,7 @@ def plot_bands(
     for panel, (name, model) in zip(panels, models.items(), strict=True):
         plot_fit(model, line.names[0], at=at, level=level, truth=truth, run_band=False, ax=panel)
         title = f"{name}\n{line.title}".strip()
-        label(panel, line.names[0], line.about.output * (panel is panels[0]), title)
+        label(panel, line.names[0], mean_name(model) * (panel is panels[0]), title)
     shared_legend(panels, ax is None)
     limits = np.array([panel.get_ylim() for panel in panels])
     for panel in panels:
@@ -173,6 +194,8 @@ def plot_noise(
     input: str | int | None = None,
     *,
     at: Mapping[str, Any] | None = None,
+    fixed: Mapping[str, Any] | None = None,
+    output: Output = None,
     ax: Axes | None = None,
 ) -> Axes:
     """Draw the deviation of one run along one input, with each site's own.
@@ -181,8 +204,11 @@ def plot_noise(
     effect of the other inputs. The arguments are those of :func:`plot_fit`. For two inputs see
     :func:`plot_contour`.
     """
-    line = line_through(describe(model), input, at)
-    sites, (grid,), ax = line.about.sites, line.ticks(200), axes(ax)
+    model = one_number(model, output)
+    line = line_through(describe(model), input, held_values(at, fixed))
+    sites = line.about.sites
+    (grid,) = line.ticks(200)
+    ax = axes(ax)
     name = "each site's own" + ", moved to the slice" * bool(line.title)
     if not np.isnan(sites.variance).all():
         ratio = _noise_ratio(model, line, sites.x) if line.held else 1.0
@@ -196,9 +222,12 @@ def plot_noise(
 
 
 def overview(models: Mapping[str, Surrogate]) -> Figure:
-    """One slice for each output and input, on a figure that needs no display."""
-    slices = [(m, name) for m in models.values() for name in describe(m).inputs.active_names]
-    columns = min(len(slices) // len(models), 3)
+    """A slice for each number and input, and a fan for each curve, with no need of a display."""
+    slices: list[tuple[Surrogate, str | None]] = []
+    for model in sorted(models.values(), key=lambda own: curve_of(own) is not None):
+        names = [None] if curve_of(model) else describe(model).inputs.active_names
+        slices += [(model, name) for name in names]
+    columns = min(len(describe(slices[0][0]).inputs.active_names), len(slices), 3)
     rows = -(-len(slices) // columns)
     figure = Figure((1.5 + 4.0 * columns, 0.8 + 3.4 * rows), layout="constrained")
     for number, (model, name) in enumerate(slices):

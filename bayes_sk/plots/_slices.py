@@ -13,7 +13,8 @@ from .._base.text import within
 from .._base.types import Array
 from .._data import typed
 from .._models.description import Description
-from .._models.surrogate import describe
+from .._models.emulator_base import is_chance, one_number
+from .._models.surrogate import Output, Surrogate, describe
 from ._style import TEXT
 
 
@@ -25,7 +26,8 @@ class Slice:
     """
 
     def __init__(self, about: Description, free: Sequence[str | int], at: Mapping[str, Any] | None):
-        self.about, self.inputs = about, (inputs := about.inputs)
+        self.about = about
+        self.inputs = inputs = about.inputs
         self.free = [inputs.position(name) for name in free]
         self.names = [inputs.names[j] for j in self.free]
         x = about.sites.x
@@ -44,7 +46,8 @@ class Slice:
         inputs = self.inputs
         if spec := inputs.categories[j]:
             return str(spec.levels[int(self.base[j])])
-        value, span = self.base[j], inputs.high[j] - inputs.low[j]
+        value = self.base[j]
+        span = inputs.high[j] - inputs.low[j]
         return f"{value:.0f}" if inputs.discrete[j] and not value % 1 else within(value, span, 3)
 
     def ticks(self, size: int) -> list[Array]:
@@ -72,12 +75,29 @@ class Slice:
                 axis.set_major_locator(MaxNLocator("auto", integer=True, steps=[1, 2, 5, 10]))
 
 
-def common_settings(models: Any, free: Callable[[Description], Slice]) -> tuple[Slice, Any]:
-    """The first model's slice, and the ``at`` that puts the other models on it too."""
+def held_values(at: Any, fixed: Any) -> Any:
+    """The plots' ``at`` and the other calls' ``fixed`` are two names for one argument."""
+    if at is not None and fixed is not None:
+        raise ValueError("at and fixed both give the values of other inputs. Use one of them.")
+    return at if fixed is None else fixed
+
+
+def one_number_each(models: Any, output: Output) -> dict[str, Surrogate]:
     if not (isinstance(models, Mapping) and models):
         raise ValueError(
             "models must be a dict by name, such as {'MAP': model, 'Bayes': posterior}."
         )
+    return {name: one_number(model, output) for name, model in models.items()}
+
+
+def mean_name(model: Surrogate) -> str:
+    """What the mean response is called on an axis."""
+    output = describe(model).output
+    return f"chance of {output}" if is_chance(model) else output
+
+
+def common_settings(models: Any, free: Callable[[Description], Slice]) -> tuple[Slice, Any]:
+    """The first model's slice, and the ``at`` that puts the other models on it too."""
     first = free(describe(next(iter(models.values()))))
     return first, first.inputs.frame(first.base[None]).to_dict("records")[0]
 

@@ -1,22 +1,29 @@
 """Which terms, and which inputs, matter."""
 
+from itertools import cycle
+
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
 from .._base.arguments import whole_number
+from .._data.times import Times
+from .._models.emulator_base import one_number, one_output
 from .._models.posterior import Posterior
-from .._models.surrogate import Surrogate, describe
+from .._models.surrogate import Output, Surrogate, describe
+from ._curves import time_axis
 from ._style import ACCENT, DARK, LIGHT, MID, axes, label, legend, name_rows
 
 
-def plot_path(model: Surrogate, *, ax: Axes | None = None) -> Axes:
+def plot_path(model: Surrogate, *, output: Output = None, ax: Axes | None = None) -> Axes:
     """Draw the leave-one-out error along the LAR path, and mark the point that was chosen."""
-    about = describe(model)
+    about = describe(one_number(model, output))
     if about.path is None:
         raise ValueError("This fit has no LAR path. Fit with trend='auto' or trend='lar'.")
-    errors, size, ax = about.path.errors, about.path.size, axes(ax)
+    errors = about.path.errors
+    size = about.path.size
+    ax = axes(ax)
     shown = np.where(errors <= 100 * errors[0], errors, np.nan)
     ax.semilogy(np.arange(1, len(errors) + 1), shown, ".-", color=DARK, label="LAR path")
     ax.plot(size, errors[size - 1], "*", color=ACCENT, mec="black", ms=15, label=f"chosen: {size}")
@@ -27,12 +34,15 @@ def plot_path(model: Surrogate, *, ax: Axes | None = None) -> Axes:
     return label(ax, "number of terms", f"relative {about.criterion}")
 
 
-def plot_inclusion(posterior: Posterior, *, most: int = 20, ax: Axes | None = None) -> Axes:
+def plot_inclusion(
+    posterior: Posterior, *, most: int = 20, output: Output = None, ax: Axes | None = None
+) -> Axes:
     """Draw the inclusion probabilities of the ``most`` largest terms, the constant aside."""
-    if (about := describe(posterior)).inclusion is None:
+    if (about := describe(one_number(posterior, output))).inclusion is None:
         raise ValueError("Inclusion probabilities come from sample_posterior(terms='average').")
     share = about.inclusion.iloc[1 : 1 + whole_number("most", most, 1)]
-    ax, chosen = axes(ax, 1.7 + 0.22 * len(share)), share.index.isin(about.trend)
+    ax = axes(ax, 1.7 + 0.22 * len(share))
+    chosen = share.index.isin(about.trend)
     for rows, color, name in ((chosen, DARK, "in the MAP trend"), (~chosen, LIGHT, "not in it")):
         if rows.any():
             ax.barh(np.flatnonzero(rows), share[rows], color=color, ec=DARK, label=name)
@@ -42,10 +52,31 @@ def plot_inclusion(posterior: Posterior, *, most: int = 20, ax: Axes | None = No
     return label(ax, "posterior probability of inclusion", "terms, largest first")
 
 
-def plot_sobol(indices: Surrogate | pd.DataFrame, *, ax: Axes | None = None) -> Axes:
-    """Draw first-order and total Sobol indices with their intervals, from a model or its table."""
-    table = indices if isinstance(indices, pd.DataFrame) else indices.sobol()
-    ax, rows = axes(ax, 1.8 + 0.45 * len(table)), np.arange(len(table))
+def _sobol_over_time(table: pd.DataFrame, ax: Axes) -> Axes:
+    times, name = time_axis(ax, Times.of(table.index.unique(level=0), "sobol")[0])
+    styles = cycle(("-", "--", ":", "-."))
+    for input, own in table.groupby(level=1, sort=False):
+        (line,) = ax.plot(times, own["total"], ls=next(styles), label=f" {input}")
+        ax.fill_between(
+            times, own["total_low"], own["total_high"], color=line.get_color(), alpha=0.2, lw=0
+        )
+    ax.set_ylim(0, 1)
+    legend(ax)
+    return label(ax, name, "total share of the variance of the mean")
+
+
+def plot_sobol(
+    indices: Surrogate | pd.DataFrame, *, output: Output = None, ax: Axes | None = None
+) -> Axes:
+    """Draw first-order and total Sobol indices with their intervals, from a model or its table.
+
+    A table from ``sobol(by_time=True)`` gives the total indices over time.
+    """
+    table = indices if isinstance(indices, pd.DataFrame) else one_output(indices, output).sobol()
+    if table.index.nlevels > 1:
+        return _sobol_over_time(table, axes(ax))
+    ax = axes(ax, 1.8 + 0.45 * len(table))
+    rows = np.arange(len(table))
     for name, shift, color, text in (
         ("first", -0.2, MID, "first order"),
         ("total", 0.2, LIGHT, "total"),

@@ -1,0 +1,65 @@
+"""R² of a model's predictions against test runs, for numbers and curves."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from sklearn.metrics import r2_score
+
+from .._base.types import Array
+from .._data.arrays import as_table
+from .._data.curves import values_on
+from .emulator_base import by_output, curve_of, one_output
+from .surrogate import Output, Surrogate
+
+
+def _by_name(y: Any, models: Mapping[str, Surrogate]) -> Mapping[str, Any]:
+    """Each output's values. A table that has none of the names is taken by position."""
+    names = list(models)
+    table = y if isinstance(y, Mapping) else as_table(y)
+    if isinstance(table, Mapping | pd.DataFrame):
+        given = {str(name): table[name] for name in table}
+        if set(names) <= set(given):
+            return given
+        if isinstance(y, Mapping) or set(names) & set(given):
+            missing = [name for name in names if name not in given]
+            raise ValueError(f"y lacks the outputs {missing}. Add them, or choose one by output=.")
+    if len(names) == 1:
+        return {names[0]: y}
+    if np.shape(table)[1:] != (len(names),) or any(map(curve_of, models.values())):
+        raise ValueError(f"y needs the outputs {names}, as a table or a dict by name.")
+    return dict(zip(names, np.asarray(table).T, strict=True))
+
+
+def _pooled(values: Array, predicted: Array, weights: Array) -> float:
+    """Of a curve, which may have gaps."""
+    weights = weights[:, None] * ~np.isnan(values)
+    values = np.nan_to_num(values)
+    centre = np.sum(weights * values, axis=0) / np.maximum(weights.sum(axis=0), 1e-300)
+    error = np.sum(weights * (values - predicted) ** 2)
+    total = np.sum(weights * (values - centre) ** 2)
+    return float(1 - error / total) if total else float(error == 0)
+
+
+def _score(model: Surrogate, name: str, X: Any, y: Any, sample_weight: Any) -> float:
+    predicted = np.asarray(model.predict(X))
+    weights = np.ones(len(predicted)) if sample_weight is None else np.asarray(sample_weight, float)
+    if curve := curve_of(model):
+        return _pooled(values_on(curve.times, y, name, len(predicted)), predicted, weights)
+    values = np.asarray(y)
+    if values.size != len(predicted) or not (failed := pd.isna(values).ravel()).any():
+        return float(r2_score(y, predicted, sample_weight=sample_weight))
+    if failed.all():
+        raise ValueError(f"The output {name!r} has no values in y. Choose another by output=.")
+    kept = ~failed
+    return float(r2_score(values[kept].astype(float), predicted[kept], sample_weight=weights[kept]))
+
+
+def r_squared(model: Surrogate, X: Any, y: Any, sample_weight: Any, output: Output) -> float:
+    model._require_fit()
+    models = by_output(one_output(model, output))
+    given = _by_name(y, models)
+    return float(
+        np.mean([_score(m, name, X, given[name], sample_weight) for name, m in models.items()])
+    )
