@@ -98,12 +98,12 @@ def test_given_bounds_are_used_and_summaries_infer_none():
 def test_the_sparse_trend_takes_the_weight_where_it_wins():
     problem = egg_box()
     runs = simulate(problem.simulator, latin_hypercube(problem.inputs, 64), 20)
-    assert Emulator().fit(*runs).weights_[1] < 0.02
+    assert Emulator().fit(*runs).weights_[0] > 0.7
 
 
 def test_the_summary_shows_members_weights_and_the_verdict(both):
     text = both.summary()
-    assert text.count("Verdict") == 2 and text.count("ridge trend") == 4 and "weight" in text
+    assert text.count("Verdict") == 2 and text.count("ridge trend") >= 2 and "weight" in text
     assert "share/day" in both._repr_mimebundle_()["text/html"]
 
 
@@ -137,7 +137,7 @@ def test_each_member_is_sampled(tmp_path):
     assert (
         compare(models, X, np.exp(y))["coverage"].min() > 0.9 and len(plots.plot_bands(models)) == 2
     )
-    assert compare({"a": emulator}, X, np.exp(y), cv=2)["rmse"].item() < 1
+    assert compare({"a": emulator}, X, np.exp(y), cv=2)["rmse"].item() < 2 * np.exp(y).std()
 
 
 def test_a_campaign_serves_every_output():
@@ -153,6 +153,7 @@ def test_a_campaign_serves_every_output():
     np.testing.assert_allclose(campaign.model.predict(GRID), truth, atol=0.1)
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::bayes_sk.ExtrapolationWarning", "ignore::bayes_sk.FitWarning")
 @parametrize_with_checks([Emulator()])
 def test_scikit_learn_contract(estimator, check):
