@@ -53,7 +53,8 @@ class Donors:
 
     def __init__(self, coordinates: Array, traits: Sequence[Traits], site: Array) -> None:
         self._input_spread = _spread(coordinates)
-        self._spreads = [_spread(own.mean) for own in traits]
+        # A mean that varies little beside the noise tells little of what the runs are like.
+        self._spreads = [_spread(mean) + mean.shape[1] * noise.mean() for mean, noise in traits]
         self._sites = self._features(coordinates, traits)
         # Runs of one site tie, and the user's order of them must not decide which are in a pool.
         self._rows = np.random.default_rng(0).permutation(np.flatnonzero(site >= 0))

@@ -17,7 +17,7 @@ from .._data.sites import group_rows
 from .._data.whole_runs import WholeRuns
 from .._fit.record import Fit
 from .._kriging.predictor import chunks
-from .gaps import completed
+from .gaps import completed_runs
 from .record import Checks, CurveMap
 from .scores import FittedView, Training, aligned_view, held_out_scores, plain_view
 
@@ -132,7 +132,9 @@ def _checks(
 
 def _with_kept_runs(draft: CurveMap, checks: Checks, kept: WholeRuns) -> CurveMap:
     values = kept.values[draft.name]
-    filled = np.clip(completed(values, draft.times.positions), draft.low, draft.high)
+    filled = np.clip(
+        completed_runs(values, group_rows(kept.x)[0], draft.times.positions), draft.low, draft.high
+    )
     worked = ~np.isnan(filled[:, 0])
     among_all = group_rows(np.vstack([checks.x, kept.x[worked]]))[0][len(checks.x) :]
     site = np.full(len(values), -1)
@@ -153,7 +155,9 @@ def fit_curve(
     given = _without_copies(given)
     positions = given.times.positions
     site, rows = group_rows(given.runs.x)
-    runs = Training(np.clip(completed(given.values, positions), *bounds), site, positions)
+    runs = Training(
+        np.clip(completed_runs(given.values, site, positions), *bounds), site, positions
+    )
     numbers = itertools.count(1)
 
     def fit_scores(scores: Sequence[Array]) -> list[Fit]:

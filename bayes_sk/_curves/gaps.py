@@ -1,11 +1,13 @@
 """Estimates for the values that some curves lack, from the curves that have them."""
 
 import numpy as np
+import pandas as pd
 
 from .._base.types import Array
 
 _RANK = 4  # more patterns than this cannot be told apart in the part of a curve that is seen
-_ROUNDS = 30
+_ROUNDS = 32
+_SITE_ROUNDS = 2  # the first takes each time's mean from other runs than the next time's
 
 
 def _bridged(values: Array, seen: Array, positions: Array) -> Array:
@@ -21,6 +23,7 @@ def completed(values: Array, positions: Array) -> Array:
     on either side of the gap. Rows that are all NaN stay so.
 
     The patterns and the estimates are refined in turn, by one step of subspace iteration a round.
+    Patterns join one by one, so that the later ones do not learn the first guess's errors.
     """
     seen = ~np.isnan(values)
     rows = seen.any(axis=1)
@@ -31,15 +34,27 @@ def completed(values: Array, positions: Array) -> Array:
     filled = _bridged(known, seen, positions)
     spread = np.linspace(0, len(filled) - 1, 4 * _RANK).astype(int)
     patterns = filled[spread] - filled.mean(axis=0)
-    for _ in range(_ROUNDS):
+    for turn in range(_ROUNDS):
         centre = filled.mean(axis=0)
         basis = np.linalg.qr((filled - centre) @ patterns.T)[0]
         left, sizes, patterns = np.linalg.svd(basis.T @ (filled - centre), full_matrices=False)
         # As in probabilistic principal components, each pattern shrinks by the first one left out.
-        rank = min(_RANK, len(sizes) - 1)
+        rank = min(1 + turn * _RANK // _ROUNDS, len(sizes) - 1)
         shrunk = sizes[:rank] - sizes[rank] ** 2 / np.maximum(sizes[:rank], np.finfo(float).tiny)
         smooth = centre + basis @ (left[:, :rank] * shrunk) @ patterns[:rank]
         filled = np.where(seen, known, smooth)
     result = values.copy()
     result[rows] = np.where(seen, known, smooth + _bridged(known - smooth, seen, positions))
     return result
+
+
+def completed_runs(values: Array, site: Array, positions: Array) -> Array:
+    """As :func:`completed`, but a site's other runs come first, since they say the most."""
+    missing = np.isnan(values)
+    if not missing.any():
+        return values
+    filled = values
+    for _ in range(_SITE_ROUNDS):
+        means = completed(pd.DataFrame(filled).groupby(site).mean().to_numpy(), positions)[site]
+        filled = np.where(missing, means + completed(values - means, positions), values)
+    return filled

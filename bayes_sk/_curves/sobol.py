@@ -79,7 +79,7 @@ def curve_sobol(
         found = Variances(*(own @ (spans / spans.sum())[:, None] for own in found))
     least = _FLAT * max(found.variance.max(), np.abs(found.mean).max() ** 2) + 1e-300
     margins = np.array([0.0, -_RESOLUTION, _RESOLUTION])[:, None, None]
-    columns = {}
+    columns: dict[str, Array] = {}
     for name in ("first", "total"):
         shares = _with_interval(getattr(found, name) / np.maximum(found.variance, least), level)
         shares = inputs.widen(np.clip(shares + margins, 0.0, 1.0).swapaxes(1, 2))

@@ -129,9 +129,9 @@ def check_curve(
 ) -> tuple[CurveRuns, Runs, Array]:
     """The runs that have any value, every row, and the values with NaN for the other rows."""
     table = _table(given, name)
-    _check_size(*table.shape, name)
+    _check_size(len(table), table.shape[1], name)
     values = _numbers(table, name)
-    failed = np.isnan(values).all(axis=1)
+    failed = np.isnan(values).sum(axis=1) == table.shape[1]
     if failed.all():
         raise ValueError(f"The output {name!r} has no values. Leave it out of y.")
     times, order = Times.of(table.columns, name)

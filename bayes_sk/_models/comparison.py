@@ -168,7 +168,7 @@ def compare(
     site, rows = group_rows(runs.x)
     fold = np.zeros(len(rows), dtype=int)
     if cv is not None:
-        levels = runs.x[np.ix_(rows, _category_columns(X))]
+        levels = runs.x[rows][:, _category_columns(X)]
         fold = _folds(levels, whole_number("cv", cv, 2, len(rows)), generator(random_state))
     scored = fold[site] >= 0
     values = runs.y[scored]

@@ -32,9 +32,13 @@ SCORE_RECIPE: dict[str, Any] = {"trend": "ridge", "warp": True}
 
 
 def _nested(models: dict[str, Any]) -> tuple[list[Any], dict[str, Any]]:
-    """Some models' states, and their groups under a folder each."""
+    """Some models' states, and their draws under a folder each.
+
+    A MAP fit's groups only show it to ArviZ, and those of many scores would make a file slow.
+    """
     own = {folder: model._contents() for folder, model in models.items()}
-    groups = {f"{folder}/{name}": g for folder, c in own.items() for name, g in c.groups.items()}
+    sampled = [folder for folder, model in models.items() if isinstance(model, Posterior)]
+    groups = {f"{k}/{name}": g for k in sampled for name, g in own[k].groups.items()}
     return [contents.state for contents in own.values()], groups
 
 

@@ -38,8 +38,9 @@ def _bounds_of(output_bounds: Any, name: str) -> Any:
 class Emulator(EmulatorBase, Estimator):
     """The most accurate surrogate for one output or several, with nothing to choose.
 
-    For each output it averages four :class:`StochasticKriging` models that differ in trend, link
-    and warp, weighted by how well each predicts sites that it has not seen.
+    For each output it averages a few :class:`StochasticKriging` models that differ in trend, link
+    and kernel, weighted by how well they predict sites that they have not seen. An output may be a
+    number or a curve.
 
     Parameters
     ----------
@@ -175,6 +176,9 @@ class Emulator(EmulatorBase, Estimator):
 
     def _keep_arguments_of(self, name: str) -> None:
         self.output_bounds = _bounds_of(self.output_bounds, name)
+
+    def _output_names(self, output: Output) -> list[str]:
+        return list(self._chosen(output)._ensembles)
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()

@@ -69,7 +69,7 @@ class EmulatorOutputs(Surrogate):
 
     def _predictors(self) -> dict[str, Mixture | Curve]:
         """Numbers and curves alike, in the order of the fit."""
-        found = {**self._outputs(), **self._curves()}
+        found: dict[str, Mixture | Curve] = {**self._outputs(), **self._curves()}
         return {name: found[name] for name in self._ensembles}
 
     def _whole_runs(self) -> WholeRuns | None:

@@ -27,7 +27,12 @@ class Estimator(Surrogate, RegressorMixin, BaseEstimator):
         Several outputs are matched by name, and their NaN are left out. A curve's R² is taken over
         all its times together, against the mean at each time.
         """
-        return r_squared(self, X, y, sample_weight, output)
+        return r_squared(self, self._output_names(output), X, y, sample_weight)
+
+    def _output_names(self, output: Output) -> list[str]:
+        """Of the outputs that a call is about."""
+        self._check_output(output)
+        return list(self._outputs())
 
     def __sklearn_is_fitted__(self) -> bool:
         return hasattr(self, "n_features_in_")

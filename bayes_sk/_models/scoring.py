@@ -10,14 +10,12 @@ from sklearn.metrics import r2_score
 from .._base.types import Array
 from .._data.arrays import as_table
 from .._data.curves import values_on
-from .emulator_base import by_output, curve_of, one_output
-from .surrogate import Output, Surrogate
+from .surrogate import Surrogate
 
 
-def _by_name(y: Any, models: Mapping[str, Surrogate]) -> Mapping[str, Any]:
+def _by_name(y: Any, names: list[str], curves: bool) -> Mapping[str, Any]:
     """Each output's values. A table that has none of the names is taken by position."""
-    names = list(models)
-    table = y if isinstance(y, Mapping) else as_table(y)
+    table: Any = y if isinstance(y, Mapping) else as_table(y)
     if isinstance(table, Mapping | pd.DataFrame):
         given = {str(name): table[name] for name in table}
         if set(names) <= set(given):
@@ -27,7 +25,7 @@ def _by_name(y: Any, models: Mapping[str, Surrogate]) -> Mapping[str, Any]:
             raise ValueError(f"y lacks the outputs {missing}. Add them, or choose one by output=.")
     if len(names) == 1:
         return {names[0]: y}
-    if np.shape(table)[1:] != (len(names),) or any(map(curve_of, models.values())):
+    if np.asarray(table).shape[1:] != (len(names),) or curves:
         raise ValueError(f"y needs the outputs {names}, as a table or a dict by name.")
     return dict(zip(names, np.asarray(table).T, strict=True))
 
@@ -43,9 +41,9 @@ def _pooled(values: Array, predicted: Array, weights: Array) -> float:
 
 
 def _score(model: Surrogate, name: str, X: Any, y: Any, sample_weight: Any) -> float:
-    predicted = np.asarray(model.predict(X))
+    predicted = np.asarray(model.predict(X, output=name))
     weights = np.ones(len(predicted)) if sample_weight is None else np.asarray(sample_weight, float)
-    if curve := curve_of(model):
+    if curve := model._curves().get(name):
         return _pooled(values_on(curve.times, y, name, len(predicted)), predicted, weights)
     values = np.asarray(y)
     if values.size != len(predicted) or not (failed := pd.isna(values).ravel()).any():
@@ -56,10 +54,7 @@ def _score(model: Surrogate, name: str, X: Any, y: Any, sample_weight: Any) -> f
     return float(r2_score(values[kept].astype(float), predicted[kept], sample_weight=weights[kept]))
 
 
-def r_squared(model: Surrogate, X: Any, y: Any, sample_weight: Any, output: Output) -> float:
-    model._require_fit()
-    models = by_output(one_output(model, output))
-    given = _by_name(y, models)
-    return float(
-        np.mean([_score(m, name, X, given[name], sample_weight) for name, m in models.items()])
-    )
+def r_squared(model: Surrogate, names: list[str], X: Any, y: Any, sample_weight: Any) -> float:
+    """The mean over the outputs of those names."""
+    given = _by_name(y, names, bool(model._curves()))
+    return float(np.mean([_score(model, name, X, given[name], sample_weight) for name in names]))

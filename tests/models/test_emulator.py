@@ -4,6 +4,8 @@ import numpy as np
 import pandas as pd
 import pytest
 from cases import GRID, POINTS, base, response, short_run, summaries, two_inputs
+from joblib import parallel_config
+from sklearn.base import clone
 from sklearn.utils.estimator_checks import parametrize_with_checks
 
 from bayes_sk import Emulator, FitWarning, StochasticKriging, compare, load, plots, run_campaign
@@ -116,6 +118,81 @@ def test_files_and_pickles_keep_everything(both, tmp_path):
         )
 
 
+def test_every_call_takes_an_output(both):
+    for name, arguments in [
+        ("predict", [POINTS]),
+        ("predict_noise", [POINTS]),
+        ("predict_interval", [POINTS]),
+        ("predict_quantile", [POINTS, 0.9]),
+        ("predict_exceedance", [POINTS, 0.5]),
+        ("predict_gradient", [POINTS]),
+        ("sample_runs", [POINTS]),
+        ("sample_y", [POINTS]),
+        ("loo", []),
+        ("summary", []),
+        ("score", several()),
+    ]:
+        chosen = getattr(both, name)(*arguments, output="share/day")
+        np.testing.assert_array_equal(chosen, getattr(both["share/day"], name)(*arguments))
+        with pytest.raises(ValueError, match="the outputs are"):
+            getattr(both, name)(*arguments, output="cost")
+
+
+def test_plots_take_an_output_and_fixed_inputs(both):
+    ax = plots.plot_fit(both, fixed={"rate": 12}, output="share/day")
+    assert ax.get_ylabel() == "share/day" and "rate = 12" in ax.get_title()
+    for plot in (plots.plot_noise, plots.plot_loo, plots.plot_path, plots.plot_calibration):
+        assert plot(both, output="wait").has_data()
+    with pytest.raises(ValueError, match="Use one of them"):
+        plots.plot_contour(both, at={}, fixed={}, output="wait")
+
+
+def test_plots_of_zeros_and_ones_draw_a_chance():
+    X, _ = two_inputs()
+    late = pd.Series(np.random.default_rng(0).random(len(X)) < X["load"], name="late")
+    emulator = Emulator().fit(X, late)
+    ax = plots.plot_fit(emulator)
+    assert ax.get_ylabel() == "chance of late" and len(ax.collections) == 1
+    assert not any("run" in line.get_label().split() for line in ax.lines)
+    assert plots.plot_calibration(emulator, X, late).get_xlabel() == "predicted chance"
+
+
+def test_the_score_matches_outputs_by_name_and_leaves_out_failed_runs(both):
+    X, Y = several()
+    assert both.score(X, Y.iloc[:, ::-1]) == both.score(X, Y) == both.score(X, Y.to_numpy())
+    Y.loc[:9, "wait"] = np.nan
+    each = [both["wait"].score(X[10:], Y["wait"][10:]), both[1].score(X, Y["share/day"])]
+    assert both.score(X, Y) == pytest.approx(np.mean(each))
+    with pytest.raises(ValueError, match=r"y lacks the outputs \['share/day'\]"):
+        both.score(X, Y.set_axis(["wait", "share"], axis=1))
+
+
+def test_one_output_is_cloned_with_its_own_bounds():
+    X, y = base()
+    emulator = Emulator(output_bounds={"a": (-9, None), "b": None}).fit(X, {"a": y, "b": -y})
+    assert clone(emulator["a"]).fit(X, y).output_bounds_ == (-9, None)
+    assert set(emulator.output_bounds) == {"a", "b"}
+
+
+def test_cross_validation_keeps_every_level_in_every_fit():
+    rng = np.random.default_rng(0)
+    X = pd.DataFrame({"kind": [f"k{i // 2}" for i in range(31)], "x": rng.random(31)})
+    X = pd.concat([X, X], ignore_index=True)
+    y = rng.normal(3 * X["x"], 0.1)
+    with pytest.warns(FitWarning, match="1 of 31 sites are needed for a level"):
+        table = compare({"a": StochasticKriging(trend="constant")}, X, y, cv=5)
+    assert table["rmse"].item() < 0.3
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore:.*fork:DeprecationWarning")
+def test_a_backend_without_generators_gives_the_same_fit(both):
+    with parallel_config("multiprocessing", n_jobs=2):
+        emulator = Emulator().fit(*several())
+    np.testing.assert_allclose(emulator.predict(TABLE), both.predict(TABLE))
+
+
+@pytest.mark.slow
 def test_workers_give_the_same_fit(both):
     np.testing.assert_allclose(
         Emulator(n_jobs=2).fit(*several()).predict(TABLE), both.predict(TABLE)
@@ -137,7 +214,7 @@ def test_each_member_is_sampled(tmp_path):
     assert (
         compare(models, X, np.exp(y))["coverage"].min() > 0.9 and len(plots.plot_bands(models)) == 2
     )
-    assert compare({"a": emulator}, X, np.exp(y), cv=2)["rmse"].item() < 2 * np.exp(y).std()
+    assert compare({"a": emulator}, X, np.exp(y), cv=5)["rmse"].item() < 1
 
 
 def test_a_campaign_serves_every_output():
