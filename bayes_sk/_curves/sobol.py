@@ -11,7 +11,7 @@ from scipy.stats import qmc
 from .._base.types import Array
 from .._kriging.predictor import chunks
 from .._questions.dependence import warn_if_dependent
-from .._questions.sobol import Variances, pick_freeze
+from .._questions.variance_shares import Variances, pick_freeze
 from .mean import MeanCurve
 
 _POINTS = 8192

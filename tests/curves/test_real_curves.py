@@ -5,10 +5,11 @@ import pandas as pd
 import pytest
 from pulses import POINTS, TIMES, counts, design, pulse
 
-from bayes_sk import Emulator, FitWarning, load, plots
+from bayes_sk import Emulator, FitWarning, load
 from bayes_sk._curves.gaps import completed
 from bayes_sk._curves.timing import phase_of, register
 from bayes_sk._data.times import Times
+from bayes_sk.plots._curves import plot_curve
 
 X = design(20, 4)
 CASES = counts(X)
@@ -42,7 +43,7 @@ def test_dates_survive_a_fit_a_file_and_a_plot(tmp_path):
     Emulator().fit(FEW, {"level": table.iloc[:, ::-1]}).save(tmp_path / "model.nc")
     emulator = load(tmp_path / "model.nc")
     mean = emulator.predict(MIDDLE)
-    assert mean.columns.equals(table.columns) and plots.plot_curve(emulator).get_xlabel() == "date"
+    assert mean.columns.equals(table.columns) and plot_curve(emulator).get_xlabel() == "date"
     np.testing.assert_allclose(mean.iloc[0], MIDDLE["delay"].item() * np.arange(1, 4), atol=0.03)
 
 
