@@ -10,7 +10,6 @@ from .._data.inputs import InputMap
 from .._kriging.predictor import chunks
 from .._noise.distribution import RunDistribution
 from .._noise.runs import NORMAL_RUNS, RunModel
-from .._noise.tails import log_odds_error
 from . import normals
 from .latent import Latent
 from .record import Design
@@ -88,16 +87,6 @@ class RunAnswers(ABC):
         for part, runs, _ in self._runs_at(x, mean):
             result[part] = runs.above(limits[part, None])[:, 0]
         return result
-
-    def run_chance_error(self, chance: Array) -> Array:
-        """The rough deviation of a chance's log odds, since the shape rests on a few runs.
-
-        With two values the chance is the mean, so the shape adds nothing.
-        """
-        if self._run_model.is_two_valued:
-            return np.zeros(np.shape(chance))
-        runs = self._run_model.shapes.runs or float(self.design.sites.count.sum())
-        return log_odds_error(chance, runs)
 
     def run_log_density(self, x: Array, y: Array, mean: Array | None = None) -> Array:
         """Of one run at the values ``y``, with a row a point. It is finite everywhere.

@@ -1,12 +1,12 @@
 """Tails for the levels that the runs do not reach.
 
-The r outermost runs pass a threshold, with chance p, by e on average. An exponential tail whose
-rate is integrated out then gives the chance of passing it by t as
+The outermost few runs pass a threshold, with chance p, by e on average. The chance of passing it
+by t is then the generalised Pareto tail
 
-    p (1 + t / (r e)) ** -r
+    p (1 + t / (a e)) ** -a
 
-This is the generalised Pareto tail of shape 1 / r. It falls as a power, so that a chance beyond
-the runs is not made vanishingly small by an assumption.
+That is an exponential tail whose rate is uncertain, with a gamma distribution of mean 1 / e and
+shape a. It falls as a power, so that no assumption makes a chance beyond the runs vanish.
 """
 
 import numpy as np
@@ -16,8 +16,9 @@ from .._base.types import Array
 from .distribution import SCORES, masses
 from .residuals import ON_LIMIT
 
-TAIL_RUNS = 5  # r; the least with which the tail has a fourth moment
-_WIDEST = 0.1  # the greatest chance that counts as a tail
+TAIL_RUNS = 8  # they give e to about a third, and are few enough to lie in one mode
+POWER = 4  # a; a few hundred runs cannot tell it, so it lies between t(3) and an exponential
+_WIDEST = 0.05  # the greatest chance that counts as a tail, which leaves a 95% band as it is
 _NORMAL_EXCESS = 0.4  # that of a normal tail, which counts as one more run in case the others tie
 _MASSES = masses(SCORES)
 _ABOVE = ndtr(-SCORES)
@@ -37,8 +38,8 @@ def _with_upper_tail(residuals: Array, runs: Array, floor: Array) -> Array:
     excess = (np.maximum(residuals - threshold, 0.0) * tail) @ _MASSES / _ABOVE[start]
     seen = runs * _ABOVE[start]
     excess = (seen * excess + _NORMAL_EXCESS) / (seen + 1)
-    roots = _ABOVE ** (1 / TAIL_RUNS)
-    rise = TAIL_RUNS * excess[:, None] * (roots[start, None] / roots - 1)
+    roots = _ABOVE ** (1 / POWER)
+    rise = POWER * excess[:, None] * (roots[start, None] / roots - 1)
     return np.where(tail, threshold + rise, residuals)
 
 
@@ -49,14 +50,3 @@ def with_tails(residuals: Array, runs: Array, floor: Array, ceiling: Array) -> A
     """
     upper = _with_upper_tail(residuals, runs, floor)
     return -_with_upper_tail(-upper[:, ::-1], runs, -ceiling)[:, ::-1]
-
-
-def log_odds_error(chance: Array, runs: float) -> Array:
-    """The rough deviation of the log odds of a chance that was learned from that many runs.
-
-    It is binomial as far as the tail, and then grows with the error of the tail's scale.
-    """
-    rarer = np.clip(np.minimum(chance, 1 - chance), 1e-300, 0.5)
-    seen = np.maximum(runs * rarer, min(TAIL_RUNS, _WIDEST * runs))
-    beyond = TAIL_RUNS * (1 - (runs * rarer / seen) ** (1 / TAIL_RUNS))
-    return np.sqrt((1 / (1 - rarer) + beyond**2) / seen)

@@ -7,7 +7,7 @@ from scipy import integrate, stats
 from bayes_sk._noise.distribution import SCORES, with_mean
 from bayes_sk._noise.residuals import ON_LIMIT, to_residuals, to_runs
 from bayes_sk._noise.support import Support
-from bayes_sk._noise.tails import TAIL_RUNS, with_tails
+from bayes_sk._noise.tails import POWER, TAIL_RUNS, with_tails
 
 LEVELS = np.array([0.001, 0.1, 0.5, 0.8, 0.999])
 EVEN = (np.arange(200_000) + 0.5) / 200_000
@@ -68,7 +68,7 @@ def test_the_tail_is_exponential_with_its_rate_integrated_out():
     open_end = np.array([np.inf])
     found = with_tails(residuals[None], np.array([400.0]), -open_end, open_end)[0]
     start = np.argmax(stats.norm.sf(SCORES) <= TAIL_RUNS / 400)
-    rate = stats.gamma(TAIL_RUNS, scale=1 / (TAIL_RUNS * 0.4))
+    rate = stats.gamma(POWER, scale=1 / (POWER * 0.4))
     for column in (start + 5, start + 15):
         excess = found[column] - found[start]
         chance = integrate.quad(lambda r, t=excess: rate.pdf(r) * np.exp(-r * t), 0, 50)[0]
