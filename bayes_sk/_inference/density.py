@@ -16,14 +16,10 @@ import numpy as np
 from scipy.special import expit
 
 from .._base.types import Array
-from .process import Places, Process, fit_log_odds, fit_log_variance, fit_mean
-from .shape import Shape, fit_shape, log_student
+from .process import Places, Process, fit_log_variance, fit_mean
+from .shape import Shape, log_student
 
-_EXACT = 1e-6  # the deviation of a summary that does not vary, where all its runs have spread 1
-_LEAST_SITES, _LEAST_RUNS = 4, 10  # for a regime of its own
-FEW_SEEDS = 20  # runs that share fewer show the spread of the noise, but not its shape
-_MOST_DEPTH = 2  # of splits, which gives up to four regimes
-_TWO_GROUPS = 0.75  # the share of the variance that a cut explains if values are evenly spread
+EXACT = 1e-6  # the deviation of a summary that does not vary, where all its runs have spread 1
 
 
 class Sample(NamedTuple):
@@ -80,7 +76,7 @@ class Trend:
         return self.centre + self.spread * mean, variance + self.least
 
 
-def _fit_trend(places: Places, site: Array, y: Array, steps: Array) -> Trend:
+def fit_trend(places: Places, site: Array, y: Array, steps: Array) -> Trend:
     centre, spread = y.mean(), y.std()
     y = (y - centre) / spread
     count = np.bincount(site).astype(float)
@@ -92,13 +88,13 @@ def _fit_trend(places: Places, site: Array, y: Array, steps: Array) -> Trend:
     for again in (True, False):
         at_sites = mean.predictor
         missed = (means - at_sites.at_sites()) ** 2 + at_sites.mse_at_sites()
-        variance = squares / count + missed + rounding / count + _EXACT**2
+        variance = squares / count + missed + rounding / count + EXACT**2
         log_variance = fit_log_variance(places, variance, count)
         noise = np.exp(log_variance.predictor.at_sites())
         mean = fit_mean(places, means, noise, count, mean)
         if not again or count.mean() > 2:
             break
-    return Trend(mean, log_variance, centre, spread, _EXACT**2)
+    return Trend(mean, log_variance, centre, spread, EXACT**2)
 
 
 @dataclass(frozen=True, eq=False)
@@ -116,7 +112,7 @@ class Regime:
         logs, shared = np.zeros((2, len(x), len(observed)))
         measured = np.zeros((1, len(self.varying))) if error is None else error
         for j in np.flatnonzero(~self.varying):
-            variance = measured[:, [j]] + _EXACT**2
+            variance = measured[:, [j]] + EXACT**2
             squares = (observed[:, j] - self.typical[j]) ** 2 / variance
             logs += log_student(squares, 30.0, 1) - np.log(variance) / 2
         if self.shape is not None:
@@ -174,100 +170,3 @@ class Either:
         chance = chance_from(*self.log_odds.moments(x))[:, None, None]
         is_first = rng.random((len(x), size, 1)) < chance
         return np.where(is_first, self.first.draw(x, size, rng), self.second.draw(x, size, rng))
-
-
-class _Fitted(NamedTuple):
-    density: Density
-    score: float  # the log density of all the runs, each at a held-out site
-    errors: Array | None = None  # e, if there is one regime
-
-
-def _fit_regime(sample: Sample) -> _Fitted:
-    varying = np.ptp(sample.values, axis=0) > _EXACT
-    score = -np.log(_EXACT) * np.sum(~varying) * len(sample.site)
-    if not varying.any():
-        return _Fitted(Regime(varying, sample.values[0], [], None), score)
-    values, steps = sample.values[:, varying], sample.steps[:, varying]
-    trends = [
-        _fit_trend(sample.places, sample.site, y, step)
-        for y, step in zip(values.T, steps.T, strict=True)
-    ]
-    mean, variance = np.stack([trend.left_out() for trend in trends], axis=2)[:, sample.site]
-    errors = (values - mean) / np.sqrt(variance)
-    # Rounded values lie on a lattice, which the shape must not take for modes. Errors that are
-    # all but zero say only that the mean is exact to the limit of the arithmetic.
-    shape, each = fit_shape(errors, np.median(steps**2 / 12 / variance, axis=0) + 1e-4)
-    score += each * len(errors) - np.log(variance).sum() / 2
-    if sample.seeds < FEW_SEEDS:
-        shape = Shape.of_few(errors, sample.seeds)
-        return _Fitted(Regime(varying, sample.values[0], trends, shape, 1 / sample.seeds), score)
-    return _Fitted(Regime(varying, sample.values[0], trends, shape), score, errors)
-
-
-def can_split(site: Array, is_first: Array) -> bool:
-    return all(
-        side.sum() >= _LEAST_RUNS and len(np.unique(site[side])) >= _LEAST_SITES
-        for side in (is_first, ~is_first)
-    )
-
-
-def _fit_either(sample: Sample, is_first: Array, depth: int) -> _Fitted:
-    count = np.bincount(sample.site).astype(float)
-    log_odds = fit_log_odds(sample.places, np.bincount(sample.site, is_first), count)
-    chance = chance_from(*log_odds.left_out())[sample.site]
-    first, second = (_fit(sample.rows(side), depth + 1) for side in (is_first, ~is_first))
-    score = np.log(np.where(is_first, chance, 1 - chance)).sum() + first.score + second.score
-    return _Fitted(Either(log_odds, first.density, second.density), score)
-
-
-def _tied(sample: Sample) -> Array | None:
-    """The largest group of runs that share a summary's least or greatest value, as zeros do."""
-    groups = [
-        np.abs(y - end) <= _EXACT
-        for y in sample.values.T
-        for end in (y.min(), y.max())
-        if np.ptp(y) > _EXACT
-    ]
-    usable = [
-        tied
-        for tied in groups
-        if can_split(sample.site, tied) or (tied.sum() >= _LEAST_RUNS and _alike(sample, ~tied))
-    ]
-    return max(usable, key=lambda tied: min(tied.sum(), (~tied).sum()), default=None)
-
-
-def _alike(sample: Sample, rows: Array) -> bool:
-    return bool(np.ptp(sample.values[rows], axis=0).max() <= _EXACT)
-
-
-def _two_groups(columns: Array) -> tuple[float, Array]:
-    """The largest share of a column's variance that one cut explains (Otsu's), and that cut."""
-    n, ordered = len(columns), np.sort(columns, axis=0)
-    below = np.arange(1, n)[:, None]
-    sums = np.cumsum(ordered - ordered.mean(axis=0), axis=0)[:-1]
-    shares = sums**2 / (below * (n - below)) / np.maximum(ordered.var(axis=0), _EXACT**2)
-    row, column = np.unravel_index(shares.argmax(), shares.shape)
-    return float(shares[row, column]), columns[:, column] > ordered[row, column]
-
-
-def _fit(sample: Sample, depth: int) -> _Fitted:
-    if depth < _MOST_DEPTH and (tied := _tied(sample)) is not None:
-        return _fit_either(sample, tied, depth)
-    best = _fit_regime(sample)
-    if depth >= _MOST_DEPTH or best.errors is None:
-        return best
-    # Schwarz's price of the hyperparameters in one more regime and its chance
-    surfaces = 2 * sample.values.shape[1] + 1
-    price = surfaces * (sample.places.owner[-1] + 3) * np.log(len(sample.places.x)) / 2
-    for columns in (sample.values, best.errors):
-        share, is_first = _two_groups(columns)
-        if share > _TWO_GROUPS and can_split(sample.site, is_first):
-            split = _fit_either(sample, is_first, _MOST_DEPTH)
-            split = split._replace(score=split.score - price)
-            best = max(best, split, key=lambda fitted: fitted.score)
-    return best
-
-
-def fit_density(sample: Sample) -> Density:
-    """Runs that tie at an extreme are a regime. Other splits must predict held-out sites better."""
-    return _fit(sample, 0).density

@@ -14,12 +14,13 @@ from .._data.sites import group_rows
 from .._data.whole_runs import WholeRuns
 from .._fit.mixture import Mixture
 from . import summaries
-from .density import Density, Sample, can_split, chance_from, fit_density
+from .density import Density, Sample, chance_from
 from .discrepancy import Discrepancy, learn_discrepancy
 from .fitted import FittedDensity
 from .novelty import Novelty
 from .process import Places, Process, fit_log_odds
 from .record import Columns
+from .regimes import can_vary, fit_density
 
 _FEW_VALUES = 6  # so many, or one for each input, are used as they are
 _MOST_SITES = 1000  # the surfaces are dense kriging fits
@@ -124,7 +125,7 @@ def from_runs(
     odds = None
     rows = _within_limits(runs.x, len(values), len(values))
     places, site = _sites(inputs, runs.x[rows])
-    if can_split(site, complete[rows]):
+    if can_vary(site[complete[rows]]) and can_vary(site[~complete[rows]]):
         odds = fit_log_odds(
             places, np.bincount(site, complete[rows]), np.bincount(site).astype(float)
         )

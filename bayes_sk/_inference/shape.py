@@ -83,6 +83,13 @@ class Shape:
         )
 
 
+def _at_least(scales: Array, least: Array) -> Array:
+    """With no less variance in any direction than independent errors of those variances."""
+    unit = np.sqrt(np.outer(least, least))
+    values, vectors = np.linalg.eigh(scales / unit)
+    return (vectors * np.maximum(values, 1.0)[:, None]) @ vectors.swapaxes(1, 2) * unit
+
+
 def _improved(shape: Shape, errors: Array, least: Array) -> tuple[Shape, float]:
     """By expectation maximisation, with its log likelihood less half of Schwarz's penalty."""
     n, k = errors.shape
@@ -105,7 +112,7 @@ def _improved(shape: Shape, errors: Array, least: Array) -> tuple[Shape, float]:
         usual = np.einsum("jkk->k", scatter) / n
         sizes = shares.sum(axis=1)
         scales = (scatter + np.diag(usual)) / np.maximum(sizes - k, 1.0)[:, None, None]
-        shape = Shape(sizes / sizes.sum(), centres, scales + np.diag(least), float(dofs[best]))
+        shape = Shape(sizes / sizes.sum(), centres, _at_least(scales, least), float(dofs[best]))
     return shape, value - len(shape.weights) * (k + 1) * (k + 2) / 2 * np.log(n) / 2
 
 

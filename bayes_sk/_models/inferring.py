@@ -13,13 +13,13 @@ from .._base.threads import one_blas_thread
 from .._base.types import Array, Seed
 from .._base.warnings import warn
 from .._inference.checking import check_on_held_out
-from .._inference.density import FEW_SEEDS
 from .._inference.learning import shared_seeds
 from .._inference.likelihood import Likelihood, Source
 from .._inference.misfit import CHANCE, find_misfit
 from .._inference.planning import plan_runs
 from .._inference.prior import Prior
 from .._inference.record import Observed
+from .._inference.regimes import FEW_SEEDS
 from .._inference.result import inferred_data
 from .._questions.dependence import warn_if_dependent
 from .inference_arguments import known_inputs, named, observed_runs, priors_in
