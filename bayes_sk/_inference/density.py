@@ -20,6 +20,7 @@ from .process import Places, Process, fit_log_variance, fit_mean
 from .shape import Shape, log_student
 
 EXACT = 1e-6  # the deviation of a summary that does not vary, where all its runs have spread 1
+_NEARLY_NORMAL = 30.0  # degrees of freedom; a value far from a constant then costs little precision
 
 
 class Sample(NamedTuple):
@@ -37,17 +38,14 @@ class Sample(NamedTuple):
         return Sample(places, site, self.values[chosen], self.steps[chosen], self.seeds)
 
 
-class Evaluated(NamedTuple):
-    """Each of shape (points, observations)."""
-
-    log_density: Array
-    shared: Array  # the part of an observation's variance that is the surrogate's own error
-
-
 class Density(Protocol):
     """``x`` are points, and ``error`` (points, k) the variances of measurement, if any."""
 
-    def evaluate(self, x: Array, observed: Array, error: Array | None) -> Evaluated: ...
+    def log_density(self, x: Array, observed: Array, error: Array | None) -> Array:
+        """Of the ``observed`` summaries (runs, k), with shape (points, runs)."""
+
+    def shared(self, x: Array, observed: Array, error: Array | None) -> Array:
+        """Likewise, the part of each run's variance that is the surrogate's own error."""
 
     def draw(self, x: Array, size: int, rng: np.random.Generator) -> Array:
         """The summaries of ``size`` runs at each point, shape (points, size, k)."""
@@ -61,22 +59,29 @@ class Trend:
     log_variance: Process
     centre: float
     spread: float
-    least: float  # added to the variance
+    runs_a_site: float
 
     def __call__(self, x: Array) -> tuple[Array, Array, Array]:
-        """m, v and σ²."""
+        """m, v and σ².
+
+        Held-out sites helped to choose the p hyperparameters, which hides a share 2p / sites of
+        the squared error in their means (Akaike's optimism). v has it back.
+        """
         mean, error = self.mean.moments(x)
-        noise = np.exp(self.log_variance.mean(x)) * self.spread**2 + self.least
-        return self.centre + self.spread * mean, error * self.spread**2, noise
+        noise = np.exp(self.log_variance.mean(x))
+        error += OPT * self.mean.optimism * (error + noise / self.runs_a_site)
+        unit = self.spread**2
+        return self.centre + self.spread * mean, error * unit, noise * unit + EXACT**2
 
     def left_out(self) -> tuple[Array, Array]:
         """m and σ² + v at each site, from the other sites."""
         mean, error = self.mean.left_out()
         variance = (np.exp(self.log_variance.left_out()[0]) + error) * self.spread**2
-        return self.centre + self.spread * mean, variance + self.least
+        return self.centre + self.spread * mean, variance + EXACT**2
 
 
 def fit_trend(places: Places, site: Array, y: Array, steps: Array) -> Trend:
+    """The mean and the variance in turn, each given the other."""
     centre, spread = y.mean(), y.std()
     y = (y - centre) / spread
     count = np.bincount(site).astype(float)
@@ -85,18 +90,16 @@ def fit_trend(places: Places, site: Array, y: Array, steps: Array) -> Trend:
     rounding = np.bincount(site, (steps / spread) ** 2 / 12) / count
     pooled = squares.sum() / max(len(y) - len(count), 1)
     mean = fit_mean(places, means, (squares + 2 * pooled) / (count + 1), count)
-    for again in (True, False):
-        at_sites = mean.predictor
-        missed = (means - at_sites.at_sites()) ** 2 + at_sites.mse_at_sites()
-        variance = squares / count + missed + rounding / count + EXACT**2
+    # Without repeated runs the first mean knew nothing of where the noise is.
+    for _ in range(1 if count.mean() > 2 else 2):
+        missed = (means - mean.predictor.at_sites()) ** 2 + mean.predictor.mse_at_sites()
+        variance = (squares + rounding) / count + missed + EXACT**2
         log_variance = fit_log_variance(places, variance, count)
-        noise = np.exp(log_variance.predictor.at_sites())
-        mean = fit_mean(places, means, noise, count, mean)
-        if not again or count.mean() > 2:
-            break
-    return Trend(mean, log_variance, centre, spread, EXACT**2)
+        mean = fit_mean(places, means, np.exp(log_variance.predictor.at_sites()), count, mean)
+    return Trend(mean, log_variance, centre, spread, count.mean())
 
 
+OPT=1
 @dataclass(frozen=True, eq=False)
 class Regime:
     varying: Array  # which summaries vary in it
@@ -108,21 +111,29 @@ class Regime:
     def _moments(self, x: Array) -> Array:
         return np.stack([trend(x) for trend in self.trends], axis=2)
 
-    def evaluate(self, x: Array, observed: Array, error: Array | None) -> Evaluated:
-        logs, shared = np.zeros((2, len(x), len(observed)))
+    def log_density(self, x: Array, observed: Array, error: Array | None) -> Array:
+        logs = np.zeros((len(x), len(observed)))
         measured = np.zeros((1, len(self.varying))) if error is None else error
         for j in np.flatnonzero(~self.varying):
             variance = measured[:, [j]] + EXACT**2
             squares = (observed[:, j] - self.typical[j]) ** 2 / variance
-            logs += log_student(squares, 30.0, 1) - np.log(variance) / 2
+            logs += log_student(squares, _NEARLY_NORMAL, 1) - np.log(variance) / 2
         if self.shape is not None:
             mean, unsure, noise = self._moments(x)
-            total, measured = unsure + noise, measured[:, self.varying]
+            total = unsure + noise
             errors = (observed[:, self.varying] - mean[:, None]) / np.sqrt(total)[:, None]
-            logs += self.shape.log_density(errors, None if error is None else measured / total)
-            logs -= np.log(total).sum(axis=1, keepdims=True) / 2
-            shared += ((unsure + self.luck * noise) / (total + measured)).max(axis=1, keepdims=True)
-        return Evaluated(logs, shared)
+            added = None if error is None else error[:, self.varying] / total
+            logs += self.shape.log_density(errors, added) - np.log(total).sum(axis=1)[:, None] / 2
+        return logs
+
+    def shared(self, x: Array, observed: Array, error: Array | None) -> Array:
+        """Of the summary for which it is greatest."""
+        found = np.zeros((len(x), len(observed)))
+        if self.shape is not None:
+            _, unsure, noise = self._moments(x)
+            total = unsure + noise + (0.0 if error is None else error[:, self.varying])
+            found += ((unsure + self.luck * noise) / total).max(axis=1, keepdims=True)
+        return found
 
     def draw(self, x: Array, size: int, rng: np.random.Generator) -> Array:
         values = np.tile(self.typical, (len(x), size, 1))
@@ -146,25 +157,23 @@ class Either:
     first: Density
     second: Density
 
-    def sides(self, x: Array, observed: Array, error: Array | None) -> tuple[Evaluated, Evaluated]:
-        """The joint densities of each kind and the observations."""
-        log_odds, variance = (own[:, None] for own in self.log_odds.moments(x))
-        chance = chance_from(log_odds, variance)
-        unsure = variance * chance * (1 - chance)
-        first, second = (
-            Evaluated(own.log_density + np.log(p), np.maximum(own.shared, unsure / (1 + unsure)))
-            for own, p in (
-                (self.first.evaluate(x, observed, error), chance),
-                (self.second.evaluate(x, observed, error), 1 - chance),
-            )
-        )
-        return first, second
+    def _joint(self, x: Array, observed: Array, error: Array | None) -> tuple[Array, Array]:
+        """The log densities of the observations together with each kind."""
+        chance = chance_from(*self.log_odds.moments(x))[:, None]
+        first = np.log(chance) + self.first.log_density(x, observed, error)
+        return first, np.log1p(-chance) + self.second.log_density(x, observed, error)
 
-    def evaluate(self, x: Array, observed: Array, error: Array | None) -> Evaluated:
-        first, second = self.sides(x, observed, error)
-        total = np.logaddexp(first.log_density, second.log_density)
-        share = np.exp(first.log_density - total)
-        return Evaluated(total, share * first.shared + (1 - share) * second.shared)
+    def log_density(self, x: Array, observed: Array, error: Array | None) -> Array:
+        return np.logaddexp(*self._joint(x, observed, error))
+
+    def shared(self, x: Array, observed: Array, error: Array | None) -> Array:
+        """That of each run's own kind, or of the chance if that is greater."""
+        is_first = expit(np.subtract(*self._joint(x, observed, error)))
+        first, second = (own.shared(x, observed, error) for own in (self.first, self.second))
+        log_odds, variance = self.log_odds.moments(x)
+        chance = chance_from(log_odds, variance)
+        unsure = (variance * chance * (1 - chance))[:, None]
+        return np.maximum(is_first * first + (1 - is_first) * second, unsure / (1 + unsure))
 
     def draw(self, x: Array, size: int, rng: np.random.Generator) -> Array:
         chance = chance_from(*self.log_odds.moments(x))[:, None, None]

@@ -17,8 +17,7 @@ from .._base.types import Array
 from .record import Block, Columns
 from .summaries import squared_distances
 
-NEIGHBOURS = 40  # enough runs to span how curves vary, and few enough to be alike
-_SIZES = 4  # log deviations of ε, g and f, and the log length of the last two
+_NEIGHBOURS = 40  # enough runs to span how curves vary, and few enough to be alike
 _LENGTHS = (0.1, 1.0)  # as shares of the curve; anything quicker is left to ε
 _MOST_COLUMNS = 160  # more would cost much, and tell little more of four numbers
 _MOST_OBSERVATIONS = 8
@@ -84,7 +83,7 @@ def learn_discrepancy(columns: Columns, runs: Array, observed: Array) -> dict[st
             np.sqrt(sum(np.mean((own - both[0].mean(axis=0)) ** 2) for own in both)) or 1.0
         )
     level = observed.mean(axis=0) / scale
-    near = np.argsort(squared_distances(level[None], runs / scale)[0])[:NEIGHBOURS]
+    near = np.argsort(squared_distances(level[None], runs / scale)[0])[:_NEIGHBOURS]
     stride = -(-columns.width // _MOST_COLUMNS)
     used = np.concatenate([np.arange(own.place.start, own.place.stop, stride) for own in columns])
     local = (runs[near] / scale)[:, used]

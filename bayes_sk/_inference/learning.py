@@ -19,7 +19,7 @@ from .discrepancy import Discrepancy, learn_discrepancy
 from .fitted import FittedDensity
 from .novelty import Novelty
 from .process import Places, Process, fit_log_odds
-from .record import Columns
+from .record import Block, Columns
 from .regimes import can_vary, fit_density
 
 _FEW_VALUES = 6  # so many, or one for each input, are used as they are
@@ -53,8 +53,9 @@ class Learned:
         return 0.0 if odds is None else np.log(chance_from(*odds.moments(located)))
 
 
-def from_fit(columns: Columns, mixture: Mixture) -> Learned:
+def from_fit(block: Block, mixture: Mixture) -> Learned:
     """For one number."""
+    columns = Columns([block._replace(place=slice(0, 1))])
     spread = np.array([mixture.design.output.spread])
     return Learned(columns, np.asarray, np.asarray, FittedDensity(mixture), spread, np.ones((1, 1)))
 

@@ -20,7 +20,7 @@ from .._data.sites import group_rows
 from .._data.whole_runs import WholeRuns
 from .._fit.mixture import Mixture
 from . import learning
-from .density import Evaluated
+from .density import Either
 from .discrepancy import Discrepancy
 from .learning import Learned
 from .prior import Prior
@@ -43,33 +43,34 @@ class Source(NamedTuple):
     runs: WholeRuns | None
     discrepancies: Mapping[str, Discrepancy] | None = None  # None learns them from each observation
 
-    def learned(self, columns: Columns, observed: Array) -> Learned:
-        assert self.runs is not None
-        known = _CACHE.setdefault(self.runs, {})
-        key = (
-            *columns.key,
-            observed.tobytes() if columns.inferred and self.discrepancies is None else None,
-        )
-        found = known.pop(key, None) or learning.from_runs(
-            columns, self.runs, self.inputs, observed, self.discrepancies
-        )
-        known[key] = found
-        if len(known) > _REMEMBERED:
-            del known[next(iter(known))]
-        return found
+    def _from_runs(self, runs: WholeRuns, columns: Columns, observed: Array) -> Learned:
+        known = _CACHE.setdefault(runs, {})
+        own = observed.tobytes() if columns.inferred and self.discrepancies is None else None
+        key = (*columns.key, own)
+        if key not in known:
+            if len(known) == _REMEMBERED:
+                del known[next(iter(known))]
+            known[key] = learning.from_runs(columns, runs, self.inputs, observed, self.discrepancies)
+        return known[key]
 
-    def learns_from_runs(self, columns: Columns) -> bool:
-        """Otherwise each number is taken from its fit, which holds any noise that was given."""
-        unfitted = [own.name for own in columns if own.name not in self.numbers]
-        if self.runs is not None and learning.has_enough(columns, self.runs):
-            mixtures = [self.numbers.get(own.name) for own in columns]
-            return not all(own is not None and np.isinf(own.sites.dof).any() for own in mixtures)
-        if unfitted:
+    def learned(self, columns: Columns, observed: Array) -> list[Learned]:
+        """The density of those columns, or failing that one for each, taken as independent.
+
+        A number that is observed alone has its own fit, whose mean is the more accurate, unless
+        its runs fall into regimes. Noise that the user gave is known to the fits alone.
+        """
+        mixtures = [self.numbers.get(own.name) for own in columns]
+        given = all(own is not None and np.isinf(own.sites.dof).any() for own in mixtures)
+        if self.runs is not None and not given and learning.has_enough(columns, self.runs):
+            found = self._from_runs(self.runs, columns, observed)
+            if len(mixtures) > 1 or mixtures[0] is None or isinstance(found.density, Either):
+                return [found]
+        elif unfitted := [own.name for own in columns if own.name not in self.numbers]:
             raise ValueError(
-                f"Too few runs have all the observed values of {unfitted}. Leave out "
-                "the times or outputs that most runs lack, or add runs."
+                f"Too few runs have all the observed values of {unfitted}. Leave out the times "
+                "or outputs that most runs lack, or add runs."
             )
-        return False
+        return [learning.from_fit(own, self.numbers[own.name]) for own in columns]
 
 
 class Conditions(NamedTuple):
@@ -142,12 +143,7 @@ def _parts(
         if not present[rows[0]].any():
             continue
         columns = Columns.of(observed, rows[0])
-        if source.learns_from_runs(columns):
-            found = [source.learned(columns, columns.take(values)[rows])]
-        else:
-            each = (Columns.of({own.name: observed[own.name]}, rows[0]) for own in columns)
-            found = [learning.from_fit(own, source.numbers[own.blocks[0].name]) for own in each]
-        for learned in found:
+        for learned in source.learned(columns, columns.take(values)[rows]):
             taken = learned.columns.take(values)
             groups = [_group(own, learned.summarise(taken[own])) for own in conditions.groups(rows)]
             yield Part(learned, taken[rows], groups)
@@ -190,32 +186,39 @@ class Likelihood:
             deviations[:, own.place] = self.errors(scores)[own.name][:, None]
         return deviations**2 @ unit
 
-    def _evaluated(self, part: Part, scores: Array, x: Array) -> Iterator[tuple[Array, Evaluated]]:
-        learned, error = part.learned, self.error_variances(part, scores)
+    def _located(self, part: Part, x: Array) -> Iterator[tuple[Group, Array]]:
         for group in part.groups:
-            located = learned.locate(self.conditions.at(x, group.rows[0]))
-            logs, shared = learned.density.evaluate(located, group.summaries, error)
-            yield group.counts, Evaluated((logs.T + learned.log_chance_complete(located)).T, shared)
+            yield group, part.learned.locate(self.conditions.at(x, group.rows[0]))
 
     def __call__(self, scores: Array) -> Array:
         x, total = self.prior.points(scores), np.zeros(len(scores))
         for part in self.parts:
-            for counts, found in self._evaluated(part, scores, x):
-                total += part.weight * (found.log_density @ counts)
+            learned, error = part.learned, self.error_variances(part, scores)
+            for group, located in self._located(part, x):
+                logs = learned.density.log_density(located, group.summaries, error) @ group.counts
+                logs += learned.log_chance_complete(located) * group.counts.sum()
+                total += part.weight * logs
         return np.nan_to_num(total, nan=-1e300, neginf=-1e300)
+
+    def _weigh(self, rng: np.random.Generator) -> None:
+        """ρ is its average where the posterior lies, which a pilot finds as if from one run."""
+        for part in self.parts:
+            part.weight = 1 / part.sharing
+        scores = sample(self, self.dimensions, _PILOT_PARTICLES, rng, _PILOT_PARTICLES).scores
+        x = self.prior.points(scores)
+        for part in self.parts:
+            learned, error = part.learned, self.error_variances(part, scores)
+            shared = sum(
+                np.mean(learned.density.shared(located, group.summaries, error) @ group.counts)
+                for group, located in self._located(part, x)
+            ) / part.size
+            shared += (1 - shared) * learned.offset_share
+            part.weight = 1 / (1 + (part.sharing - 1) * min(shared, 1.0))
 
     def sample(
         self, size: int, rng: np.random.Generator, particles: int = 1024, power: float = 1.0
     ) -> Sampled:
-        """ρ is its average where the posterior lies, which a pilot finds as if from one run."""
+        """The posterior, with the likelihood raised to that ``power``."""
         if any(part.sharing > 1 for part in self.parts):
-            for part in self.parts:
-                part.weight = 1 / part.sharing
-            scores = sample(self, self.dimensions, _PILOT_PARTICLES, rng, _PILOT_PARTICLES).scores
-            x = self.prior.points(scores)
-            for part in self.parts:
-                found = self._evaluated(part, scores, x)
-                shared = sum(np.mean(own.shared @ counts) for counts, own in found) / part.size
-                shared += (1 - shared) * part.learned.offset_share
-                part.weight = 1 / (1 + (part.sharing - 1) * min(shared, 1.0))
+            self._weigh(rng)
         return sample(lambda scores: power * self(scores), self.dimensions, size, rng, particles)

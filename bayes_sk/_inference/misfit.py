@@ -12,7 +12,9 @@ from .._base.types import Array
 from .._questions.region import setting_text
 from .likelihood import Likelihood, Part
 
-CHANCE = 1e-3  # a misfit is reported if it would arise less often than this
+CHANCE = 0.01  # a misfit is reported if it would arise less often than this
+# The summaries' checks rest on the tails of a learned density, and the whole run's on real runs.
+_SUMMARIES_SHARE = 0.1  # of that chance
 _SIMULATED = 4000
 _MOST_COUNTED = 10  # runs, in the check of the spread: the learned density is not exact either
 _SCATTERED = 2.0  # times as widely as runs; then a misfit is put down to that
@@ -54,7 +56,7 @@ def _of_summaries(
             runs += np.sqrt(error) * rng.standard_normal(runs.shape)
         runs, own = (
             np.column_stack(
-                [values, learned.density.evaluate(located, values, error).log_density[0]]
+                [values, learned.density.log_density(located, values, error)[0]]
             )
             for values in (runs, group.summaries)
         )
@@ -70,7 +72,7 @@ def _of_summaries(
 
     names = ", ".join(repr(own.name) for own in learned.columns)
     nearest = setting_text(likelihood.prior.region.inputs, likelihood.conditions.at(x, 0)[0])
-    if part.size > 1 and (of_mean >= CHANCE or scatter > _SCATTERED):
+    if part.size > 1 and (of_mean >= CHANCE * _SUMMARIES_SHARE or scatter > _SCATTERED):
         message = (
             f"No setting explains the spread of the observed {names}. At the nearest, {nearest}, "
             "runs are more alike. Check that all were observed at one setting, or give the error "
@@ -81,7 +83,7 @@ def _of_summaries(
             f"No setting explains the observations. At the nearest, {nearest}, the observed "
             f"{names} is {np.abs(mean[:-1]).max():.1f} standard deviations of a run away. {_REMEDY}"
         )
-    return Misfit(min(of_density, of_mean), message)
+    return Misfit(min(of_density, of_mean) / _SUMMARIES_SHARE, message)
 
 
 def _of_whole_runs(part: Part) -> Misfit | None:

@@ -10,12 +10,12 @@ from functools import cached_property
 import numpy as np
 
 from .._base.types import Array
-from .discrepancy import NEIGHBOURS
 from .record import Columns
 from .summaries import squared_distances
 
-_MOST_RUNS = 600
-_RIDGE = 0.03  # of the neighbours' variance; directions in which they vary less count in full
+_MOST_RUNS = 400
+_NEIGHBOURS = 60  # more than most curves have ways to vary
+_RIDGE = 1e-3  # of the neighbours' variance; directions in which they vary less count in full
 _PEERS = 10  # whose departures set the local unit
 _TAIL = 0.1  # the share of the runs' log novelties to which an exponential tail is fitted
 
@@ -35,7 +35,7 @@ class Novelty:
             self._scale[block.place] = np.sqrt(rooted[:, block.place].var(axis=0).sum()) or 1.0
         self._runs = (rooted - self._centre) / self._scale
         self._products = self._runs @ self._runs.T
-        self._size = min(NEIGHBOURS, len(rows) - np.bincount(self._site).max())
+        self._size = min(_NEIGHBOURS, len(rows) - np.bincount(self._site).max())
 
     def _root(self, values: Array) -> Array:
         return np.where(self._rooted, np.sign(values) * np.sqrt(np.abs(values)), values)

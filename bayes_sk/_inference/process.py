@@ -40,6 +40,12 @@ class Process:
     def predictor(self) -> Predictor:
         return Predictor(self.data, self.at)
 
+    @property
+    def optimism(self) -> float:
+        """Twice the number of hyperparameters, over the number of sites."""
+        bends = 0 if self.at.warp is None else len(self.at.warp)
+        return 2 * (len(self.at.theta) + bends + 2) / len(self.data.y)
+
     def mean(self, x: Array) -> Array:
         return self.predictor.moments(x, np.ones((len(x), 1)), variance=False).mean
 

@@ -13,6 +13,7 @@ from .._base.threads import one_blas_thread
 from .._base.types import Array, Seed
 from .._base.warnings import warn
 from .._inference.checking import check_on_held_out
+from .._inference.fitted import kept_runs
 from .._inference.learning import shared_seeds
 from .._inference.likelihood import Likelihood, Source
 from .._inference.misfit import CHANCE, find_misfit
@@ -78,7 +79,10 @@ class Inferring(Questions):
         region, conditions = known_inputs(inputs, fixed, len(next(iter(seen.values())).values))
         own_priors = priors_in(region, priors)
         numbers = {name: own.thinned(_INFERENCE_DRAWS) for name, own in self._outputs().items()}
-        source = Source(inputs, numbers, getattr(self, "_whole_runs", lambda: None)())
+        runs = self._whole_runs()
+        if runs is None and len(seen) == 1 and (name := next(iter(seen))) in numbers:
+            runs = kept_runs(name, outputs[name])
+        source = Source(inputs, numbers, runs)
         with one_blas_thread(), reporting(bool(progress)):
             likelihood = Likelihood(source, Prior(region, own_priors), seen, conditions)
             yield _Problem(source, seen, own_priors, likelihood)
