@@ -69,7 +69,7 @@ class Trend:
         """
         mean, error = self.mean.moments(x)
         noise = np.exp(self.log_variance.mean(x))
-        error += OPT * self.mean.optimism * (error + noise / self.runs_a_site)
+        error += self.mean.optimism * (error + noise / self.runs_a_site)
         unit = self.spread**2
         return self.centre + self.spread * mean, error * unit, noise * unit + EXACT**2
 
@@ -99,7 +99,6 @@ def fit_trend(places: Places, site: Array, y: Array, steps: Array) -> Trend:
     return Trend(mean, log_variance, centre, spread, count.mean())
 
 
-OPT=1
 @dataclass(frozen=True, eq=False)
 class Regime:
     varying: Array  # which summaries vary in it

@@ -50,7 +50,9 @@ class Source(NamedTuple):
         if key not in known:
             if len(known) == _REMEMBERED:
                 del known[next(iter(known))]
-            known[key] = learning.from_runs(columns, runs, self.inputs, observed, self.discrepancies)
+            known[key] = learning.from_runs(
+                columns, runs, self.inputs, observed, self.discrepancies
+            )
         return known[key]
 
     def learned(self, columns: Columns, observed: Array) -> list[Learned]:
@@ -208,10 +210,13 @@ class Likelihood:
         x = self.prior.points(scores)
         for part in self.parts:
             learned, error = part.learned, self.error_variances(part, scores)
-            shared = sum(
-                np.mean(learned.density.shared(located, group.summaries, error) @ group.counts)
-                for group, located in self._located(part, x)
-            ) / part.size
+            shared = (
+                sum(
+                    np.mean(learned.density.shared(located, group.summaries, error) @ group.counts)
+                    for group, located in self._located(part, x)
+                )
+                / part.size
+            )
             shared += (1 - shared) * learned.offset_share
             part.weight = 1 / (1 + (part.sharing - 1) * min(shared, 1.0))
 

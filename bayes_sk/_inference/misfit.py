@@ -55,9 +55,7 @@ def _of_summaries(
         if error is not None:
             runs += np.sqrt(error) * rng.standard_normal(runs.shape)
         runs, own = (
-            np.column_stack(
-                [values, learned.density.log_density(located, values, error)[0]]
-            )
+            np.column_stack([values, learned.density.log_density(located, values, error)[0]])
             for values in (runs, group.summaries)
         )
         centre, scale = runs.mean(axis=0), np.append(runs[:, :-1].std(axis=0) + 1e-6, 1.0)

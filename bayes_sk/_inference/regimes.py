@@ -112,7 +112,9 @@ def _refined(fitted: _Fitted, depth: int) -> Density:
     two_valued = (y == y[0] for y in sample.values.T if len(np.unique(y)) == 2)
     certain = [is_first for is_first in two_valued if _can_cut(sample, is_first)][:1]
     distinct = {(own == own[0]).tobytes(): own for own in certain or _candidates(fitted)}
-    best = max((_cut(sample, own) for own in distinct.values()), key=lambda c: c.score, default=None)
+    best = max(
+        (_cut(sample, own) for own in distinct.values()), key=lambda c: c.score, default=None
+    )
     if best is None or not (certain or best.score > fitted.score):
         return fitted.regime
     return Either(best.log_odds, _refined(best.first, depth + 1), _refined(best.second, depth + 1))

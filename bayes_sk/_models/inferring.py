@@ -41,7 +41,7 @@ class Inferring(Questions):
     def _all_outputs(self) -> Mapping[str, Any]:
         """A mixture for each number, and a curve for each curve."""
         self._require_fit()
-        return getattr(self, "_predictors", self._outputs)()
+        return {**self._outputs(), **self._curves()}
 
     def pymc_predict(self, x: Mapping[str, Any], *, output: str | None = None) -> Any:
         """Predict within your own PyMC model, with gradients.
