@@ -23,12 +23,13 @@ from .deciding import Deciding
 from .decision_arguments import output_name
 from .description import Description
 from .inferring import Inferring
+from .reporting import Reporting
 from .summary import Summary
 
 Output = str | int | None
 
 
-class Surrogate(Deciding, Inferring):
+class Surrogate(Deciding, Inferring, Reporting):
     """Checks arguments and hands them to a mixture. Everything is in the user's units."""
 
     @abstractmethod
