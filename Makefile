@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test lowest lint docs notebooks reproduce calibration benchmark benchmark-large design public-data simulators curves inference rules
+.PHONY: demo test test-slow lowest lint docs notebooks reproduce calibration benchmark benchmark-large design public-data simulators curves inference rules
 
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)
@@ -16,8 +16,12 @@ $(VENV)/.with-%: pyproject.toml | $(BIN)/python
 demo: $(VENV)/.with-core
 	$(BIN)/python docs/demo.py build/demo.png
 
+PYTEST := $(BIN)/python -m pytest -q -n auto --maxprocesses 4 --dist worksteal
 test: $(VENV)/.with-test
-	$(BIN)/python -m pytest -q -n auto --maxprocesses 4 --dist worksteal
+	$(PYTEST) -m "not slow"
+
+test-slow: $(VENV)/.with-test
+	$(PYTEST) -m slow
 
 # A few tests of each part, on the lowest version of each direct dependency that resolves.
 LOWEST := $(VENV)-lowest
@@ -50,6 +54,7 @@ reproduce: $(VENV)/.with-peers
 calibration: $(VENV)/.with-core
 	$(BIN)/python -m benchmarks.calibration
 	$(BIN)/python -m benchmarks.harsh
+	$(BIN)/python -m benchmarks.rough $(if $(DATA),--data "$(DATA)")
 	$(BIN)/python -m benchmarks.one_run
 	$(BIN)/python -m benchmarks.exact_link
 	$(BIN)/python -m benchmarks.sampler
@@ -66,6 +71,7 @@ design: $(VENV)/.with-peers
 	$(BIN)/python -m benchmarks.failing
 	$(BIN)/python -m benchmarks.decisions
 	$(BIN)/python -m benchmarks.aimed
+	$(BIN)/python -m benchmarks.constrained
 	$(BIN)/python -m benchmarks.simopt_race
 
 public-data: $(VENV)/.with-peers

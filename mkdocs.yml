@@ -10,6 +10,7 @@ nav:
   - Fitting:
       - The emulator: emulator.md
       - Bounds and single runs: outputs.md
+      - Curves: curves.md
       - Checking a fit: checking.md
       - MAP or a posterior: choosing.md
       - The model in PyMC: pymc.md

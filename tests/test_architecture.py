@@ -16,10 +16,9 @@ LAYERS = [
     "_bayes _questions",
     "_curves",
     "_inference",
-    "_tables _storage",
+    "_tables _storage _report",
     "_models",
     "_running plots",
-    "_report",
     "_cli",
     "__init__ __main__",
 ]
@@ -50,7 +49,7 @@ def test_heavy_libraries_stay_in_their_part():
         return {part for part, name in imports() if name.split(".")[0] in libraries}
 
     assert users("pymc", "pytensor") == {"_bayes"}
-    assert users("matplotlib") == {"plots"}
+    assert users("matplotlib") == {"plots", "_report"}
 
 
 def test_few_modules_lie_loose():

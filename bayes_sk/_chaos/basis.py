@@ -16,9 +16,10 @@ _SYMBOLS = {
     "transformed": "U",
     "levels": "C",
     "contrasts": "C",
+    "waves": "W",
 }
 
-_NOT_POLYNOMIAL = ("transformed", "contrasts")
+_NOT_POLYNOMIAL = ("transformed", "contrasts", "waves")
 _MOST_ATOMS = 20_000
 
 
@@ -41,6 +42,8 @@ class Family:
         if self.kind == "contrasts":
             return _helmert(x, degree, int(self.scale))
         t = self._argument(x)
+        if self.kind == "waves":
+            return _waves(t, degree).real
         p = np.ones((degree + 1, len(x)))
         for n in range(degree):
             p[n + 1] = ((t - self.a[n]) * p[n] - (self.b[n - 1] * p[n - 1] if n else 0)) / self.b[n]
@@ -50,6 +53,9 @@ class Family:
         """The derivatives of :meth:`values` with respect to x."""
         if self.kind == "contrasts":
             return np.zeros((degree + 1, len(x)))
+        if self.kind == "waves":
+            rates = np.pi / 2 * np.arange(degree + 1)[:, None] / self.scale
+            return -rates * _waves(self._argument(x), degree).imag
         t, p = self._argument(x), self.values(x, degree)
         dp = np.zeros_like(p)
         for n in range(degree):
@@ -61,6 +67,19 @@ class Family:
         if self.kind == "transformed":
             return 2 * self.distribution.cdf(x) - 1
         return (x - self.centre) / self.scale
+
+
+def waves(low: float, high: float) -> Family:
+    """Not polynomials, but cosines: the n-th has n half-periods in the range."""
+    return Family("waves", (low + high) / 2, (high - low) / 2, np.empty(0), np.empty(0))
+
+
+def _waves(t: Array, last: int) -> Array:
+    """√2 exp(i n π (t + 1) / 2) as running products, which are far quicker than cosines."""
+    powers = np.ones((last + 1, len(t)), dtype=complex)
+    powers[1:] = np.exp(0.5j * np.pi * (t + 1))
+    powers[1:2] *= np.sqrt(2)
+    return np.cumprod(powers, axis=0, out=powers)
 
 
 def level_contrasts(levels: int) -> Family:

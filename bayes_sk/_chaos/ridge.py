@@ -11,7 +11,11 @@ from .._base.types import Array
 from .truncation import multi_indices
 
 NAMES = ("size", "by_degree", "by_order")
-_DEGREE, _SINGLE_DEGREE, _MOST_TERMS = 4, 14, 120
+_DEGREE = 4  # of interactions; the prior shrinks higher ones to nothing
+_SINGLE_DEGREE = 14
+_MOST_TERMS = 120  # which keeps the trend's algebra as cheap as the kernel's at 100 sites
+_MOST_WAVES = 64  # of an input, which resolves a fiftieth of its range
+_SITES_A_WAVE = 4
 
 
 def ridge_terms(caps: Array, contrasts: Array) -> tuple[Array, int]:
@@ -37,6 +41,16 @@ def ridge_terms(caps: Array, contrasts: Array) -> tuple[Array, int]:
     highest = min(_SINGLE_DEGREE, _MOST_TERMS // d)
     powers = np.arange(degree + 1, highest + 1)[:, None, None] * np.eye(d, dtype=int)
     return np.vstack([terms, powers[(powers <= caps).all(axis=2)]]), degree
+
+
+def wave_terms(caps: Array, contrasts: Array, sites: int) -> Array:
+    """Terms of each input alone: all the contrasts of a category, and waves of a number."""
+    d = len(caps)
+    highest = np.where(
+        contrasts > 0, contrasts, np.minimum(caps, min(sites // (_SITES_A_WAVE * d), _MOST_WAVES))
+    )
+    own = [np.arange(1, n + 1)[:, None] * np.eye(d, dtype=int)[j] for j, n in enumerate(highest)]
+    return np.vstack([np.zeros((1, d), dtype=int), *own])
 
 
 def traits(terms: Array, unordered: Array) -> Array:

@@ -4,9 +4,9 @@ import numpy as np
 
 from .._base.limits import max_candidates
 from .._base.types import Array
-from .._chaos.basis import Family, evaluate, family_for, level_contrasts
+from .._chaos.basis import Family, evaluate, family_for, level_contrasts, waves
 from .._chaos.lar import independent_columns
-from .._chaos.ridge import ridge_terms
+from .._chaos.ridge import ridge_terms, wave_terms
 from .._chaos.selection import AUTO_DEGREE, Candidates, Selector, candidate_terms, highest_powers
 from .._data.inputs import InputMap
 from .._data.sites import Sites
@@ -23,6 +23,9 @@ def _open_candidates(inputs: InputMap, features: Array, settings: Settings) -> C
     )
     caps = highest_powers(features, restrained)
     levels = np.bincount(inputs.owner)
+    if settings.rule == "ridge" and settings.rough:
+        terms = wave_terms(caps, levels - 1, len(features))
+        return Candidates(terms, int(terms.max()), 1.0)
     if settings.rule == "ridge" and degree is None and q_norm is None:
         return Candidates(*ridge_terms(caps, levels - 1), 1.0)
     if not settings.hold_beta:
@@ -48,6 +51,8 @@ def find_candidates(
         spec = inputs.specs[j]
         if inputs.categorical[j] and settings.rule == "ridge":
             return level_contrasts(len(spec.levels))
+        if settings.rule == "ridge" and settings.rough:
+            return waves(*inputs.features(np.array([inputs.low, inputs.high]))[:, active[:j].sum()])
         if not (inputs.declared[j] or inputs.categorical[j]):  # whole numbers too
             spec = Real(inputs.low[j], inputs.high[j])
         return family_for(spec, max(candidates.degree, AUTO_DEGREE))

@@ -16,6 +16,7 @@ from .._data.outputs import OutputMap
 from .._data.sites import Sites
 from .._kriging import parameters
 from .._kriging.data import Data, Space
+from .._kriging.network import Network
 from .._kriging.parameters import Hyperparameter, Layout, Normal, Parameters
 from .._noise.runs import RunModel
 from .._noise.variance import Noise
@@ -47,6 +48,7 @@ class Design:
     working: Working | None = None  # under a link
     process_alone: bool = False  # whether it carries the whole response, which sets its priors
     solver: str = "dense"
+    network: Network | None = None  # the learned coordinate of a rough model
     known_shape: Array | None = None  # saves working out `shape` again
 
     @property
@@ -56,7 +58,7 @@ class Design:
 
     @cached_property
     def space(self) -> Space:
-        return Space(self.settings.kernel, self.inputs.owner)
+        return Space(self.settings.kernel, self.inputs.owner, self.network)
 
     @cached_property
     def layout(self) -> Layout:

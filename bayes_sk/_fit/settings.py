@@ -46,6 +46,7 @@ class Settings:
     warp: bool = False
     solver: str = "auto"
     progress: bool = True
+    rough: bool = False
 
     @classmethod
     def of(cls, arguments: Mapping[str, Any]) -> "Settings":
@@ -85,6 +86,7 @@ def _check(settings: Settings) -> None:
     choice("calibrate", settings.calibrate, (True, False))
     choice("hold_beta", settings.hold_beta, (True, False))
     choice("warp", settings.warp, (True, False))
+    choice("rough", settings.rough, (True, False))
     choice("solver", settings.solver, ("auto", "dense", "vecchia"))
     choice("progress", settings.progress, (True, False))
     choice("link", settings.link, ("auto", *LINKS))
@@ -107,9 +109,9 @@ def _check(settings: Settings) -> None:
             "trend='ridge' learns its own prior on beta, so it cannot go with hold_beta, flat "
             "priors or priors['beta']. Drop that argument, or choose another trend."
         )
-    if settings.optimizer is None and (settings.warp or settings.rule == "ridge"):
+    if settings.optimizer is None and (settings.warp or settings.rough or settings.rule == "ridge"):
         raise ValueError(
-            "warp=True and trend='ridge' have hyperparameters that only a search can set. Drop "
+            "warp, rough and trend='ridge' have hyperparameters that only a search can set. Drop "
             "optimizer=None; theta and sigma2 then serve as a start."
         )
     given = [settings.theta is not None, settings.sigma2 is not None]

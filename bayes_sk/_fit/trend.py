@@ -8,17 +8,20 @@ from typing import NamedTuple
 import numpy as np
 
 from .._base.arguments import generator
+from .._base.limits import MANY_SITES
 from .._base.progress import tick
 from .._base.types import Array
 from .._kriging.data import Data
 from .._kriging.likelihood import factorise, log_density
 from .._kriging.parameters import Parameters
+from .._kriging.predictor import Predictor
 from .._kriging.search import Mode, log_posterior
 from .._kriging.solver import Solver
 from .._kriging.subsets import rough_mode
 from .link import SiteLikelihood, settle
 from .mode import find_mode
 from .record import Design
+from .rough import learn_coordinate, without_flattery
 from .settings import given_hyperparameters
 from .target import Target
 from .validation import LEAST_SITES, Choices, Validation, cross_validate
@@ -108,6 +111,10 @@ def fit_trend(task: Task, columns: Array, choices: Choices) -> tuple[Trend, Solv
     if sites is not None:
         design, near = _with_link(design, data.columns(columns), sites)
         data = design.linked(data)
+    if design.settings.rough:
+        network, near = learn_coordinate(data.columns(columns), design.layout)
+        design = replace(design, network=network)
+        data = replace(data, space=design.space)
     target = Target.of(design, data.columns(columns))
     rng = generator(design.settings.random_state)
     target, mode = search(target, rng, Starts(_given_point(design), near))
@@ -121,5 +128,8 @@ def fit_trend(task: Task, columns: Array, choices: Choices) -> tuple[Trend, Solv
         tick("Cross-validating")
         without_prior = at._replace(precision=None, location=None)
         validation = cross_validate(data, without_prior, factor.solver, choices)
+        if design.network is not None and len(data.y) <= MANY_SITES:  # or it saw few of them
+            predictor = Predictor(data.columns(columns), without_prior, factor.solver)
+            validation = without_flattery(validation, predictor, design.layout)
     trend = Trend(design, columns, at, float(log_likelihood), mode.converged, validation)
     return trend, factor.solver

@@ -8,7 +8,7 @@ from .._base.types import Array
 from .validation import HeldOut
 
 _PRIOR_COUNT = 0.5  # for each model; without it a few dozen sites hand all the weight to one
-_NEGLIGIBLE = 0.01  # a model with less weight costs time and changes no answer
+_NEGLIGIBLE = 0.03  # about what the prior alone gives; such a model costs time and adds nothing
 
 
 def model_weights(residuals: Array) -> Array:

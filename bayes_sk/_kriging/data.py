@@ -9,6 +9,7 @@ from scipy.special import exprel
 from .._base.limits import MANY_SITES
 from .._base.types import Array
 from .neighbours import LIGHT, Graph, Sizes
+from .network import Network
 from .parameters import Parameters
 
 _STEEPEST = 100.0  # keeps a warp finite far outside the sites
@@ -26,6 +27,7 @@ class Space:
 
     kernel: str
     owner: Array  # the input that each coordinate belongs to
+    network: Network | None = None  # gives one more coordinate, the last
 
     @cached_property
     def n_inputs(self) -> int:
@@ -43,21 +45,26 @@ class Space:
         return exponent, along * exprel(exponent) / exprel(2 * bend)
 
     def stretch(self, x: Array, at: Parameters) -> Array:
+        z = x
         if at.warp is not None:
-            x = x.copy()
-            x[:, self.numeric] = self._warp(x, at.warp)[1] - 1.0
-        return x * np.sqrt(at.theta)[self.owner]
+            z = x.copy()
+            z[:, self.numeric] = self._warp(x, at.warp)[1] - 1.0
+        z = z * np.sqrt(at.theta)[self.owner]
+        return z if self.network is None else np.column_stack([z, self.network(x)])
 
-    def slope(self, x: Array, at: Parameters) -> Array:
-        """The derivative of each stretched coordinate in its own scaled one."""
-        slope = np.tile(np.sqrt(at.theta)[self.owner], (len(x), 1))
+    def slope(self, x: Array, at: Parameters, by_z: Array) -> Array:
+        """From gradients in the stretched points to those in the scaled ones."""
+        slope = by_z[:, : x.shape[1]] * np.sqrt(at.theta)[self.owner]
         if at.warp is not None:
             slope[:, self.numeric] *= np.exp(self._warp(x, at.warp)[0]) / exprel(2 * at.warp)
-        return slope
+        return slope if self.network is None else slope + by_z[:, -1:] * self.network.slope(x)
 
     def pull_back(self, x: Array, z: Array, at: Parameters, by_z: Array) -> dict[str, Array]:
-        """From a gradient in the stretched points ``z`` to those in log θ and the bends."""
-        result = {"theta": np.bincount(self.owner, 0.5 * np.einsum("ij,ij->j", z, by_z))}
+        """From a gradient in the stretched points ``z`` to those in log θ, bends and weights."""
+        by_log = 0.5 * np.einsum("ij,ij->j", z, by_z)[: x.shape[1]]
+        result = {"theta": np.bincount(self.owner, by_log)}
+        if self.network is not None:
+            result["network"] = self.network.pull_back(x, by_z[:, -1])
         if at.warp is not None:
             exponent, rise = self._warp(x, at.warp)
             rate = (x[:, self.numeric] + 1.0) * _log_slope(exponent) - 2 * _log_slope(2 * at.warp)

@@ -98,14 +98,15 @@ class Predictor:
 
     def slope(self, x: Array) -> Array:
         """The gradient of the mean less its trend, in the scaled coordinates."""
-        result = self.data.space.slope(x, self.at)
-        z, residual = self.data.space.stretch(x, self.at), self._residual
+        z = self.data.space.stretch(x, self.at)
+        by_z = np.empty(z.shape)
+        residual = self._residual
 
-        def multiply(part: Any) -> None:
-            result[part] *= self.solver.weights(z[part]).slope(residual)
+        def fill(part: Any) -> None:
+            by_z[part] = self.solver.weights(z[part]).slope(residual)
 
-        self.solver.in_batches(z, multiply)
-        return result
+        self.solver.in_batches(z, fill)
+        return self.data.space.slope(x, self.at, by_z)
 
     def at_sites(self) -> Array:
         """The mean at the sites themselves, y − Dα, when their noise is independent."""

@@ -49,7 +49,11 @@ def log_posterior(
 
 
 def climb(
-    objective: Objective, starts: Sequence[Array], bounds: Array, slope: float = 2e-3
+    objective: Objective,
+    starts: Sequence[Array],
+    bounds: Array,
+    slope: float = 2e-3,
+    steps: int = 500,
 ) -> Mode:
     """The best of one L-BFGS-B run from each start, each until its gradient is below ``slope``.
 
@@ -73,7 +77,7 @@ def climb(
         first = objective(start)
         # In a box, L-BFGS-B's first step is the whole gradient; this makes its length 1.
         scale = max(float(np.linalg.norm(first[1])), 1e-2)
-        options = {"ftol": 1e-9 / max(scale, 1.0), "gtol": slope / scale, "maxiter": 500}
+        options = {"ftol": 1e-9 / max(scale, 1.0), "gtol": slope / scale, "maxiter": steps}
         found = optimize.minimize(
             negated,
             start,

@@ -31,6 +31,7 @@ def recipes(low: float, high: float) -> list[dict[str, Any]]:
         {"trend": "stepwise", "link": "identity"},
         {"trend": "constant", "warp": True},
         {"trend": "ridge", **last},
+        {"trend": "ridge", "link": "identity", "rough": True},
     ]
     return [{"output_bounds": as_pair(low, high) if ends else None, **own} for own in found]
 
@@ -95,7 +96,8 @@ class Ensemble:
         }
         rows = {
             f"{i}: {fit.design.settings.rule} trend, {fit.design.output.link} link"
-            + ", warped" * ("warp" in fit.design.layout): {
+            + ", warped" * ("warp" in fit.design.layout)
+            + ", rough" * fit.design.settings.rough: {
                 "weight": weight,
                 "terms": len(fit.columns),
                 "held-out RMSE": np.sqrt(np.mean((design.sites.mean - fit.held_out.mean) ** 2))

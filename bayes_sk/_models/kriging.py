@@ -63,6 +63,9 @@ class StochasticKriging(Estimator):
         take (0, None) and (0, 1).
     warp : bool
         Learn a monotone warp of each numeric input for the kernel, as suits a steep edge.
+    rough : bool
+        Learn one more coordinate for the kernel, which follows a jump or a ridge. With
+        ``trend="ridge"`` the terms are then short waves of each input alone.
     solver : {"auto", "dense", "vecchia"}
         ``"dense"`` is exact and takes up to 10,000 sites. ``"vecchia"`` approximates it for up to
         150,000, in time that grows in step with them. ``"auto"`` takes that from 2,000 noisy sites.
@@ -122,6 +125,7 @@ class StochasticKriging(Estimator):
         output_bounds: Any = None,
         link: str = "auto",
         warp: bool = False,
+        rough: bool = False,
         solver: str = "auto",
         priors: Any = None,
         optimizer: str | None = "lbfgs",
@@ -142,6 +146,7 @@ class StochasticKriging(Estimator):
         self.output_bounds = output_bounds
         self.link = link
         self.warp = warp
+        self.rough = rough
         self.solver = solver
         self.priors = priors
         self.optimizer = optimizer

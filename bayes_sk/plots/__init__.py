@@ -1,7 +1,8 @@
 """Figures on Matplotlib. Each takes a fitted estimator or a posterior, and returns its axes."""
 
 from ._contour import plot_contour, plot_surfaces
-from ._decisions import plot_optimum, plot_plan, plot_regret, plot_threshold
+from ._curves import plot_curve, plot_held_out
+from ._decisions import plot_optimum, plot_plan, plot_regret, plot_threshold, plot_trade_off
 from ._inferred import plot_inferred
 from ._response import plot_bands, plot_fit, plot_noise
 from ._terms import plot_inclusion, plot_path, plot_sobol
@@ -11,7 +12,9 @@ __all__ = [
     "plot_bands",
     "plot_calibration",
     "plot_contour",
+    "plot_curve",
     "plot_fit",
+    "plot_held_out",
     "plot_inclusion",
     "plot_inferred",
     "plot_loo",
@@ -23,4 +26,5 @@ __all__ = [
     "plot_sobol",
     "plot_surfaces",
     "plot_threshold",
+    "plot_trade_off",
 ]

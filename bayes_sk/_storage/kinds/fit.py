@@ -11,6 +11,7 @@ from ..._fit.link import Working
 from ..._fit.record import Design, Fit
 from ..._fit.settings import Settings
 from ..._fit.validation import HeldOut
+from ..._kriging.network import Network
 from ..._kriging.parameters import Normal, Parameters
 from ..legacy.version2_band import PinnedFactor
 from .kind import Kind
@@ -24,13 +25,13 @@ KINDS = {
     ),
     "design": Kind(
         Design,
-        "settings inputs output sites noise families candidates working whole solver",
+        "settings inputs output sites noise families candidates working whole solver network",
         {"whole": "process_alone"},
     ),
     "settings": Kind(
         Settings,
         "trend degree q_norm criterion kernel noise inputs priors optimizer theta sigma2 "
-        "calibrate hold_beta random_state output_bounds link warp solver progress",
+        "calibrate hold_beta random_state output_bounds link warp solver progress rough",
     ),
     "inputs": Kind(
         InputMap,
@@ -45,6 +46,7 @@ KINDS = {
     "family": Kind(Family, "kind centre scale a b distribution"),
     "path": Kind(Path, "order errors size"),
     "parameters": Kind(Parameters, "theta sigma2 nugget precision location warp ridge"),
+    "network": Kind(Network, "weights"),
     "normal": Kind(Normal, "mean std"),
     "band": Kind(Band, "factor local at_sites"),
     "band_factor": Kind(LocalFactor, "centres stretch log_likelihood centre"),

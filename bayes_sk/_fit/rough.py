@@ -1,0 +1,99 @@
+"""Learning the extra coordinate of a rough model. Afterwards it is held, as the terms are."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from .._base.progress import tick
+from .._base.threads import one_blas_thread
+from .._base.types import Array
+from .._kriging.data import Data
+from .._kriging.leverage import kernel_leverage
+from .._kriging.likelihood import log_likelihood
+from .._kriging.network import Network
+from .._kriging.parameters import Hyperparameter, Layout
+from .._kriging.predictor import Predictor
+from .._kriging.search import Objective, climb
+from .._kriging.subsets import pilot
+from .validation import Validation
+
+_MOST_UNITS = 6  # enough to enclose a region or follow a curve
+_SITES_A_WEIGHT = 8
+_STARTS = 3
+_IMITATION_STEPS = 60
+_SEARCH_STEPS = 100  # later steps only sharpen the network around single sites
+_LIMIT = 6.0  # prior deviations that a weight may stray
+# A network is picked from among many modes, which flatters it about twice as much as its leverage
+# within one mode says. Adaptive splines charge likewise for each knot that they place.
+_SEARCH_COST = 2.0
+
+
+def _joint(data: Data, layout: Layout, network: Layout) -> Objective:
+    """The log posterior of the hyperparameters, followed by the standardised weights."""
+
+    def objective(point: Array) -> tuple[float, Array]:
+        own, standard = point[: layout.size], point[layout.size :]
+        space = replace(data.space, network=Network(network.mean + network.std * standard))
+        try:
+            with np.errstate(all="ignore"):
+                value, by_name = log_likelihood(replace(data, space=space), layout.parameters(own))
+        except np.linalg.LinAlgError:
+            return -np.inf, 0 * point
+        prior, by_prior = layout.log_prior(own)
+        by_standard = network.std * by_name["network"] - standard
+        gradient = np.append(layout.join(by_name) + by_prior, by_standard)
+        return value + prior - 0.5 * float(standard @ standard), gradient
+
+    return objective
+
+
+def _imitation(data: Data, network: Layout, start: Array) -> Array:
+    """Standardised weights under which the coordinate resembles the response, found cheaply."""
+    y = data.y - (data.y.max() + data.y.min()) / 2
+    y = y / max(np.abs(y).max(), 1e-12)
+    weight = 1 / (0.1 * y.var() + 1e-12)  # as if it could explain nine tenths
+
+    def objective(standard: Array) -> tuple[float, Array]:
+        weights = network.mean + network.std * standard
+        weights[-1] = 0.0
+        own = Network(weights)
+        residual = y - own(data.x)
+        gradient = network.std * own.pull_back(data.x, weight * residual)
+        gradient[-1] = 0.0
+        return -0.5 * (weight * residual @ residual + standard @ standard), gradient - standard
+
+    return climb(
+        objective, [start], np.tile([-_LIMIT, _LIMIT], (len(start), 1)), 0.1, _IMITATION_STEPS
+    ).point
+
+
+def learn_coordinate(data: Data, layout: Layout) -> tuple[Network, Array]:
+    """The network, and the point of the layout that goes with it."""
+    tick("Learning a coordinate")
+    data = pilot(data)
+    sites, coordinates = data.x.shape
+    units = int(np.clip(sites // (_SITES_A_WEIGHT * (coordinates + 2)), 1, _MOST_UNITS))
+    prior = Network.prior(coordinates, units)
+    network = Layout(Hyperparameter("network", prior, (-np.inf, np.inf), prior.mean.shape, False))
+    box = np.vstack([layout.box, np.tile([-_LIMIT, _LIMIT], (network.size, 1))])
+    objective = _joint(data, layout, network)
+    rng = np.random.default_rng(0)
+    with one_blas_thread():
+        starts = [
+            _imitation(data, network, 0.7 * rng.standard_normal(network.size))
+            for _ in range(_STARTS)
+        ]
+        starts = [np.append(layout.mean, start) for start in starts]
+        best = max(starts, key=lambda start: objective(start)[0])
+        point = climb(objective, [best], box, 0.1, _SEARCH_STEPS).point
+    return Network(network.mean + network.std * point[layout.size :]), point[: layout.size]
+
+
+def without_flattery(validation: Validation, predictor: Predictor, layout: Layout) -> Validation:
+    """With the residuals that the sites would have if the network had not seen them.
+
+    The estimate is of first order, so it is trusted no further than to double a residual.
+    """
+    residual = predictor.data.y - validation.mean
+    hidden = np.minimum(_SEARCH_COST * kernel_leverage(predictor, layout), 1.0) * residual
+    return validation._replace(mean=validation.mean - hidden)
