@@ -1,7 +1,7 @@
 """How close the predicted distribution of one run comes to the true one.
 
 The measure is the squared 2-Wasserstein distance, averaged over the inputs, as a share of the
-total variance of the output.
+total variance of the output. A second table sets rare chances against the true ones.
 """
 
 import numpy as np
@@ -50,9 +50,11 @@ PROBLEMS = {
 
 
 def experiment(problem: str, seed: int) -> list[dict]:
-    (quantiles, inputs), rng = PROBLEMS[problem], np.random.default_rng(seed)
+    quantiles, inputs = PROBLEMS[problem]
+    rng = np.random.default_rng(seed)
     sites, points = (latin_hypercube(inputs, n, rng).to_numpy() for n in (SITES, 100))
-    X, y = np.repeat(sites, RUNS, axis=0), quantiles(sites, rng.random((SITES, RUNS))).ravel()
+    X = np.repeat(sites, RUNS, axis=0)
+    y = quantiles(sites, rng.random((SITES, RUNS))).ravel()
     truth = quantiles(points, LEVELS)
     normal = (
         truth.mean(axis=1, keepdims=True)
@@ -67,11 +69,43 @@ def experiment(problem: str, seed: int) -> list[dict]:
     return [{name: np.mean((own - truth) ** 2) / truth.var() for name, own in found.items()}]
 
 
+TAILS = {
+    "Normal": stats.norm(),
+    "Laplace": stats.laplace(),
+    "Log-normal": stats.lognorm(1),
+    "Student t, 3 degrees": stats.t(3),
+}
+
+
+def tail_experiment(noise: str, seed: int) -> list[dict]:
+    """Rare chances over the true ones, for 5x plus that noise at 20 sites of 20 runs."""
+    x = np.repeat(np.linspace(0, 1, 20), 20)
+    points = np.linspace(0.05, 0.95, 10)
+    model = Emulator().fit(x[:, None], 5 * x + TAILS[noise].rvs(400, random_state=seed))
+    return [
+        {"chance": chance, "ratio": found / chance}
+        for chance in (0.005, 0.001)
+        for found in model.predict_exceedance(
+            points[:, None], 5 * points + TAILS[noise].isf(chance)
+        )
+    ]
+
+
+def tail_table(rows: pd.DataFrame) -> pd.DataFrame:
+    def text(ratios: pd.Series) -> str:
+        return "{:.2f} ({:.2f} to {:.1f})".format(*ratios.quantile([0.5, 0.05, 0.95]))
+
+    table = rows.pivot_table("ratio", "case", "chance", aggfunc=text)
+    return table.loc[list(TAILS), [0.005, 0.001]].rename(columns="A chance of {}".format)
+
+
 def main() -> None:
     settings = options(__doc__, experiments=20)
     rows: pd.DataFrame = repeat("one-run", experiment, list(PROBLEMS), settings)
     table = rows.drop(columns="seed").groupby("case").mean().loc[list(PROBLEMS)]
     publish("calibration-one-run", markdown(table, "Problem"), settings.publish)
+    tails = tail_table(repeat("tails", tail_experiment, list(TAILS), settings))
+    publish("calibration-tails", markdown(tails, "Noise"), settings.publish)
 
 
 if __name__ == "__main__":

@@ -121,7 +121,7 @@ def with_mean(
     excess = (_settled_means(values, support) - mean[:, None]) @ _chances(scores[-1], len(scores))
     right = np.clip(np.count_nonzero(excess < 0, axis=1, keepdims=True), 1, len(_SHIFTS) - 1)
     before, after = _around(excess, right)
-    along = np.clip(-before, 0.0, after - before) / np.maximum(after - before, 1e-300)
+    along = np.clip(-before / np.maximum(after - before, 1e-100), 0.0, 1.0)
     shift = _SHIFTS[right - 1] + along * (_SHIFTS[1] - _SHIFTS[0])
     return RunDistribution(values, shift[:, 0], support, scores)
 

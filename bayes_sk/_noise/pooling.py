@@ -16,7 +16,7 @@ from .tails import with_tails
 _WIDE, _NARROW = 0.12, 0.04
 # n times the squared distance between the quantiles of n normal runs and the true ones.
 _NORMAL_SCATTER = 2.5
-_CLEAR = 2.0  # standard errors by which a window must beat all the runs together
+_CLEAR = 2.0  # standard errors by which a window must beat the simplest
 # These bound the time.
 _MOST_RUNS, _SCORED_SITES, _TRIED_INPUTS = 4000, 60, 3
 _COARSE_SCORES = np.linspace(-3.0, 3.0, 25)
@@ -57,7 +57,7 @@ def thinned(site: Array, y: Array) -> Array:
 
 
 class _Pool:
-    """Runs with the site of each, and the sites' coordinates, means and deviations."""
+    """Runs with the site of each, and the sites' coordinates, rising means and deviations."""
 
     def __init__(
         self, y: Array, site: Array, x: Array, mean: Array, std: Array, support: Support
@@ -73,6 +73,15 @@ class _Pool:
         # A fit is drawn towards its own runs, so their residuals are too small as they stand.
         size = np.sqrt(np.mean(((spread_out - mean[site]) / std[site]) ** 2)) or 1.0
         residuals = to_residuals(spread_out, mean[site], size * std[site], support)
+        # For each limit that holds runs: each site's share on it, and its squared z from it.
+        self.limits = [
+            (
+                np.bincount(site, y == edge) / self.count,
+                (np.maximum(inward * (mean - edge), 0) / std) ** 2,
+            )
+            for edge, inward in zip(support.edges, (1, -1), strict=True)
+            if (y == edge).any()
+        ]
         self._sorted = {}
         for moving, values in ((True, residuals), (False, spread_out)):
             order = np.argsort(values, kind="stable")
@@ -81,12 +90,25 @@ class _Pool:
     def positions(self, window: Window) -> Array:
         return self.mean if window.along is None else self.x[:, window.along]
 
+    def surprise(self, means: Array) -> Array:
+        """How much less likely each site's runs on a limit are at those means, as a squared z.
+
+        That a run lies on a limit close to its mean says nothing of a mean far from the limit.
+        """
+        total = np.zeros((len(means), len(self.mean)))
+        for share, squared_room in self.limits:
+            there = np.interp(means, self.mean, squared_room)[:, None]
+            total += share * np.maximum(there - squared_room, 0.0)
+        return total
+
     def _weights(self, window: Window, knots: Array, without: Array | None) -> Array:
         """Of one run of each site, with a row a knot. Distance is by rank."""
         values, which = np.unique(self.positions(window), return_inverse=True)
         count = np.bincount(which, self.count)
         rank = (np.cumsum(count) - count / 2) / count.sum()
         distance = ((np.interp(knots, values, rank)[:, None] - rank[which]) / window.width) ** 2
+        if window.along is None:
+            distance += self.surprise(knots)
         if without is not None:
             distance[np.arange(len(knots)), without] = np.inf
         weights = np.exp((distance.min(axis=1, keepdims=True) - distance) / 2)
@@ -163,7 +185,8 @@ def learn_shapes(
     kept = order[kept]
     std = np.sqrt(unrounded(variance[kept], support))
     pool = _Pool(y[noisy][rows], rank, x[kept], mean[kept], std, support)
-    tried = windows(relevance)
+    # The chance of lying on a limit always changes with the mean, so one shape cannot serve all.
+    tried = [window for window in windows(relevance) if window.width < np.inf or not pool.limits]
     losses = np.array([pool.losses(window) for window in tried])
     best = int(np.argmin(losses.sum(axis=1)))
     gain = losses[0] - losses[best]

@@ -64,7 +64,8 @@ class RunModel:
         """From the points' coordinates, their means, the variance of those, and that of a run."""
         if self.is_two_valued:
             return two_valued(mean, self.support)
-        noise = unrounded(noise, self.support)
+        if self.shapes.runs:  # such residuals come from runs that were spread out
+            noise = unrounded(noise, self.support)
         std = np.sqrt(noise)
         spread = self.shapes.spread(x, mean, std)
         spread += (np.sqrt(noise + uncertainty) - std)[:, None] * SCORES

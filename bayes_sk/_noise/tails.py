@@ -17,7 +17,7 @@ from .distribution import SCORES, masses
 from .residuals import ON_LIMIT
 
 TAIL_RUNS = 8  # they give e to about a third, and are few enough to lie in one mode
-POWER = 4  # a; a few hundred runs cannot tell it, so it lies between t(3) and an exponential
+POWER = 5  # a; a few hundred runs cannot tell it, so it lies between t(3) and an exponential
 _WIDEST = 0.05  # the greatest chance that counts as a tail, which leaves a 95% band as it is
 _NORMAL_EXCESS = 0.4  # that of a normal tail, which counts as one more run in case the others tie
 _MASSES = masses(SCORES)

@@ -116,3 +116,21 @@ def test_a_point_gets_the_same_answer_alone_and_among_many():
     alone = [model.predict_exceedance([point], 2.0)[0] for point in points[::499]]
     np.testing.assert_allclose(alone, together[::499], rtol=1e-8)
     assert np.abs(np.diff(together)).max() < 0.003
+
+
+def test_zeros_at_one_site_put_no_mass_far_from_it():
+    x = even(15, 10)
+    y = x * np.random.default_rng(0).gamma(25, size=150)
+    model = Emulator().fit(x[:, None], y)
+    assert model.predict_exceedance(GRID[6:], 0).min() > 0.999
+    assert model.predict_exceedance([[0.0]], 1)[0] < 0.1
+
+
+def test_a_simulator_without_noise_has_runs_like_its_mean():
+    x = even(15, 1)
+    model = Emulator().fit(x[:, None], x**2)
+    mean, std = model.predict(GRID[3:], return_std=True)
+    total = np.sqrt(std**2 + model.predict_noise(GRID[3:]))
+    assert (np.abs(model.predict_quantile(GRID[3:], 0.5)[:, 0] - mean) < 0.5 * total).all()
+    whole = StochasticKriging().fit(x[:, None], np.round(40 * x), noise_variance=0)
+    assert (whole.sample_runs(x[:, None], 200).T == np.round(40 * x)).all()
