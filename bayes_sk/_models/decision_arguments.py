@@ -252,11 +252,11 @@ class Choices:
         names = sorted(every) if given is None else [output_name(every, given)]
         return [mixture for name in names for mixture in every[name]]
 
-    def limits(self, subject_to: Any) -> list[Limit]:
+    def limits(self, subject_to: Any, probability: float) -> list[Limit]:
         found = []
         for given, ends in checked_limits(subject_to).items():
             name = self.name(given, "subject_to")
-            found.append(limit_on(name, self.numbers[name], ends))
+            found.append(limit_on(name, self.numbers[name], ends, probability))
         return found
 
     def objective(
@@ -266,7 +266,7 @@ class Choices:
             quantile = arguments.probability("quantile", quantile)
         probability = arguments.probability("probability", probability)
         measure = measure_of(self.numbers[name], quantile)
-        return Objective(measure, SIGNS[goal], self.limits(subject_to), probability)
+        return Objective(measure, SIGNS[goal], self.limits(subject_to, probability), probability)
 
     def rivals(self, goals: Any, subject_to: Any, probability: Any) -> dict[str, Objective]:
         """The objectives of a trade-off, by the name of their column."""
@@ -274,7 +274,7 @@ class Choices:
         if not isinstance(goals, Mapping):
             raise ValueError(f"goals must be a dict by output, such as {example}; got {goals!r}.")
         probability = arguments.probability("probability", probability)
-        limits = self.limits(subject_to)
+        limits = self.limits(subject_to, probability)
         found: dict[str, Objective] = {}
         for given, goal in goals.items():
             name = self.name(given, "goals")
@@ -285,7 +285,7 @@ class Choices:
             elif goal.at_most is None:
                 found[f"{name}_risk"] = Objective(RiskMargin.of(mixture, goal, _USUAL_RISK), 1)
             else:
-                limits.append(limit_on(name, mixture, goal))
+                limits.append(limit_on(name, mixture, goal, probability))
                 found[f"{name}_risk"] = Objective(limits[-1].measure, 1)
         if len(found) == 1:  # its rivals are then the risks that limit it
             risks = [limit for limit in limits if isinstance(limit.given, Risk)]

@@ -93,20 +93,22 @@ def runs_for_optimum(
     # One batch alone seldom proves a setting, and more will follow. So the plan looks ahead by the
     # geometric mean of the batch and of all the runs.
     ahead = np.sqrt(n_runs * (n_runs + objective.mixture.sites.count.sum()))
-    surfaces = objective.surfaces(_DRAWS, rng, ahead)
+    clouds = objective.clouds(_DRAWS, rng, ahead)
     if candidates is None:
         cloud = crowd(
-            surfaces, region, contenders(objective, starting_points(objective, region, rng)), rng
+            clouds, region, contenders(objective, starting_points(objective, region, rng)), rng
         )
     else:
-        cloud = crowd(surfaces, None, contenders(objective, candidates)[:_MOST_CANDIDATES], rng)
+        cloud = clouds(contenders(objective, candidates)[:_MOST_CANDIDATES])
     slack = objective.slack(cloud.x)
     pick = int(np.lexsort([cloud.loss, np.maximum(-slack, 0.0)])[0])
     # Without a setting that keeps the limits, any that does is a gain, and a good one a greater.
     today = (
         cloud.draws[pick] if slack[pick] >= 0 else cloud.loss.max() + np.ptp(cloud.loss) + 1e-100
     )
-    rows, gains = knowledge_gradient(np.where(cloud.excess > 0, 0.0, today - cloud.draws), _STEPS)
+    rows, gains = knowledge_gradient(
+        np.where(cloud.beyond_draws > 0, 0.0, today - cloud.draws), _STEPS
+    )
     shares = np.bincount(np.append(pick, rows), np.append(0.0 if len(rows) else 1.0, gains))
     rows = np.append(pick, np.setdiff1d(rows, pick)).astype(int)
     targets, shares = cloud.x[rows], shares[rows]

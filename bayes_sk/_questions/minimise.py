@@ -2,14 +2,13 @@
 
 from collections.abc import Callable
 from functools import lru_cache
-from typing import NamedTuple
 
 import numpy as np
 from scipy.optimize import minimize
 
 from .._base.types import Array
 from .measures import Quantile
-from .objective import Objective
+from .objective import Cloud, Objective
 from .region import Region, distinct
 
 FEW = 16  # of a posterior's draws, for a search
@@ -126,31 +125,13 @@ def contenders(objective: Objective, x: Array) -> Array:
     return x[order[possible[order]]] if possible.any() else x
 
 
-class Cloud(NamedTuple):
-    """Points that crowd where the optimum may lie, with draws of the loss at them."""
-
-    x: Array
-    loss: Array
-    draws: Array  # a column for each
-    excess: Array  # by how much that draw breaks the limits there
-
-    def winners(self) -> Array:
-        """Each draw's best point. If it keeps the limits nowhere, the one that comes nearest."""
-        return np.where(self.excess <= self.excess.min(axis=0), self.draws, np.inf).argmin(axis=0)
-
-
 def crowd(
-    surfaces: Callable[[Array], tuple[Array, Array, Array]],
-    region: Region | None,
-    x: Array,
-    rng: np.random.Generator,
+    clouds: Callable[[Array], Cloud], region: Region, x: Array, rng: np.random.Generator
 ) -> Cloud:
-    """Add points near each draw's best, ever closer. Without a region, ``x`` is all there is."""
-    cloud = Cloud(x, *surfaces(x))
-    if region is None:
-        return cloud
+    """The points ``x``, and more near each draw's best, ever closer."""
+    cloud = clouds(x)
     for radius in _RADII:
         winners = rng.permutation(cloud.winners())[:_MOST_NEW]
-        near = distinct(region.around(cloud.x[winners], radius, rng))
-        cloud = Cloud(*map(np.concatenate, zip(cloud, (near, *surfaces(near)), strict=True)))
+        near = clouds(distinct(region.around(cloud.x[winners], radius, rng)))
+        cloud = Cloud(*map(np.concatenate, zip(cloud, near, strict=True)))
     return cloud

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.special import ndtri
@@ -33,10 +33,9 @@ class Limit:
         """How far values lie outside, or below zero how far inside."""
         return np.maximum(self.low - values, values - self.high)
 
-    def excess(self, values: Array, margin: Array | float = 0.0) -> Array:
-        """How far values lie outside, or too little inside, in the output's spreads."""
-        spread = self.measure.mixture.design.output.spread
-        return np.maximum(self.beyond(values) + margin, 0.0) / spread
+    @property
+    def spread(self) -> float:
+        return self.measure.mixture.design.output.spread
 
 
 def joint_draws(
@@ -71,6 +70,28 @@ def _after(reading: Reading, draws: Array, runs: float) -> tuple[Array, Array]:
     learned = variance / (variance + reading.noise[:, None] / runs + 1e-300)
     centre = reading.centre[:, None]
     return centre + np.sqrt(learned) * (draws - centre), np.sqrt(variance * (1 - learned))
+
+
+class Cloud(NamedTuple):
+    """Points, with the loss and the limits there. Draws have a column each."""
+
+    x: Array
+    loss: Array
+    draws: Array
+    beyond: Array  # how far outside the worst limit, in its output's spreads
+    beyond_draws: Array
+
+    def winners(self) -> Array:
+        """Each draw's best point. If it keeps the limits nowhere, the one that comes nearest."""
+        allowed = self.beyond_draws <= np.maximum(self.beyond_draws.min(axis=0), 0.0)
+        return np.where(allowed, self.draws, np.inf).argmin(axis=0)
+
+    def shrunk(self, factor: float) -> "Cloud":
+        """With every draw's errors multiplied by the factor."""
+        return self._replace(
+            draws=(1 - factor) * self.loss[:, None] + factor * self.draws,
+            beyond_draws=(1 - factor) * self.beyond[:, None] + factor * self.beyond_draws,
+        )
 
 
 @dataclass(frozen=True)
@@ -110,24 +131,32 @@ class Objective:
         for limit in self.limits:
             centre, own = limit.measure.within(x, limit.low, limit.high)
             chance *= own
-            excess += limit.excess(centre) * (own < self.probability)
+            excess += (
+                np.maximum(limit.beyond(centre), 0.0) / limit.spread * (own < self.probability)
+            )
         return ndtri(np.clip(chance, _TINY, 1 - _TINY)) - ndtri(self.probability) - excess
 
-    def surfaces(
+    def clouds(
         self, size: int, rng: np.random.Generator, runs: float = np.inf
-    ) -> Callable[[Array], tuple[Array, Array, Array]]:
-        """A function that gives the loss, ``size`` draws of it, and each draw's excess.
+    ) -> Callable[[Array], Cloud]:
+        """A function that gives the same ``size`` draws at any points.
 
-        The draws are of what ``runs`` more at a point would show, and by default of the truth.
+        They are of the truth, or of what that many more ``runs`` at a point would show. A limit
+        then counts as kept only where it would be sure enough.
         """
         joint = joint_draws(self.measures, size, rng)
+        sure = ndtri(self.probability)
 
-        def at(x: Array) -> tuple[Array, Array, Array]:
+        def at(x: Array) -> Cloud:
             (loss, draws), *others = joint(x)
-            excess = np.zeros(draws.shape)
-            for limit, other in zip(self.limits, others, strict=True):
-                values, std = _after(*other, runs)
-                excess += limit.excess(values, ndtri(self.probability) * std)
-            return self.sign * loss.centre, self.sign * _after(loss, draws, runs)[0], excess
+            beyond = np.full(len(x), -1.0)
+            beyond_draws = np.broadcast_to(-1.0, draws.shape)
+            for limit, (reading, own) in zip(self.limits, others, strict=True):
+                values, std = _after(reading, own, runs)
+                beyond = np.maximum(beyond, limit.beyond(reading.centre) / limit.spread)
+                outside = (limit.beyond(values) + sure * std) / limit.spread
+                beyond_draws = np.maximum(beyond_draws, outside)
+            draws = self.sign * _after(loss, draws, runs)[0]
+            return Cloud(x, self.sign * loss.centre, draws, beyond, beyond_draws)
 
         return at

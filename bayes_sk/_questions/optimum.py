@@ -13,12 +13,15 @@ from .._data.inputs import InputMap
 from .._fit.mixture import Mixture
 from .dependence import warn_if_dependent
 from .measures import Quantile
-from .minimise import FEW, Cloud, contenders, crowd, least_predicted, starting_points
-from .objective import Objective
+from .minimise import FEW, contenders, crowd, least_predicted, starting_points
+from .objective import Cloud, Objective
 from .region import Region, setting, setting_text
 from .risk import Risk, RiskMargin
 
 _DRAWS = 400
+# Draws allow for a rougher response than most simulators have. That suits a band, but a draw's best
+# point seeks out every ripple, so the regret counts half of their variance.
+_SMOOTHER = np.sqrt(0.5)
 _SLICE = 101  # points along each input, at which the limits are judged for a plot
 
 
@@ -172,7 +175,7 @@ def require_limits(objective: Objective, inputs: InputMap, best: Array) -> float
 
 def _regret(cloud: Cloud) -> float:
     """Of the cloud's first point, among the draws that keep the limits somewhere."""
-    possible = np.flatnonzero(cloud.excess.min(axis=0) == 0)
+    possible = np.flatnonzero(cloud.beyond_draws.min(axis=0) <= 0)
     shortfall = cloud.draws[0, possible] - cloud.draws[cloud.winners()[possible], possible]
     return float(np.maximum(shortfall, 0.0).sum() / max(len(possible), 1))
 
@@ -194,15 +197,13 @@ def find_optimum(
     for measure in objective.measures:
         measure.mixture.inputs.check(best)
 
-    cloud = crowd(
-        few.surfaces(_DRAWS, rng), region, np.vstack([best, contenders(few, starts)]), rng
-    )
+    cloud = crowd(few.clouds(_DRAWS, rng), region, np.vstack([best, contenders(few, starts)]), rng)
     eligible = few.slack(cloud.x) >= 0
     eligible[0] = True
     picks = np.where(eligible[:, None], cloud.draws, np.inf).argmin(axis=0)
     shift = optimism(cloud.draws - cloud.loss[:, None], picks)
     mean, low, high = estimate(objective, best, shift, level)[:, 0].tolist()
-    possible = np.flatnonzero(cloud.excess.min(axis=0) == 0)
+    possible = np.flatnonzero(cloud.beyond_draws.min(axis=0) <= 0)
     winners = cloud.winners()[possible]
     values = objective.sign * (cloud.draws[winners, possible] - objective.loss(best)) + mean
     output = objective.mixture.design.output
@@ -211,7 +212,7 @@ def find_optimum(
         mean,
         low,
         high,
-        _regret(cloud),
+        _regret(cloud.shrunk(_SMOOTHER)),
         inputs.table(cloud.x[winners], {"value": np.clip(values, output.low, output.high)}),
         _outputs_at(outputs, objective, best, level),
         name,

@@ -163,3 +163,22 @@ def test_a_posteriors_draws_keep_a_limit_on_the_objective(posterior):
     limit = (most + posterior.optimize().mean) / 2
     best = posterior.optimize("max", subject_to={posterior.optimize().output: (None, limit)})
     assert best.draws["value"].max() <= limit + 1e-9 * abs(limit)
+
+
+@pytest.mark.filterwarnings("ignore::bayes_sk.FitWarning")
+def test_a_limit_on_a_bound_is_kept_where_no_run_left_it():
+    stock = np.repeat(np.linspace(0, 10, 21), 10)
+    rng = np.random.default_rng(0)
+    lost = rng.poisson(3 * np.maximum(6 - stock, 0))
+    y = {
+        "cost": rng.normal(stock, 0.1),
+        "lost": lost,
+        "served": 1 - lost / 50,
+        "rate": 5 + 0 * lost,
+    }
+    model = Emulator().fit(pd.DataFrame({"stock": stock}), pd.DataFrame(y))
+    for limit in ({"lost": (None, 0)}, {"served": (1, None)}):
+        best = model.optimize(output="cost", subject_to=limit)
+        assert best.x["stock"] == pytest.approx(6, abs=0.05) and "as nearly as" in str(best)
+    for ends in ((None, 5), (5, None)):
+        assert model.optimize(output="cost", subject_to={"rate": ends}).x == {"stock": 0}
