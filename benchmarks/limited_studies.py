@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import stats
@@ -89,6 +89,33 @@ def _beam(x: Any) -> dict[str, Any]:
     return {"cost": stats.norm(cost, 0.3), "strength": stats.t(4, strength, scatter)}
 
 
+class _Setback(NamedTuple):
+    """A normal value, to which with some chance an exponential delay is added."""
+
+    usual: Any
+    deviation: float
+    chance: Any
+    delay: Any
+
+    def rvs(self, random_state: np.random.Generator) -> Any:
+        struck = random_state.random(np.shape(self.usual)) < self.chance
+        usual = random_state.normal(self.usual, self.deviation)
+        return usual + struck * random_state.exponential(self.delay)
+
+    def sf(self, value: float) -> Any:
+        late = stats.exponnorm.sf(value, self.delay / self.deviation, self.usual, self.deviation)
+        on_time = stats.norm.sf(value, self.usual, self.deviation)
+        return self.chance * late + (1 - self.chance) * on_time
+
+
+def _project(x: Any) -> dict[str, Any]:
+    """Crews shorten a project, checks make a setback rarer, and a reserve makes it shorter."""
+    crews, checks, reserve = (np.asarray(x[name]) for name in ("crews", "checks", "reserve"))
+    cost = crews + 3 * checks**2 + 2 * reserve
+    days = _Setback(10 + 30 / crews, 0.7, 0.45 * np.exp(-1.5 * checks), 14 / (1 + 2 * reserve))
+    return {"cost": stats.norm(cost, 0.3), "days": days}
+
+
 LIMITED = {
     "desk": LimitedStudy(
         {"staff": Integer(2, 16), "speed": (0.5, 3.0)}, _desk, {"wait": Risk(above=2, at_most=0.1)}
@@ -107,5 +134,10 @@ LIMITED = {
         {"width": (0.5, 3.0), "depth": (1.0, 4.0), "grade": (0.0, 1.0)},
         _beam,
         {"strength": Risk(below=8, at_most=0.05)},
+    ),
+    "project": LimitedStudy(
+        {"crews": (2.0, 10.0), "checks": (0.0, 1.0), "reserve": (0.0, 1.0)},
+        _project,
+        {"days": Risk(above=24, at_most=0.1)},
     ),
 }

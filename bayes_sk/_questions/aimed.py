@@ -109,7 +109,9 @@ def runs_for_optimum(
     rows, gains = knowledge_gradient(
         np.where(cloud.beyond_draws > 0, 0.0, today - cloud.draws), _STEPS
     )
-    shares = np.bincount(np.append(pick, rows), np.append(0.0 if len(rows) else 1.0, gains))
+    if not len(rows):  # no draw shows a gain, so each one's best setting will do
+        rows, gains = np.unique(cloud.winners(), return_counts=True)
+    shares = np.bincount(rows, gains, len(cloud.x))
     rows = np.append(pick, np.setdiff1d(rows, pick)).astype(int)
     targets, shares = cloud.x[rows], shares[rows]
     # A slope is best measured from some way off, so runs may go well beyond the targets.

@@ -9,11 +9,12 @@ from scipy.special import ndtr, ndtri
 
 from .._base.types import Array
 from .dependence import warn_if_dependent
-from .minimise import FEW, least_predicted, starting_points
-from .objective import Objective, joint_draws
-from .optimum import estimate, optimism, require_limits, risk_band
+from .minimise import FEW, contenders, crowd, least_predicted, starting_points
+from .objective import Limit, Objective, joint_draws
+from .optimum import estimate, require_limits, risk_band
 from .region import Region, distinct
 from .risk import RiskMargin
+from .selection import caution, optimism
 
 _WIDE = (0.2, 0.15, 0.1, 0.05)  # radii of the rounds that find the front
 _FINE = np.geomspace(0.1, 0.005, 10)  # and of those that refine its chosen rows
@@ -60,7 +61,9 @@ class _Goals:
         for objective in self.objectives:
             if isinstance(objective.measure, RiskMargin):
                 score, std = objective.measure.scores(x)
-                columns.append(ndtr(score + ndtri(objective.probability) * std))
+                columns.append(
+                    ndtr(score + (ndtri(objective.probability) + objective.caution) * std)
+                )
             else:
                 columns.append(objective.loss(x))
         return np.column_stack(columns)
@@ -105,6 +108,21 @@ def _optimism(goals: _Goals, front: Array, tried: Array, rng: np.random.Generato
     return [optimism(errors, picks) for errors in np.moveaxis(draws - centres[:, None], -1, 0)]
 
 
+def _caution(
+    goals: Sequence[Objective], region: Region, starts: Array, rng: np.random.Generator
+) -> float:
+    """That of one setting of the front: the best for a mean, within the limits and the risks."""
+    risks = [own.measure for own in goals if isinstance(own.measure, RiskMargin)]
+    limits = {own: Limit("", own, -np.inf, 0.0, own.risk, "") for own in risks}
+    every = limits | {limit.measure: limit for limit in goals[0].limits}
+    if not every:
+        return 0.0
+    goal = min(goals, key=lambda own: isinstance(own.measure, RiskMargin))
+    few = replace(goal, limits=list(every.values())).thinned(FEW)
+    cloud = crowd(few.clouds(2 * _DRAWS, rng), region, contenders(few, starts), rng)
+    return caution(cloud, goal.probability)
+
+
 def find_front(
     objectives: Mapping[str, Objective],
     region: Region,
@@ -113,35 +131,40 @@ def find_front(
     rng: np.random.Generator,
 ) -> pd.DataFrame:
     """``objectives`` are by the name of their column, and the table is sorted by the first."""
-    exact = _Goals(list(objectives.values()))
+    inputs = region.inputs
+    given = list(objectives.values())
+    warn_if_dependent(inputs, given[0].mixture.sites.x, "Some of the settings may be impossible.")
+    starts = starting_points(given[0], region, rng)
+    added = _caution(given, region, starts, rng)
+    exact = _Goals([replace(objective, caution=added) for objective in given])
     few = _Goals([objective.thinned(FEW) for objective in exact.objectives])
-    first, inputs = exact.objectives[0], region.inputs
-    warn_if_dependent(inputs, first.mixture.sites.x, "Some of the settings may be impossible.")
-    starts = starting_points(first, region, rng)
+    first = exact.objectives[0]
     ends = [
         least_predicted(objective, thinned, region, starts, rng)
         for objective, thinned in zip(exact.objectives, few.objectives, strict=True)
     ]
-    require_limits(first, inputs, max(ends, key=lambda end: first.chance(end[None])[0]))
-    starts = np.vstack([ends, starts])
+    chances = np.array([first.chance(end[None])[0] for end in ends])
+    require_limits(first, inputs, ends[chances.argmax()])
+    kept = np.array(ends)[chances >= min(first.probability, chances.max())]
     # A posterior's thinned draws find the front, but the limits are those of all its draws.
-    search = replace(
-        few, objectives=[replace(few.objectives[0], limits=first.limits), *few.objectives[1:]]
+    search = _Goals([replace(objective, limits=first.limits) for objective in few.objectives])
+    x, tried = _search(
+        search, region, np.vstack([kept, starts[first.slack(starts) >= 0]]), size, rng
     )
-    x, tried = _search(search, region, starts[first.slack(starts) >= 0], size, rng)
-    x = distinct(np.vstack([starts[: len(ends)][first.slack(np.array(ends)) >= 0], x]))
+    x = distinct(np.vstack([kept, x]))
     losses = exact.losses(x)
     rows = _spread_out(losses, size)
     rows = rows[np.argsort(losses[rows, 0], kind="stable")]
-    x, losses = x[rows], losses[rows]
+    x = x[rows]
+    losses = losses[rows]
     for mixture in dict.fromkeys(m.mixture for own in exact.objectives for m in own.measures):
         mixture.inputs.check(x)
 
     columns: dict[str, Array] = {}
     shifts = _optimism(few, x, tried, rng)
-    for k, (name, objective) in enumerate(objectives.items()):
+    for k, (name, objective) in enumerate(zip(objectives, exact.objectives, strict=True)):
         if isinstance(objective.measure, RiskMargin):
-            centre, low, high = risk_band(objective.measure, x, level)
+            centre, low, high = risk_band(objective.measure, x, level, objective.caution)
         else:
             centre = objective.sign * losses[:, k]
             _, low, high = estimate(objective, x, shifts[k], level)

@@ -132,6 +132,5 @@ def crowd(
     cloud = clouds(x)
     for radius in _RADII:
         winners = rng.permutation(cloud.winners())[:_MOST_NEW]
-        near = clouds(distinct(region.around(cloud.x[winners], radius, rng)))
-        cloud = Cloud(*map(np.concatenate, zip(cloud, near, strict=True)))
+        cloud = cloud.joined(clouds(distinct(region.around(cloud.x[winners], radius, rng))))
     return cloud

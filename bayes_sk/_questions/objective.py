@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.special import ndtri
+from scipy.special import ndtr, ndtri
 
 from .._base.types import Array
 from .._fit.mixture import Mixture
@@ -86,6 +86,9 @@ class Cloud(NamedTuple):
         allowed = self.beyond_draws <= np.maximum(self.beyond_draws.min(axis=0), 0.0)
         return np.where(allowed, self.draws, np.inf).argmin(axis=0)
 
+    def joined(self, other: "Cloud") -> "Cloud":
+        return Cloud(*map(np.concatenate, zip(self, other, strict=True)))
+
     def shrunk(self, factor: float) -> "Cloud":
         """With every draw's errors multiplied by the factor."""
         return self._replace(
@@ -102,6 +105,7 @@ class Objective:
     sign: float
     limits: Sequence[Limit] = ()
     probability: float = 0.5  # with which all the limits must hold
+    caution: float = 0.0  # deviations that are taken off that, for having searched
 
     @property
     def mixture(self) -> Mixture:
@@ -123,7 +127,12 @@ class Objective:
 
     def chance(self, x: Array) -> Array:
         """That all the limits hold. The outputs' surrogates err independently."""
-        return np.prod([np.ones(len(x)), *(limit.chance(x) for limit in self.limits)], axis=0)
+        plain = np.prod([np.ones(len(x)), *(limit.chance(x) for limit in self.limits)], axis=0)
+        return self.discounted(plain)
+
+    def discounted(self, chance: Array) -> Array:
+        """What a probability is worth at a setting that a search has picked."""
+        return ndtr(ndtri(chance) - self.caution)
 
     def slack(self, x: Array) -> Array:
         """Negative where the limits are too unlikely. It still slopes where they are hopeless."""
@@ -134,7 +143,8 @@ class Objective:
             excess += (
                 np.maximum(limit.beyond(centre), 0.0) / limit.spread * (own < self.probability)
             )
-        return ndtri(np.clip(chance, _TINY, 1 - _TINY)) - ndtri(self.probability) - excess
+        needed = ndtri(self.probability) + self.caution
+        return ndtri(np.clip(chance, _TINY, 1 - _TINY)) - needed - excess
 
     def clouds(
         self, size: int, rng: np.random.Generator, runs: float = np.inf
@@ -153,8 +163,8 @@ class Objective:
             beyond_draws = np.broadcast_to(-1.0, draws.shape)
             for limit, (reading, own) in zip(self.limits, others, strict=True):
                 values, std = _after(reading, own, runs)
-                beyond = np.maximum(beyond, limit.beyond(reading.centre) / limit.spread)
                 outside = (limit.beyond(values) + sure * std) / limit.spread
+                beyond = np.maximum(beyond, limit.beyond(reading.centre) / limit.spread)
                 beyond_draws = np.maximum(beyond_draws, outside)
             draws = self.sign * _after(loss, draws, runs)[0]
             return Cloud(x, self.sign * loss.centre, draws, beyond, beyond_draws)

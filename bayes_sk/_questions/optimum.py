@@ -1,7 +1,7 @@
 """The best setting, how good it is, and where else the optimum may lie."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -9,6 +9,7 @@ import pandas as pd
 from scipy.special import ndtr, ndtri
 
 from .._base.types import Array
+from .._base.warnings import warn
 from .._data.inputs import InputMap
 from .._fit.mixture import Mixture
 from .dependence import warn_if_dependent
@@ -17,6 +18,7 @@ from .minimise import FEW, contenders, crowd, least_predicted, starting_points
 from .objective import Cloud, Objective
 from .region import Region, setting, setting_text
 from .risk import Risk, RiskMargin
+from .selection import caution, optimism
 
 _DRAWS = 400
 # Draws allow for a rougher response than most simulators have. That suits a band, but a draw's best
@@ -63,7 +65,7 @@ class Optimum:
     limits : dict
         Each of them in words, by output.
     probability : float
-        That all the limits hold at ``x``.
+        That all the limits hold at ``x``, allowing for its having been picked as the best.
     keeps_limits : dict
         For each free input, a Series by its value: whether the limits hold surely enough there,
         with the other inputs at ``x``. It is empty without limits.
@@ -99,17 +101,6 @@ class Optimum:
         return "\n".join(lines)
 
 
-def optimism(errors: Array, picks: Array) -> float:
-    """By how many of its own deviations a prediction flatters the point that it picks as best.
-
-    This is a bootstrap: the prediction stands for the truth, and each draw for another fit.
-    ``errors`` has a row a point and a column a draw, and ``picks`` is each draw's best row.
-    """
-    rows, row = np.unique(picks, return_inverse=True)
-    picked = errors[picks, np.arange(len(picks))] - errors[rows].mean(axis=1)[row]
-    return max(-float(np.mean(picked / np.maximum(errors[rows].std(axis=1), 1e-300)[row])), 0.0)
-
-
 def estimate(objective: Objective, x: Array, shift: float, level: float) -> Array:
     """Rows for the objective at the points and its interval, given the :func:`optimism` ``shift``.
 
@@ -128,10 +119,11 @@ def estimate(objective: Objective, x: Array, shift: float, level: float) -> Arra
     return np.clip([found[0], found.min(axis=0), found.max(axis=0)], output.low, output.high)
 
 
-def risk_band(margin: RiskMargin, x: Array, level: float) -> Array:
+def risk_band(margin: RiskMargin, x: Array, level: float, caution: float) -> Array:
     """Rows for the risk at the points and its interval."""
     score, std = margin.scores(x)
-    return ndtr(score + np.outer([0, -1, 1], std * ndtri((1 + level) / 2)))
+    z = ndtri((1 + level) / 2)
+    return ndtr(score + np.outer([0, -z, z + caution], std))
 
 
 def _outputs_at(
@@ -144,9 +136,9 @@ def _outputs_at(
     }
     table = pd.DataFrame.from_dict(rows, "index", columns=["mean", "low", "high", "probability"])
     for limit in objective.limits:
-        table.loc[limit.name, "probability"] = limit.chance(x)[0]
+        table.loc[limit.name, "probability"] = objective.discounted(limit.chance(x))[0]
         if isinstance(limit.measure, RiskMargin):
-            band = risk_band(limit.measure, x, level)[:, 0]
+            band = risk_band(limit.measure, x, level, objective.caution)[:, 0]
             table.loc[limit.name, ["risk", "risk_low", "risk_high"]] = band
     return table
 
@@ -164,12 +156,20 @@ def _keeps_limits(objective: Objective, inputs: InputMap, free: Array, best: Arr
 def require_limits(objective: Objective, inputs: InputMap, best: Array) -> float:
     """The probability that the limits hold at the best setting, unless that is too low."""
     chance = float(objective.chance(best[None])[0])
-    if chance < objective.probability:
+    if chance >= objective.probability:
+        return chance
+    remedy = (
+        "Loosen the limits, lower probability, or add runs, which suggest plans from subject_to."
+    )
+    if replace(objective, caution=0.0).chance(best[None])[0] < objective.probability:
         raise NoSetting(
             f"No setting keeps subject_to with probability {objective.probability:g}. The nearest "
-            f"is {setting_text(inputs, best)}, with probability {chance:.2g}. Loosen the "
-            "limits, lower probability, or add runs there, which suggest plans from subject_to."
+            f"is {setting_text(inputs, best)}, with probability {chance:.2g}. {remedy}"
         )
+    warn(
+        f"The answer is the setting that is surest to keep subject_to. It was picked for looking "
+        f"so, and allowing for that, its probability is only {chance:.2g}. {remedy}"
+    )
     return chance
 
 
@@ -192,12 +192,17 @@ def find_optimum(
     few = objective.thinned(FEW)
     warn_if_dependent(inputs, objective.mixture.sites.x, "The best setting may be impossible.")
     starts = starting_points(objective, region, rng)
+    clouds = few.clouds(_DRAWS, rng)
+    cloud = crowd(clouds, region, contenders(few, starts), rng)
+    if objective.limits:
+        objective = replace(objective, caution=caution(cloud, objective.probability))
+        few = replace(few, caution=objective.caution)
     best = least_predicted(objective, few, region, starts, rng)[None]
     chance = require_limits(objective, inputs, best[0])
     for measure in objective.measures:
         measure.mixture.inputs.check(best)
 
-    cloud = crowd(few.clouds(_DRAWS, rng), region, np.vstack([best, contenders(few, starts)]), rng)
+    cloud = clouds(best).joined(cloud)
     eligible = few.slack(cloud.x) >= 0
     eligible[0] = True
     picks = np.where(eligible[:, None], cloud.draws, np.inf).argmin(axis=0)

@@ -14,7 +14,8 @@ from decisions import (
 from scipy import stats
 
 from bayes_sk import Emulator, ExtrapolationWarning, Integer
-from bayes_sk._questions.optimum import optimism
+from bayes_sk._questions.objective import Cloud
+from bayes_sk._questions.selection import caution, optimism
 
 
 def test_the_best_setting_of_a_bowl():
@@ -80,6 +81,21 @@ def test_optimism_is_the_expected_least_of_equal_rivals():
     assert optimism(3 * draws, equal) == pytest.approx(1.163, abs=0.02)  # from tables
     clear = np.zeros(20_000, dtype=int)
     assert optimism(draws, clear) == pytest.approx(0, abs=1e-9)
+
+
+def test_caution_makes_the_pick_keep_its_limit_as_often_as_is_claimed():
+    rng = np.random.default_rng(0)
+    beyond = np.linspace(-5, 3, 60)  # cheaper settings come nearer the limit, and then pass it
+    draws = beyond[:, None] + rng.normal(size=(60, 4000))
+    cloud = Cloud(beyond[:, None], -beyond, np.tile(-beyond[:, None], 4000), beyond, draws)
+
+    def kept(added):
+        allowed = draws + stats.norm.ppf(0.9) + added <= 0
+        return np.mean(beyond[np.where(allowed, cloud.draws, np.inf).argmin(axis=0)] <= 0)
+
+    assert kept(0) < 0.75 and 0.87 < kept(caution(cloud, 0.9)) < 0.97
+    together = cloud._replace(beyond_draws=beyond[:, None] + draws[0] - beyond[0])
+    assert caution(together, 0.9) < 0.1  # where all settings err alike, none is flattered
 
 
 def test_picking_the_best_of_a_flat_bowl_does_not_flatter():
