@@ -191,9 +191,9 @@ def find_optimum(
     inputs = region.inputs
     few = objective.thinned(FEW)
     warn_if_dependent(inputs, objective.mixture.sites.x, "The best setting may be impossible.")
-    starts = starting_points(objective, region, rng)
+    starts = contenders(few, starting_points(objective, region, rng))
     clouds = few.clouds(_DRAWS, rng)
-    cloud = crowd(clouds, region, contenders(few, starts), rng)
+    cloud = crowd(clouds, region, starts, rng)
     if objective.limits:
         objective = replace(objective, caution=caution(cloud, objective.probability))
         few = replace(few, caution=objective.caution)

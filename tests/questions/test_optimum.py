@@ -93,7 +93,8 @@ def test_caution_makes_the_pick_keep_its_limit_as_often_as_is_claimed():
         allowed = draws + stats.norm.ppf(0.9) + added <= 0
         return np.mean(beyond[np.where(allowed, cloud.draws, np.inf).argmin(axis=0)] <= 0)
 
-    assert kept(0) < 0.75 and 0.87 < kept(caution(cloud, 0.9)) < 0.97
+    # These picks lie some way inside the margin, which the correction takes no credit for.
+    assert kept(0) < 0.75 and 0.9 < kept(caution(cloud, 0.9)) < 0.98
     together = cloud._replace(beyond_draws=beyond[:, None] + draws[0] - beyond[0])
     assert caution(together, 0.9) < 0.1  # where all settings err alike, none is flattered
 
