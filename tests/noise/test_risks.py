@@ -133,4 +133,4 @@ def test_a_simulator_without_noise_has_runs_like_its_mean():
     total = np.sqrt(std**2 + model.predict_noise(GRID[3:]))
     assert (np.abs(model.predict_quantile(GRID[3:], 0.5)[:, 0] - mean) < 0.5 * total).all()
     whole = StochasticKriging().fit(x[:, None], np.round(40 * x), noise_variance=0)
-    assert (whole.sample_runs(x[:, None], 200).T == np.round(40 * x)).all()
+    assert (np.round(40 * x) == whole.sample_runs(x[:, None], 200).T).all()
