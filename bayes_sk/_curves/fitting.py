@@ -148,9 +148,9 @@ def fit_curve(
     given: CurveRuns,
     kept: WholeRuns,
     bounds: tuple[float, float],
-    fit_runs: Callable[[Sequence[Runs]], list[Fit]],
+    fit_runs: Callable[[Sequence[Runs], bool], list[Fit]],
 ) -> tuple[CurveMap, list[Fit]]:
-    """The map, and the fit of each of its scores. ``fit_runs`` fits some numbers."""
+    """The map, and the fit of each of its scores. ``fit_runs`` is as :data:`FitScores`."""
     _check_bounds(given, *bounds)
     given = _without_copies(given)
     positions = given.times.positions
@@ -160,10 +160,10 @@ def fit_curve(
     )
     numbers = itertools.count(1)
 
-    def fit_scores(scores: Sequence[Array]) -> list[Fit]:
+    def fit_scores(scores: Sequence[Array], leading: bool) -> list[Fit]:
         names = [f"{given.runs.output}, score {next(numbers)}" for _ in scores]
         pairs = zip(scores, names, strict=True)
-        return fit_runs([given.runs._replace(y=y, output=name) for y, name in pairs])
+        return fit_runs([given.runs._replace(y=y, output=name) for y, name in pairs], leading)
 
     tried = {"plain": plain_view(runs, fit_scores)}
     means = runs.means(runs.values)

@@ -19,14 +19,15 @@ from .timing import PHASES_PER_TIME, is_recorded, phase_of, register, resampled,
 from .views import View
 
 MOST_COMPONENTS = 10  # of each view, which bounds the time of a fit
-_BATCH = 2  # components are added until this many in a row cannot be predicted
-_PREDICTABLE = 0.1  # the least cross-validated R²
+_BATCH = 2  # components are added in pairs, since one may be noise and the next not
+_LEAST_GAIN = 0.02  # of the held-out squared error, that a pair must take off for more to be tried
 _ROUNDING = 1e-7  # of the largest component
 _MOST_ALIGNED_TIMES = 200  # more are averaged in groups, and finer detail is the plain view's
 _MOST_SITES = 1000  # that the components are found from
 _RUNS_AT_A_TIME = 2048
 
-FitScores = Callable[[Sequence[Array]], list[Fit]]
+# Fits a model to each of some scores. The flag says whether they lead their view.
+FitScores = Callable[[Sequence[Array], bool], list[Fit]]
 
 
 class Training(NamedTuple):
@@ -53,9 +54,8 @@ def held_out_scores(fit: Fit) -> Array:
     return np.full(len(means), means.mean()) if fit.held_out is None else fit.held_out.mean
 
 
-def _is_predictable(fit: Fit) -> bool:
-    means = fit.design.sites.mean
-    return bool(np.mean((means - held_out_scores(fit)) ** 2) < (1 - _PREDICTABLE) * means.var())
+def _squared_error(fit: Fit) -> float:
+    return float(np.mean((fit.design.sites.mean - held_out_scores(fit)) ** 2))
 
 
 def _components(means: Array) -> Array:
@@ -68,11 +68,12 @@ def _components(means: Array) -> Array:
     return np.vstack([centre, components * np.sign(largest)])  # LAPACK's signs are arbitrary
 
 
-def _fit_while_predictable(scores: Array, fit_scores: FitScores) -> list[Fit]:
+def _fit_while_gaining(scores: Array, fit_scores: FitScores) -> list[Fit]:
     fits: list[Fit] = []
     for batch in chunks(scores.shape[1], _BATCH):
-        fits += (new := fit_scores(list(scores.T[batch])))
-        if not any(map(_is_predictable, new)):
+        fits += (new := fit_scores(list(scores.T[batch]), not fits))
+        gain = sum(fit.design.sites.mean.var() - _squared_error(fit) for fit in new)
+        if gain <= _LEAST_GAIN * sum(map(_squared_error, fits)):
             break
     return fits
 
@@ -80,7 +81,7 @@ def _fit_while_predictable(scores: Array, fit_scores: FitScores) -> list[Fit]:
 def plain_view(runs: Training, fit_scores: FitScores) -> FittedView:
     shapes = _components(runs.means(runs.values))
     scores = (runs.values - shapes[0]) @ shapes[1:].T
-    fits = _fit_while_predictable(scores, fit_scores)
+    fits = _fit_while_gaining(scores, fit_scores)
     return FittedView(View(shapes[: 1 + len(fits)]), fits, scores[:, : len(fits)])
 
 
@@ -103,7 +104,7 @@ def aligned_view(runs: Training, coordinates: Array, fit_scores: FitScores) -> F
     pivot, own, influence = register(means, positions, coordinates)
     departures = values - means[site]
     timings = [own[site, k] + np.sum(influence[site, k] * departures, axis=1) for k in (0, 1)]
-    fits = fit_scores(timings)
+    fits = fit_scores(timings, True)
     fitted = [Mixture.of(fit).mean_and_std(fit.design.sites.x, False)[0] for fit in fits]
     timing = np.column_stack(fitted)
 
@@ -118,6 +119,6 @@ def aligned_view(runs: Training, coordinates: Array, fit_scores: FitScores) -> F
     for part in chunks(len(site), _RUNS_AT_A_TIME):
         moved = resampled(departures[part], positions, time[site[part]])
         scores[part] += (moved * recorded[site[part]]) @ shapes[1:].T
-    count = len(more := _fit_while_predictable(scores, fit_scores))
+    count = len(more := _fit_while_gaining(scores, fit_scores))
     view = View(shapes[: 1 + count], phases, pivot)
     return FittedView(view, fits + more, np.hstack([timing[site], scores[:, :count]]))

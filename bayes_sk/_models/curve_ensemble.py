@@ -27,8 +27,10 @@ from .posterior import Posterior
 from .summary import Summary, data_facts, render, run_text
 from .verdict import verdict
 
-# One member a score: an average of several gains about 1%, for three times the work.
-SCORE_RECIPE: dict[str, Any] = {"trend": "ridge", "warp": True}
+
+def score_recipe(leading: bool) -> dict[str, Any]:
+    """The arguments of a score's one member. Only the leading scores repay a trend and a warp."""
+    return {"trend": "ridge", "warp": True} if leading else {"trend": "constant"}
 
 
 def _nested(models: dict[str, Any]) -> tuple[list[Any], dict[str, Any]]:

@@ -20,7 +20,7 @@ from .._data.whole_runs import WholeRuns
 from .._fit.record import Fit
 from .._fit.settings import is_auto
 from .._storage.model_file import Contents
-from .curve_ensemble import SCORE_RECIPE, CurveEnsemble, TimeEnsemble
+from .curve_ensemble import CurveEnsemble, TimeEnsemble, score_recipe
 from .emulator_base import EmulatorBase
 from .emulator_outputs import Ensembles, Output
 from .ensemble import Ensemble, recipes
@@ -156,8 +156,8 @@ class Emulator(EmulatorBase, Estimator):
         common = self._common_arguments(given.runs)
         members: dict[int, StochasticKriging] = {}
 
-        def fit_scores(scores: Sequence[Runs]) -> list[Fit]:
-            jobs = [(StochasticKriging(**common, **SCORE_RECIPE), runs) for runs in scores]
+        def fit_scores(scores: Sequence[Runs], leading: bool) -> list[Fit]:
+            jobs = [(StochasticKriging(**common, **score_recipe(leading)), runs) for runs in scores]
             fit_members(jobs, self.n_jobs, self.progress)
             members.update({id(member._fit): member for member, _ in jobs})
             return [member._fit for member, _ in jobs]
