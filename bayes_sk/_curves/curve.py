@@ -14,7 +14,7 @@ from . import tails
 from .donors import Donors, Pools, Traits
 from .mean import MeanCurve
 from .timing import phase_of, time_of
-from .transport import carried, variance_ratio
+from .transport import carried, variance_ratio, with_mean
 
 _CHUNK_VALUES = 2**18
 _TRAIT_TIMES = 32  # that sites are compared at
@@ -87,6 +87,10 @@ class Curve(MeanCurve):
         return self.fitted(self.map.checks.x, variance=False)
 
     @cached_property
+    def _run_means(self) -> Array:
+        return self.map.runs.mean(axis=1)
+
+    @cached_property
     def _donors(self) -> Donors:
         coordinates = self.inputs.coordinates(self.map.checks.x)
         return Donors(coordinates, [self._at_sites.traits], self.map.site)
@@ -103,6 +107,7 @@ class Curve(MeanCurve):
             return places
         phase = phase_of(positions, view.timing(scores[:, own]), view.pivot)
         time = time_of(phase[:, None], view.timing(self._at_sites.scores[:, own][site]), view.pivot)
+        time[..., 0] = 0.0  # however a run is timed, it starts from the same state
         return np.interp(time, positions, places)
 
     def runs_from(self, fitted: Fitted, rows: Array, errors: Array | None) -> Array:
@@ -116,6 +121,14 @@ class Curve(MeanCurve):
             target = np.clip(target + errors @ slopes.transpose(0, 2, 1), *self.bounds)
         own = self._at_sites.mean[site[..., None], columns]
         runs = carried(self.map.runs[rows[..., None], columns], own, target, *self.bounds)
+        means = (
+            self._run_means[rows],
+            self._at_sites.mean.mean(axis=1)[site],
+            target.mean(axis=-1),
+        )
+        run_mean, own_mean, target_mean = (mean[..., None] for mean in means)
+        wanted = carried(run_mean, own_mean, target_mean, *self.bounds)
+        runs = with_mean(runs, wanted, target, *self.bounds)
         if self.map.direction:
             runs = self.map.direction * np.sort(self.map.direction * runs, axis=-1)
         return np.clip(runs.round() + 0.0, *self.bounds) if self.map.whole else runs

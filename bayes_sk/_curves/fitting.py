@@ -23,7 +23,8 @@ from .scores import FittedView, Training, aligned_view, held_out_scores, plain_v
 
 _LEAST_TIMES_TO_ALIGN = 6  # a level, a height and a timing take four
 _LEAST_SITES_TO_ALIGN = 10  # fewer cannot show whether it helps
-_LEAST_WEIGHT = 0.05  # a view below it changes little, and doubles the cost of a prediction
+_LEAST_WEIGHT = 0.05  # alignment below it changes little, and doubles the cost of a prediction
+_WEIGHT_STD = 0.15  # of a time's weight about the whole curve's, before its errors are seen
 _LEAST_STEPS = 100
 _CHUNK_VALUES = 2**17
 _ALL = slice(None)
@@ -78,13 +79,22 @@ def _held_out_curves(fitted: FittedView, positions: Array) -> Array:
 
 
 def stacking_weights(errors: Sequence[Array]) -> Array:
-    """For one view or two, the weights whose mean has the least held-out squared error."""
+    """For one view or two, the weights at each time whose mean has the least held-out error.
+
+    A time's weight shrinks towards that of the whole curve, unless its own errors are clear, as
+    they are where every run starts from the same value.
+    """
     if len(errors) == 1:
-        return np.ones(1)
+        return np.ones((1, errors[0].shape[1]))
     apart = errors[0] - errors[1]
-    second = np.sum(errors[0] * apart) / max(np.sum(apart**2), np.finfo(float).tiny)
-    if min(second, 1 - second) < _LEAST_WEIGHT:
-        second = float(second > 0.5)
+    size = np.sum(apart**2, axis=0) + 1e-300
+    own = np.sum(errors[0] * apart, axis=0) / size
+    overall = np.clip(own @ size / size.sum(), 0.0, 1.0)
+    if overall < _LEAST_WEIGHT:
+        return np.array([np.ones(len(own)), np.zeros(len(own))])
+    variance = np.sum(((errors[0] - own * apart) * (apart / size)) ** 2, axis=0)
+    trust = _WEIGHT_STD**2 / (_WEIGHT_STD**2 + variance)
+    second = np.clip(overall + trust * (own - overall), 0.0, 1.0)
     return np.array([1 - second, second])
 
 
@@ -173,7 +183,7 @@ def fit_curve(
         tried["aligned"] = aligned_view(runs, coordinates, fit_scores)
     errors = {k: np.clip(_held_out_curves(v, positions), *bounds) - means for k, v in tried.items()}
     weights = stacking_weights(list(errors.values()))
-    used = [fitted for fitted, weight in zip(tried.values(), weights, strict=True) if weight]
+    used = [fitted for fitted, weight in zip(tried.values(), weights, strict=True) if weight.any()]
     fits = [fit for fitted in used for fit in fitted.fits]
     nothing = np.empty(0)
     draft = CurveMap(
@@ -182,7 +192,7 @@ def fit_curve(
         low=bounds[0],
         high=bounds[1],
         views=[fitted.view for fitted in used],
-        weights=weights[weights > 0],
+        weights=weights[weights.any(axis=1)],
         errors={kind: float(np.sqrt(np.mean(own**2))) for kind, own in errors.items()},
         checks=Checks(*[nothing] * 6),
         runs=nothing,

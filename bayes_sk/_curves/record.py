@@ -30,7 +30,7 @@ class CurveMap:
     low: float
     high: float
     views: list[View]
-    weights: Array
+    weights: Array  # (views, times)
     errors: dict[str, float]  # the held-out RMSE of each view that was tried
     checks: Checks
     runs: Array  # the kept runs with their gaps filled; a run that failed is all NaN
@@ -40,17 +40,24 @@ class CurveMap:
     missing: int  # the number of values that were estimated
 
     @property
-    def parts(self) -> list[tuple[View, float, slice]]:
-        """Each view with its weight, and where its scores lie among all."""
+    def parts(self) -> list[tuple[View, Array, slice]]:
+        """Each view with its weights, and where its scores lie among all."""
         ends = np.cumsum([view.size for view in self.views])
         found = zip(self.views, self.weights, ends, strict=True)
-        return [(view, float(weight), slice(end - view.size, end)) for view, weight, end in found]
+        return [(view, weight, slice(end - view.size, end)) for view, weight, end in found]
+
+    @property
+    def mean_weights(self) -> Array:
+        """Of each view, where times count by how much the sites differ at them."""
+        spread = self.checks.observed.var(axis=0) + 1e-300
+        return self.weights @ (spread / spread.sum())
 
     def curves(self, scores: Array, columns: Array | slice) -> Array:
         """Shape (..., times), not yet held within the bounds."""
         positions = self.times.positions
         found = [
-            w * view.curves(scores[..., own], positions, columns) for view, w, own in self.parts
+            w[columns] * view.curves(scores[..., own], positions, columns)
+            for view, w, own in self.parts
         ]
         return np.sum(found, axis=0)
 
@@ -58,7 +65,8 @@ class CurveMap:
         """The derivatives of :meth:`curves`, shape (..., times, scores)."""
         positions = self.times.positions
         found = [
-            w * view.slopes(scores[..., own], positions, columns) for view, w, own in self.parts
+            w[columns, None] * view.slopes(scores[..., own], positions, columns)
+            for view, w, own in self.parts
         ]
         return np.concatenate(found, axis=-1)
 

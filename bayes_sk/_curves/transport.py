@@ -39,3 +39,14 @@ def carried(run: Array, own: Array, target: Array, low: float, high: float) -> A
         log_scale += (1 + toward) / 2 * growth
     result = np.clip(target + np.exp(log_scale) * (run - own), low, high)
     return np.where(((run == low) | (run == high)) & (run != own), run, result)
+
+
+def with_mean(runs: Array, wanted: Array, target: Array, low: float, high: float) -> Array:
+    """Move each run's mean over time to ``wanted``, mostly where it departs from the target.
+
+    A run that is only early or late has large departures that cancel, and they no longer do once
+    they are scaled and resampled. Yet its total may be all but fixed, as an outbreak's is.
+    """
+    free = np.abs(runs - target) * ((low < runs) & (runs < high))
+    shares = free / (free.mean(axis=-1, keepdims=True) + 1e-300)
+    return np.clip(runs + shares * (wanted - runs.mean(axis=-1, keepdims=True)), low, high)

@@ -58,7 +58,7 @@ class _Scores:
 
     @property
     def weights(self) -> Array:
-        return self.map.weights
+        return self.map.mean_weights
 
     @property
     def warnings(self) -> list[str]:

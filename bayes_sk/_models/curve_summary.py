@@ -69,7 +69,7 @@ def views_table(curve: Curve) -> pd.DataFrame:
         kind: {"weight": 0.0, "components": 0, "held-out RMSE": error}
         for kind, error in curve.map.errors.items()
     }
-    for view, weight, _ in curve.map.parts:
+    for view, weight in zip(curve.map.views, curve.map.mean_weights, strict=True):
         own = rows["aligned" if view.aligned else "plain"]
         own |= {"weight": weight, "components": len(view.shapes) - 1}
     return pd.DataFrame.from_dict(rows, orient="index")

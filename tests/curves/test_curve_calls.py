@@ -47,8 +47,18 @@ def test_the_views_are_weighed_by_least_squares():
     first, second = np.random.default_rng(0).normal(size=(2, 40, 5))
     grid = np.linspace(0, 1, 1001)
     best = grid[np.argmin([np.sum(((1 - w) * first + 2 * w * second) ** 2) for w in grid])]
-    np.testing.assert_allclose(stacking_weights([first, 2 * second]), [1 - best, best], atol=1e-3)
-    assert list(stacking_weights([first, 3 * first])) == [1, 0]
+    weights = stacking_weights([first, 2 * second])
+    np.testing.assert_allclose(weights.mean(axis=1), [1 - best, best], atol=0.01)
+    assert (stacking_weights([first, 3 * first])[1] == 0).all()
+    first[:, 0] = 0
+    assert stacking_weights([first, second / 2])[0, 0] == 1
+
+
+def test_a_start_that_every_run_shares_is_kept():
+    remaining = 1000 - CASES.cumsum(axis=1).shift(axis=1, fill_value=0)
+    emulator = Emulator().fit(X, {"remaining": remaining})
+    np.testing.assert_allclose(np.array(emulator.predict_interval(POINTS))[..., 0], 1000)
+    assert (emulator.sample_runs(POINTS, 50)[..., 0] == 1000).all()
 
 
 def test_the_gradient_draws_and_chances_agree_with_the_mean_and_band(cases):
