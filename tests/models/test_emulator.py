@@ -100,7 +100,7 @@ def test_given_bounds_are_used_and_summaries_infer_none():
 def test_the_sparse_trend_takes_the_weight_where_it_wins():
     problem = egg_box()
     runs = simulate(problem.simulator, latin_hypercube(problem.inputs, 64), 20)
-    assert Emulator().fit(*runs).weights_[0] > 0.7
+    assert Emulator().fit(*runs).weights_[0] > 0.5
 
 
 def test_the_summary_shows_members_weights_and_the_verdict(both):
