@@ -130,7 +130,8 @@ class Curve(MeanCurve):
         wanted = carried(run_mean, own_mean, target_mean, *self.bounds)
         runs = with_mean(runs, wanted, target, *self.bounds)
         if self.map.direction:
-            runs = self.map.direction * np.sort(self.map.direction * runs, axis=-1)
+            rising = self.map.direction * runs
+            runs = self.map.direction * np.sort(np.maximum(rising, rising[..., :1]), axis=-1)
         return np.clip(runs.round() + 0.0, *self.bounds) if self.map.whole else runs
 
     def run_chunks(self, n: int, draws: int) -> Iterator[slice]:

@@ -77,8 +77,7 @@ def _gathered(
     if rows.replications is not None and rows.replications.max() > 1:
         return Several(outputs, form, None)
     axes = {name: own.times for name, own in outputs.items() if isinstance(own, CurveRuns)}
-    copies = {name: own.copy() for name, own in values.items()}  # the user may change theirs
-    return Several(outputs, form, WholeRuns(rows.x.copy(), copies, axes, rows.seeds).thinned())
+    return Several(outputs, form, WholeRuns(rows.x, values, axes, rows.seeds).thinned())
 
 
 def check_several(

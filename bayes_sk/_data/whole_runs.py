@@ -13,6 +13,7 @@ from .times import Times
 # These keep a model file within some tens of megabytes.
 _MOST_RUNS = 20_000
 _MOST_VALUES = 4_000_000
+_CANDIDATES = 5  # for each run that is kept, so that millions of runs take no longer
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,12 +38,13 @@ class WholeRuns:
         return WholeRuns(self.x, values, axes, self.seeds)
 
     def thinned(self) -> "WholeRuns":
-        """Within the limits. Every site keeps one run before any keeps two, and so on."""
+        """A copy within the limits. Sites keep one run each before any keeps two, and so on."""
         width = self.x.shape[1] + sum(own[0].size for own in self.values.values())
         most = min(_MOST_RUNS, _MOST_VALUES // width)
         if len(self.x) <= most:
-            return self
-        shuffled = np.random.default_rng(0).permutation(len(self.x))
-        site = group_rows(self.x)[0][shuffled]
+            return self.rows(np.arange(len(self.x)))
+        looked_at = min(len(self.x), _CANDIDATES * most)
+        shuffled = np.random.default_rng(0).choice(len(self.x), looked_at, replace=False)
+        site = group_rows(self.x[shuffled])[0]
         turn = pd.Series(site).groupby(site).cumcount().to_numpy()
         return self.rows(np.sort(shuffled[np.argsort(turn, kind="stable")[:most]]))

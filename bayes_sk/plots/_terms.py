@@ -53,7 +53,7 @@ def plot_inclusion(
 
 
 def _sobol_over_time(table: pd.DataFrame, ax: Axes) -> Axes:
-    times, name = time_axis(ax, Times.of(table.index.unique(level=0), "sobol")[0])
+    times, name = time_axis(ax, Times.of(table.index.unique(level=0).rename(None), "sobol")[0])
     styles = cycle(("-", "--", ":", "-."))
     for input, own in table.groupby(level=1, sort=False):
         (line,) = ax.plot(times, own["total"], ls=next(styles), label=f" {input}")

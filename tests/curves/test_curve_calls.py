@@ -10,7 +10,6 @@ from scipy import stats
 
 from bayes_sk import Emulator, compare, load, plots
 from bayes_sk._curves.fitting import stacking_weights
-from bayes_sk.plots._curves import plot_curve, plot_held_out
 
 X = design()
 CASES = counts(X)
@@ -218,13 +217,13 @@ def test_files_and_pickles_keep_curves_and_their_times(both, tmp_path):
 
 
 def test_the_plots_draw_the_prediction_and_the_worst_setting_first(both, cases):
-    ax = plot_curve(both, fixed=POINTS.loc["a"].to_dict(), output="cases", n_samples=3)
+    ax = plots.plot_curve(both, fixed=POINTS.loc["a"].to_dict(), output="cases", n_samples=3)
     np.testing.assert_allclose(ax.lines[0].get_ydata(), cases.predict(POINTS).loc["a"])
     assert len(ax.lines) == 4 and len(plots.plot_fit(cases).collections) == 2
     test = counts(POINTS, seed=1)
     test.loc["b"] *= 3
-    assert "delay = 0.5" in plot_held_out(cases, POINTS, test)[0].get_title()
-    assert len(plot_held_out(cases, most=2)) == 2
+    assert "delay = 0.5" in plots.plot_held_out(cases, POINTS, test)[0].get_title()
+    assert len(plots.plot_held_out(cases, most=2)) == 2
     assert (
         plots.plot_calibration(cases, POINTS, counts(POINTS, seed=2)).lines[1].get_ydata()[-1] > 0.9
     )

@@ -5,11 +5,11 @@ import pandas as pd
 import pytest
 from pulses import POINTS, TIMES, counts, design, pulse
 
-from bayes_sk import Emulator, FitWarning, load
+from bayes_sk import Emulator, FitWarning, load, plots
 from bayes_sk._curves.gaps import completed
 from bayes_sk._curves.timing import phase_of, register
 from bayes_sk._data.times import Times
-from bayes_sk.plots._curves import plot_curve
+from bayes_sk._data.whole_runs import WholeRuns
 
 X = design(20, 4)
 CASES = counts(X)
@@ -43,7 +43,7 @@ def test_dates_survive_a_fit_a_file_and_a_plot(tmp_path):
     Emulator().fit(FEW, {"level": table.iloc[:, ::-1]}).save(tmp_path / "model.nc")
     emulator = load(tmp_path / "model.nc")
     mean = emulator.predict(MIDDLE)
-    assert mean.columns.equals(table.columns) and plot_curve(emulator).get_xlabel() == "date"
+    assert mean.columns.equals(table.columns) and plots.plot_curve(emulator).get_xlabel() == "date"
     np.testing.assert_allclose(mean.iloc[0], MIDDLE["delay"].item() * np.arange(1, 4), atol=0.03)
 
 
@@ -114,6 +114,13 @@ def test_a_curve_takes_no_summaries():
         Emulator().fit(FEW, {"y": RAMPS}, replications=5)
     with pytest.raises(ValueError, match="is learned from its runs"):
         Emulator().fit(FEW, {"y": RAMPS}, noise_variance=1.0)
+
+
+def test_many_runs_are_thinned_evenly_over_the_sites():
+    x = np.repeat([0.0, 1.0, 2.0], [30_000, 12_000, 100])[:, None]
+    kept = WholeRuns(x, {"y": x[:, 0] + 1}, {}).thinned()
+    assert list(np.bincount(kept.x[:, 0].astype(int))) == [9950, 9950, 100]
+    np.testing.assert_array_equal(kept.values["y"], kept.x[:, 0] + 1)
 
 
 def test_gaps_in_curves_of_a_few_patterns_are_recovered():
