@@ -25,9 +25,14 @@ _LEAST_TIMES_TO_ALIGN = 6  # a level, a height and a timing take four
 _LEAST_SITES_TO_ALIGN = 10  # fewer cannot show whether it helps
 _LEAST_WEIGHT = 0.05  # alignment below it changes little, and doubles the cost of a prediction
 _WEIGHT_STD = 0.15  # of a time's weight about the whole curve's, before its errors are seen
-_LEAST_STEPS = 100
+_LEAST_STEPS = 100  # all one way, before that counts as a rule
+_FITS_WITH_GAPS = 3  # most of the gain has come by then
+_FEW_GAPS = 0.01  # of the table of sites by times; so few do not repay another fit
 _CHUNK_VALUES = 2**17
 _ALL = slice(None)
+
+# Fits a model to each of some numbers. The flag says whether they are a view's leading scores.
+FitRuns = Callable[[Sequence[Runs], bool], list[Fit]]
 
 
 def _check_bounds(given: CurveRuns, low: float, high: float) -> None:
@@ -57,7 +62,6 @@ def _without_copies(given: CurveRuns) -> CurveRuns:
 
 
 def _direction(values: Array) -> int:
-    """A few steps could go one way by chance, so only many show a rule."""
     steps = np.diff(pd.DataFrame(values).ffill(axis=1).to_numpy(), axis=1)
     rises = np.sum(steps > 0)
     falls = np.sum(steps < 0)
@@ -140,34 +144,26 @@ def _checks(
     return Checks(design.sites.x, count.round(), runs.means(runs.values), held_out, std, misfit)
 
 
-def _with_kept_runs(draft: CurveMap, checks: Checks, kept: WholeRuns) -> CurveMap:
+def _with_kept_runs(draft: CurveMap, kept: WholeRuns) -> CurveMap:
+    checks = draft.checks
     values = kept.values[draft.name]
-    filled = np.clip(
-        completed_runs(values, group_rows(kept.x)[0], draft.times.positions), draft.low, draft.high
-    )
-    worked = ~np.isnan(filled[:, 0])
+    worked = ~np.isnan(values).all(axis=1)
     among_all = group_rows(np.vstack([checks.x, kept.x[worked]]))[0][len(checks.x) :]
     site = np.full(len(values), -1)
     rows, site[worked] = np.unique(among_all, return_inverse=True)
     checks = Checks(**{name: own[rows] for name, own in vars(checks).items()})
+    filled = values.copy()
+    found = completed_runs(values[worked], site[worked], draft.times.positions, checks.observed)
+    filled[worked] = np.clip(found, draft.low, draft.high)
     same = np.array_equal(filled, values, equal_nan=True)  # a file then holds the array once
     return replace(draft, checks=checks, runs=values if same else filled, site=site)
 
 
-def fit_curve(
-    given: CurveRuns,
-    kept: WholeRuns,
-    bounds: tuple[float, float],
-    fit_runs: Callable[[Sequence[Runs], bool], list[Fit]],
+def _fit_filled(
+    given: CurveRuns, runs: Training, bounds: tuple[float, float], fit_runs: FitRuns
 ) -> tuple[CurveMap, list[Fit]]:
-    """The map, and the fit of each of its scores. ``fit_runs`` is as :data:`FitScores`."""
-    _check_bounds(given, *bounds)
-    given = _without_copies(given)
-    positions = given.times.positions
-    site, rows = group_rows(given.runs.x)
-    runs = Training(
-        np.clip(completed_runs(given.values, site, positions), *bounds), site, positions
-    )
+    """A map that is checked at every site, and has no kept runs yet."""
+    positions = runs.positions
     numbers = itertools.count(1)
 
     def fit_scores(scores: Sequence[Array], leading: bool) -> list[Fit]:
@@ -177,9 +173,10 @@ def fit_curve(
 
     tried = {"plain": plain_view(runs, fit_scores)}
     means = runs.means(runs.values)
-    enough = len(positions) >= _LEAST_TIMES_TO_ALIGN and len(rows) >= _LEAST_SITES_TO_ALIGN
+    enough = len(positions) >= _LEAST_TIMES_TO_ALIGN and len(means) >= _LEAST_SITES_TO_ALIGN
     if enough and np.ptp(means, axis=1).any() and np.ptp(means, axis=0).any():
-        coordinates = tried["plain"].fits[0].design.inputs.coordinates(given.runs.x[rows])
+        design = tried["plain"].fits[0].design
+        coordinates = design.inputs.coordinates(design.sites.x)
         tried["aligned"] = aligned_view(runs, coordinates, fit_scores)
     errors = {k: np.clip(_held_out_curves(v, positions), *bounds) - means for k, v in tried.items()}
     weights = stacking_weights(list(errors.values()))
@@ -202,4 +199,25 @@ def fit_curve(
         missing=int(np.isnan(given.values).sum()),
     )
     checks = _checks(draft, given, runs, fits, np.hstack([fitted.scores for fitted in used]))
-    return _with_kept_runs(draft, checks, kept), fits
+    return replace(draft, checks=checks), fits
+
+
+def fit_curve(
+    given: CurveRuns, kept: WholeRuns, bounds: tuple[float, float], fit_runs: FitRuns
+) -> tuple[CurveMap, list[Fit]]:
+    """The map, and the fit of each of its scores.
+
+    Where whole sites lack some times, each fit's held-out predictions fill them for the next.
+    """
+    _check_bounds(given, *bounds)
+    given = _without_copies(given)
+    positions = given.times.positions
+    site = group_rows(given.runs.x)[0]
+    expected = None
+    for _ in range(_FITS_WITH_GAPS):
+        values = np.clip(completed_runs(given.values, site, positions, expected), *bounds)
+        draft, fits = _fit_filled(given, Training(values, site, positions), bounds, fit_runs)
+        if np.mean(draft.checks.count == 0) < _FEW_GAPS:
+            break
+        expected = draft.checks.held_out
+    return _with_kept_runs(draft, kept), fits

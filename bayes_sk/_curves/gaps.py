@@ -48,13 +48,23 @@ def completed(values: Array, positions: Array) -> Array:
     return result
 
 
-def completed_runs(values: Array, site: Array, positions: Array) -> Array:
-    """As :func:`completed`, but a site's other runs come first, since they say the most."""
+def completed_runs(
+    values: Array, site: Array, positions: Array, expected: Array | None = None
+) -> Array:
+    """As :func:`completed`, but a site's other runs come first, since they say the most.
+
+    Where none has a time, the site's ``expected`` mean curve stands in, if there is one.
+    """
     missing = np.isnan(values)
     if not missing.any():
         return values
     filled = values
     for _ in range(_SITE_ROUNDS):
-        means = completed(pd.DataFrame(filled).groupby(site).mean().to_numpy(), positions)[site]
-        filled = np.where(missing, means + completed(values - means, positions), values)
+        means = pd.DataFrame(filled).groupby(site).mean().to_numpy()
+        means = (
+            completed(means, positions)
+            if expected is None
+            else np.where(np.isnan(means), expected, means)
+        )
+        filled = np.where(missing, means[site] + completed(values - means[site], positions), values)
     return filled
