@@ -15,6 +15,7 @@ from .curves import (
     check_cells,
     columns_by_time,
     gather,
+    other_curves,
     read_times,
     runs_in_order,
     time_column,
@@ -64,6 +65,9 @@ def read_curves(
         clock = time_column(table, names.time, [*inputs, *results])
         times = read_times(table, clock, options["decimal"])
         others.append(clock)
+    if wide and not inputs and (unread := other_curves(table, cells)):
+        warn(f"Not taken as inputs: {listed(list(unread))} (further curves).")
+        others += [j for columns in unread.values() for j in columns]
     inputs = inputs or _default_inputs(table, results, labels, others, times)
     check_columns(table, inputs, [*inputs, *results, *others])
 
@@ -104,7 +108,7 @@ def read_curves(
 def _default_inputs(
     table: Table, results: list[int], labels: list[str], others: list[int], times: pd.Index | None
 ) -> list[int]:
-    """Where the order of the rows shows the runs, judge the columns by each run's first row."""
+    """Where the order of the rows shows the runs, judge the columns by each run's last row."""
     marked = is_mesa(table) or netlogo_parameters(table) is not None
     runs = None if times is None or marked else runs_in_order(times)
     if runs is None:
@@ -114,8 +118,8 @@ def _default_inputs(
     if changing := [j for j in unread if changes(table.columns[j].labels(), runs) > 1]:
         shown = listed([table.names[j] for j in changing], 30)
         warn(f"Not taken as inputs: {shown} (they change during a run).")
-    starts = table.take(np.unique(runs, return_index=True)[1])
-    return default_inputs(starts, results, labels, [*others, *changing])
+    ends = table.take(np.cumsum(np.bincount(runs)) - 1)
+    return default_inputs(ends, results, labels, [*others, *changing])
 
 
 def _successful(table: Table, outputs: dict[str, Any], rows: Array, failed: str) -> Array:

@@ -39,6 +39,19 @@ def columns_by_time(table: Table, name: str, alone: bool) -> pd.Series | None:
     return None
 
 
+def other_curves(table: Table, read: Sequence[int]) -> dict[str, list[int]]:
+    """By stem, the columns of curves that end in all the same times as those that are `read`."""
+    parts = {
+        j: found for j, own in enumerate(table.names) if (found := _STEM_AND_TIME.fullmatch(own))
+    }
+    endings = {j: table.names[j][found.end(1) :] for j, found in parts.items()}
+    times = {endings[j] for j in read if j in endings}
+    stems: dict[str, list[int]] = {}
+    for j in (j for j in parts if j not in read):
+        stems.setdefault(parts[j][1], []).append(j)
+    return {stem: own for stem, own in stems.items() if {endings[j] for j in own} == times}
+
+
 def _time_in(column: str, stem: str) -> str | None:
     if column.casefold().startswith(stem.casefold()) and stem[-1:].isdigit():
         found = _STEM_AND_TIME.fullmatch(rest := column[len(stem) :])

@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 import pandas as pd
@@ -22,7 +22,14 @@ from .names import (
     listed,
     matching,
 )
-from .roles import Sample, further_outputs, identifiers, numbers_replications, on_input_side
+from .roles import (
+    Sample,
+    further_outputs,
+    identifiers,
+    numbers_replications,
+    numbers_rows,
+    on_input_side,
+)
 from .table import Table
 
 
@@ -114,36 +121,7 @@ def default_inputs(
         leave_out([j for j in columns if j not in parameters], "probably reporters")
         leave_out([j for j in columns if _is_fixed_text(table, j)], "constant text")
     else:
-        leave_out([j for j in columns if is_bookkeeping(names[j])], "bookkeeping")
-        output = min(outputs)
-        sample = Sample(table, [*columns, output])
-        texts = {j: c for j in columns if (c := as_category(table.columns[j])) is not None}
-        doubts = {j: doubt_about(names[j], category) for j, category in texts.items()}
-        for reason in dict.fromkeys(filter(None, doubts.values())):
-            leave_out([j for j in doubts if doubts[j] == reason], reason)
-        leave_out(_summaries(table, sample, columns, output, output_names), "like summaries")
-        if records:
-            leave_out([j for j in columns if j > output], "further outputs")
-        side = on_input_side(sample, columns, output)
-        for j in list(columns):
-            settings = [k for k in columns if k != j and k in side and sample.repeats([k])]
-            if numbers_replications(sample, j, settings, output):
-                leave_out([j], "numbers the runs at each site, and has no effect")
-        counters = identifiers(sample, columns)
-        rest = [j for j in columns if j not in counters]
-        further, unsure = further_outputs(sample, rest, output, bool(records))
-        if sample.repeats([j for j in rest if j not in further]):
-            leave_out(counters, "like run numbers or seeds")
-        elif counters:
-            further, unsure = further_outputs(sample, columns, output, bool(records))
-        leave_out(further, "further outputs, as they differ within a site")
-        for j in reversed([j for j in texts if j in columns]):
-            leave_out([j] * _names_sites(table, j, columns), "a label for each site")
-        if doubtful := [names[j] for j in unsure if j in columns]:
-            warn(
-                f"Taken as inputs, but may be further outputs: {listed(doubtful)}. Name the "
-                "inputs to settle it."
-            )
+        _judge(table, columns, leave_out, outputs, output_names, bool(records))
 
     if not columns:
         besides = f" besides {'; '.join(left_out)}" if left_out else ""
@@ -154,6 +132,51 @@ def default_inputs(
             f"{listed([names[j] for j in columns], 30)}; name the inputs to choose others."
         )
     return columns
+
+
+def _judge(
+    table: Table,
+    columns: list[int],
+    leave_out: Callable[[Sequence[int], str], None],
+    outputs: Sequence[int],
+    output_names: Sequence[str],
+    from_runner: bool,
+) -> None:
+    """Narrow `columns`, through `leave_out`, in a table that does not mark its inputs."""
+    names = table.names
+    leave_out([j for j in columns if is_bookkeeping(names[j])], "bookkeeping")
+    output = min(outputs)
+    telling = outputs[len(outputs) // 2]  # The start of a curve is often the same in every run.
+    sample = Sample(table, [*columns, telling])
+    texts = {j: c for j in columns if (c := as_category(table.columns[j])) is not None}
+    doubts = {j: doubt_about(names[j], category) for j, category in texts.items()}
+    for reason in dict.fromkeys(filter(None, doubts.values())):
+        leave_out([j for j in doubts if doubts[j] == reason], reason)
+    leave_out(_summaries(table, sample, columns, output, output_names), "like summaries")
+    if from_runner:
+        leave_out([j for j in columns if j > output], "further outputs")
+    side = on_input_side(sample, columns, output)
+    for j in list(columns):
+        settings = [k for k in columns if k != j and k in side and sample.repeats([k])]
+        if numbers_replications(sample, j, settings, telling):
+            leave_out([j], "numbers the runs at each site, and has no effect")
+        elif numbers_rows(sample, j, [k for k in columns if k != j and k in side], telling):
+            leave_out([j], "numbers the rows, and has no effect")
+    counters = identifiers(sample, columns)
+    rest = [j for j in columns if j not in counters]
+    further, unsure = further_outputs(sample, rest, output, from_runner)
+    if sample.repeats([j for j in rest if j not in further]):
+        leave_out(counters, "like run numbers or seeds")
+    elif counters:
+        further, unsure = further_outputs(sample, columns, output, from_runner)
+    leave_out(further, "further outputs, as they differ within a site")
+    for j in reversed([j for j in texts if j in columns]):
+        leave_out([j] * _names_sites(table, j, columns), "a label for each site")
+    if doubtful := [names[j] for j in unsure if j in columns]:
+        warn(
+            f"Taken as inputs, but may be further outputs: {listed(doubtful)}. Name the "
+            "inputs to settle it."
+        )
 
 
 def _runner_records(table: Table, output: int) -> list[int]:

@@ -16,6 +16,7 @@ from .table import Table
 
 _SAMPLE_ROWS = 20_000
 _MOST = 0.75  # of a design's cells keep its pattern when some runs have failed or been added
+_ENOUGH = 20  # rows, with which an input that matters shows in their order
 _CLEAR = 1e-4  # a p-value that is seldom met by chance among a hundred columns
 _ABSENT = 0.01  # a p-value above which an effect is not taken to be there
 
@@ -153,6 +154,18 @@ def identifiers(sample: Sample, columns: Sequence[int]) -> list[int]:
         return bool(dense and len(np.unique(values)) == len(values))
 
     return [j for j in columns if identifies(sample.numbers[j])]
+
+
+def numbers_rows(sample: Sample, j: int, others: Sequence[int], output: int) -> bool:
+    """Whether column j counts rows that the others tell apart anyway, and the output ignores it."""
+    values = sample.numbers[j]
+    if values[0] not in (0, 1) or (np.diff(values) != 1).any():
+        return False
+    ranks = pd.Series(sample.numbers[output]).rank().dropna()
+    if len(ranks) < _ENOUGH or _count(sample.sites(others)) < sample.n_rows:
+        return False
+    # An input that is swept in order makes neighbouring rows alike.
+    return bool(ranks.nunique() > 1 and ranks.autocorr() < 2.5 / np.sqrt(len(ranks)))
 
 
 def numbers_replications(sample: Sample, j: int, others: Sequence[int], output: int) -> bool:

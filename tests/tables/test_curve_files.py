@@ -82,6 +82,13 @@ def test_a_column_a_time(saved, form):
     assert_frame_equal(y["ill"], ILL)
 
 
+def test_another_curve_is_not_many_inputs(saved):
+    rates = pd.DataFrame({"x0": [0.1, 0.2, 0.4, 0.8], "x1": [0.3, 0.1, 0.5, 0.2], "x2": 0.5})
+    runs = pd.concat([rates, ILL.add_prefix("dead_"), ILL.add_prefix("ill_")], axis=1)
+    with pytest.warns(FitWarning, match=r"'dead' \(further curves"):
+        assert list(read_runs(saved(runs), curves="ill")[0]) == list(rates)
+
+
 @pytest.mark.parametrize("save", ["to_csv", "to_parquet"])
 @pytest.mark.parametrize("times", [[-0.5, 1e-7], pd.date_range("2024-01-07", periods=2, freq="W")])
 def test_the_runners_table_reads_back(saved, save, times):

@@ -51,6 +51,14 @@ def test_an_output_after_the_named_one(read, other, options):
     assert inputs == ["load", "servers"] and f"'{other}' (further outputs" in said
 
 
+def test_a_row_number_among_single_runs(read):
+    rng = np.random.default_rng(0)
+    runs = pd.DataFrame({"k": range(1, 41), "load": rng.random(40)})
+    noise = rng.normal(0, 0.1, 40)
+    assert read(runs.assign(wait=runs["load"] + noise))[0] == ["load"]
+    assert read(runs.assign(wait=runs["load"] + np.sin(runs["k"] / 4) + noise))[0] == ["k", "load"]
+
+
 def test_an_output_before_the_named_one(read):
     runs = grid()
     assert read(runs[["load", "servers", "cost", "lost", "wait"]])[0] == ["load", "servers"]
