@@ -91,7 +91,9 @@ class Study:
 
     def observations(self) -> dict[str, Any]:
         """The arguments of `infer_inputs`. An input in the file is known for each observation."""
-        chosen = list(self.outputs) if self.output is None else [self.output]
+        # In a report, --output belongs to --threshold.
+        every = self.output is None or self.arguments.command == "report"
+        chosen = list(self.outputs) if every else [str(self.output)]
         curves = [name for name in chosen if hasattr(self.outputs[name], "times_")]
         inputs = zip(self.inputs.names, self.inputs.categories, strict=True)
         fixed = self.fixed()

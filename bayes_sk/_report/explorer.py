@@ -58,15 +58,24 @@ def _slice(control: Control, k: int, limits: list[tuple[float, float]]) -> Html:
 
 
 def _accuracy(own: StandIn) -> Html:
-    on_mean, on_bands = (tag("span", number(gap), data_gap=repr(gap)) for gap in own.tolerance)
-    usual_mean, usual_bands = (number(float(f"{gap:.1g}")) for gap in own.typical)
+    mean, band, run = (
+        join(
+            [
+                tag("span", number(most), class_="gap"),
+                f" (typically {number(float(f'{usual:.1g}'))})",
+            ]
+        )
+        for most, usual in zip(own.tolerance, own.typical, strict=True)
+    )
     return tag(
         "p",
-        "This page holds a compact copy of the model. Its prediction is within ",
-        on_mean,
-        f" of the model's own (typically {usual_mean}), and the ends of its ranges within ",
-        on_bands,
-        f" (typically {usual_bands}), judged by {len(own.readings):,} trial settings.",
+        f"This page holds a compact copy of the model. Judged by {len(own.readings):,} trial "
+        "settings, it differs from the model by at most ",
+        mean,
+        " in the prediction, and ",
+        band,
+        " in its likely range.",
+        "" if own.is_chance else join([" The range for single runs differs by at most ", run, "."]),
         class_="note accuracy",
     )
 

@@ -31,8 +31,9 @@ class StandIn:
     bounds: tuple[float, float]
     times: pd.Index | None
     readings: Array  # the model's own at the checks, of shape (checks, 5, times)
-    typical: tuple[float, float] = (0.0, 0.0)  # gaps from the model, in the mean and in the bands
-    tolerance: tuple[float, float] = (0.0, 0.0)
+    # Gaps from the model: in the mean, in its band, and in the band for one run.
+    typical: tuple[float, ...] = ()
+    tolerance: tuple[float, ...] = ()
 
     @property
     def is_chance(self) -> bool:
@@ -119,11 +120,11 @@ def stand_in(model: Any, controls: Controls, bounds: tuple[float, float], most: 
         bands = interpolate(nodes, categorical, offsets, _DIRECTIONS[1])
         found = StandIn(mean, bands, bounds, times, truth)
         gaps = np.abs(found(controls.positions(checks)) - truth)
-        parts = (gaps[:, 0], gaps[:, 1 : 3 if found.is_chance else 5])
+        parts = np.split(gaps, [1, 3], axis=1)
         if count >= most or parts[0].max() <= _CLOSE * scale:
             break
     floor = _CLOSE * scale / 10  # which also covers the rounding of what is shown
     on_mean = _rounded_up(_ALLOWANCE * parts[0].max() + floor)
-    on_bands = _rounded_up(_ALLOWANCE * parts[1].max() + on_mean / 10 + floor)
-    typical = (float(np.median(parts[0])), float(np.median(parts[1])))
-    return replace(found, typical=typical, tolerance=(on_mean, on_bands))
+    on_bands = [_rounded_up(_ALLOWANCE * part.max() + on_mean / 10 + floor) for part in parts[1:]]
+    typical = tuple(float(np.median(part)) for part in parts)
+    return replace(found, typical=typical, tolerance=(on_mean, *on_bands))

@@ -80,7 +80,7 @@ def test_readings_agree_with_the_model_within_what_is_stated(study, browse):
           put(all(".time input")[0], times[i], "input");
           return readings();
         }});
-        const gaps = (output) => all("[data-gap]", output).map((gap) => Number(gap.textContent));
+        const gaps = (output) => all(".gap", output).map((gap) => Number(gap.textContent));
         return [shown, all(".output").map(gaps)];""")
     for k, name in enumerate(study.output_bounds_):
         one = study[name]
@@ -91,7 +91,7 @@ def test_readings_agree_with_the_model_within_what_is_stated(study, browse):
         assert read.shape[1] == (3 if name == "late" else 5)
         gaps = np.abs(read - true[:, : read.shape[1]])
         assert gaps[:, 0].max() <= stated[k][0] < 0.05 * np.ptp(true[:, 0])
-        assert gaps[:, 1:].max() <= stated[k][1]
+        assert (gaps[:, 1:] <= np.repeat(stated[k][1:], 2)).all()
 
 
 def test_controls_stay_in_range_and_move_the_charts(study, browse):
@@ -107,10 +107,11 @@ def test_controls_stay_in_range_and_move_the_charts(study, browse):
         const [slid, after] = [entered(), lines()];
         all("td button").at(-1).click();
         return [start, high, low, slid, [before, after], entered()];""")
-    assert start == pytest.approx(list(browse.best.x.values()), rel=1e-3)
+    for shown, setting in ((start, browse.best.x), (chosen, browse.front.iloc[-1])):
+        first, *others = (setting[name] for name in study.inputs)
+        assert shown == [pytest.approx(first, rel=1e-3), *others]
     assert (high, low, slid) == ([10, 5, level], [0.1, 3, level], [1, 3, level])
     assert len(shapes[0]) == 7 and "NaN" not in str(shapes) and shapes[0][-1] != shapes[1][-1]
-    assert chosen == pytest.approx(browse.front.iloc[-1, :3].tolist(), rel=1e-3)
 
 
 def test_names_and_levels_stay_text(study, browse):
