@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,6 +10,12 @@ from scipy import stats
 
 from bayes_sk import Categorical, Integer, Risk
 from bayes_sk.problems import latin_hypercube
+
+
+@lru_cache(maxsize=4)
+def _at_site(outputs: Callable[[Any], dict[str, Any]], site: tuple) -> dict[str, Any]:
+    """A distribution takes far longer to make than a run does."""
+    return outputs(dict(site))
 
 
 @dataclass(frozen=True)
@@ -24,7 +30,8 @@ class LimitedStudy:
     subject_to: dict[str, Any]
 
     def run(self, x: Any, rng: np.random.Generator) -> dict[str, Any]:
-        return {name: own.rvs(random_state=rng) for name, own in self.outputs(x).items()}
+        outputs = _at_site(self.outputs, tuple(x.items()))
+        return {name: float(own.rvs(random_state=rng)) for name, own in outputs.items()}
 
     def cost(self, x: Any) -> Any:
         return self.outputs(x)["cost"].mean()
@@ -101,6 +108,9 @@ class _Setback(NamedTuple):
         struck = random_state.random(np.shape(self.usual)) < self.chance
         usual = random_state.normal(self.usual, self.deviation)
         return usual + struck * random_state.exponential(self.delay)
+
+    def mean(self) -> Any:
+        return self.usual + self.chance * self.delay
 
     def sf(self, value: float) -> Any:
         late = stats.exponnorm.sf(value, self.delay / self.deviation, self.usual, self.deviation)

@@ -11,6 +11,7 @@ remove the greatest weighted share of those questions' variances.
 """
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 from scipy.spatial.distance import cdist
@@ -22,6 +23,7 @@ from .measures import Measure, Reading
 from .minimise import FEW, contenders, crowd, starting_points
 from .objective import Objective
 from .region import Region, distinct
+from .selection import caution
 from .variance import Pending, Variance, spend
 
 _TARGETS = 128  # for a threshold
@@ -93,13 +95,13 @@ def runs_for_optimum(
     # One batch alone seldom proves a setting, and more will follow. So the plan looks ahead by the
     # geometric mean of the batch and of all the runs.
     ahead = np.sqrt(n_runs * (n_runs + objective.mixture.sites.count.sum()))
+    pool = starting_points(objective, region, rng) if candidates is None else candidates
+    pool = contenders(objective, pool)[:_MOST_CANDIDATES]
+    if objective.limits:  # a setting must be proved as surely as optimize will ask
+        added = caution(objective.clouds(_DRAWS, rng)(pool), objective.probability)
+        objective = replace(objective, caution=added)
     clouds = objective.clouds(_DRAWS, rng, ahead)
-    if candidates is None:
-        cloud = crowd(
-            clouds, region, contenders(objective, starting_points(objective, region, rng)), rng
-        )
-    else:
-        cloud = clouds(contenders(objective, candidates)[:_MOST_CANDIDATES])
+    cloud = crowd(clouds, region, pool, rng) if candidates is None else clouds(pool)
     slack = objective.slack(cloud.x)
     pick = int(np.lexsort([cloud.loss, np.maximum(-slack, 0.0)])[0])
     # Without a setting that keeps the limits, any that does is a gain, and a good one a greater.

@@ -155,7 +155,7 @@ class Objective:
         then counts as kept only where it would be sure enough.
         """
         joint = joint_draws(self.measures, size, rng)
-        sure = ndtri(self.probability)
+        sure = ndtri(self.probability) + self.caution
 
         def at(x: Array) -> Cloud:
             (loss, draws), *others = joint(x)
