@@ -2,53 +2,39 @@
 
     observed(t) = run(t) (1 + f(t)) + g(t) + ε(t)
 
-ε is independent at each time. The *offset* is f and g, which are smooth Gaussian processes. Their
-sizes are learned from how the observation departs from the runs nearest to it. Those runs span
-what the inputs and chance can do, so an offset that the inputs could imitate is still allowed for,
-at the size seen in the directions that they cannot.
+The *noise* ε is rough, though it may persist from one time to the next. The *offset* is f and g,
+which are smooth. All are Gaussian processes, whose sizes are learned from how the observation
+departs from the runs nearest to it. Those runs span what the inputs and chance can do, so an offset
+that the inputs could imitate is still allowed for, at the size seen where they cannot.
 """
 
-from dataclasses import dataclass
+from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 from scipy.linalg import solve_triangular
 
 from .._base.types import Array
-from .record import Block, Columns
+from .record import Columns
 from .summaries import squared_distances
 
 _NEIGHBOURS = 40  # enough runs to span how curves vary, and few enough to be alike
-_LENGTHS = (0.1, 1.0)  # as shares of the curve; anything quicker is left to ε
-_MOST_COLUMNS = 160  # more would cost much, and tell little more of four numbers
+# Of the offset's length and the noise's memory, as shares of the whole curve.
+_SHORTEST, _LONGEST = np.log([0.1, 1e-3]), np.log([1.0, 0.3])
+_MOST_COLUMNS = 160  # more would cost much, and tell little more of five numbers
 _MOST_OBSERVATIONS = 8
-_SWEEPS = 150
-_KEPT = 32  # draws of the sizes
-_WAVES = 64
+_SWEEPS, _KEPT = 160, 100
+_WAVES = 32
 
 
-def _correlation(clock: Array, length: float) -> Array:
-    """Matérn's, of order 3/2."""
-    distance = np.sqrt(3) * np.abs(clock[:, None] - clock) / length
-    return (1 + distance) * np.exp(-distance)
-
-
-def _paths(clock: Array, lengths: Array, rng: np.random.Generator) -> Array:
-    """One draw with that correlation for each length, as a sum of random waves."""
-    paths = np.zeros((len(lengths), len(clock)))
-    for _ in range(_WAVES):
-        frequency = rng.standard_t(3, len(lengths)) / lengths
-        paths += np.cos(frequency[:, None] * clock + 2 * np.pi * rng.random((len(lengths), 1)))
-    return paths * np.sqrt(2 / _WAVES)
-
-
-@dataclass(frozen=True, eq=False)
-class Discrepancy:
+class Discrepancy(NamedTuple):
     """Draws of one output's sizes."""
 
     noise: Array  # the deviation of ε
     added: Array  # of g
     relative: Array  # of f
-    length: Array
+    length: Array  # of f and g, whose correlation is exp(−(Δt / length)² / 2)
+    memory: Array  # of ε, whose correlation is exp(−Δt / memory)
     level: float  # the root mean square of the observation
 
     @property
@@ -56,77 +42,90 @@ class Discrepancy:
         """The typical size of the whole offset."""
         return np.hypot(self.added, self.relative * self.level)
 
-    def draw(
-        self, runs: Array, clock: Array | None, rng: np.random.Generator
-    ) -> tuple[Array, Array]:
-        """The offset and ε for each of the ``runs`` (n, times), each under its own sizes."""
-        own = rng.integers(len(self.noise), size=len(runs))
-        noise = self.noise[own, None] * rng.standard_normal(runs.shape)
+    def draw(self, runs: Array, clock: Array | None, rng: np.random.Generator) -> tuple[Array, Array]:
+        """The offset and the noise for each of the ``runs`` (n, times), under sizes of its own."""
+        own = rng.integers(len(self.noise), size=(len(runs), 1))
+        noise = rng.standard_normal(runs.shape)
         if clock is None:
-            return np.zeros(runs.shape), noise
-        added, relative = (_paths(clock, self.length[own], rng) for _ in range(2))
-        return self.added[own, None] * added + self.relative[own, None] * relative * runs, noise
+            return np.zeros(runs.shape), self.noise[own] * noise
+        for t, kept in enumerate(np.exp(-np.diff(clock) / self.memory[own]).T):
+            noise[:, t + 1] = kept * noise[:, t] + np.sqrt(1 - kept**2) * noise[:, t + 1]
+        added, relative = (_smooth_paths(clock / self.length[own], rng) for _ in range(2))
+        offset = self.added[own] * added + self.relative[own] * relative * runs
+        return offset, self.noise[own] * noise
+
+
+def _smooth_paths(times: Array, rng: np.random.Generator) -> Array:
+    """A path of unit variance and length along each row of ``times``, as a sum of random waves."""
+    times, paths = times.astype(np.float32), np.zeros(times.shape)  # whose cosine is far quicker
+    for _ in range(_WAVES):
+        frequency = rng.standard_normal((len(times), 1), dtype=np.float32)
+        paths += np.cos(frequency * times + 2 * np.pi * rng.random((len(times), 1), np.float32))
+    return paths * np.sqrt(2 / _WAVES)
+
+
+def error_covariance(sizes: Array, level: Array, clock: Array | None) -> Array:
+    """Of the errors about a run at that ``level``. The ``sizes`` are as in a discrepancy."""
+    noise, added, relative, length, memory = sizes
+    if clock is None:
+        return np.full((1, 1), noise**2)
+    apart = np.abs(clock[:, None] - clock)
+    offset = np.exp(-0.5 * (apart / length) ** 2) * (added**2 + relative**2 * np.outer(level, level))
+    return offset + noise**2 * np.exp(-apart / memory)
 
 
 def learn_discrepancy(columns: Columns, runs: Array, observed: Array) -> dict[str, Discrepancy]:
-    """For each output whose error is to be inferred, by Metropolis steps on its sizes.
+    """For each output whose error is to be inferred, by Metropolis steps on its log sizes.
 
     The observation is normal about the nearest runs' mean, with their covariance and the errors'.
-    The sizes have half-normal priors as wide as the runs and the observation spread.
+    The deviations have half-normal priors, as wide as the runs and the observation are spread.
     """
-    rng = np.random.default_rng(0)
     observed = observed[:_MOST_OBSERVATIONS]
-    scale = np.empty(columns.width)
-    for block in columns:
-        both = (runs[:, block.place], observed[:, block.place])
-        scale[block.place] = (
-            np.sqrt(sum(np.mean((own - both[0].mean(axis=0)) ** 2) for own in both)) or 1.0
-        )
-    level = observed.mean(axis=0) / scale
-    near = np.argsort(squared_distances(level[None], runs / scale)[0])[:_NEIGHBOURS]
+    squares = runs.var(axis=0) + np.mean((observed - runs.mean(axis=0)) ** 2, axis=0)
+    scale = columns.pooled(squares) ** 0.5
+    distances = squared_distances(observed.mean(axis=0, keepdims=True) / scale, runs / scale)
+    near = runs[np.argsort(distances[0])[:_NEIGHBOURS]] / scale
+    # Not the observation's own level, or a relative offset could account for its noise.
+    level = near.mean(axis=0)
     stride = -(-columns.width // _MOST_COLUMNS)
     used = np.concatenate([np.arange(own.place.start, own.place.stop, stride) for own in columns])
-    local = (runs[near] / scale)[:, used]
-    base = np.cov(local.T).reshape(len(used), -1) + np.diag(
-        (columns.known_error / scale)[used] ** 2 + 1e-8
-    )
-    departure = (observed / scale)[:, used] - local.mean(axis=0)
+    known = np.cov(near[:, used].T).reshape(len(used), -1)
+    known += np.diag((columns.known_error / scale)[used] ** 2 + 1e-8)
+    departure = (observed / scale - level)[:, used]
 
-    def covariance(block: Block, sizes: Array) -> Array:
-        noise, added, relative, length = np.exp(sizes)
-        own = level[block.place][::stride]
-        found = noise**2 * np.eye(len(own))
-        if block.clock is not None:
-            smooth = _correlation(block.clock[::stride], length)
-            found += smooth * (added**2 + relative**2 * np.outer(own, own))
-        return found
-
-    def log_posterior(sizes: Array) -> float:
-        if not np.all((np.log(_LENGTHS[0]) <= sizes[:, 3]) & (sizes[:, 3] <= np.log(_LENGTHS[1]))):
+    def log_posterior(logs: Array) -> float:
+        if np.any((logs[:, 3:] < _SHORTEST) | (logs[:, 3:] > _LONGEST)):
             return -np.inf
-        total = base.copy()
-        for block, own in zip(columns.inferred, sizes, strict=True):
+        total = known.copy()
+        for block, sizes in zip(columns.inferred, np.exp(logs), strict=True):
             place = slice(*np.searchsorted(used, [block.place.start, block.place.stop]))
-            total[place, place] += covariance(block, own)
+            clock = None if block.clock is None else block.clock[::stride]
+            total[place, place] += error_covariance(sizes, level[block.place][::stride], clock)
         root = np.linalg.cholesky(total)
         white = solve_triangular(root, departure.T, lower=True, check_finite=False)
-        prior = np.sum(sizes[:, :3] - np.exp(2 * sizes[:, :3]) / 2)
+        prior = np.sum(logs[:, :3] - np.exp(2 * logs[:, :3]) / 2)
         # The observations share their offset, so together they count as one.
         return float(prior - np.log(root.diagonal()).sum() - np.sum(white**2) / 2 / len(departure))
 
-    sizes = np.tile(np.log([0.1, 0.1, 0.1, 0.4]), (len(columns.inferred), 1))
-    value, chain = log_posterior(sizes), []
-    for _ in range(_SWEEPS):
-        for index in np.ndindex(sizes.shape):
-            tried = sizes.copy()
-            tried[index] += rng.choice([0.2, 1.0]) * rng.standard_normal()
-            if (found := log_posterior(tried)) - value > -rng.standard_exponential():
-                sizes, value = tried, found
-        chain.append(np.exp(sizes))
-    draws = np.array(chain)[-3 * _KEPT :: 3].transpose(1, 2, 0)
-    found_sizes = {}
-    for block, (noise, added, relative, length) in zip(columns.inferred, draws, strict=True):
+    start = np.tile(np.log([0.1, 0.1, 0.1, 0.4, 0.01]), (len(columns.inferred), 1))
+    draws = np.exp(_metropolis(log_posterior, start)).transpose(1, 2, 0)
+    found = {}
+    for block, (noise, added, relative, length, memory) in zip(columns.inferred, draws, strict=True):
         unit = scale[block.place.start]
         typical = float(np.sqrt(np.mean(observed[:, block.place] ** 2)))
-        found_sizes[block.name] = Discrepancy(noise * unit, added * unit, relative, length, typical)
-    return found_sizes
+        found[block.name] = Discrepancy(noise * unit, added * unit, relative, length, memory, typical)
+    return found
+
+
+def _metropolis(log_density: Callable[[Array], float], point: Array) -> Array:
+    """The last sweeps of a chain that moves one entry at a time, by short steps and long ones."""
+    rng = np.random.default_rng(0)
+    value, chain = log_density(point), []
+    for _ in range(_SWEEPS):
+        for index in np.ndindex(point.shape):
+            tried = point.copy()
+            tried[index] += (0.25 if rng.random() < 0.5 else 1.0) * rng.standard_normal()
+            if (found := log_density(tried)) - value > -rng.standard_exponential():
+                point, value = tried, found
+        chain.append(point)
+    return np.array(chain[-_KEPT:])

@@ -6,6 +6,7 @@ from functools import cached_property
 
 import numpy as np
 import pandas as pd
+from scipy.optimize import nnls
 
 from .._base.progress import tick
 from .._base.types import Array
@@ -17,7 +18,7 @@ from . import summaries
 from .density import Density, Sample, chance_from
 from .discrepancy import Discrepancy, learn_discrepancy
 from .fitted import FittedDensity
-from .novelty import Novelty
+from .novelty import CHANCE, MOST_CHECKED, Novelty
 from .process import Places, Process, fit_log_odds
 from .record import Block, Columns
 from .regimes import can_vary, fit_density
@@ -26,6 +27,7 @@ _FEW_VALUES = 6  # so many, or one for each input, are used as they are
 _MOST_SITES = 1000  # the surfaces are dense kriging fits
 _MOST_RUNS, _MOST_AT_A_SITE = 4000, 100  # to learn summaries from
 _BLURRED_RUNS = 800  # fewer runs are each measured several times
+_BLENDED = 20
 _LEAST_SITES = 5
 _LEAST_RUNS = 20  # with fewer, a number's fitted distribution knows more than its runs show
 
@@ -47,6 +49,22 @@ class Learned:
     def novelty(self) -> Novelty | None:
         """None where the summaries are the whole run."""
         return None if self.measured is None else Novelty(self.columns, *self.measured)
+
+    def summaries_of(self, observed: Array) -> Array:
+        """Summaries mean nothing for a run unlike those they were learned from. Such a run takes
+        those of the nearest blend of runs, so that the posterior lies where the misfit is least."""
+        found = self.summarise(observed)
+        if self.novelty is not None and self.measured is not None:
+            checked = observed[:MOST_CHECKED]
+            runs, scale = self.measured[0], np.sqrt(self.columns.pooled(self.spread**2))
+            for row in np.flatnonzero(self.novelty.of(checked)[1] * len(checked) < CHANCE):
+                gaps = (runs - observed[row]) / scale
+                near = np.argsort((gaps**2).sum(axis=1))[:_BLENDED]
+                # Least squares on the gaps and a constant gives the best weights, up to their sum.
+                system = np.vstack([gaps[near].T, np.full(len(near), np.abs(gaps[near]).max())])
+                weights = nnls(system, np.append(np.zeros(len(scale)), 1.0))[0]
+                found[row] = weights @ self.summarise(runs[near]) / weights.sum()
+        return found
 
     def log_chance_complete(self, located: Array) -> Array | float:
         odds = self.log_odds_complete

@@ -146,9 +146,12 @@ def _parts(
             continue
         columns = Columns.of(observed, rows[0])
         for learned in source.learned(columns, columns.take(values)[rows]):
-            taken = learned.columns.take(values)
-            groups = [_group(own, learned.summarise(taken[own])) for own in conditions.groups(rows)]
-            yield Part(learned, taken[rows], groups)
+            taken = learned.columns.take(values)[rows]
+            summaries = learned.summaries_of(taken)
+            groups = [
+                _group(own, summaries[np.searchsorted(rows, own)]) for own in conditions.groups(rows)
+            ]
+            yield Part(learned, taken, groups)
 
 
 class Likelihood:

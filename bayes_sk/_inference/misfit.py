@@ -11,8 +11,8 @@ import numpy as np
 from .._base.types import Array
 from .._questions.region import setting_text
 from .likelihood import Likelihood, Part
+from .novelty import CHANCE, MOST_CHECKED
 
-CHANCE = 0.01  # a misfit is reported if it would arise less often than this
 # The summaries' checks rest on the tails of a learned density, and the whole run's on real runs.
 _SUMMARIES_SHARE = 0.1  # of that chance
 _SIMULATED = 4000
@@ -87,7 +87,7 @@ def _of_summaries(
 def _of_whole_runs(part: Part) -> Misfit | None:
     if (novelty := part.learned.novelty) is None:
         return None
-    ratios, chances = novelty.of(part.values[:200])
+    ratios, chances = novelty.of(part.values[:MOST_CHECKED])
     names = ", ".join(repr(own.name) for own in part.learned.columns)
     return Misfit(
         min(float(chances.min()) * len(chances), 1.0),

@@ -13,6 +13,8 @@ from .._base.types import Array
 from .record import Columns
 from .summaries import squared_distances
 
+CHANCE = 0.01  # a misfit is reported if it would arise less often than this
+MOST_CHECKED = 200  # observations
 _MOST_RUNS = 400
 _NEIGHBOURS = 60  # more than most curves have ways to vary
 _RIDGE = 1e-3  # of the neighbours' variance; directions in which they vary less count in full
@@ -23,16 +25,14 @@ _TAIL = 0.1  # the share of the runs' log novelties to which an exponential tail
 class Novelty:
     def __init__(self, columns: Columns, measured: Array, site: Array) -> None:
         rows = np.random.default_rng(0).permutation(len(site))[:_MOST_RUNS]
-        self._columns = columns
         self._site = site[rows]
         self._rooted = np.zeros(columns.width, dtype=bool)
         for block in columns:
             self._rooted[block.place] = measured[:, block.place].min() >= 0
         rooted = self._root(measured[rows])
         self._centre = rooted.mean(axis=0)
-        self._scale = np.empty(columns.width)
-        for block in columns:
-            self._scale[block.place] = np.sqrt(rooted[:, block.place].var(axis=0).sum()) or 1.0
+        widths = np.concatenate([[len(own.times)] * len(own.times) for own in columns])
+        self._scale = np.sqrt(columns.pooled(rooted.var(axis=0)) * widths)
         self._runs = (rooted - self._centre) / self._scale
         self._products = self._runs @ self._runs.T
         self._size = min(_NEIGHBOURS, len(rows) - np.bincount(self._site).max())

@@ -63,7 +63,8 @@ def predicted_runs(
             offset, noise = learned[name].draw(
                 flat, None if times is None else times.positions, rng
             )
-            flat += offset + noise
+            least = 0.0 if min(flat.min(), np.nanmin(observed[name].values)) >= 0 else -np.inf
+            np.maximum(flat + offset + noise, least, out=flat)
         elif error is None or error.any():
             deviation = sampled[name][:, None, None] if error is None else error
             runs_of += deviation * rng.standard_normal(runs_of.shape)

@@ -70,6 +70,11 @@ class Columns:
     def inferred(self) -> list[Block]:
         return [own for own in self if own.error is None]
 
+    def pooled(self, variances: Array) -> Array:
+        """For each column the mean over its output, whose columns share a unit; 1 in place of 0."""
+        means = [variances[own.place].mean() or 1.0 for own in self]
+        return np.repeat(means, [len(own.times) for own in self])
+
     def take(self, values: Mapping[str, Array]) -> Array:
         """From values by output, with a row a run."""
         whole = (values[own.name].reshape(len(values[own.name]), -1) for own in self)
