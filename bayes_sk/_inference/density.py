@@ -105,7 +105,7 @@ class Regime:
     typical: Array  # (k,) the value of those that do not
     trends: list[Trend]
     shape: Shape | None
-    luck: float = 0.0  # the share of a run's variance that shared seeds leave in the mean
+    least_shared: float = 0.0  # what held-out sites or shared seeds show, beyond v
 
     def _moments(self, x: Array) -> Array:
         return np.stack([trend(x) for trend in self.trends], axis=2)
@@ -131,7 +131,8 @@ class Regime:
         if self.shape is not None:
             _, unsure, noise = self._moments(x)
             total = unsure + noise + (0.0 if error is None else error[:, self.varying])
-            found += ((unsure + self.luck * noise) / total).max(axis=1, keepdims=True)
+            unsure = np.maximum(unsure, self.least_shared * (unsure + noise))
+            found += (unsure / total).max(axis=1, keepdims=True)
         return found
 
     def draw(self, x: Array, size: int, rng: np.random.Generator) -> Array:

@@ -21,6 +21,7 @@ from .summaries import squared_distances
 _NEIGHBOURS = 40  # enough runs to span how curves vary, and few enough to be alike
 # Of the offset's length and the noise's memory, as shares of the whole curve.
 _SHORTEST, _LONGEST = np.log([0.1, 1e-3]), np.log([1.0, 0.3])
+_USUAL = 0.15  # a deviation's prior mean, as a share of how the runs and the observation spread
 _MOST_COLUMNS = 160  # more would cost much, and tell little more of five numbers
 _MOST_OBSERVATIONS = 8
 _SWEEPS, _KEPT = 160, 100
@@ -42,7 +43,9 @@ class Discrepancy(NamedTuple):
         """The typical size of the whole offset."""
         return np.hypot(self.added, self.relative * self.level)
 
-    def draw(self, runs: Array, clock: Array | None, rng: np.random.Generator) -> tuple[Array, Array]:
+    def draw(
+        self, runs: Array, clock: Array | None, rng: np.random.Generator
+    ) -> tuple[Array, Array]:
         """The offset and the noise for each of the ``runs`` (n, times), under sizes of its own."""
         own = rng.integers(len(self.noise), size=(len(runs), 1))
         noise = rng.standard_normal(runs.shape)
@@ -70,7 +73,9 @@ def error_covariance(sizes: Array, level: Array, clock: Array | None) -> Array:
     if clock is None:
         return np.full((1, 1), noise**2)
     apart = np.abs(clock[:, None] - clock)
-    offset = np.exp(-0.5 * (apart / length) ** 2) * (added**2 + relative**2 * np.outer(level, level))
+    offset = np.exp(-0.5 * (apart / length) ** 2) * (
+        added**2 + relative**2 * np.outer(level, level)
+    )
     return offset + noise**2 * np.exp(-apart / memory)
 
 
@@ -78,7 +83,7 @@ def learn_discrepancy(columns: Columns, runs: Array, observed: Array) -> dict[st
     """For each output whose error is to be inferred, by Metropolis steps on its log sizes.
 
     The observation is normal about the nearest runs' mean, with their covariance and the errors'.
-    The deviations have half-normal priors, as wide as the runs and the observation are spread.
+    Each deviation has an exponential prior, which keeps an error small unless the data need it.
     """
     observed = observed[:_MOST_OBSERVATIONS]
     squares = runs.var(axis=0) + np.mean((observed - runs.mean(axis=0)) ** 2, axis=0)
@@ -103,17 +108,21 @@ def learn_discrepancy(columns: Columns, runs: Array, observed: Array) -> dict[st
             total[place, place] += error_covariance(sizes, level[block.place][::stride], clock)
         root = np.linalg.cholesky(total)
         white = solve_triangular(root, departure.T, lower=True, check_finite=False)
-        prior = np.sum(logs[:, :3] - np.exp(2 * logs[:, :3]) / 2)
+        prior = np.sum(logs[:, :3] - np.exp(logs[:, :3]) / _USUAL)
         # The observations share their offset, so together they count as one.
         return float(prior - np.log(root.diagonal()).sum() - np.sum(white**2) / 2 / len(departure))
 
     start = np.tile(np.log([0.1, 0.1, 0.1, 0.4, 0.01]), (len(columns.inferred), 1))
     draws = np.exp(_metropolis(log_posterior, start)).transpose(1, 2, 0)
     found = {}
-    for block, (noise, added, relative, length, memory) in zip(columns.inferred, draws, strict=True):
+    for block, (noise, added, relative, length, memory) in zip(
+        columns.inferred, draws, strict=True
+    ):
         unit = scale[block.place.start]
         typical = float(np.sqrt(np.mean(observed[:, block.place] ** 2)))
-        found[block.name] = Discrepancy(noise * unit, added * unit, relative, length, memory, typical)
+        found[block.name] = Discrepancy(
+            noise * unit, added * unit, relative, length, memory, typical
+        )
     return found
 
 

@@ -149,7 +149,8 @@ def _parts(
             taken = learned.columns.take(values)[rows]
             summaries = learned.summaries_of(taken)
             groups = [
-                _group(own, summaries[np.searchsorted(rows, own)]) for own in conditions.groups(rows)
+                _group(own, summaries[np.searchsorted(rows, own)])
+                for own in conditions.groups(rows)
             ]
             yield Part(learned, taken, groups)
 

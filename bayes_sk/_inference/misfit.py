@@ -18,15 +18,21 @@ _SUMMARIES_SHARE = 0.1  # of that chance
 _SIMULATED = 4000
 _MOST_COUNTED = 10  # runs, in the check of the spread: the learned density is not exact either
 _SCATTERED = 2.0  # times as widely as runs; then a misfit is put down to that
-_REMEDY = (
-    "The posterior shows only where the misfit is least, and is too narrow. Check the units, fixed "
-    'and priors, widen the inputs\' ranges, or allow for the difference with error="infer".'
-)
 
 
 class Misfit(NamedTuple):
     chance: float  # that the simulator's own runs would fit as badly
     message: str
+
+
+def _remedy(part: Part) -> str:
+    remedy = (
+        "The posterior shows only where the misfit is least, and is too narrow. Check the units, "
+        "fixed and priors, or widen the inputs' ranges."
+    )
+    if len(part.learned.columns.inferred) == len(part.learned.columns.blocks):
+        return remedy
+    return f'{remedy} If the simulator is just not exact, allow for that with error="infer".'
 
 
 def _chance_of_mean(
@@ -79,7 +85,7 @@ def _of_summaries(
     else:
         message = (
             f"No setting explains the observations. At the nearest, {nearest}, the observed "
-            f"{names} is {np.abs(mean[:-1]).max():.1f} standard deviations of a run away. {_REMEDY}"
+            f"{names} is {np.abs(mean[:-1]).max():.1f} standard deviations of a run away. {_remedy(part)}"
         )
     return Misfit(min(of_density, of_mean) / _SUMMARIES_SHARE, message)
 
@@ -92,7 +98,7 @@ def _of_whole_runs(part: Part) -> Misfit | None:
     return Misfit(
         min(float(chances.min()) * len(chances), 1.0),
         f"No setting explains the observations. The observed {names} departs from the runs most "
-        f"like it {ratios.max():.1f} times as far as they do from each other. {_REMEDY}",
+        f"like it {ratios.max():.1f} times as far as they do from each other. {_remedy(part)}",
     )
 
 

@@ -8,6 +8,7 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
+from scipy.linalg import eigh
 
 from .._base.types import Array
 from .density import EXACT, Density, Either, Regime, Sample, chance_from, fit_trend
@@ -39,6 +40,22 @@ def _price(sample: Sample) -> float:
     return float((sample.places.owner[-1] + 3) * np.log(len(sample.places.x)) / 2)
 
 
+def _shared_at_sites(errors: Array, site: Array) -> float:
+    """The correlation between two held-out runs at one site, in the direction where it is greatest.
+
+    Summaries that move together have a combination with little noise, where the surrogate's error
+    is a far larger part than in any one of them.
+    """
+    k, count = errors.shape[1], np.bincount(site)
+    if not (pairs := np.sum(count * (count - 1.0))):
+        return 0.0
+    sums = np.column_stack([np.bincount(site, own) for own in errors.T])
+    squares = errors.T @ errors
+    total = squares / len(errors) + 1e-4 * np.eye(k)
+    greatest = eigh((sums.T @ sums - squares) / pairs, total, eigvals_only=True)[-1]
+    return max(float(greatest - 2 * np.sqrt((k - 1) / pairs)), 0.0)  # less what chance gives
+
+
 def _fit_regime(sample: Sample) -> _Fitted:
     varying = np.ptp(sample.values, axis=0) > EXACT
     score = -np.log(np.maximum(sample.steps[:, ~varying], EXACT)).sum()
@@ -55,9 +72,10 @@ def _fit_regime(sample: Sample) -> _Fitted:
     # are all but zero say only that the mean is exact to the limit of the arithmetic.
     shape, each = fit_shape(errors, np.median(steps**2 / (2 * np.pi) / variance, axis=0) + 1e-4)
     score += each * len(errors) - np.log(variance).sum() / 2 - 2 * len(trends) * _price(sample)
+    shared = min(_shared_at_sites(errors, sample.site) + 1 / sample.seeds, 1.0)
     if sample.seeds < FEW_SEEDS:
         shape, errors = Shape.of_few(errors, sample.seeds), errors[:, :0]
-    regime = Regime(varying, sample.values[0], trends, shape, 1 / sample.seeds)
+    regime = Regime(varying, sample.values[0], trends, shape, shared)
     return _Fitted(sample, regime, score, errors)
 
 

@@ -1,0 +1,172 @@
+"""How honest and how sharp `infer_inputs` is, beside pyABC and sbi where they are installed.
+
+The first table is for the curve simulators. With --sbibm, the second is for three of sbibm's tasks.
+"""
+
+import argparse
+import time
+from functools import partial
+from importlib.util import find_spec
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+from scipy import stats
+
+from bayes_sk import Emulator, Integer, run_campaign
+
+from . import inference_peers as peers
+from .curve_simulators import CURVE_SIMULATORS
+from .harness import geometric_mean, markdown, publish, repeat
+from .sbibm_tasks import TASKS, c2st
+
+SIMULATORS = {simulator.name: simulator for simulator in CURVE_SIMULATORS}
+OBSERVATIONS = 100
+ABC_OBSERVATIONS = 5  # pyABC needs new runs for each
+DRAWS = 500
+BUDGET = 1000
+REFERENCE_DRAWS = 10_000
+PEER_OBSERVATIONS = 2  # of sbibm's ten
+
+
+def draws_of(idata, names) -> np.ndarray:
+    return np.column_stack([idata.posterior[name].to_numpy().ravel() for name in names])
+
+
+def _crps(draws: np.ndarray, truth: np.ndarray) -> np.ndarray:
+    """For draws (observations, draws, inputs), by observation and input."""
+    n = draws.shape[1]
+    spread = np.einsum("ond,n->od", np.sort(draws, axis=1), 2 * np.arange(n) + 1.0 - n)
+    return np.abs(draws - truth[:, None]).mean(axis=1) - spread / (n * (n - 1))
+
+
+def _ours(simulator, X, Y, observations, degraded: bool, seed: int) -> tuple[np.ndarray, float]:
+    """The draws, and the time of a first default call over that of the fit."""
+    inputs = {
+        name: Integer(*ends) if isinstance(ends[0], int) else ends
+        for name, ends in simulator.inputs.items()
+    }
+    observed, error = pd.DataFrame(observations, columns=Y.columns), None
+    if degraded:
+        error = 0.05 * Y.abs().max(axis=1).mean()
+        observed += np.random.default_rng(seed).normal(0, error, observed.shape)
+        observed = observed.iloc[:, ::2]
+    import arviz  # noqa: F401  # which is not timed
+
+    start = time.process_time()
+    emulator = Emulator(inputs, progress=False).fit(X, {"y": Y})
+    fitted = time.process_time()
+    infer = partial(emulator.infer_inputs, error=error, progress=False)
+    infer(observed.iloc[0])
+    ratio = (time.process_time() - fitted) / (fitted - start)
+    found = [draws_of(infer(own, draws=DRAWS, chains=1), inputs) for _, own in observed.iterrows()]
+    return np.array(found), ratio
+
+
+def on_curves(case: str, seed: int) -> list[dict]:
+    name, method = case.split("/")
+    simulator = SIMULATORS[name]
+    X, Y = simulator.training(seed)
+    points, runs = simulator.testing(OBSERVATIONS, 1)
+    whole = np.array([isinstance(low, int) for low, _ in simulator.inputs.values()])
+    low, high = np.array(list(simulator.inputs.values())).T + np.outer([-0.499, 0.499], whole)
+    ratio = np.nan
+    if method == "sbi":
+        draws = peers.neural(X.to_numpy(float), Y.to_numpy(), runs[:, 0], low, high, DRAWS, seed)
+    elif method == "pyABC":
+        priors = {own: stats.uniform(a, b - a) for own, a, b in zip(X, low, high, strict=True)}
+
+        def simulate(theta, rng):
+            settings = np.where(whole, theta.round(), theta)[:, None]
+            return simulator.model(dict(zip(X, settings, strict=True)), rng)[0]
+
+        some = runs[:ABC_OBSERVATIONS, 0]
+        draws = np.array([peers.smc_abc(simulate, priors, y, len(X), DRAWS, seed) for y in some])
+    else:
+        draws, ratio = _ours(simulator, X, Y, runs[:, 0], method == "degraded", seed)
+    draws = np.where(whole, draws.round(), draws)
+    truth = points.to_numpy(float)[: len(draws)]
+    ends = np.quantile(draws, [0.025, 0.975], axis=1)
+    crps = _crps(draws, truth) / ((high - low) / 6)  # the prior's
+    scores = {
+        "crps": crps.mean(),
+        "first": crps[:ABC_OBSERVATIONS].mean(),
+        "coverage": np.mean((ends[0] <= truth) & (truth <= ends[1])),
+        "time": ratio,
+    }
+    return [{"simulator": name, "method": method} | {k: float(v) for k, v in scores.items()}]
+
+
+def on_sbibm(folder: Path, case: str, seed: int) -> list[dict]:
+    name, method = case.split("/")
+    task = TASKS[name]
+    observed, reference = task.read(folder, seed + 1)
+    if method == "sbi":
+        rng = np.random.default_rng(seed)
+        theta = np.column_stack([own.rvs(BUDGET, rng) for own in task.priors.values()])
+        outputs = np.array([task.model(own, rng) for own in theta])
+        low, high = np.array([own.support() for own in task.priors.values()]).T
+        (draws,) = peers.neural(theta, outputs, observed[None], low, high, REFERENCE_DRAWS, seed)
+    elif method == "pyABC":
+        draws = peers.smc_abc(task.model, task.priors, observed, BUDGET, REFERENCE_DRAWS, seed)
+    else:
+        seen = task.outputs(observed)
+        campaign = run_campaign(
+            task, task.priors, BUDGET, named=True, observed=seen, random_state=seed, progress=False
+        )
+        idata = campaign.model.infer_inputs(seen, draws=REFERENCE_DRAWS // 4, progress=False)
+        draws = draws_of(idata, task.priors)
+    return [{"task": name, "method": method, "c2st": c2st(reference, draws)}]
+
+
+def curves_table(rows: pd.DataFrame) -> pd.DataFrame:
+    means = rows.groupby(["method", "simulator"], sort=False).mean(numeric_only=True)
+    ours = means.loc["ours"]
+    columns = {
+        "Coverage": ours["coverage"],
+        "With error and gaps": means.loc["degraded"]["coverage"],
+        "CRPS over the prior's": ours["crps"],
+        "Time over the fit's": ours["time"],
+    }
+    for peer, score in (("sbi", "crps"), ("pyABC", "first")):
+        if peer in means.index:
+            columns[f"CRPS over {peer}'s"] = ours[score] / means.loc[peer][score]
+    if "sbi" in means.index:
+        columns["sbi's coverage"] = means.loc["sbi"]["coverage"]
+    table = pd.DataFrame(columns)
+    table.loc["geometric mean"] = table.apply(geometric_mean)
+    return table.map("{:.2f}".format)
+
+
+def sbibm_table(rows: pd.DataFrame) -> pd.DataFrame:
+    table = rows.pivot_table("c2st", "task", "method", sort=False)
+    table.insert(1, "Best published", [TASKS[name].published for name in table.index])
+    return table.rename(columns={"ours": "A campaign"})
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--experiments", type=int, default=1, help="designs for each simulator")
+    parser.add_argument("--sbibm", type=Path, help="the folder of observations and posteriors")
+    parser.add_argument("--jobs", type=int, default=-1, help="processes (default: all cores)")
+    settings = parser.parse_args()
+    others = [name for name in ("sbi", "pyABC") if find_spec(name.lower())]
+    complete = len(others) == 2  # a partial table leaves the docs alone
+
+    cases = [f"{name}/{method}" for method in ("ours", "degraded", *others) for name in SIMULATORS]
+    rows = repeat("inference-curves", on_curves, cases, settings)
+    publish("inference-curves", markdown(curves_table(rows), "Simulator"), complete)
+    if settings.sbibm is None:
+        print("\nFor sbibm's tasks, give --sbibm and the folder that sbibm_tasks.py describes.")
+        return
+    found = []
+    for method in ("ours", *others):
+        settings.experiments = 10 if method == "ours" else PEER_OBSERVATIONS
+        cases = [f"{name}/{method}" for name in TASKS]
+        score = partial(on_sbibm, settings.sbibm.resolve())
+        found.append(repeat(f"inference-sbibm-{method}", score, cases, settings))
+    publish("inference-sbibm", markdown(sbibm_table(pd.concat(found)), "Task"), complete)
+
+
+if __name__ == "__main__":
+    main()
