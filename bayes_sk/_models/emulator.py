@@ -8,6 +8,7 @@ import numpy as np
 from sklearn.base import clone
 
 from .._base.arguments import generator
+from .._base.progress import Bar
 from .._base.types import Array, Seed
 from .._base.warnings import warn
 from .._curves.fitting import fit_curve
@@ -27,6 +28,8 @@ from .ensemble import Ensemble, recipes
 from .estimator import Estimator
 from .kriging import StochasticKriging
 from .members import fit_ensembles, fit_members
+
+_DELAY = 5.0  # seconds before the bar shows
 
 
 def _bounds_of(output_bounds: Any, name: str) -> Any:
@@ -158,13 +161,16 @@ class Emulator(EmulatorBase, Estimator):
 
         def fit_scores(scores: Sequence[Runs], leading: bool) -> list[Fit]:
             jobs = [(StochasticKriging(**common, **score_recipe(leading)), runs) for runs in scores]
-            fit_members(jobs, self.n_jobs, self.progress)
+            fit_members(jobs, self.n_jobs, progress=False)
+            bar.update(len(jobs))
             members.update({id(member._fit): member for member, _ in jobs})
             return [member._fit for member, _ in jobs]
 
         seen = given.values[~np.isnan(given.values)]
         low, high = likely_bounds(seen) if is_auto(bounds) else as_bounds(bounds)
-        curve_map, fits = fit_curve(given, kept, (low, high), fit_scores)
+        title = f"Fitting the scores of {given.runs.output}"
+        with Bar(enabled=self.progress, desc=title, unit=" scores", delay=_DELAY) as bar:
+            curve_map, fits = fit_curve(given, kept, (low, high), fit_scores)
         return CurveEnsemble([members[id(fit)] for fit in fits], curve_map, is_auto(bounds))
 
     def _adopt(self, ensembles: Ensembles, form: str, runs: WholeRuns | None) -> Self:

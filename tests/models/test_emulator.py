@@ -199,6 +199,7 @@ def test_workers_give_the_same_fit(both):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::bayes_sk.SamplingWarning")
 def test_each_member_is_sampled(tmp_path):
     X, y = base()
