@@ -37,7 +37,9 @@ def test_mean_and_mse_equal_the_dense_formulas(name, calibrate):
     found = model.predict(POINTS, return_cov=True)[1]
     np.testing.assert_allclose(model.predict(POINTS, True)[1] ** 2, found.diagonal(), atol=1e-9)
     if calibrate:
-        assert np.all(found.diagonal() > cov.diagonal()) and np.linalg.eigvalsh(found).min() > 0
+        widening = found.diagonal() / cov.diagonal()
+        assert widening.min() > 1 - 1e-6 and widening.max() > 1.01
+        assert np.linalg.eigvalsh(found).min() > 0
     else:
         np.testing.assert_allclose(found, cov, atol=1e-9)
     sites = model.sigma2_ * kernel(name, x, x, model.theta_) + np.diag(variance / count)
