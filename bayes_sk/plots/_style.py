@@ -64,7 +64,8 @@ def shared_legend(panels: Sequence[Axes] | Array, whole_figure: bool) -> None:
     for panel in panels:
         if own := panel.get_legend():
             own.remove()
-    entries, figure = panels[0].get_legend_handles_labels(), panels[0].figure
+    entries = panels[0].get_legend_handles_labels()
+    figure = panels[0].figure
     if entries[0] and whole_figure:
         _widest(partial(figure.legend, *entries, loc="outside lower center"), figure.bbox.width)
     elif entries[0]:
