@@ -53,7 +53,7 @@ def smc_abc(simulate, priors, observed, budget, size, seed):
         population_size=_POPULATION,
         sampler=pyabc.SingleCoreSampler(),
     )
-    abc.new("sqlite://", {"y": observed}, stores_sum_stats=False)
+    abc.new("sqlite://", {"y": observed})
     population, weights = abc.run(max_total_nr_simulations=budget).get_distribution()
     kernel = pyabc.MultivariateNormalTransition()
     kernel.fit(population[list(priors)], weights)

@@ -73,9 +73,12 @@ TASKS = {
 
 
 def c2st(reference: np.ndarray, draws: np.ndarray) -> float:
-    """The five-fold accuracy of a perceptron in telling two samples of one size apart."""
+    """The accuracy of a perceptron in telling two samples of one size apart.
+
+    sbibm averages five folds. The first alone has the same expectation, at a fifth of the cost.
+    """
     both = (np.vstack([reference, draws]) - reference.mean(axis=0)) / reference.std(axis=0)
     labels = np.repeat([0, 1], len(reference))
     perceptron = MLPClassifier((10 * both.shape[1],) * 2, max_iter=10_000, random_state=1)
-    folds = KFold(5, shuffle=True, random_state=1)
-    return float(cross_val_score(perceptron, both, labels, cv=folds).mean())
+    first = next(KFold(5, shuffle=True, random_state=1).split(both))
+    return float(cross_val_score(perceptron, both, labels, cv=[first]).mean())

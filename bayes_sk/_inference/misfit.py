@@ -85,7 +85,8 @@ def _of_summaries(
     else:
         message = (
             f"No setting explains the observations. At the nearest, {nearest}, the observed "
-            f"{names} is {np.abs(mean[:-1]).max():.1f} standard deviations of a run away. {_remedy(part)}"
+            f"{names} is {np.abs(mean[:-1]).max():.1f} standard deviations of a run away. "
+            + _remedy(part)
         )
     return Misfit(min(of_density, of_mean) / _SUMMARIES_SHARE, message)
 

@@ -18,7 +18,7 @@ from .._kriging.predictor import Predictor
 from .._kriging.search import climb, log_posterior
 
 _SEARCH_SITES = 250  # the hyperparameters are few, and settle long before the surface does
-_SLOPE = 0.05  # a search stops at this gradient, since held-out errors calibrate what it finds
+_SLOPE = 0.25  # a search stops at this gradient, since held-out errors calibrate what it finds
 _SCORING_STEPS = 4
 
 

@@ -18,7 +18,7 @@ from .shape import Shape, fit_shape
 FEW_SEEDS = 20  # runs that share fewer show the spread of the noise, but not its shape
 _LEAST_SITES, _LEAST_RUNS = 4, 10  # for a regime that varies
 _MOST_DEPTH = 3  # of cuts
-_TWO_GROUPS = 0.75  # the share of the variance that a cut explains if values are evenly spread
+_TWO_GROUPS = 0.82  # of the variance; a cut of evenly spread values explains 0.75, give or take
 
 
 class _Fitted(NamedTuple):
