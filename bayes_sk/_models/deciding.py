@@ -28,17 +28,16 @@ from .decision_arguments import (
     region_with,
     warn_of_untried,
 )
-from .questions import Questions
+from .inferring import Inferring
 
 Limits = Mapping[str, tuple[float | None, float | None] | Risk]
 
 
-class Deciding(Questions):
+class Deciding(Inferring):
     @contextmanager
     def _choices(self) -> Iterator[Choices]:
         with self._asking() as outputs:
-            curves: Any = getattr(self, "_curves", dict)()
-            yield Choices(outputs, curves)
+            yield Choices(outputs, self._curves())
 
     def optimize(
         self,
@@ -267,8 +266,13 @@ class Deciding(Questions):
                 if within is not None:
                     raise ValueError("With observed, narrow the inputs by priors, not by within.")
                 rows = candidate_rows(Region(inputs), candidates, owner)
-                known = {"fixed": fixed, "error": error, "priors": priors, "candidates": rows}
-                x, counts = self._plan_for_observed(n_runs, observed, rng, **known)  # type: ignore[attr-defined]
+                known: dict[str, Any] = {
+                    "fixed": fixed,
+                    "error": error,
+                    "priors": priors,
+                    "candidates": rows,
+                }
+                x, counts = self._plan_for_observed(n_runs, observed, rng, **known)
                 return inputs.table(x, {"replications": counts})
             region = region_with(inputs, fixed, within, planning=True)
             rows = candidate_rows(region, candidates, owner)

@@ -20,12 +20,13 @@ from ._slices import Slice, line_through
 from ._style import ACCENT, DARK, LIGHT, MID, TEXT, axes, label, legend, panels, shared_legend
 
 
-def _one(model: Any, output: str | None) -> Surrogate:
-    """The model of that output, if there are several."""
+def _one(model: Any, output: str | None, usual: str | None = None) -> Surrogate:
+    """The model of that output. Without one, it is the only output or else the ``usual`` one."""
     if not isinstance(model, Surrogate):
         return model  # which describe refuses by name
+    model._require_fit()
     models = by_output(model)
-    return models[output_name(models, output)]
+    return models[output_name(models, usual if output is None and len(models) > 1 else output)]
 
 
 def _need(result: Any, kind: type, call: str) -> None:
@@ -86,21 +87,26 @@ def _limits(ax: Axes, line: Slice, optimum: Optimum) -> None:
         **style,
     )
     ax.add_collection(hatched, autolim=False)
-    own = optimum.subject_to.get(optimum.output, ())
+    own = optimum.subject_to.get(line.about.output, ())
     ends = (own.below, own.above) if isinstance(own, Risk) else own
     for number, end in enumerate(end for end in ends if end is not None):
         ax.axhline(end, color="0.3", ls="--", lw=1, label="_" * number + "limit")
 
 
-def plot_optimum(model: Surrogate, optimum: Optimum, *, ax: Any = None) -> Array:
+def plot_optimum(
+    model: Surrogate, optimum: Optimum, *, output: str | None = None, ax: Any = None
+) -> Array:
     """Draw a slice through the best setting along each free input.
 
     Bars at the foot show where else the optimum may lie, and hatching where its limits are not
     surely kept. ``optimum`` is the result of ``model.optimize``, and ``ax`` holds one axes for each
-    free input. Returns an array of axes.
+    free input. ``output`` draws another output than the optimised one, such as a limited one.
+    Returns an array of axes.
     """
     _need(optimum, Optimum, "optimize")
-    about = describe(model := _one(model, optimum.output))
+    model = _one(model, output, optimum.output)
+    about = describe(model)
+    optimised = output is None or str(output) == optimum.output
     names = [name for name in about.inputs.names if name not in optimum.fixed]
     draws = optimum.draws.iloc[:, :-1].set_axis(list(about.inputs.names), axis=1)
     found = panels(ax, len(names))
@@ -108,32 +114,39 @@ def plot_optimum(model: Surrogate, optimum: Optimum, *, ax: Any = None) -> Array
     for panel, name in zip(found, names, strict=True):
         plot_fit(model, name, at=optimum.x, level=optimum.level, run_band=False, ax=panel)
         line = line_through(about, name, optimum.x)
-        if optimum.quantile is not None:
+        if optimised and optimum.quantile is not None:
             _quantile(panel, model, line, optimum.quantile)
         _limits(panel, line, optimum)
-        reach = [[optimum.mean - optimum.low], [optimum.high - optimum.mean]]
+        mean, low, high = optimum.mean, optimum.low, optimum.high
+        if not optimised:
+            mean, low, high = optimum.outputs.loc[str(output), ["mean", "low", "high"]]
+        reach = np.abs([[mean - low], [high - mean]])
         style: dict[str, Any] = {"fmt": "*", "ms": 11, "color": ACCENT, "capsize": 4, "zorder": 5}
-        panel.errorbar(best[line.free[0]], optimum.mean, reach, label="best setting", **style)
+        panel.errorbar(best[line.free[0]], mean, reach, label="best setting", **style)
         _shares(panel, line, about.points(draws)[:, line.free[0]] if len(draws) else np.empty(0))
     shared_legend(found, ax is None)
     return found
 
 
-def plot_threshold(model: Surrogate, threshold: Threshold, *, ax: Axes | None = None) -> Axes:
+def plot_threshold(
+    model: Surrogate, threshold: Threshold, *, output: str | None = None, ax: Axes | None = None
+) -> Axes:
     """Draw the mean along the input, with the value and each crossing's interval.
 
-    ``threshold`` is the result of ``model.find_threshold``.
+    ``threshold`` is the result of ``model.find_threshold``. ``output`` shows what another output
+    does at the crossings.
     """
     _need(threshold, Threshold, "find_threshold")
-    model = _one(model, threshold.output)
+    model = _one(model, output, threshold.output)
     level = threshold.level
     found = threshold.crossings
     ax = plot_fit(model, threshold.input, at=threshold.fixed, level=level, run_band=False, ax=ax)
-    if threshold.quantile is not None:
-        line = line_through(describe(model), threshold.input, threshold.fixed)
-        _quantile(ax, model, line, threshold.quantile)
-    name = f"{threshold.value:g}" + ", not crossed" * found.empty
-    ax.axhline(threshold.value, color=ACCENT, ls="--", lw=1, label=name)
+    if output is None or str(output) == threshold.output:
+        if threshold.quantile is not None:
+            line = line_through(describe(model), threshold.input, threshold.fixed)
+            _quantile(ax, model, line, threshold.quantile)
+        name = f"{threshold.value:g}" + ", not crossed" * found.empty
+        ax.axhline(threshold.value, color=ACCENT, ls="--", lw=1, label=name)
     for number, row in enumerate(found.itertuples()):
         name = "_" * bool(number) + f"crossing, with {100 * level:g}% interval"
         ax.axvspan(row.low, row.high, color=ACCENT, alpha=0.2, lw=0, label=name)

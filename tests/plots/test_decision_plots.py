@@ -3,7 +3,6 @@ import pytest
 from decisions import SQUARE, bowl, bowl_model, line_model, risky, two_outputs, typed_model
 
 from bayes_sk import Risk, plots, run_campaign
-from bayes_sk.plots._decisions import plot_trade_off
 
 
 @pytest.fixture(autouse=True)
@@ -61,6 +60,7 @@ def test_a_result_picks_its_own_output():
     assert plots.plot_optimum(both, both.optimize(output="wait"))[0].get_ylabel() == "wait"
     found = both.find_threshold("a", 1.0, {"b": 0.5}, output="cost")
     assert plots.plot_threshold(both, found).get_ylabel() == "cost"
+    assert plots.plot_threshold(both, found, output="wait").get_ylabel() == "wait"
 
 
 def test_the_optimum_is_drawn_with_its_limits():
@@ -69,6 +69,9 @@ def test_the_optimum_is_drawn_with_its_limits():
     (hatched,) = (own for own in panel.collections if "P(wait > 2) <= 0.1" in own.get_label())
     x = hatched.get_paths()[0].vertices[:, 0]
     assert (x.min(), x.max()) == pytest.approx((0, best.x["b"]), abs=0.01)
+    panel = plots.plot_optimum(risky(), best, output="wait")[1]
+    (limit,) = (own for own in panel.lines if own.get_label() == "limit")
+    assert panel.get_ylabel() == "wait" and limit.get_ydata()[0] == 2
     best = typed_model().optimize("max", subject_to={"cost": (None, 2)})
     for panel in plots.plot_optimum(typed_model(), best):
         assert [own.get_ydata()[0] for own in panel.lines if own.get_label() == "limit"] == [2]
@@ -76,5 +79,5 @@ def test_the_optimum_is_drawn_with_its_limits():
 
 def test_a_trade_off_has_a_mark_for_each_setting():
     table = two_outputs().trade_off({"cost": "min", "wait": "min"}, n_settings=5)
-    ax = plot_trade_off(table)
+    ax = plots.plot_trade_off(table)
     assert ax.lines[-1].get_xydata().tolist() == table[["wait", "cost"]].to_numpy().tolist()
