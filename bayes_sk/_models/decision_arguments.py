@@ -91,11 +91,12 @@ def _narrowed(inputs: InputMap, j: int, given: Any) -> Narrowed:
             raise ValueError(f"within[{name!r}] is empty. List the levels that are allowed.")
         codes = np.unique(typed.to_codes(spec, entries, name)).astype(float)
         return Narrowed(codes[0], codes[-1], codes)
+    entries = [int(entry) if isinstance(entry, bool | np.bool_) else entry for entry in entries]
     low, high = inputs.low[j], inputs.high[j]
     label = f"Each entry of within[{name!r}]"
     if isinstance(given, tuple | list) and len(given) == 2:
-        least = -np.inf if given[0] in (None, -np.inf) else finite(label, given[0])
-        most = np.inf if given[1] in (None, np.inf) else finite(label, given[1])
+        least = -np.inf if entries[0] in (None, -np.inf) else finite(label, entries[0])
+        most = np.inf if entries[1] in (None, np.inf) else finite(label, entries[1])
         least, most = max(least, low), min(most, high)
         if isinstance(inputs.specs[j], typed.Integer):
             least, most = np.ceil(least), np.floor(most)
@@ -209,7 +210,10 @@ def candidate_rows(region: Region, candidates: Any, owner: str) -> Array | None:
 
 def pending_runs(inputs: InputMap, plan: Any, owner: str) -> Pending:
     """A plan's sites and their runs. Without ``replications`` a row is one run."""
-    if plan is None or not len(plan := as_table(plan)):
+    plan = [] if plan is None else as_table(plan)
+    if np.ndim(plan) == 0:
+        raise ValueError(f"pending must be a plan, as suggest returns it; got {plan!r}.")
+    if not len(plan):
         return Pending(np.empty((0, len(inputs.names))), np.empty(0))
     runs: Array = np.ones(len(plan))
     if isinstance(plan, pd.DataFrame) and "replications" in plan:

@@ -73,7 +73,8 @@ def knowledge_gradient(gains: Array, most: int) -> tuple[Array, Array]:
     """
     left = np.flatnonzero(gains.max(axis=1) > 0)
     gains = np.maximum(gains[left], 0.0)
-    rows, added = [], []
+    rows: list[int] = []
+    added: list[float] = []
     while len(rows) < most and gains.any():
         best = gains.sum(axis=1).argmax()
         rows.append(left[best])
@@ -115,7 +116,8 @@ def runs_for_optimum(
         rows, gains = np.unique(cloud.winners(), return_counts=True)
     shares = np.bincount(rows, gains, len(cloud.x))
     rows = np.append(pick, np.setdiff1d(rows, pick)).astype(int)
-    targets, shares = cloud.x[rows], shares[rows]
+    targets = cloud.x[rows]
+    shares = shares[rows]
     # A slope is best measured from some way off, so runs may go well beyond the targets.
     points = _points(objective.mixture, targets, region, candidates, 0.4, rng)
 

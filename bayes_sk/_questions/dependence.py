@@ -27,19 +27,22 @@ def _linear(columns: Array, tolerance: float = 2e-3) -> Array:
 def _pair_is_tied(a: Array, b: Array) -> bool:
     """Whether one is a function of the other, or some of their combinations never occur."""
     for u, v in ((a, b), (b, a)):
-        distinct, pairs = len(np.unique(u)), len(np.unique(np.column_stack([u, v]), axis=0))
+        distinct = len(np.unique(u))
+        pairs = len(np.unique(np.column_stack([u, v]), axis=0))
         if distinct == pairs and len(u) - distinct >= 20:
             return True
     if len(a) >= 10 and abs(stats.spearmanr(a, b).statistic) > 0.999:
         return True
     # As with shares that sum to at most 1, or one input that is always below another.
-    total, gap = a + b, a - b
+    total = a + b
+    gap = a - b
     natural = (
         min(a.min(), b.min()) >= 0 and 0.8 < total.max() <= 1 + 1e-9,
         gap.min() * gap.max() >= 0,
     )
     for other, is_natural in zip((b, -b), natural, strict=True):
-        crossed, seen = a[:, None] + other, a + other
+        crossed = a[:, None] + other
+        seen = a + other
         beyond = max(np.mean(crossed > seen.max() + 1e-9), np.mean(crossed < seen.min() - 1e-9))
         if beyond > 0.1 and (1 - beyond) ** len(a) < (1e-2 if is_natural else _CHANCE):
             return True

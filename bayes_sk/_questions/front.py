@@ -61,9 +61,12 @@ class _Goals:
         for objective in self.objectives:
             if isinstance(objective.measure, RiskMargin):
                 score, std = objective.measure.scores(x)
-                columns.append(
-                    ndtr(score + (ndtri(objective.probability) + objective.caution) * std)
+                sure = ndtri(objective.probability) + objective.caution
+                # Risks that the runs cannot tell from none, far below what is allowed, are alike.
+                least = min(
+                    1 / objective.mixture.sites.count.sum(), ndtr(objective.measure.allowed) / 10
                 )
+                columns.append(np.maximum(ndtr(score + sure * std), least))
             else:
                 columns.append(objective.loss(x))
         return np.column_stack(columns)

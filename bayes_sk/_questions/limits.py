@@ -8,6 +8,7 @@ import numpy as np
 from .._fit.mixture import Mixture
 from .measures import Measure
 from .objective import Limit
+from .onset import provable
 from .risk import Risk, RiskMargin, event_text
 
 Given = Risk | tuple[float | None, float | None]
@@ -45,22 +46,6 @@ def _checked(name: str, given: Any) -> Given:
     return (low if low > -np.inf else None, high if high < np.inf else None)
 
 
-def _provable(mixture: Mixture, end: float, side: float, probability: float) -> float:
-    """The end of a limit on the mean, moved outwards if no runs could ever prove it.
-
-    That is so where the end is a bound that runs lie on, as for "nothing is lost". A setting then
-    keeps the limit if it looks no worse than the sites at which no run left the bound.
-    """
-    sites = mixture.sites
-    on_it = (sites.mean == end) & ~(sites.variance > 0)
-    if on_it.sum() < 2 or (side * sites.mean < side * end).any():
-        return end
-    worst = side * mixture.quantiles(sites.x, [0.5 + side * (probability - 0.5)])[0]
-    if on_it.all():
-        return side * (worst.max() + mixture.design.output.spread)
-    return side * worst.max(where=worst < worst[~on_it].min(), initial=side * end)
-
-
 def limit_on(name: str, mixture: Mixture, given: Given, probability: float) -> Limit:
     if isinstance(given, Risk):
         assert given.at_most is not None
@@ -72,8 +57,8 @@ def limit_on(name: str, mixture: Mixture, given: Given, probability: float) -> L
         text = f"mean {name} <= {high:g}" if low is None else f"mean {name} >= {low:g}"
     else:
         text = f"{low:g} <= mean {name} <= {high:g}"
-    least = -np.inf if low is None else _provable(mixture, low, -1.0, probability)
-    most = np.inf if high is None else _provable(mixture, high, 1.0, probability)
+    least = -np.inf if low is None else provable(mixture, low, -1.0, probability)
+    most = np.inf if high is None else provable(mixture, high, 1.0, probability)
     if (low is not None and least != low) or (high is not None and most != high):
         text += ", as nearly as the runs can show"
     return Limit(name, Measure(mixture), least, most, given, text)

@@ -80,7 +80,8 @@ def polish(objective: Objective, region: Region, x: Array) -> Array:
     for _ in range(2 * region.discrete.sum() + 1):
         if not region.discrete.all():
             x = ranked(objective, np.array([x, _descend(objective, region, x)]))[0]
-        before, x = x, ranked(objective, region.along_discrete(x))[0]
+        before = x
+        x = ranked(objective, region.along_discrete(x))[0]
         if (x == before).all():
             break
     return x
@@ -105,10 +106,9 @@ def least_predicted(
         near = region.around(np.repeat(leaders, 48, axis=0), radius, rng)
         x = ranked(few, np.vstack([leaders, near]))
     best = ranked(few, np.array([polish(few, region, own) for own in _leaders(region, x)]))[0]
-    if max(len(measure.mixture) for measure in objective.measures) > FEW:
-        best = polish(objective, region, best)
-    # On the very edge of a limit, a point judged alone may fall on the other side of it.
-    return next((own for own in (best, *x[:8]) if objective.slack(own[None])[0] >= 0), best)
+    if max(len(measure.mixture) for measure in objective.measures) <= FEW:
+        return best
+    return polish(objective, region, best)
 
 
 def contenders(objective: Objective, x: Array) -> Array:

@@ -136,7 +136,8 @@ class Objective:
 
     def slack(self, x: Array) -> Array:
         """Negative where the limits are too unlikely. It still slopes where they are hopeless."""
-        chance, excess = np.ones(len(x)), np.zeros(len(x))
+        chance = np.ones(len(x))
+        excess = np.zeros(len(x))
         for limit in self.limits:
             centre, own = limit.measure.within(x, limit.low, limit.high)
             chance *= own

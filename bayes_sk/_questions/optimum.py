@@ -120,10 +120,12 @@ def estimate(objective: Objective, x: Array, shift: float, level: float) -> Arra
 
 
 def risk_band(margin: RiskMargin, x: Array, level: float, caution: float) -> Array:
-    """Rows for the risk at the points and its interval."""
+    """Rows for the expected risk at the points, and its interval."""
     score, std = margin.scores(x)
     z = ndtri((1 + level) / 2)
-    return ndtr(score + np.outer([0, -z, z + caution], std))
+    expected = score / np.hypot(1.0, std)
+    low, high = score + np.outer([-z, z + caution], std)
+    return ndtr([expected, np.minimum(low, expected), np.maximum(high, expected)])
 
 
 def _outputs_at(

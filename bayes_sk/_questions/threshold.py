@@ -18,6 +18,7 @@ from .._base.types import Array
 from .._base.warnings import warn
 from .._fit.mixture import Mixture
 from .measures import Measure, measure_of
+from .onset import unresolved
 from .region import Region
 from .risk import Risk, RiskMargin
 
@@ -80,6 +81,8 @@ class _Line:
         self.value = value
         self.region = region
         self.level = level
+        is_mean = type(measure) is Measure
+        self.unresolved = unresolved(measure.mixture, value) if is_mean else (value, value)
         self.j = int(region.free[0])
         self.discrete = bool(region.discrete[0])
 
@@ -90,9 +93,11 @@ class _Line:
         return self.measure.centre(self.points(t)) - self.value
 
     def outside(self, t: Array) -> Array:
-        """Positive where the band excludes the value."""
-        above = self.measure.within(self.points(t), self.value, np.inf)[1]
-        return np.abs(2 * above - 1) - self.level
+        """Positive where the band excludes the value, and the runs can tell the two apart."""
+        centre, above = self.measure.within(self.points(t), self.value, np.inf)
+        low, high = self.unresolved
+        apart = np.maximum(low - centre, centre - high) / self.measure.mixture.design.output.spread
+        return np.minimum(np.abs(2 * above - 1) - self.level, apart if low < high else np.inf)
 
     def change(self, f: Callable[[Array], Array], left: float, right: float) -> float:
         """Where ``f`` changes sign between two points; for a discrete input, the first past it."""

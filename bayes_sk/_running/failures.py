@@ -29,7 +29,8 @@ def failing_region(
 ) -> Callable[[Array], Array]:
     """Return a function that tells at which points runs are likely to fail."""
     sites, where = np.unique(points, axis=0, return_inverse=True)
-    runs, failures = np.bincount(where.ravel()), np.bincount(where.ravel(), failed)
+    runs = np.bincount(where.ravel())
+    failures = np.bincount(where.ravel(), failed)
     blocks = _features(inputs, sites, sites)
     if not _depends_on_site(blocks, runs, failures):
         return lambda x: np.zeros(len(x), dtype=bool)

@@ -148,7 +148,8 @@ class Planner:
 
     def _outputs(self, runs: Results) -> list[str]:
         """The outputs that the model fits."""
-        numbers, named = list(runs.numbers), self.aim.outputs
+        numbers = list(runs.numbers)
+        named = self.aim.outputs
         self.check_outputs(numbers)
         outputs = [*numbers, *runs.curves]
         for name, argument in named.items():

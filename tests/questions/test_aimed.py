@@ -5,6 +5,7 @@ from decisions import SQUARE, TYPED, bowl, bowl_model, fitted, staffing, two_out
 from pandas.testing import assert_frame_equal
 
 from bayes_sk import Categorical, run_campaign
+from bayes_sk._questions.aimed import knowledge_gradient
 from bayes_sk._questions.variance import Variance
 
 
@@ -116,3 +117,10 @@ def test_a_campaign_closes_in_on_a_threshold():
     later = found.runs.query("batch > 0")
     assert abs(later["a"] - np.log(2) / 2).median() < 0.05
     assert found.model.find_threshold("a", 2).x == pytest.approx(np.log(2) / 2, abs=0.01)
+
+
+def test_the_knowledge_gradient_counts_a_gain_once():
+    gains = np.array([[4.0, 4, 0, -9], [3, 3, 0, 0], [0, 5, 2, 0], [-1, -1, -1, -1]])
+    rows, added = knowledge_gradient(gains, 4)
+    assert rows.tolist() == [0, 2] and added.tolist() == [2, 0.75]
+    assert added.sum() == gains.max(axis=0).mean()

@@ -24,6 +24,7 @@ def test_loo_equals_brute_force():
         )
 
 
+@pytest.mark.slow
 def test_a_posteriors_loo_agrees_with_sampling_without_the_site():
     X, y = base(sites=14)
     model, keep = StochasticKriging(trend="constant", calibrate=False), X[:, 0] != X[30, 0]
@@ -49,6 +50,7 @@ def test_gradient_under_other_kernels_and_distributions(name):
     test_gradient_equals_finite_differences(model)
 
 
+@pytest.mark.slow
 def test_sobol_indices_of_the_ishigami_function():
     problem = ishigami()
     tables = []

@@ -62,8 +62,11 @@ def test_an_optimum_on_the_boundary_lies_on_it():
 
 def test_draws_show_a_second_valley():
     model = fitted(lambda x: np.cos(4 * np.pi * x["a"]), {"a": (0, 1)}, deviation=0.2)
-    near = [(abs(model.optimize().draws["a"] - at) < 0.1).mean() for at in (0.25, 0.75)]
-    assert min(near) > 0.02 and sum(near) > 0.9
+    a = model.optimize().draws["a"]
+    # The fitted polynomial bends down beyond the outermost sites, so a few draws end on an edge.
+    inner = a[(a > 0) & (a < 1)]
+    near = [(abs(inner - at) < 0.1).mean() for at in (0.25, 0.75)]
+    assert min(near) > 0.02 and sum(near) > 0.98 and len(inner) > 0.9 * len(a)
 
 
 def test_a_high_quantile_prefers_quiet_settings():
@@ -106,7 +109,7 @@ def test_picking_the_best_of_a_flat_bowl_does_not_flatter():
         plain.append(best.outputs["mean"].iloc[0] - bowl(best.x))
         corrected.append(best.mean - bowl(best.x))
         covered += best.low < bowl(best.x) < best.high
-    assert abs(np.mean(corrected)) < -np.mean(plain) and covered >= 8
+    assert abs(np.mean(corrected)) < -0.6 * np.mean(plain) and covered >= 8
 
 
 def test_a_link_keeps_the_interval_within_the_bounds():

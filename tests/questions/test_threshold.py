@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 from decisions import bowl_model, fitted, line_model, two_outputs, typed_model
 
-from bayes_sk import FitWarning, Integer, Real
+from bayes_sk import Emulator, FitWarning, Integer, Real
 
 
 def test_the_interval_ends_where_the_band_crosses():
@@ -89,3 +89,13 @@ def test_a_threshold_of_one_of_several_outputs():
 def test_mistakes_in_find_threshold_are_named(arguments, message):
     with pytest.raises(ValueError, match=message):
         typed_model().find_threshold(*arguments)
+
+
+@pytest.mark.filterwarnings("ignore::bayes_sk.FitWarning")
+@pytest.mark.parametrize("sign", [1, -1])
+def test_the_interval_at_an_onset_reaches_the_first_site_that_shows_it(sign):
+    x = np.repeat(np.linspace(0, 1, 20), 5)
+    y = sign * np.random.default_rng(0).poisson(20 * np.maximum(x - 0.6, 0))
+    found = Emulator().fit(x[:, None], y).find_threshold(0, sign * 0.1)
+    assert found.low < 0.605 < found.high == pytest.approx(x[y != 0].min(), abs=1e-3)
+    assert found.x > 0.45

@@ -41,6 +41,7 @@ def test_a_list_that_nobody_asks_about_does_not_stop_an_optimum():
     assert found.model.predict(found.optimum.x) == pytest.approx([0], abs=0.05)
 
 
+@pytest.mark.slow
 def test_runs_go_where_the_observation_points_and_the_journal_knows_it(tmp_path):
     observed = {"level": pd.Series(np.exp(-1.2 * TIMES), TIMES)}
     found = campaign(budget=70, observed=observed, path=tmp_path / "j")
@@ -70,7 +71,7 @@ def test_fits_are_silent_and_made_here_whatever_the_backend():
 def test_the_report_states_the_campaigns_optimum(tmp_path):
     found = campaign(lambda x, rng: decay(x, rng)["cost"], goal="min", subject_to={"y": (None, 9)})
     found.report(tmp_path / "study.html")
-    assert "mean y" in (tmp_path / "study.html").read_text("utf-8")
+    assert "Chance that it holds" in (tmp_path / "study.html").read_text("utf-8")
 
 
 @pytest.mark.parametrize(
