@@ -35,7 +35,7 @@ def measure(model):
     row = {}
     for k, part in enumerate(np.split(gaps, [1, 3], axis=1)):
         name = ("mean", "band", "run")[k]
-        row[name, "typical %"] = 100 * found.typical[k] / span
+        row[name, "19 in 20 %"] = 100 * found.usual[k] / span
         row[name, "stated %"] = 100 * found.tolerance[k] / span
         row[name, "broken"] = (part.max(axis=(1, 2)) > found.tolerance[k]).sum()
     return row | {("", "seconds"): seconds}

@@ -59,23 +59,18 @@ def _slice(control: Control, k: int, limits: list[tuple[float, float]]) -> Html:
 
 def _accuracy(own: StandIn) -> Html:
     mean, band, run = (
-        join(
-            [
-                tag("span", number(most), class_="gap"),
-                f" (typically {number(float(f'{usual:.1g}'))})",
-            ]
-        )
-        for most, usual in zip(own.tolerance, own.typical, strict=True)
+        join([f"{number(usual)} (at worst ", tag("span", number(most), class_="gap"), ")"])
+        for usual, most in zip(own.usual, own.tolerance, strict=True)
     )
     return tag(
         "p",
-        f"This page holds a compact copy of the model. Judged by {len(own.readings):,} trial "
-        "settings, it differs from the model by at most ",
+        "This page holds a compact copy of the model, which was checked against it at "
+        f"{len(own.readings):,} settings. In 19 cases of 20, the prediction is off by less than ",
         mean,
-        " in the prediction, and ",
+        " and its likely range by less than ",
         band,
-        " in its likely range.",
-        "" if own.is_chance else join([" The range for single runs differs by at most ", run, "."]),
+        "" if own.is_chance else join(["; the range for single runs by less than ", run]),
+        ".",
         class_="note accuracy",
     )
 

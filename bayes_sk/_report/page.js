@@ -56,14 +56,14 @@ function interpolant(packed, nodes) {
 function reader(output) {
   const nodes = unpack(output.nodes, Float32Array);
   const meanAt = interpolant(output.mean, nodes);
-  const bandsAt = interpolant(output.bands, nodes);
+  const bands = output.bands.map((band) => interpolant(band, nodes));
   const [least, most] = output.bounds;
   const natural = (y) => Math.min(least === null ? y : least + Math.max(y, 0) ** 2, most ?? Infinity);
   const ordered = (a, b) => [Math.min(a, b), Math.max(a, b)];
   return (values) => {
     const point = values.map((value, j) => position(controls[j], value));
     const means = meanAt(point);
-    const offsets = bandsAt(point);
+    const offsets = bands.flatMap((band) => [...band(point)]);
     return Array.from(means, (mean, t) => {
       const ends = [0, 1, 2, 3].map((k) => natural(mean + offsets[k * means.length + t]));
       return [natural(mean), ...ordered(ends[0], ends[1]), ...ordered(ends[2], ends[3])];

@@ -20,19 +20,20 @@ _CHECKS = 2048
 _CLOSE = 0.002  # of the mean's range: a gap that is too small to see on a chart
 _ALLOWANCE = 1.5  # on the largest gap that was found, for the settings that were not tried
 _MOST_TIMES = 200
-_DIRECTIONS = (32, 16)  # of a curve's mean, and of its bands, which need less detail
+_DIRECTIONS = (32, 12)  # of a curve's mean, and of its bands, which need less detail
 _BYTES = 2_700_000  # for all the weights, which as text are a third longer
 
 
 @dataclass(frozen=True, eq=False)
 class StandIn:
     mean: Interpolant
-    bands: Interpolant  # their ends, less the mean
+    # Each band's ends, less the mean. That of a run may move in steps, so it has its own smoothing.
+    bands: tuple[Interpolant, ...]
     bounds: tuple[float, float]
     times: pd.Index | None
     readings: Array  # the model's own at the checks, of shape (checks, 5, times)
     # Gaps from the model: in the mean, in its band, and in the band for one run.
-    typical: tuple[float, ...] = ()
+    usual: tuple[float, ...] = ()  # which 19 readings in 20 keep within
     tolerance: tuple[float, ...] = ()
 
     @property
@@ -48,8 +49,8 @@ class StandIn:
 
     def __call__(self, positions: Array) -> Array:
         mean = self.mean(positions)[:, None]
-        ends = mean + self.bands(positions).reshape(len(positions), 4, -1)
-        found = np.concatenate([mean, ends], axis=1)
+        ends = [mean + band(positions).reshape(len(positions), 2, -1) for band in self.bands]
+        found = np.concatenate([mean, *ends], axis=1)
         if np.isfinite(self.bounds[0]):
             found = self.bounds[0] + np.maximum(found, 0) ** 2
         found = np.minimum(found, self.bounds[1])
@@ -61,7 +62,7 @@ class StandIn:
         return {
             "nodes": _packed(self.mean.nodes, "<f4"),
             "mean": _as_json(self.mean),
-            "bands": _as_json(self.bands),
+            "bands": list(map(_as_json, self.bands)),
             "bounds": [float(end) if np.isfinite(end) else None for end in self.bounds],
             "decimals": self.decimals,
             "chance": self.is_chance,
@@ -92,7 +93,7 @@ def _read(model: Any, X: pd.DataFrame) -> tuple[Array, pd.Index | None]:
 
 def most_nodes(n_numbers: int, n_curves: int) -> int:
     """As many as keep the file small."""
-    columns = 5 * n_numbers + sum(_DIRECTIONS) * n_curves
+    columns = 5 * n_numbers + (_DIRECTIONS[0] + 2 * _DIRECTIONS[1]) * n_curves
     directions = 4 * _MOST_TIMES * (_DIRECTIONS[0] + 4 * _DIRECTIONS[1]) * n_curves
     return max(_NODES[0] // 2, (_BYTES - directions) // (8 * columns + 24 * (n_numbers + n_curves)))
 
@@ -115,9 +116,9 @@ def stand_in(model: Any, controls: Controls, bounds: tuple[float, float], most: 
         values = _read(model, controls.inputs.frame(x))[0]
         if np.isfinite(bounds[0]):  # The root keeps small values accurate beside large ones.
             values = np.sqrt(np.maximum(values - bounds[0], 0))
-        offsets = (values[:, 1:] - values[:, :1]).reshape(len(x), -1)
+        offsets = (values[:, 1:] - values[:, :1]).reshape(len(x), 2, -1).swapaxes(0, 1)
         mean = interpolate(nodes, categorical, values[:, 0], _DIRECTIONS[0])
-        bands = interpolate(nodes, categorical, offsets, _DIRECTIONS[1])
+        bands = tuple(interpolate(nodes, categorical, own, _DIRECTIONS[1]) for own in offsets)
         found = StandIn(mean, bands, bounds, times, truth)
         gaps = np.abs(found(controls.positions(checks)) - truth)
         parts = np.split(gaps, [1, 3], axis=1)
@@ -126,5 +127,5 @@ def stand_in(model: Any, controls: Controls, bounds: tuple[float, float], most: 
     floor = _CLOSE * scale / 10  # which also covers the rounding of what is shown
     on_mean = _rounded_up(_ALLOWANCE * parts[0].max() + floor)
     on_bands = [_rounded_up(_ALLOWANCE * part.max() + on_mean / 10 + floor) for part in parts[1:]]
-    typical = tuple(float(np.median(part)) for part in parts)
-    return replace(found, typical=typical, tolerance=(on_mean, *on_bands))
+    usual = tuple(_rounded_up(np.quantile(part, 0.95) + on_mean / 20) for part in parts)
+    return replace(found, usual=usual, tolerance=(on_mean, *on_bands))
