@@ -44,7 +44,9 @@ def fingerprint(simulator: Any) -> str:
     while isinstance(inner, partial):
         inner = inner.func
     module = getattr(inner, "__module__", None)
-    digest, seen, pending = hashlib.sha256(), {}, [simulator]
+    digest = hashlib.sha256()
+    seen = {}
+    pending = [simulator]
     while pending:
         value = pending.pop()
         parts = _parts(value, module)

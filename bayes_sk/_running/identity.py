@@ -27,7 +27,8 @@ def digest(values: np.ndarray) -> str:
 
 def digest_plan(points: pd.DataFrame) -> str:
     """Hash a plan's values, whichever types its columns store them in."""
-    columns, levels = [], []
+    columns = []
+    levels = []
     for _, values in points.items():
         if holds_text(values):
             codes, seen = pd.factorize(values.to_numpy(object))

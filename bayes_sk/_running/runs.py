@@ -104,7 +104,8 @@ class Job:
         Unless the simulator is `proven`, stop early if one mistake in its code fails every try.
         """
         tasks = {f"{label} {row}": (row, x) for row, x in enumerate(rows_of(points))}
-        argument, names = argument_maker(points, self.named), tuple(points.columns)
+        argument = argument_maker(points, self.named)
+        names = tuple(points.columns)
         run = partial(_run, self.simulator, argument, names, self.reserved, self.seed, stream)
 
         def probes(count: int) -> list[str]:

@@ -108,7 +108,8 @@ def is_number(cell: str) -> bool:
 
 def first_with_mark(text: pa.ChunkedArray, mark: str, *, sure: bool) -> int | None:
     """The first row in which `mark` is surely decimal, or else may also separate thousands."""
-    other, start = _OTHER[mark], 0
+    other = _OTHER[mark]
+    start = 0
     for chunk in text.chunks:
         rows = np.flatnonzero(pc.match_substring_regex(chunk, _maybe(mark)).fill_null(False))
         for row in rows:

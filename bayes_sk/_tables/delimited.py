@@ -107,7 +107,8 @@ def read_delimited(
     if read is None:
         read, short = _read_irregular(body)
 
-    n_rows, arrays = read.num_rows, read.columns
+    n_rows = read.num_rows
+    arrays = read.columns
     del read
     columns = []
     while arrays:  # One at a time, so that the numbers are never held twice.

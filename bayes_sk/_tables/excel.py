@@ -85,7 +85,8 @@ def _read_sheet(sheet: Any, wanted: Sequence[str]) -> Table:
     header = find_header(head, wanted)
     skip = last_header_line(head, header, "row")
     assert header is not None
-    numbers, rows = [], []
+    numbers = []
+    rows = []
     for number, values in _values(sheet):
         if number <= skip:
             continue

@@ -35,7 +35,8 @@ def find_header(rows: Sequence[Row], wanted: Sequence[str]) -> Header | None:
     if len(wanted) > 10:  # Enough to know the header by.
         wanted = [*wanted[:5], *wanted[-5:]]
     numeric = [[is_number(cell) for cell in cells[:200]] for _, cells in rows]
-    best, best_score = None, None
+    best = None
+    best_score = None
     for i, (_, cells) in enumerate(rows):
         filled = sum(bool(cell.strip()) for cell in cells[:200])
         n_numbers = sum(numeric[i])

@@ -177,7 +177,8 @@ def read_runs(
         good = judge(table, results, y, rows, failed)
         if wide or not good.all():
             repeated = np.nonzero(good)[0]
-            rows, y = rows[repeated], y[good]
+            rows = rows[repeated]
+            y = y[good]
             values = {j: column[repeated] for j, column in values.items()}
         # Rows of unequal length are natural when they end in replications.
         if not wide or any(table.names[max(results) + 1 :]):
