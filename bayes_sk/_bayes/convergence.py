@@ -59,8 +59,9 @@ def problems(table: pd.DataFrame, stats: xr.Dataset, requested: int) -> list[str
             "missed. Sample again with target_accept=0.97, or with more informative priors."
         )
     if table["r_hat"].max() > _MOST_R_HAT:
+        parts = "The chains" if stats.sizes["chain"] > 1 else "The two halves of the chain"
         found.append(
-            f"The chains disagree: R-hat is {table['r_hat'].max():.4g} for "
+            f"{parts} disagree: R-hat is {table['r_hat'].max():.4g} for "
             f"{table['r_hat'].idxmax()}, above {_MOST_R_HAT}. Raise draws and tune."
         )
     sizes = table[["ess_bulk", "ess_tail"]].min(axis=1)

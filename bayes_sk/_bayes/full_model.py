@@ -162,6 +162,8 @@ def full_model(fit: Fit) -> Any:
         standardised = Computed("KrigingBetaZ", partial(given_beta.standardised, target))
         scaled = (beta - factors.origin) / factors.scale
         pm.Deterministic("beta_z", standardised(point, scaled), dims="term")
+        marginal = LogDensity("KrigingLikelihood", target.objective(flat=True))
+        pm.Deterministic("likelihood", marginal(point))
         pm.CustomDist(
             "y",
             point,

@@ -1,6 +1,7 @@
 """A smooth NumPy function of points as a PyTensor Op, and the surrogate as one."""
 
 from collections.abc import Callable, Mapping
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,20 +15,12 @@ from .._data import typed
 from .._data.inputs import InputMap
 from .._fit.mixture import Mixture
 
-_STEP = 2e-5  # of a central difference, in half-widths of the input's range
-
 
 class Smooth(Op):
-    """Maps points, shape (n, d), to k values at each, shape (k, n), and their slopes.
+    """Maps points, shape (n, d), to k values at each, shape (k, n), and their slopes (k, n, d)."""
 
-    The slopes are central differences from the same call of ``function`` as the values, which
-    for a few points costs hardly more. ``steps`` gives their sizes, for the ``moving`` columns.
-    """
-
-    def __init__(
-        self, function: Callable[[Array], Array], moving: Array, steps: Callable[[Array], Array]
-    ) -> None:
-        self.function, self.moving, self.steps = function, moving, steps
+    def __init__(self, function: Callable[[Array], tuple[Array, Array]]) -> None:
+        self.function = function
 
     def __str__(self) -> str:
         return "Surrogate"
@@ -36,16 +29,8 @@ class Smooth(Op):
         return Apply(self, [pt.as_tensor_variable(x)], [pt.dmatrix(), pt.dtensor3()])
 
     def perform(self, node: Any, inputs: Any, outputs: Any) -> None:
-        (x,), m = inputs, len(self.moving)
-        steps = self.steps(x) * np.eye(x.shape[1])[self.moving, None, :]
-        points = np.concatenate([x[None], x + steps, x - steps])
-        values = self.function(points.reshape(-1, x.shape[1]))
-        values = values.reshape(len(values), 2 * m + 1, len(x))
-        slopes = np.zeros((len(values), *x.shape))
-        with np.errstate(all="ignore"):
-            rises = (values[:, 1 : m + 1] - values[:, m + 1 :]) / (2 * steps.sum(axis=2))
-        slopes[..., self.moving] = rises.transpose(0, 2, 1)
-        outputs[0][0], outputs[1][0] = np.ascontiguousarray(values[:, 0]), slopes
+        for output, values in zip(outputs, self.function(inputs[0]), strict=True):
+            output[0] = np.ascontiguousarray(values)
 
     def pullback(self, inputs: Any, outputs: Any, cotangents: Any) -> list[Any]:
         if not isinstance(cotangents[1].type, DisconnectedType):
@@ -63,26 +48,66 @@ class Prediction(NamedTuple):
     noise: Any
 
 
-class _Moments:
-    """The three moments at points, with NaN where a sampler has strayed from what inputs can be."""
+def can_be(inputs: InputMap, x: Array) -> Array:
+    """Which points have features, since a sampler may stray from what inputs can be."""
+    valid: Array = np.isfinite(x).all(axis=1)  # type: ignore[assignment]
+    valid &= (x[:, inputs.log] > 0).all(axis=1)
+    for j in np.flatnonzero(inputs.categorical):
+        valid &= np.isin(x[:, j], np.arange(len(inputs.specs[j].levels)))
+    return valid
 
-    def __init__(self, mixture: Mixture) -> None:
-        self.mixture, self.inputs = mixture, mixture.inputs
 
-    def steps(self, x: Array) -> Array:
-        inputs = self.inputs
-        return _STEP * inputs.widen(inputs.half_width) * np.where(inputs.log, x, 1.0)
+def with_differences(
+    function: Callable[[Array], Array], inputs: InputMap, moving: Array, x: Array
+) -> tuple[Array, Array]:
+    """The values, and central differences in the ``moving`` columns, from one call.
 
-    def __call__(self, x: Array) -> Array:
-        inputs, found = self.inputs, np.full((3, len(x)), np.nan)
-        valid = np.isfinite(x).all(axis=1) & (x[:, inputs.log] > 0).all(axis=1)
-        for j in np.flatnonzero(inputs.categorical):
-            valid &= np.isin(x[:, j], np.arange(len(inputs.specs[j].levels)))
-        if valid.any():
-            with np.errstate(all="ignore"):  # far outside the range, polynomials overflow
-                mean, std = self.mixture.mean_and_std(x[valid])
-                found[:, valid] = mean, std**2, self.mixture.noise(x[valid], mean)
-        return found
+    ``function`` gets the points, then those a step ahead in each column, then those behind.
+    """
+    steps = inputs.small_steps(x) * np.eye(x.shape[1])[moving, None, :]
+    points = np.concatenate([x[None], x + steps, x - steps])
+    values = function(points.reshape(-1, x.shape[1])).reshape(-1, len(points), len(x))
+    ahead, behind = np.split(values[:, 1:], 2, axis=1)
+    slopes = np.zeros((len(values), *x.shape))
+    slopes[..., moving] = ((ahead - behind) / (2 * steps.sum(axis=2))).transpose(0, 2, 1)
+    return values[:, 0], slopes
+
+
+def where_valid(
+    function: Callable[[Array], tuple[Array, Array]], inputs: InputMap, size: int, x: Array
+) -> tuple[Array, Array]:
+    """``size`` values at each point with their slopes, and NaN at a point that cannot be."""
+    values = np.full((size, len(x)), np.nan)
+    slopes = np.zeros((size, *x.shape))
+    if (valid := can_be(inputs, x)).any():
+        with np.errstate(all="ignore"):  # far outside the range, polynomials overflow
+            values[:, valid], slopes[:, valid] = function(x[valid])
+    return values, slopes
+
+
+def _three_moments(mixture: Mixture, x: Array) -> Array:
+    mean, std = mixture.mean_and_std(x)
+    return np.array([mean, std**2, mixture.noise(x, mean)])
+
+
+def _moments(mixture: Mixture, moving: Array, x: Array) -> tuple[Array, Array]:
+    """The mean, its variance and the noise, with their slopes.
+
+    The first two are analytic. The noise needs no solve, and is differenced along the mean.
+    """
+    if type(mixture) is not Mixture:  # one time of a curve
+        return with_differences(partial(_three_moments, mixture), mixture.inputs, moving, x)
+    mean, std = mixture.mean_and_std(x)
+    slopes = np.zeros((2, *x.shape))
+    if len(moving):
+        slopes[..., moving] = np.array(mixture.moment_slopes(x))[..., moving]
+
+    def noise(points: Array) -> Array:
+        moved = ((points.reshape(-1, *x.shape) - x) * slopes[0]).sum(axis=2)
+        return mixture.noise(points, (mean + moved).ravel())
+
+    value, slope = with_differences(noise, mixture.inputs, moving, x)
+    return np.vstack([mean, std**2, value]), np.concatenate([slopes, slope])
 
 
 def _numbers(inputs: InputMap, j: int, value: Any) -> Array:
@@ -101,8 +126,8 @@ def _numbers(inputs: InputMap, j: int, value: Any) -> Array:
     return values.astype(float)
 
 
-def predict_tensors(mixture: Mixture, x: Any) -> Prediction:
-    inputs = mixture.inputs
+def points_tensor(inputs: InputMap, x: Any) -> tuple[Any, Array, Any]:
+    """The user's dict as points, the columns that may move, and a tensor of the broadcast shape."""
     if not isinstance(x, Mapping):
         raise ValueError(
             f"x must be a dict with a tensor or a number for each of the inputs "
@@ -124,8 +149,13 @@ def predict_tensors(mixture: Mixture, x: Any) -> Prediction:
             moving.append(j)
         columns.append(pt.as_tensor_variable(value).astype("float64"))
     columns = pt.broadcast_arrays(*columns)
-    moments, first = _Moments(mixture), columns[0]
     points = pt.stack([column.ravel() for column in columns], axis=1)
-    values = Smooth(moments, np.array(moving, dtype=int), moments.steps)(points)[0]
+    return points, np.array(moving, dtype=int), columns[0]
+
+
+def predict_tensors(mixture: Mixture, x: Any) -> Prediction:
+    points, moving, first = points_tensor(mixture.inputs, x)
+    moments = partial(_moments, mixture, moving)
+    values = Smooth(partial(where_valid, moments, mixture.inputs, 3))(points)[0]
     shaped = (values[i].reshape(first.shape, ndim=first.ndim) for i in range(3))
     return Prediction(*(pt.specify_shape(own, first.type.shape) for own in shaped))

@@ -1,21 +1,14 @@
 """The bounds of an output: those that the user gives, and those that its runs suggest."""
 
-from dataclasses import replace
 from numbers import Real
 from typing import Any
 
 import numpy as np
-from scipy import stats
 
 from .._base.types import Array
-from .outputs import OutputMap
-from .sites import Sites
 
 _IMPLIED = {"log": (0.0, np.inf), "softplus": (0.0, np.inf), "logit": (0.0, 1.0)}
-_SOFTNESS = (0.1, 0.3)  # of softplus, in deviations of the site means
 _CROWDED = 0.01  # of the range; the three greatest of unbounded runs seldom lie so close together
-_BLOW_UP = 2.5  # the power of the mean that the variance follows
-_LOG_REACH = 3.0  # times the farthest site mean; the log link goes on in a straight line from there
 
 
 def as_bounds(given: Any) -> tuple[float, float]:
@@ -70,31 +63,6 @@ def check_within(y: Array, low: float, high: float) -> None:
             f"{as_pair(low, high)}{f', as are {others} more' * bool(others)}. Mend or drop those "
             "runs, or widen output_bounds."
         )
-
-
-def blows_up(sites: Sites, low: float, high: float) -> bool:
-    """Whether the mean spans a wide range from one bound, and its noise grows faster still.
-
-    Such an output behaves as a queue's wait does near saturation, and suits a log link.
-    """
-    if np.isinf(low) == np.isinf(high):
-        return False
-    distance = sites.mean - low if low > -np.inf else high - sites.mean
-    noisy = np.nan_to_num(sites.variance) > 0
-    if distance.min() <= 0 or noisy.sum() < 6 or distance[noisy].max() < 3 * distance[noisy].min():
-        return False
-    line = stats.linregress(np.log(distance[noisy]), np.log(sites.variance[noisy]))
-    return bool(line.slope - line.stderr > _BLOW_UP)
-
-
-def with_link(plain: OutputMap, link: str, low: float, high: float, sites: Sites) -> OutputMap:
-    # A response that only touches a bound is straight up to it; one that lingers there bends.
-    near = np.mean(np.minimum(sites.mean - low, high - sites.mean) < _SOFTNESS[1] * plain.spread)
-    softness = min(float(np.interp(near, (0.0, 0.15), _SOFTNESS)) * plain.spread, (high - low) / 4)
-    if link == "log":
-        farthest = np.abs(sites.mean - (low if low > -np.inf else high)).max()
-        softness = _LOG_REACH * max(float(farthest), plain.spread)
-    return replace(plain, link=link, low=low, high=high, softness=softness)
 
 
 def likely_bounds(y: Array) -> tuple[float, float]:

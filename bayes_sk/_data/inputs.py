@@ -17,6 +17,8 @@ from . import typed
 from .sites import Sites
 from .typed import Categorical, Integer, Real
 
+_STEP = 1e-5  # in scaled units; near the cube root of the rounding error
+
 
 @dataclass(frozen=True, eq=False)
 class InputMap:
@@ -104,6 +106,10 @@ class InputMap:
         gradient[:, self.log] /= x[:, self.log]
         gradient[:, self.categorical] = np.nan
         return gradient
+
+    def small_steps(self, x: Array) -> Array:
+        """For central differences at the points."""
+        return _STEP * self.widen(self.half_width) * np.where(self.log, x, 1.0)
 
     def widen(self, values: Array) -> Array:
         """Values by varying input, with zeros put in for the constant inputs."""

@@ -76,10 +76,18 @@ class OutputMap:
         centre = np.minimum(np.maximum(values @ _WEIGHTS, self.low), self.high)
         return centre, (values - centre[..., None]) ** 2 @ _WEIGHTS
 
-    def mean_slopes(self, mean: Array, variance: Array) -> tuple[Array, Array]:
-        """The derivatives of the mean in the user's units, in the latent mean and deviation."""
-        slopes = self.slope(self._nodes(mean, variance))
-        return slopes @ _WEIGHTS, slopes @ (_WEIGHTS * _NODES)
+    def moment_slopes(self, mean: Array, variance: Array) -> Array:
+        """The derivatives of :meth:`moments`: of the mean and then the variance along the first
+        axis, in the latent mean and then the latent variance along the second."""
+        if self.affine:
+            return np.multiply.outer([[self.scale, 0.0], [0.0, self.scale**2]], np.ones(mean.shape))
+        nodes = self._nodes(mean, variance)
+        values, slopes = self.to_user(nodes), self.slope(nodes)
+        spread = 2 * (values - (values @ _WEIGHTS)[..., None]) * slopes
+        by_variance = 0.5 / np.sqrt(np.maximum(variance, 1e-200))
+        return np.array(
+            [[own @ _WEIGHTS, own @ (_WEIGHTS * _NODES) * by_variance] for own in (slopes, spread)]
+        )
 
     def covariance(self, mean: Array, cov: Array) -> Array:
         """In the user's units, by Mehler's series in the latent correlation."""

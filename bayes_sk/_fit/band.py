@@ -58,6 +58,15 @@ class LocalFactor:
             result[part] = self._from(self._nearness(x[part]) @ self.log_likelihood)
         return result
 
+    def slope(self, x: Array) -> Array:
+        """The gradient of c. That of a posterior mean is its covariance with the score."""
+        nearness = self._nearness(x)
+        weights = self._posterior(nearness @ self.log_likelihood)
+        mean = weights @ self.grid
+        pull = nearness * ((weights * (self.grid - mean[:, None])) @ self.log_likelihood.T)
+        towards = pull @ self.centres - pull.sum(axis=1)[:, None] * x
+        return 2 * self.stretch**2 * towards * (np.exp(mean) * (mean > 0))[:, None]
+
     def from_others(self, x: Array, own: Array) -> Array:
         """c at sites, without their residuals. The rows ``own`` of ``x`` are the centres."""
         result = self(x)

@@ -1,6 +1,7 @@
 """Learning the band of a mixture of models from the sites that they each left out."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 from scipy.spatial.distance import cdist
@@ -15,9 +16,9 @@ from .validation import HeldOut
 _MOST_SITES = 1000  # whose residuals are kept, which bounds the cost of a prediction
 _NEIGHBOURS = 6  # sites within the window's width; with 12 a steep corner is missed
 _OVERALL_STD = 2.0  # of the prior on the overall log c
-# Over √sites, this is added to log c. The residuals cannot show that the hyperparameters, the
-# noise and the weights were all estimated, with errors that shrink at that rate.
-_CAUTION = 10.0
+# c is multiplied by 1 + this over the number of sites. The residuals cannot show that the
+# hyperparameters, the noise and the weights were estimated, which adds a variance of that order.
+_CAUTION = 150.0
 
 
 def _in_spreads(trend: Trend) -> tuple[Array, Array, Array, Array]:
@@ -47,8 +48,8 @@ def local_factor(
     table = -0.5 * (np.log(variance) + residual[:, None] ** 2 / variance)
     table -= table.max(axis=1, keepdims=True)
     overall = softmax(table.sum(axis=0) - 0.5 * (LOG_FACTORS / _OVERALL_STD) ** 2) @ LOG_FACTORS
-    centre = max(float(overall), 0.0) + _CAUTION / np.sqrt(len(x))
-    return LocalFactor(x, _window(x, stretch), table, float(centre))
+    centre = max(float(overall), 0.0)
+    return LocalFactor(x, _window(x, stretch), table, centre)
 
 
 def calibrate(trends: Sequence[Trend], weights: Array) -> tuple[Band, list[HeldOut]]:
@@ -67,6 +68,7 @@ def calibrate(trends: Sequence[Trend], weights: Array) -> tuple[Band, list[HeldO
     stretch = np.sqrt(theta)[design.inputs.owner]
     rows = canonical_order(x, np.abs(residual))[:: -(-len(x) // _MOST_SITES)]
     local = local_factor(x[rows], stretch, residual[rows], steady[rows], misfit[rows])
+    local = replace(local, centre=local.centre + float(np.log1p(_CAUTION / len(x))))
 
     added = local.from_others(x, rows) - 1
     at_sites = 1 + added * misfit / np.maximum(weights @ variances, 1e-300)

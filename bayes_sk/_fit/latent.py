@@ -17,7 +17,6 @@ _MOST_DRAWS, _LEAST_DRAWS = 256, 16
 _CACHE_BYTES = 2**29
 _CHUNK_VALUES = 2**18
 _MANY_POINTS = 2**16
-_STEP = 1e-5  # of a central difference, in scaled units
 
 
 class Draw(NamedTuple):
@@ -115,25 +114,38 @@ class Latent:
         for predictor, basis in self._draws_at(points):
             yield self.band.factor * predictor.covariance(points.coordinates, basis, widening)
 
-    def slopes(self, x: Array) -> Array:
-        """The gradients of the means in the inputs, shape (draws, n, inputs)."""
+    def slopes(self, x: Array, variance: bool = True) -> tuple[Array, Array]:
+        """The gradients of the means and the variances in the inputs, shape (draws, n, inputs)."""
         inputs = self.design.inputs
-        by_feature = self._basis.slopes(inputs.features(x))
-        coordinates, result = inputs.coordinates(x), []
-        for i, own in enumerate(self._positions):
-            predictor = self.predictor(i)
-            trend = (by_feature[:, :, own] @ predictor.beta).T
-            result.append(inputs.pull_back(x, trend, predictor.slope(coordinates)))
-        return np.array(result)
+        points = Points(inputs, x)
+        by_feature = self._basis.slopes(points.features)
+        means, variances = np.zeros((2, len(self), *x.shape))
+        exact = variance and not self.predictor(0).solver.local
+        factor, factor_slope = np.ones(len(x)), np.zeros(points.coordinates.shape)
+        if exact and self.band.local is not None:
+            factor = self.band.local(points.coordinates)
+            factor_slope = self.band.local.slope(points.coordinates)
+        for i, (predictor, basis) in enumerate(self._draws_at(points)):
+            terms = by_feature[:, :, self._positions[i]]
+            by_coordinate = predictor.slope(points.coordinates)
+            means[i] = inputs.pull_back(x, (terms @ predictor.beta).T, by_coordinate)
+            if exact:
+                by_coordinate, by_basis, misfit = predictor.mse_slopes(
+                    points.coordinates, basis, factor
+                )
+                by_coordinate += misfit[:, None] * factor_slope
+                trend = np.einsum("jnm,nm->nj", terms, by_basis)
+                variances[i] = self.band.factor * inputs.pull_back(x, trend, by_coordinate)
+        return means, self._variance_differences(x) if variance and not exact else variances
 
-    def deviation_slopes(self, x: Array) -> Array:
-        """Likewise for the standard deviations, by central differences."""
-        inputs, result = self.design.inputs, np.zeros((len(self), *x.shape))
-        steps = _STEP * inputs.widen(inputs.half_width) * np.where(inputs.log, x, 1.0)
+    def _variance_differences(self, x: Array) -> Array:
+        inputs = self.design.inputs
+        result = np.zeros((len(self), *x.shape))
+        steps = inputs.small_steps(x)
         for j in np.flatnonzero(inputs.active & ~inputs.categorical):
             step = steps * (np.arange(x.shape[1]) == j)
-            ahead, behind = (np.sqrt(self.moments(x + sign * step)[1]) for sign in (1, -1))
-            result[..., j] = (ahead - behind) / (2 * steps[:, j])
+            rise = self.moments(x + step)[1] - self.moments(x - step)[1]
+            result[..., j] = rise / (2 * steps[:, j])
         return result
 
     def surfaces(self, size: int, rng: np.random.Generator) -> Callable[[Array], Array]:

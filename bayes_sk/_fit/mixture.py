@@ -12,10 +12,18 @@ from .._kriging.predictor import chunks
 from .._noise.runs import RunModel
 from . import normals
 from .latent import Draw, Latent, Points, evenly
-from .record import Fit
+from .record import Design, Fit
 from .run_answers import RunAnswers
 
 _EXACT_SAMPLE_POINTS = 1000
+
+
+def _same_noise(first: Design, second: Design) -> bool:
+    """Whether their inferred noise variances mean the same."""
+    inferred = [design.noise.nugget_prior is not None for design in (first, second)]
+    return inferred[0] == inferred[1] and (
+        not inferred[0] or first is second or np.array_equal(first.shape, second.shape)
+    )
 
 
 class Mixture(RunAnswers):
@@ -28,9 +36,12 @@ class Mixture(RunAnswers):
         run_model: RunModel | None = None,
     ) -> None:
         self.latents, self.weights, self.run_model = latents, np.asarray(weights), run_model
-        self.nugget = float(self.weights @ [latent.nuggets.mean() for latent in latents])
-        # The latents share their data and their noise.
-        self.design = latents[0].design
+        # The models share their sites. The noise is the heaviest one's, averaged with those like it.
+        heaviest = latents[int(np.argmax(self.weights))].design
+        alike = np.array([_same_noise(latent.design, heaviest) for latent in latents])
+        self.design = latents[int(np.argmax(alike))].design
+        nuggets = [latent.nuggets.mean() for latent in latents]
+        self.nugget = float(np.average(nuggets, weights=self.weights * alike))
         self.inputs, self.sites = self.design.inputs, self.design.sites
         sizes = [len(latent) for latent in latents]
         self.shares = np.repeat(self.weights / sizes, sizes)  # of each draw
@@ -150,19 +161,24 @@ class Mixture(RunAnswers):
                 result[row, part] = self._quantile(moments, p)
         return result
 
+    def moment_slopes(self, x: Array, variance: bool = True) -> tuple[Array, Array]:
+        """The gradients of the mean and, if asked for, of its variance. Both have shape (n, d)."""
+        means, slopes = [], []
+        for latent, moments in zip(self.latents, self.latent_moments(x), strict=True):
+            inner = latent.slopes(x, variance or not latent.output.affine)
+            outer = latent.output.moment_slopes(*moments)
+            slopes.append(np.einsum("abin,binj->ainj", outer, inner))
+            means.append(latent.output.moments(*moments)[0])
+        by_mean, by_variance = np.concatenate(slopes, axis=1)
+        apart = np.concatenate(means) - self.shares @ np.concatenate(means)
+        by_variance += 2 * apart[..., None] * by_mean
+        return np.tensordot(self.shares, by_mean, 1), np.tensordot(self.shares, by_variance, 1)
+
     def gradient(self, x: Array) -> Array:
-        total = np.zeros(x.shape)
+        result = np.empty(x.shape)
         for part in self.chunks(len(x), width=x.shape[1]):
-            for latent, weight in zip(self.latents, self.weights, strict=True):
-                slopes, output = latent.slopes(x[part]), latent.output
-                if output.affine:
-                    slopes *= output.scale
-                else:
-                    by_mean, by_deviation = output.mean_slopes(*latent.moments(x[part]))
-                    slopes *= by_mean[..., None]
-                    slopes += by_deviation[..., None] * latent.deviation_slopes(x[part])
-                total[part] += weight * slopes.mean(axis=0)
-        return total
+            result[part] = self.moment_slopes(x[part], variance=False)[0]
+        return result
 
     def surfaces(self, size: int, rng: np.random.Generator) -> Callable[[Array], Array]:
         """``size`` random responses as one function, which gives a column for each.

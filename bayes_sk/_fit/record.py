@@ -6,7 +6,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._base.limits import MANY_SITES
 from .._base.types import Array
 from .._chaos import ridge
 from .._chaos.basis import Family, evaluate, term_names
@@ -50,11 +49,6 @@ class Design:
     solver: str = "dense"
     network: Network | None = None  # the learned coordinate of a rough model
     known_shape: Array | None = None  # saves working out `shape` again
-
-    @property
-    def many(self) -> bool:
-        """Whether the fit takes the short cuts that many sites allow."""
-        return self.solver == "vecchia" and len(self.sites) > MANY_SITES
 
     @cached_property
     def space(self) -> Space:

@@ -15,17 +15,21 @@ from .._kriging.parameters import Hyperparameter, Layout
 from .._kriging.predictor import Predictor
 from .._kriging.search import Objective, climb
 from .._kriging.subsets import pilot
+from .._noise.variance import Noise, shape_from_residuals
+from .record import Design
 from .validation import Validation
 
 _MOST_UNITS = 6  # enough to enclose a region or follow a curve
 _SITES_A_WEIGHT = 8
 _STARTS = 3
-_IMITATION_STEPS = 60
-_SEARCH_STEPS = 100  # later steps only sharpen the network around single sites
+_FIRST_GAIN_AND_SIZE = (-0.5, 1.0)  # in prior deviations: gentle, but large enough to be felt
+_IMITATION_STEPS = 60  # a closer likeness leads to worse modes
+_TRIAL_STEPS = 25  # from each start, to see which is promising
+_SEARCH_STEPS = 80  # later steps only sharpen the network around single sites
 _LIMIT = 6.0  # prior deviations that a weight may stray
-# A network is picked from among many modes, which flatters it about twice as much as its leverage
-# within one mode says. Adaptive splines charge likewise for each knot that they place.
-_SEARCH_COST = 2.0
+# A network is picked from among many modes, which flatters it about three times as much as its
+# leverage within one mode says. Adaptive splines charge as much for each knot they place.
+_SEARCH_COST = 3.0
 
 
 def _joint(data: Data, layout: Layout, network: Layout) -> Objective:
@@ -67,7 +71,7 @@ def _imitation(data: Data, network: Layout, start: Array) -> Array:
     ).point
 
 
-def learn_coordinate(data: Data, layout: Layout) -> tuple[Network, Array]:
+def _learn_coordinate(data: Data, layout: Layout) -> tuple[Network, Array]:
     """The network, and the point of the layout that goes with it."""
     tick("Learning a coordinate")
     data = pilot(data)
@@ -78,15 +82,44 @@ def learn_coordinate(data: Data, layout: Layout) -> tuple[Network, Array]:
     box = np.vstack([layout.box, np.tile([-_LIMIT, _LIMIT], (network.size, 1))])
     objective = _joint(data, layout, network)
     rng = np.random.default_rng(0)
+
+    def most_promising(networks: Array, steps: int) -> Array:
+        starts = [np.append(layout.mean, own) for own in networks]
+        return climb(objective, starts, box, 0.1, steps).point
+
     with one_blas_thread():
-        starts = [
-            _imitation(data, network, 0.7 * rng.standard_normal(network.size))
-            for _ in range(_STARTS)
-        ]
-        starts = [np.append(layout.mean, start) for start in starts]
-        best = max(starts, key=lambda start: objective(start)[0])
-        point = climb(objective, [best], box, 0.1, _SEARCH_STEPS).point
+        draws = rng.standard_normal((2, _STARTS, network.size))
+        # A network that imitates the response suits a jump, and a random one a ridge.
+        imitations = np.array([_imitation(data, network, 0.7 * draw) for draw in draws[0]])
+        blind = 0.5 * draws[1]
+        blind[:, -2:] = _FIRST_GAIN_AND_SIZE
+        finalists = [most_promising(imitations, 1), most_promising(blind, _TRIAL_STEPS)]
+        point = climb(objective, finalists, box, 0.1, _SEARCH_STEPS).point
     return Network(network.mean + network.std * point[layout.size :]), point[: layout.size]
+
+
+def _with_noise(design: Design, noise: Noise) -> Design:
+    return replace(design, noise=noise, known_shape=None)
+
+
+def made_rough(design: Design, columns: Array) -> tuple[Design, Array]:
+    """The design with its learned coordinate, and a point of its layout that is near the mode.
+
+    To a smooth model, single runs on a ridge look like uneven noise, which would hide the ridge.
+    So the coordinate is learned under even noise, and the noise is then judged again.
+    """
+    doubtful = design.noise.shape is not None and design.noise.nugget_prior and not design.working
+    if doubtful:
+        notes = design.noise.notes[:1]
+        design = _with_noise(design, replace(design.noise, shape=None, notes=notes))
+    network, near = _learn_coordinate(design.data(columns), design.layout)
+    design = replace(design, network=network)
+    if doubtful:
+        data = design.data(columns)
+        trend = data.basis @ Predictor(data.light(), design.layout.parameters(near)).beta
+        rest = replace(design.plain, y=data.y - trend)
+        design = _with_noise(design, shape_from_residuals(design.noise, rest))
+    return design, near
 
 
 def without_flattery(validation: Validation, predictor: Predictor, layout: Layout) -> Validation:

@@ -16,7 +16,6 @@ from .._base.limits import MANY_SITES
 from .._base.progress import reporting, tick
 from .._base.types import Array
 from .._data.arrays import Runs
-from .._data.bounds import blows_up, resolve_link, with_link
 from .._kriging.parameters import NUGGET
 from .._kriging.solver import jitter
 from . import notes
@@ -25,6 +24,7 @@ from .calibration import calibrate
 from .candidates import find_candidates
 from .guard import guarded
 from .link import SiteLikelihood, first_guess, room
+from .link_choice import chosen_link, with_link
 from .mixture import Mixture
 from .preparation import Prepared, prepare, site_likelihood
 from .record import Design, Fit
@@ -62,19 +62,21 @@ def fit_together(
         prepared = prepare(runs, settings[0])
         design = prepared.design
         with threads_for(design.solver, len(design.sites)):
-            linked = any(_link(design, own) != "identity" for own in settings)
+            linked = any(chosen_link(own, design.sites) != "identity" for own in settings)
             likelihood = site_likelihood(prepared) if linked else None
             models = list(each(partial(_fit_model, design, likelihood, search), settings))
             return _joined(prepared, models)
 
 
-def _link(design: Design, settings: Settings) -> str:
-    link, low, high = resolve_link(settings.link, settings.output_bounds)
-    if not np.ptp(design.sites.mean) and not np.nansum(design.sites.variance):
-        return "identity"  # an output that never varies gives a link no scale
-    if settings.link == "auto" and blows_up(design.sites, low, high):
-        return "log"
-    return link
+def _linked(design: Design, link: str, likelihood: SiteLikelihood) -> Design:
+    """With the link, and the first working values."""
+    sites, noise = design.sites, design.noise
+    nugget = np.exp((noise.nugget_prior or NUGGET.prior).mean)
+    output, working = first_guess(with_link(design.output, link, sites), likelihood, nugget)
+    if noise.nugget_prior and np.isinf(likelihood.count).all():  # 0/1 runs leave none to infer
+        pooled = room(sites.mean.mean(), output.low, output.high) / output.spread**2
+        noise = replace(noise, at_sites=np.full(len(sites), pooled), nugget_prior=None)
+    return replace(design, output=output, working=working, noise=noise)
 
 
 def _fit_model(
@@ -86,20 +88,11 @@ def _fit_model(
         design = replace(
             design, settings=settings, families=families, candidates=selector.candidates.terms
         )
-        if (link := _link(design, settings)) == "identity":
+        if (link := chosen_link(settings, design.sites)) == "identity":
             likelihood = None
         else:
             assert likelihood is not None
-            output = with_link(
-                design.output, link, design.output.low, design.output.high, design.sites
-            )
-            nugget = np.exp((design.noise.nugget_prior or NUGGET.prior).mean)
-            output, working = first_guess(output, likelihood, nugget)
-            design = replace(design, output=output, working=working)
-            if design.noise.nugget_prior and np.isinf(likelihood.count).all():  # single 0/1 runs
-                pooled = room(design.sites.mean.mean(), output.low, output.high) / output.spread**2
-                noise = replace(design.noise, at_sites=np.full(k, pooled), nugget_prior=None)
-                design = replace(design, noise=noise)
+            design = _linked(design, link, likelihood)
         data = design.data(np.arange(len(design.candidates)))
         selected, path = selector(data.basis, data.x, data.y)
         chosen = {"trend": notes.selection_note(selector, selected, path)}
@@ -149,7 +142,8 @@ def _joined(prepared: Prepared, models: Sequence[Model]) -> tuple[list[Fit], Arr
     if is_validated(design):
         tick("Calibrating the band")
         means = np.array([trend.held_out_mean for trend in trends])
-        weights = model_weights(design.sites.mean - means)
+        smooth = np.array([not fit.design.settings.rough for fit in fits])
+        weights = model_weights(design.sites.mean - means, smooth)
         held_out_mean = weights @ means
         band, held_out = calibrate(trends, weights)
         fits = [

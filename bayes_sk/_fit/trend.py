@@ -21,7 +21,7 @@ from .._kriging.subsets import rough_mode
 from .link import SiteLikelihood, settle
 from .mode import find_mode
 from .record import Design
-from .rough import learn_coordinate, without_flattery
+from .rough import made_rough, without_flattery
 from .settings import given_hyperparameters
 from .target import Target
 from .validation import LEAST_SITES, Choices, Validation, cross_validate
@@ -112,9 +112,8 @@ def fit_trend(task: Task, columns: Array, choices: Choices) -> tuple[Trend, Solv
         design, near = _with_link(design, data.columns(columns), sites)
         data = design.linked(data)
     if design.settings.rough:
-        network, near = learn_coordinate(data.columns(columns), design.layout)
-        design = replace(design, network=network)
-        data = replace(data, space=design.space)
+        design, near = made_rough(design, columns)
+        data = design.data(np.arange(len(design.candidates)))
     target = Target.of(design, data.columns(columns))
     rng = generator(design.settings.random_state)
     target, mode = search(target, rng, Starts(_given_point(design), near))

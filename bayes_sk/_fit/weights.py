@@ -7,27 +7,29 @@ from scipy.special import log_softmax, ndtr, ndtri, softmax
 from .._base.types import Array
 from .validation import HeldOut
 
-_PRIOR_COUNT = 0.5  # for each model; without it a few dozen sites hand all the weight to one
+_PRIOR_COUNT = 0.5  # without it a few dozen sites hand all the weight to one
 _NEGLIGIBLE = 0.03  # about what the prior alone gives; such a model costs time and adds nothing
 
 
-def model_weights(residuals: Array) -> Array:
+def model_weights(residuals: Array, trusted: Array) -> Array:
     """Stacking, from a row a model: the most probable weights if the average errs normally.
 
-    With k sites they minimise (k / 2) log Σ (w'r)² − count · Σ log w.
+    With k sites they minimise (k / 2) log Σ (w'r)² − Σ count · log w. Only a ``trusted`` model has
+    a count, so the others must earn all their weight.
     """
     if len(residuals) == 1:
         return np.ones(1)
     residuals = residuals / max(float(np.abs(residuals).max()), 1e-300)
     products = residuals @ residuals.T + 1e-18
+    counts = _PRIOR_COUNT * trusted
     half = residuals.shape[1] / 2
 
     def loss(logits: Array) -> tuple[float, Array]:
         logs = log_softmax(logits)
         weights = np.exp(logs)
         error = weights @ products @ weights
-        pull = 2 * half * weights * (products @ weights) / error - _PRIOR_COUNT
-        return half * np.log(error) - _PRIOR_COUNT * logs.sum(), pull - weights * pull.sum()
+        pull = 2 * half * weights * (products @ weights) / error - counts
+        return half * np.log(error) - counts @ logs, pull - weights * pull.sum()
 
     start = -0.5 * np.log(products.diagonal())
     weights = softmax(minimize(loss, start, jac=True, method="L-BFGS-B", tol=1e-11).x)

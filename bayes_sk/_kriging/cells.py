@@ -8,7 +8,7 @@ depend on the other points asked for.
 
 from functools import cached_property
 from threading import Lock
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple, Protocol
 
 import numpy as np
 from scipy.linalg.blas import dtrsm
@@ -18,9 +18,6 @@ from .._base.linalg import divide_rows
 from .._base.types import Array
 from .neighbours import closest, clusters, nearest_centre
 from .solver import Weights
-
-if TYPE_CHECKING:
-    from .vecchia import Vecchia
 
 _OVERLAP = 4  # a cell's neighbours, for each site within it
 _CACHE_BYTES = 3 * 2**27
@@ -40,6 +37,28 @@ class CellValues(NamedTuple):
 class Neighbours(NamedTuple):
     sites: Array
     root: Array  # upper triangle T, with T'T = E_NN
+
+
+class Anchored(Protocol):
+    """What a prediction needs of the Vecchia solver."""
+
+    sigma2: float
+    z: Array
+    noise: Array
+    anchors: Array
+    anchor_root: Array
+    u: Array
+    root: Array
+
+    @property
+    def cells(self) -> "Cells": ...
+
+    @property
+    def noise_share(self) -> float: ...
+
+    def covariance(self, a: Array, b: Array, slope: bool = False) -> tuple[Array, Array]: ...
+
+    def rest(self, sites: Array, u: Array) -> Array: ...
 
 
 class Cells:
@@ -76,7 +95,7 @@ class Cells:
             self._sites[cell] = closest(z, group, among, max(self._nearest, len(own)))
         return self._sites[cell]
 
-    def neighbours(self, solver: "Vecchia", cell: int) -> Neighbours:
+    def neighbours(self, solver: Anchored, cell: int) -> Neighbours:
         with self._lock:
             found = self._kept.pop(cell, None)
         found = found or _factorised(solver, self.sites(cell))
@@ -87,7 +106,7 @@ class Cells:
         return found
 
 
-def _factorised(solver: "Vecchia", sites: Array) -> Neighbours:
+def _factorised(solver: Anchored, sites: Array) -> Neighbours:
     return Neighbours(sites, np.linalg.cholesky(solver.rest(sites, solver.u[sites])).T)
 
 
@@ -98,7 +117,7 @@ def _products(a: Array, joint: bool) -> Array:
 class CellWeights(Weights):
     """For points of one cell. Those of several are given the sites closest to any of them."""
 
-    def __init__(self, solver: "Vecchia", z: Array) -> None:
+    def __init__(self, solver: Anchored, z: Array) -> None:
         cell = solver.cells.of(z)
         self._solver, self._z = solver, z
         self._cell = None if np.ptp(cell) else int(cell[0])

@@ -128,7 +128,7 @@ class Dense(Solver):
         return self.solve_whitened(self.whiten(values))
 
     def weights(self, z: Array) -> Weights:
-        return _DenseWeights(self, z)
+        return DenseWeights(self, z)
 
     def in_batches(self, z: Array, task: Callable[[Any], None]) -> None:
         size = max(_CACHE_VALUES // len(self.z), 128)
@@ -136,7 +136,7 @@ class Dense(Solver):
             task(slice(start, start + size))
 
 
-class _DenseWeights(Weights):
+class DenseWeights(Weights):
     def __init__(self, solver: Dense, z: Array) -> None:
         self._solver = solver
         self._z = z
@@ -157,7 +157,15 @@ class _DenseWeights(Weights):
         return dgemm(1.0, self._cross.T, prepared, trans_a=True)
 
     def slope(self, prepared: Array) -> Array:
-        pull = self._profile(slope=True)[1] * prepared[:, 0]
+        return self.pull_back(prepared.T)
+
+    def kriging_weights(self) -> Array:
+        """Λ."""
+        return self._solver.solve_whitened(self._whiten())
+
+    def pull_back(self, by_cross: Array) -> Array:
+        """From a gradient in each point's covariances with the sites to that in the point."""
+        pull = self._profile(slope=True)[1] * by_cross
         towards = pull @ self._solver.z - pull.sum(axis=1)[:, None] * self._z
         return 2.0 * self._solver.sigma2 * towards
 
@@ -173,7 +181,7 @@ class _DenseWeights(Weights):
 
     def from_noise(self, joint: bool = False) -> Array:
         solver = self._solver
-        weights = solver.solve_whitened(self._whiten())
+        weights = self.kriging_weights()
         if solver.shared is None and not joint:
             return solver.noise @ np.square(weights, out=weights)
         if solver.shared is None:

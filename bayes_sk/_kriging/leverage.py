@@ -4,9 +4,9 @@ Leaving a site out with the hyperparameters held flatters a flexible kernel, sin
 to that site too. Let column j of U be (∂C/∂φ_j) α, for hyperparameters φ in units of their prior
 deviations. To first order, a site's prediction from the others follows its own value at the rate
 
-    h_i = (PU)_i H⁻¹ (PU)_i' / P_ii,    H = I + U'PU / 2,
+    h_i = (PU)_i H⁻¹ (PU)_i' / P_ii,    H = I + U'PU,
 
-where H is the average information of φ. Its residual would be 1 + h_i times as large if φ were
+as if U were further terms of the trend. Its residual would be 1 + h_i times as large if φ were
 fitted without it.
 """
 
@@ -49,6 +49,6 @@ def kernel_leverage(predictor: Predictor, layout: Layout) -> Array:
     moved = np.column_stack([fitted(z) for z in _moved_sites(predictor, layout)])
     u = solver.sigma2 * (moved - fitted(solver.z)[:, None]) / _STEP
     pu = solver.solve_whitened(solver.whiten(u)) - trend @ (trend.T @ u)
-    information = np.eye(u.shape[1]) + 0.25 * (u.T @ pu + pu.T @ u)
+    information = np.eye(u.shape[1]) + 0.5 * (u.T @ pu + pu.T @ u)
     spread = np.einsum("ij,ji->i", pu, np.linalg.solve(information, pu.T))
     return np.maximum(np.nan_to_num(spread * predictor.leave_one_out()[1]), 0.0)

@@ -13,6 +13,7 @@ from scipy.linalg.blas import dtrsm
 
 from .._base.types import Array
 from .data import Data
+from .dense import Dense, DenseWeights
 from .kernels import spectral_sample
 from .likelihood import directions, factorise
 from .parameters import Parameters
@@ -107,6 +108,32 @@ class Predictor:
 
         self.solver.in_batches(z, fill)
         return self.data.space.slope(x, self.at, by_z)
+
+    def mse_slopes(self, x: Array, basis: Array, factor: Array) -> tuple[Array, Array, Array]:
+        """The gradients of the mean squared error in the scaled coordinates and in the basis, where
+        a fixed ``factor`` multiplies the misfit; and that misfit. It needs the dense solver.
+
+        With t = A⁻¹γ, the error has gradient −2 (Λ + C⁻¹Ψt) in s and 2t in ψ, and the part from
+        the noise has 2C⁻¹DΛ in s.
+        """
+        solver = self.solver
+        assert isinstance(solver, Dense)
+        weights = DenseWeights(solver, self.data.space.stretch(x, self.at))
+        g = self._trend_error(weights, basis)
+        own = weights.kriging_weights()
+        t = dtrsm(1.0, self.factor.root, g) if len(g) else g
+        by_cross = -factor * (own + self._basis @ t if len(g) else own)
+        spread = (
+            solver.noise_covariance @ own
+            if solver.shared is not None
+            else solver.noise[:, None] * own
+        )
+        by_cross -= (factor - 1) * solver.prepare(spread)
+        by_x = self.data.space.slope(x, self.at, weights.pull_back(2 * by_cross.T))
+        misfit = (
+            weights.unexplained() + np.einsum("ij,ij->j", g, g) - np.einsum("ij,ij->j", own, spread)
+        )
+        return by_x, 2 * (factor * t).T, np.maximum(misfit, 0.0)
 
     def at_sites(self) -> Array:
         """The mean at the sites themselves, y − Dα, when their noise is independent."""

@@ -11,16 +11,15 @@ from .._base.threads import blas_threads_for
 from .._base.types import Array, Seed
 from .._base.warnings import warn
 from .._bayes.groups import mode_groups
-from .._data.arrays import check_runs
 from .._fit.mixture import Mixture
 from .._fit.record import Fit
 from .._fit.settings import Settings
 from .._fit.solvers import made_dense
-from .._fit.steps import fit_runs
 from .._storage.fields import from_pickle, to_pickle
 from .._storage.model_file import Contents
 from .description import Description
 from .estimator import Estimator
+from .one_fit import fit_one
 from .posterior import Posterior
 from .summary import Summary, fit_facts, render
 
@@ -194,13 +193,8 @@ class StochasticKriging(Estimator):
             correlated, and the fit estimates by how much.
         """
         settings = Settings.of(self.get_params(deep=False))
-        runs = check_runs(X, y, noise_variance, replications, seeds, settings.inputs)
-        if settings.own_priors:
-            from .._bayes.own_priors import search
-
-            self._adopt(fit_runs(runs, settings, search))
-        else:
-            self._adopt(fit_runs(runs, settings))
+        known = {"noise_variance": noise_variance, "replications": replications, "seeds": seeds}
+        self._adopt(fit_one(settings, X, y, **known))
         for message in self._fit.warnings:
             warn(message)
         return self
@@ -286,7 +280,7 @@ class StochasticKriging(Estimator):
         choice("terms", terms, ("fixed", "average"))
         if terms == "average" and "ridge" in self._fit.design.layout:
             raise ValueError("trend='ridge' keeps every term, so there are none to average over.")
-        from .._bayes.sampling import SamplerOptions, sample
+        from .._bayes.sampling import SamplerOptions
 
         run = SamplerOptions(
             whole_number("draws", draws, 1),
@@ -296,13 +290,11 @@ class StochasticKriging(Estimator):
             probability("target_accept", target_accept),
             bool(progress),
         )
-        fit = made_dense(self._fit, "sample_posterior")
-        chain = sample(fit, terms == "average", run, generator(random_state))
-        return Posterior(fit, chain)._finish(progress)
+        return Posterior._sampled(self._fit, terms, run, generator(random_state))
 
-    def summary(self) -> Summary:
+    def summary(self, *, output: str | int | None = None) -> Summary:
         """Return a verdict on the fit, then its data, terms, hyperparameters and warnings."""
-        self._require_fit()
+        self._check_output(output)
         fit, design = self._fit, self._fit.design
         names = [
             f"{shown.label}[{name}]" if name is not None else shown.label

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from .._base.arguments import generator
 from .._base.types import Array
 from .._base.warnings import SamplingWarning, warn
 from .._bayes.convergence import diagnose, problems
@@ -15,13 +16,17 @@ from .._fit.band import Band
 from .._fit.latent import Latent, draws_to_mix, evenly
 from .._fit.mixture import Mixture
 from .._fit.record import Fit
+from .._fit.solvers import made_dense
 from .._questions.leave_one_out import LeftOut, leave_each_out
 from .._storage.fields import from_pickle, to_pickle
 from .._storage.model_file import Contents
 from .description import Description
+from .one_fit import fit_one
 from .summary import Summary, fit_facts, render
 from .surrogate import Surrogate
 
+_TUNE = 400  # of a refit, as by default
+_TARGET_ACCEPT = 0.85
 _SHOWN_TERMS = 20
 _LEFT_OUT_WORK = 10**7  # draws times squared sites
 _MOST_PARETO_K = 0.7
@@ -80,10 +85,21 @@ class Posterior(Surrogate):
         return Description.of(self._fit, self.inclusion_probabilities_.iloc[self._largest_first()])
 
     def _refitted(self, X: Any, y: Array, **known: Any) -> "Posterior":
-        from .kriging import StochasticKriging
+        from .._bayes.sampling import SamplerOptions
 
-        model = StochasticKriging(**vars(self._fit.design.settings)).fit(X, y, **known)
-        return model.sample_posterior(**self._sampler(), progress=False)
+        fit = fit_one(self._fit.design.settings, X, y, **known)
+        for message in fit.warnings:
+            warn(message)
+        own = self._sampler()
+        options = SamplerOptions(own["draws"], _TUNE, own["chains"], None, _TARGET_ACCEPT, False)
+        return self._sampled(fit, own["terms"], options, generator(0))
+
+    @classmethod
+    def _sampled(cls, fit: Fit, terms: str, options: Any, rng: np.random.Generator) -> Self:
+        from .._bayes.sampling import sample
+
+        fit = made_dense(fit, "sample_posterior")
+        return cls(fit, sample(fit, terms == "average", options, rng))._finish(options.progress)
 
     def _sampler(self) -> dict[str, Any]:
         sizes, terms = self._chains.stats.sizes, "average" if self._averages_terms else "fixed"
@@ -166,8 +182,9 @@ class Posterior(Surrogate):
         beta = self._all_groups()["posterior"]["beta"].to_numpy()[..., 1:]
         return np.append(0, 1 + np.argsort(-np.mean(beta**2, axis=(0, 1)), kind="stable"))
 
-    def summary(self) -> Summary:
+    def summary(self, *, output: str | int | None = None) -> Summary:
         """Return an account of the data, the posterior, its convergence and any warnings."""
+        self._check_output(output)
         (table, found), stats = self._checked(), self._chains.stats
         facts = fit_facts(self._fit, self._mixture)
         tables = {"Parameters": table}

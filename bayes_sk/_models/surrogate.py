@@ -33,7 +33,7 @@ class Surrogate(Deciding, Inferring, Reporting):
     """Checks arguments and hands them to a mixture. Everything is in the user's units."""
 
     @abstractmethod
-    def summary(self) -> Summary: ...
+    def summary(self, *, output: Output = None) -> Summary: ...
 
     @abstractmethod
     def _contents(self) -> Contents:

@@ -60,6 +60,7 @@ def test_counts_stay_positive(link):
 @pytest.mark.parametrize("link", ["auto", "logit"])
 @pytest.mark.parametrize(("sites", "runs"), [(15, 10), (150, 1)])
 def test_coins_give_probabilities(link, sites, runs):
+    """One seed's band misses or covers as a whole, so five seeds cannot tell 0.8 from 0.95."""
     truth, errors, covered = special.expit(12 * (GRID[:, 0] - 0.5)), [], []
     for seed in range(20):
         model = StochasticKriging(output_bounds=(0, 1), link=link).fit(*coins(seed, sites, runs))
@@ -67,7 +68,7 @@ def test_coins_give_probabilities(link, sites, runs):
         assert low.min() >= 0 and high.max() <= 1
         errors.append(np.abs(model.predict(GRID) - truth).mean())
         covered.append(np.mean((low - 0.01 <= truth) & (truth <= high + 0.01)))
-    assert np.mean(errors) < 0.1 and np.mean(covered) > 0.85
+    assert np.mean(errors) < 0.08 and np.mean(covered) > 0.9
 
 
 @pytest.fixture(scope="module")
@@ -119,7 +120,7 @@ def test_beta_is_on_the_scale_of_the_link():
     np.testing.assert_allclose(model.beta_, [2, 1 / np.sqrt(3)], atol=0.05)
 
 
-def test_the_linearisation_is_close_to_the_exact_posterior():
+def test_the_link_is_close_to_the_exact_posterior():
     """At fixed hyperparameters, by importance sampling of the latent values at the sites."""
     rng, sites = np.random.default_rng(0), np.linspace(0, 1, 6)[:, None]
     y = rng.normal(np.exp(3 * sites[:, 0] - 1), 0.15).clip(0.05)
@@ -139,6 +140,44 @@ def test_the_linearisation_is_close_to_the_exact_posterior():
     mean, std = model.predict(sites, return_std=True)
     assert np.all(np.abs(mean - exact) < 0.25 * deviation)
     np.testing.assert_allclose(std, deviation, rtol=0.15)
+
+
+@pytest.mark.parametrize("link", ["logit", "softplus"])
+def test_coins_are_close_to_their_exact_binomial_posterior(link):
+    """At fixed hyperparameters, by Markov chains over the latent values at the sites."""
+    X, y = coins(sites=8, runs=12)
+    model = StochasticKriging(trend="constant", output_bounds=(0, 1), link=link, calibrate=False)
+    sites, heads, output = X[::12], y.reshape(8, 12).sum(axis=1), model.fit(X, y)._fit.design.output
+    prior = model.sigma2_ * (kernel("matern52", sites, sites, model.theta_) + 10)
+    root, rng = np.linalg.cholesky(prior + 1e-9 * np.eye(8)), np.random.default_rng(0)
+
+    def chance(eta):
+        return output.to_user(eta / output.scale).clip(1e-12, 1 - 1e-12)
+
+    def log_likelihood(eta):
+        return (heads * np.log(chance(eta)) + (12 - heads) * np.log1p(-chance(eta))).sum(axis=-1)
+
+    eta = np.zeros((1000, 8))  # a thousand chains, each taking steps of random length
+    for _ in range(1500):
+        angle = 10 ** rng.uniform(-2, 0, (1000, 1))
+        tried = eta * np.cos(angle) + rng.normal(size=eta.shape) @ root.T * np.sin(angle)
+        accepted = np.log(rng.random(1000)) < log_likelihood(tried) - log_likelihood(eta)
+        eta[accepted] = tried[accepted]
+    mean, std = model.predict(sites, return_std=True)
+    assert np.all(np.abs(mean - chance(eta).mean(axis=0)) < 0.3 * chance(eta).std(axis=0) + 1e-3)
+    np.testing.assert_allclose(std, chance(eta).std(axis=0), rtol=0.25, atol=0.02)
+
+
+@pytest.mark.slow
+def test_a_link_far_from_its_bound_leaves_the_noise_as_uncertain():
+    x = np.linspace(0, 1, 30)
+    y = np.random.default_rng(0).normal(20 + 2 * x, 0.3)
+    plain, linked = (
+        np.log(short_run(model.fit(x[:, None], y), 400, 200, 1).idata.posterior["noise_variance"])
+        for model in (StochasticKriging(), StochasticKriging(link="softplus"))
+    )
+    assert float(linked.std() / plain.std()) == pytest.approx(1, abs=0.3)
+    assert float(linked.mean() - plain.mean()) == pytest.approx(0, abs=0.15)
 
 
 def test_a_bound_above_mirrors_one_below():

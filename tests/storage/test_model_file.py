@@ -16,6 +16,7 @@ from sklearn.base import clone
 
 from bayes_sk import StochasticKriging, load
 from bayes_sk._bayes.idata import groups_of
+from bayes_sk._storage.kinds import KINDS
 
 DATA = Path(__file__).parent / "released"
 
@@ -126,6 +127,14 @@ def test_version_2_files_predict_as_when_they_were_written(name):
         *model.predict_interval(points, of="run"),
     ]
     np.testing.assert_allclose(found, expected[name], rtol=1e-7)
+
+
+def test_a_field_of_a_later_release_is_not_called_damage(model, tmp_path, monkeypatch):
+    with monkeypatch.context() as later:
+        later.setitem(KINDS["band"].attributes, "novelty", "factor")
+        model.save(tmp_path / "later.nc")
+    with pytest.raises(ValueError, match=r"the field 'novelty' of 'band'.*Upgrade"):
+        load(tmp_path / "later.nc")
 
 
 def test_unusable_files_are_explained(model, tmp_path):

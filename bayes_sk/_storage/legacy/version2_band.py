@@ -10,6 +10,8 @@ from ..._base.types import Array
 from ..._fit.band import LocalFactor
 from ..._kriging.predictor import chunks
 
+_STEP = 1e-5  # of a central difference
+
 
 @dataclass(frozen=True, eq=False)
 class PinnedFactor(LocalFactor):
@@ -27,3 +29,7 @@ class PinnedFactor(LocalFactor):
                 nearness = np.exp(-np.minimum(r2 / self.reach, 50.0))
                 added[part] *= (1 - self.pinned * nearness).prod(axis=1)
         return self.scale * (1 + added)
+
+    def slope(self, x: Array) -> Array:
+        steps = _STEP * np.eye(x.shape[1])
+        return np.column_stack([self(x + step) - self(x - step) for step in steps]) / (2 * _STEP)
