@@ -16,7 +16,7 @@ from .harness import geometric_mean, markdown, options, publish, repeat
 from .limited_studies import LIMITED, LimitedStudy
 
 BUDGET, BATCH, EVEN_SITES = 400, 75, 100
-BOTORCH_REPEATS = 5  # it is slow
+BOTORCH_REPEATS = 3  # it is slow
 
 
 def botorch(study: LimitedStudy, seed: int) -> dict | None:

@@ -84,7 +84,7 @@ TABLES = {
 
 
 def main() -> None:
-    settings = options(__doc__, experiments=50)
+    settings = options(__doc__, experiments=30)
     rows = repeat("decisions", experiment, list(STUDIES), settings)
     rows = pd.concat([rows, rows.assign(case="all")])
     means = rows.groupby("case", sort=False).mean().T
