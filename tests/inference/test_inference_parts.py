@@ -1,0 +1,93 @@
+"""The mathematics, against closed forms and brute force."""
+
+import numpy as np
+import pytest
+from scipy import stats
+
+from bayes_sk._inference.discrepancy import Discrepancy, error_covariance
+from bayes_sk._inference.sampler import sample
+from bayes_sk._inference.shape import Shape, fit_shape
+from bayes_sk._inference.summaries import held_out_ridge
+
+SCALE = np.array([[1.0, 0.6], [0.6, 0.5]])
+
+
+def test_a_shape_is_a_mixture_of_students():
+    shape = Shape(
+        np.array([0.3, 0.7]), np.array([[0, 1.0], [2, 0]]), np.array([SCALE, np.eye(2)]), 4.0
+    )
+    errors = np.random.default_rng(0).normal(0, 2, (3, 5, 2))
+    parts = zip(shape.weights, shape.centres, shape.scales, strict=True)
+    exact = sum(w * stats.multivariate_t(c, s, df=4).pdf(errors) for w, c, s in parts)
+    assert shape.log_density(errors) == pytest.approx(np.log(exact))
+    assert shape.log_density(errors, np.zeros((3, 2))) == pytest.approx(np.log(exact))
+
+
+def test_a_large_error_of_measurement_leaves_a_normal():
+    shape = Shape(np.ones(1), np.zeros((1, 2)), SCALE[None], 4.0)
+    errors = np.random.default_rng(0).normal(0, 20, (1, 6, 2))
+    exact = stats.multivariate_normal([0, 0], SCALE + np.diag([400, 900])).logpdf(errors)
+    assert shape.log_density(errors, np.array([[400.0, 900.0]]))[0] == pytest.approx(
+        exact, abs=1e-3
+    )
+
+
+def test_a_shape_finds_a_narrow_core_and_adds_nothing_to_a_normal():
+    rng = np.random.default_rng(0)
+    normal = rng.standard_normal((800, 2))
+    assert len(fit_shape(normal, np.full(2, 1e-4))[0].weights) == 1
+    shape = fit_shape(normal * rng.choice([1, 0.1], (800, 1)), np.full(2, 1e-4))[0]
+    assert np.sort(shape.scales[:, 0, 0]) ** 0.5 == pytest.approx([0.1, 1.0], rel=0.2)
+
+
+def test_held_out_estimates_are_those_of_refitting():
+    rng = np.random.default_rng(0)
+    basis = np.linalg.qr(rng.standard_normal((30, 5)))[0] * np.arange(1, 6)
+    targets = rng.standard_normal((30, 2))
+    site = np.unique(rng.integers(9, size=30), return_inverse=True)[1]
+    found = held_out_ridge(basis, targets, site, 0.7)[1]
+    for own in np.unique(site):
+        rest = basis[site != own]
+        refit = np.linalg.solve(rest.T @ rest + 0.7 * np.eye(5), rest.T @ targets[site != own])
+        assert found[site == own] == pytest.approx(basis[site == own] @ refit)
+
+
+def test_drawn_errors_have_the_covariance_that_their_sizes_are_learned_by():
+    sizes = np.array([0.5, 0.8, 0.3, 0.4, 0.1])
+    clock, level = np.array([0, 0.05, 0.3, 1.0]), np.array([1.0, 2.0, 3.0, 0.0])
+    runs = np.tile(level, (40_000, 1))
+    offset, noise = Discrepancy(*sizes[:, None], 1.0).draw(runs, clock, np.random.default_rng(0))
+    expected = error_covariance(sizes, level, clock)
+    assert np.cov((offset + noise).T) == pytest.approx(expected, abs=0.04)
+
+
+def test_the_sampler_weighs_distant_narrow_modes():
+    def likelihood(z):
+        modes = [stats.multivariate_normal([at, 0], 0.01**2).logpdf(z) for at in (-1.0, 0.5)]
+        return np.logaddexp(*modes)
+
+    found = sample(likelihood, 2, 4000, np.random.default_rng(0))
+    left, right = stats.norm.pdf([-1, 0.5])
+    assert found.mixed
+    assert np.mean(found.scores[:, 0] < 0) == pytest.approx(left / (left + right), abs=0.03)
+    assert found.scores[:, 1].std() == pytest.approx(0.01, rel=0.06)
+
+
+def test_the_sampler_matches_a_linear_model_with_fifteen_inputs():
+    rng = np.random.default_rng(0)
+    design = 5 * rng.standard_normal((12, 15))
+    y = design @ rng.standard_normal(15)
+    covariance = np.linalg.inv(np.eye(15) + design.T @ design)
+    found = sample(lambda z: -0.5 * ((z @ design.T - y) ** 2).sum(axis=1), 15, 4000, rng)
+    errors = found.scores - covariance @ design.T @ y
+    white = np.linalg.solve(np.linalg.cholesky(covariance), errors.T)
+    assert found.mixed
+    assert np.abs(white.mean(axis=1)).max() < 0.12
+    assert white.std(axis=1) == pytest.approx(np.ones(15), abs=0.08)
+
+
+def test_the_sampler_says_when_it_cannot_move():
+    def thin_shell(z):
+        return -0.5 * ((np.linalg.norm(z, axis=1) - 2) / 1e-4) ** 2
+
+    assert not sample(thin_shell, 6, 256, np.random.default_rng(0), 256).mixed
