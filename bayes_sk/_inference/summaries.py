@@ -16,6 +16,7 @@ from scipy.spatial import KDTree
 from .._base.types import Array
 from .process import Places
 from .record import Columns
+from .regimes import TWO_GROUPS, can_vary, two_groups
 
 _LANDMARKS = 400  # of Nyström's approximation, which makes the cost linear in the runs
 _SHARPNESS = (0.05, 0.3)  # of the kernel, where two runs lie a squared distance of 2 apart
@@ -24,6 +25,7 @@ _AVERAGED = 2  # of those settings, the best
 _LEAST_EXPLAINED = 0.02  # of an input's variance; a weaker summary adds more error than it tells
 _SECOND_MODE = 0.3  # what a product of inputs must gain by a summary of its own
 _MOST_PRODUCTS = 3
+_BY_CHANCE = 0.1  # the share of runs that must differ in kind from a run like them
 
 
 class Summaries(NamedTuple):
@@ -217,6 +219,23 @@ def _useful(estimates: Array, targets: Array, linear: int) -> Array:
     return kept
 
 
+def _kind(rows: Array, places: Places, site: Array) -> Callable[[Array], Array]:
+    """A column of 0 and 1 if chance parts the runs into two kinds, as outbreaks that die out and
+    those that take off. Otherwise no column. Estimates of inputs would not tell the kinds apart."""
+    direction = rows[np.argmax((rows**2).sum(axis=1))]
+    for _ in range(20):  # towards the first principal component
+        direction = rows.T @ (rows @ direction)
+        direction /= np.linalg.norm(direction) or 1.0
+    along = rows @ direction
+    share, above = two_groups(along[:, None])
+    large = can_vary(site[above]) and can_vary(site[~above])
+    if share > TWO_GROUPS and large:
+        threshold = (along[above].min() + along[~above].max()) / 2
+        if np.mean(above != above[_neighbours(places, site, along)]) > _BY_CHANCE:
+            return lambda rows: (rows @ direction[:, None] > threshold).astype(float)
+    return lambda rows: rows[:, :0]
+
+
 def learned(
     columns: Columns, exact: Array, measured: Array, places: Places, site: Array
 ) -> Summaries:
@@ -246,10 +265,13 @@ def learned(
     centre, spread = estimates[:, kept].mean(axis=0), estimates[:, kept].std(axis=0) + 1e-12
     parts = [(sharpness, weights[:, kept]) for _, sharpness, weights, _ in best]
 
-    def of_values(values: Array) -> Array:
-        distances = squared_distances(features(values), landmarks)
-        found = [(np.exp(-sharpness * distances) + 1) @ weights for sharpness, weights in parts]
-        return (np.mean(found, axis=0) - centre) / spread
+    kind = _kind(rows, places, site)
 
-    of_runs = (estimates[:, kept] - centre) / spread
+    def of_values(values: Array) -> Array:
+        own = features(values)
+        distances = squared_distances(own, landmarks)
+        found = [(np.exp(-sharpness * distances) + 1) @ weights for sharpness, weights in parts]
+        return np.hstack([(np.mean(found, axis=0) - centre) / spread, kind(own)])
+
+    of_runs = np.hstack([(estimates[:, kept] - centre) / spread, kind(rows)])
     return Summaries(of_values, of_runs, np.zeros(of_runs.shape), None)

@@ -59,13 +59,16 @@ class Inferring(Questions):
         -------
         mean, variance, noise : tensors
             The mean response, the variance of its error, and the variance of one run. They come
-            as a named tuple.
+            as a named tuple. For a curve each has a last axis of its times.
         """
         from .._bayes import call_back  # noqa: F401
+        from .._bayes.curve_tensors import curve_tensors
         from .._bayes.smooth import predict_tensors
 
         name = named(self._all_outputs(), output, "output")
         with self._asking() as numbers:
+            if name not in numbers:
+                return curve_tensors(self._curves()[name], x)
             return predict_tensors(numbers[name].thinned(_TENSOR_DRAWS), x)
 
     @contextmanager
@@ -156,7 +159,7 @@ class Inferring(Questions):
             impossible = "The posterior may hold impossible settings."
             warn_if_dependent(outputs[0].inputs, outputs[0].sites.x, impossible)
             _warn_of_few_seeds(problem)
-            sampled = likelihood.sample(max(size, 1), rng)
+            sampled = likelihood.sample(size, rng)
             for own in outputs[1:]:  # whose runs may span less
                 own.inputs.check(likelihood.prior.points(sampled.scores))
             misfit = find_misfit(likelihood, sampled.scores[sampled.log_likelihood.argmax()], rng)

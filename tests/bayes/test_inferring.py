@@ -84,6 +84,7 @@ def test_mistakes_in_pymc_predict_are_named():
         model.pymc_predict(x | {"servers": 20})
 
 
+@pytest.mark.slow
 def test_a_users_model_samples_with_pymcs_defaults():
     with pm.Model():
         a = pm.Uniform("a", 0, 1)

@@ -3,11 +3,14 @@ from functools import cache
 
 import numpy as np
 import pandas as pd
+import pytensor
+import pytensor.tensor as pt
 import pytest
 from scipy import stats
 
 import bayes_sk
 from bayes_sk import Emulator, FitWarning, SamplingWarning, plots
+from bayes_sk._bayes.compat import MODE
 from bayes_sk.problems import latin_hypercube
 
 pytestmark = pytest.mark.filterwarnings("error::bayes_sk.FitWarning", "error::RuntimeWarning")
@@ -157,6 +160,21 @@ def test_planned_runs_go_to_the_posterior_and_do_not_pull_it():
     assert_near_least_squares(
         Emulator(INPUTS).fit(X, {"y": curves(X, rng)}).infer_inputs(seen), seen
     )
+
+
+def test_a_curves_tensors_match_its_predictions_and_their_differences():
+    level = pt.dscalar()
+    found = lines().pymc_predict({"level": level, "slope": [0.0, 0.5]})
+    outputs = [*found, pytensor.grad(found.mean[1, 3], level)]
+    mean, variance, noise, slope = pytensor.function([level], outputs, mode=MODE)(0.2)
+    X = pd.DataFrame({"level": 0.2, "slope": [0.0, 0.5]})
+    expected, std = lines().predict(X, return_std=True)
+    assert mean == pytest.approx(expected.to_numpy())
+    assert variance == pytest.approx(std.to_numpy() ** 2)
+    assert noise == pytest.approx(lines().predict_noise(X).to_numpy())
+    ahead, behind = (lines().predict(X.assign(level=own)).iloc[1, 3] for own in (0.201, 0.199))
+    assert slope == pytest.approx((ahead - behind) / 0.002, rel=1e-3)
+    assert lines().pymc_predict({"level": level, "slope": 0.0}).mean.type.shape == (16,)
 
 
 def test_few_shared_seeds_warn():
