@@ -4,6 +4,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 from ._base.warnings import ExtrapolationWarning, FitWarning, SamplingWarning
+from ._storage.legacy.pickles import explain_old_pickles as _explain_old_pickles
 
 if TYPE_CHECKING:
     from ._data.typed import Categorical, Integer, Real
@@ -18,6 +19,7 @@ if TYPE_CHECKING:
     from ._tables.runs import read_runs
 
 __version__ = "0.2.0"
+_explain_old_pickles()
 
 __all__ = [
     "Campaign",

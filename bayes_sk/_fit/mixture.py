@@ -36,7 +36,7 @@ class Mixture(RunAnswers):
         run_model: RunModel | None = None,
     ) -> None:
         self.latents, self.weights, self.run_model = latents, np.asarray(weights), run_model
-        # The models share their sites. The noise is the heaviest one's, averaged with those like it.
+        # The models share their sites. The noise is the mean of those like the heaviest one.
         heaviest = latents[int(np.argmax(self.weights))].design
         alike = np.array([_same_noise(latent.design, heaviest) for latent in latents])
         self.design = latents[int(np.argmax(alike))].design

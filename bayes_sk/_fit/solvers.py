@@ -65,7 +65,7 @@ def _is_noiseless(sites: Sites, x: Array, space: Space) -> bool:
         return True
     ones, y = np.ones(len(x)), (sites.mean - sites.mean.mean()) / spread
     data = pilot(Data(x, y, ones * level / spread**2, ones, ones[:, None], space))
-    layout = Layout(*process(space.n_inputs, whole=True), *[NUGGET] * (not stated))
+    layout = Layout(*process(space.n_inputs, alone=True), *[NUGGET] * (not stated))
     at = layout.parameters(pilot_mode(lambda part: log_posterior(part, layout), data, layout))
     with one_blas_thread():
         residual = Predictor(data, at).leave_one_out()[0]

@@ -77,7 +77,7 @@ def fit_mean(
     """From site means of about unit spread. A nugget adds to the ``variance`` of one run."""
     data = _data(places, mean, variance / count, count)
     entries = [
-        *parameters.process(data.space.n_inputs, whole=True),
+        *parameters.process(data.space.n_inputs, alone=True),
         NUGGET._replace(prior=Normal(-5.0, 4.0)),
     ]
     if len(data.space.numeric):
@@ -113,7 +113,7 @@ def fit_log_variance(places: Places, variance: Array, dof: Array) -> Process:
 
 def fit_log_odds(places: Places, hits: Array, count: Array) -> Process:
     """From the number of ``hits`` in ``count`` runs, by Laplace's approximation."""
-    layout = Layout(*parameters.process(int(places.owner[-1]) + 1, whole=True))
+    layout = Layout(*parameters.process(int(places.owner[-1]) + 1, alone=True))
     at = layout.parameters(
         layout.start({"theta": parameters.typical_theta(int(places.owner[-1]) + 1) - 1})
     )

@@ -53,12 +53,12 @@ def theta(d: int) -> Hyperparameter:
     return Hyperparameter("theta", prior, (float(np.log(1e-6)), float(np.log(1e4))), (d,))
 
 
-def process(d: int, whole: bool) -> list[Hyperparameter]:
-    """θ and σ² of a process that carries the ``whole`` response, or only what a trend leaves.
+def process(d: int, alone: bool) -> list[Hyperparameter]:
+    """θ and σ² of a process that carries the response ``alone``, or only what a trend leaves.
 
-    A simulator's mean is smooth, so the whole has longer length scales, and a variance to match.
+    A simulator's mean is smooth, so the first has longer length scales, and a variance to match.
     """
-    if not whole:
+    if not alone:
         return [theta(d), SIGMA2]
     longer = Normal(typical_theta(d) - 3.0, 2.0)
     return [

@@ -100,7 +100,8 @@ def shape_from_residuals(noise: Noise, data: Data) -> Noise:
     open_ = np.isfinite(data.count)
     if noise.nugget_prior is None or open_.sum() < _LEAST_SINGLES:
         return noise
-    layout = Layout(*process(data.space.n_inputs, True), NUGGET._replace(prior=noise.nugget_prior))
+    nugget = NUGGET._replace(prior=noise.nugget_prior)
+    layout = Layout(*process(data.space.n_inputs, alone=True), nugget)
     data = replace(data, basis=np.ones((len(data.y), 1))).light()
     mode = rough_mode(lambda part: log_posterior(part, layout), data, layout)
     residual, variance = Predictor(data, layout.parameters(mode)).leave_one_out()

@@ -9,6 +9,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from .kinds import KINDS
+from .legacy.pickles import OTHER_RELEASE
 
 FORMAT_VERSION = 3
 _OLDEST_PICKLE = 2  # version 1 pickled its classes, which have since moved
@@ -59,8 +60,5 @@ def to_pickle(value: Any) -> tuple[int, Any]:
 
 def from_pickle(pickled: tuple[int, Any]) -> Any:
     if not _OLDEST_PICKLE <= pickled[0] <= FORMAT_VERSION:
-        raise ValueError(
-            "This pickle comes from another release of bayes_sk. Open it there, and keep the "
-            "model with save(), whose file opens in every later release."
-        )
+        raise ValueError(OTHER_RELEASE)
     return from_fields(pickled[1])

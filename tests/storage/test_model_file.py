@@ -1,5 +1,6 @@
 import json
 import os
+import pickle
 import subprocess
 import sys
 from pathlib import Path
@@ -135,6 +136,12 @@ def test_a_field_of_a_later_release_is_not_called_damage(model, tmp_path, monkey
         model.save(tmp_path / "later.nc")
     with pytest.raises(ValueError, match=r"the field 'novelty' of 'band'.*Upgrade"):
         load(tmp_path / "later.nc")
+
+
+@pytest.mark.parametrize("name", [b"_estimator\nStochasticKriging", b"_posterior\nPosterior"])
+def test_a_pickle_of_version_1_names_the_remedy(name):
+    with pytest.raises(ValueError, match=r"another release.*save\(\)"):
+        pickle.loads(b"\x80\x02cbayes_sk." + name + b"\n)\x81.")
 
 
 def test_unusable_files_are_explained(model, tmp_path):

@@ -33,8 +33,9 @@ def test_arguments_keep_their_names_and_places(name, released):
     assert all(now[argument].default is not inspect.Parameter.empty for argument in added)
 
 
-def test_no_field_of_the_model_file_goes_or_is_added_without_a_default():
-    for kind, released in json.loads((DATA / "version2-fields.json").read_text()).items():
+@pytest.mark.parametrize("version", [2, 3])
+def test_no_field_of_the_model_file_goes_or_is_added_without_a_default(version):
+    for kind, released in json.loads((DATA / f"version{version}-fields.json").read_text()).items():
         attributes, now = KINDS[kind].attributes, inspect.signature(KINDS[kind].record).parameters
         assert set(released) <= set(attributes)
         added = set(now) - {attributes[name] for name in released}
