@@ -47,12 +47,12 @@ class Standardised:
         return restored
 
 
-def fit_hetgpy(X: np.ndarray, y: np.ndarray):
+def fit_hetgpy(X: np.ndarray, y: np.ndarray, **options):
     from hetgpy import hetGP
 
     model = hetGP()
     with contextlib.redirect_stdout(io.StringIO()):
-        model.mleHetGP(X, y, covtype="Matern5_2")
+        model.mleHetGP(X, y, covtype="Matern5_2", **options)
     return model
 
 

@@ -154,14 +154,19 @@ def costs() -> None:
             f"holding {likelihood['matrices']:.1f} k × k arrays"
         ),
         "Ten times the replications, Ishigami at k = 256": f"{runs['ratio']:.2f} times as long",
-        "A million predictions with deviations, k = 256": (
+        "A million predictions with deviations by `Emulator`, k = 256": (
             f"{points['seconds']:.1f} s, {points['extra']:.0f} MB of extra memory"
         ),
     }
     publish("performance-costs", markdown(pd.Series(rows).to_frame("Result"), "Job"))
 
 
-PARTS = {part.__name__: part for part in (peers, growth, starting_and_sampling, costs)}
+def questions() -> None:
+    columns = {f"{sites:,} sites": measure("questions", sites) for sites in (100, 1000)}
+    publish("performance-questions", markdown(pd.DataFrame(columns), "Time"))
+
+
+PARTS = {part.__name__: part for part in (peers, questions, growth, starting_and_sampling, costs)}
 
 
 def main() -> None:

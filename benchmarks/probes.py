@@ -5,7 +5,7 @@ import tracemalloc
 import numpy as np
 from scipy.linalg.lapack import dpotrf, dpotri
 
-from bayes_sk import StochasticKriging
+from bayes_sk import Emulator, StochasticKriging
 from bayes_sk._kriging.data import Data, Space
 from bayes_sk._kriging.kernels import correlation
 from bayes_sk._kriging.likelihood import log_likelihood
@@ -14,6 +14,7 @@ from bayes_sk.problems import ishigami, latin_hypercube, simulate
 
 from .harness import SCENARIOS, preset, timed
 from .peers import PEERS, Standardised, gp_model
+from .questions import time_questions
 
 
 def fit(method: str, scenario, X, y):
@@ -106,8 +107,12 @@ def replications() -> dict:
     return {"ratio": np.median(many / few)}
 
 
+def questions(sites: int) -> dict:
+    return time_questions(sites)
+
+
 def many_points() -> dict:
-    model = StochasticKriging().fit(*ishigami_runs(256, 10))
+    model = Emulator().fit(*ishigami_runs(256, 10))
     points = np.random.default_rng(0).uniform(-3, 3, (1_000_000, 3))
     extra, seconds = timed(extra_megabytes, lambda: model.predict(points, return_std=True))
     return {"seconds": seconds, "extra": extra}
