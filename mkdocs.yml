@@ -8,7 +8,6 @@ nav:
       - Reading files: data.md
       - Running a simulator: running.md
   - Fitting:
-      - The emulator: emulator.md
       - Bounds and single runs: outputs.md
       - Curves: curves.md
       - Checking a fit: checking.md
@@ -18,11 +17,11 @@ nav:
       - Pitfalls: pitfalls.md
   - Asking questions:
       - What matters: analysis.md
-      - Best setting and tipping point: optimum.md
+      - Best setting, risk and tipping point: optimum.md
       - Inferring inputs: inferring.md
   - Reference:
       - Arguments: api.md
-      - Model file, command line, limits: files.md
+      - Report, command line, model file: files.md
       - Method: method.md
       - Architecture: architecture.md
   - Measurements:

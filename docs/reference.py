@@ -17,7 +17,7 @@ Modules whose names start with an underscore are private. `make docs` writes thi
 docstrings."""
 MODELS = ("StochasticKriging", "Posterior", "Emulator", "EmulatorPosterior")
 GROUPS = {
-    "Inputs": "Real Integer Categorical",
+    "Inputs and limits": "Real Integer Categorical Risk",
     "Comparing, reading and loading": "compare read_runs load",
     "Running a simulator": "run_plan run_campaign Campaign",
     "Warnings": "FitWarning ExtrapolationWarning SamplingWarning",
