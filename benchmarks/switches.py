@@ -88,6 +88,7 @@ SWITCHES = {
 @contextmanager
 def switched_off(switch: Switch, fitted: dict[str, Any]) -> Iterator[None]:
     """``fitted`` collects the members of a first fit, so that a later one skips those unchanged."""
+
     def fit_model(design: Any, likelihood: Any, search: Any, settings: Any) -> Any:
         member = "rough" if settings.rough else settings.rule
         if member in switch.refits:

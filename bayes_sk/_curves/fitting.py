@@ -63,13 +63,11 @@ def _without_copies(given: CurveRuns) -> CurveRuns:
 
 def _direction(values: Array) -> int:
     steps = np.diff(pd.DataFrame(values).ffill(axis=1).to_numpy(), axis=1)
-    rises = np.sum(steps > 0)
-    falls = np.sum(steps < 0)
-    return (
-        int(np.sign(rises - falls))
-        if min(rises, falls) == 0 and rises + falls >= _LEAST_STEPS
-        else 0
-    )
+    rises = int(np.sum(steps > 0))
+    falls = int(np.sum(steps < 0))
+    if min(rises, falls) > 0 or rises + falls < _LEAST_STEPS:
+        return 0
+    return 1 if rises else -1
 
 
 def _by_parts(function: Callable[..., Array], times: int, *rows: Array) -> Array:

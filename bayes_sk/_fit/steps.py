@@ -74,7 +74,7 @@ def _linked(design: Design, link: str, likelihood: SiteLikelihood) -> Design:
     nugget = np.exp((noise.nugget_prior or NUGGET.prior).mean)
     output, working = first_guess(with_link(design.output, link, sites), likelihood, nugget)
     if noise.nugget_prior and np.isinf(likelihood.count).all():  # 0/1 runs leave none to infer
-        pooled = room(sites.mean.mean(), output.low, output.high) / output.spread**2
+        pooled = room(sites.mean.mean(keepdims=True), output.low, output.high) / output.spread**2
         noise = replace(noise, at_sites=np.full(len(sites), pooled), nugget_prior=None)
     return replace(design, output=output, working=working, noise=noise)
 

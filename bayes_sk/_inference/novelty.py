@@ -35,7 +35,7 @@ class Novelty:
         self._scale = np.sqrt(columns.pooled(rooted.var(axis=0)) * widths)
         self._runs = (rooted - self._centre) / self._scale
         self._products = self._runs @ self._runs.T
-        self._size = min(_NEIGHBOURS, len(rows) - np.bincount(self._site).max())
+        self._size = min(_NEIGHBOURS, len(rows) - int(np.bincount(self._site).max()))
 
     def _root(self, values: Array) -> Array:
         return np.where(self._rooted, np.sign(values) * np.sqrt(np.abs(values)), values)

@@ -134,7 +134,7 @@ class _Particles:
             self.scores = np.where(taken[:, None], scores, self.scores)
             self.values = np.where(taken, values, self.values)
             logs, current = np.where(taken, own, logs), np.where(taken, proposed, current)
-            far, near = (taken[part].sum() / max(part.sum(), 1) for part in (fresh, ~fresh))
+            far, near = (taken[part].sum() / max(int(part.sum()), 1) for part in (fresh, ~fresh))
             self.reach = min(self.reach * np.exp(2 * (near - _ACCEPTANCE)), 0.95)
             self.fresh = float(np.clip(far / _ACCEPTANCE, 0.1, 0.9))
             # A step in a thin posterior is short, but one that is taken does part the copies.
