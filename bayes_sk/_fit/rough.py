@@ -102,6 +102,20 @@ def _with_noise(design: Design, noise: Noise) -> Design:
     return replace(design, noise=noise, known_shape=None)
 
 
+def _least_charge(x: Array) -> float:
+    """For choosing a direction among the coordinates, which has the leverage of a linear trend.
+
+    A network with a sharp edge has no slope at most sites, so its own leverage hides that choice.
+    """
+    sites, coordinates = x.shape
+    return _SEARCH_COST * coordinates / sites
+
+
+def can_learn_coordinate(data: Data) -> bool:
+    """With few sites an input, some direction sorts even pure noise into high and low."""
+    return _least_charge(data.x) < 1
+
+
 def made_rough(design: Design, columns: Array) -> tuple[Design, Array]:
     """The design with its learned coordinate, and a point of its layout that is near the mode.
 
@@ -128,5 +142,6 @@ def without_flattery(validation: Validation, predictor: Predictor, layout: Layou
     The estimate is of first order, so it is trusted no further than to double a residual.
     """
     residual = predictor.data.y - validation.mean
-    hidden = np.minimum(_SEARCH_COST * kernel_leverage(predictor, layout), 1.0) * residual
+    charge = _SEARCH_COST * kernel_leverage(predictor, layout)
+    hidden = np.clip(charge, _least_charge(predictor.data.x), 1.0) * residual
     return validation._replace(mean=validation.mean - hidden)

@@ -21,7 +21,7 @@ from .._kriging.subsets import rough_mode
 from .link import SiteLikelihood, settle
 from .mode import find_mode
 from .record import Design
-from .rough import made_rough, without_flattery
+from .rough import can_learn_coordinate, made_rough, without_flattery
 from .settings import given_hyperparameters
 from .target import Target
 from .validation import LEAST_SITES, Choices, Validation, cross_validate
@@ -111,7 +111,7 @@ def fit_trend(task: Task, columns: Array, choices: Choices) -> tuple[Trend, Solv
     if sites is not None:
         design, near = _with_link(design, data.columns(columns), sites)
         data = design.linked(data)
-    if design.settings.rough:
+    if design.settings.rough and can_learn_coordinate(data):
         design, near = made_rough(design, columns)
         data = design.data(np.arange(len(design.candidates)))
     target = Target.of(design, data.columns(columns))

@@ -124,3 +124,13 @@ def test_the_leverage_is_how_far_refitting_moves_a_held_out_prediction():
     leverage = kernel_leverage(predictor, layout)
     assert np.corrcoef(leverage, rates)[0, 1] > 0.6
     assert leverage.sum() == pytest.approx(rates.sum(), rel=0.5)
+
+
+@pytest.mark.parametrize("inputs", [15, 30])
+def test_no_jump_is_found_in_pure_noise_with_many_inputs(inputs):
+    weights = []
+    for seed in range(4):
+        rng = np.random.default_rng(seed)
+        X = np.repeat(rng.random((60, inputs)), 3, axis=0)
+        weights.append(Emulator().fit(X, rng.normal(size=len(X))).weights_[-1])
+    assert np.mean(weights) < 0.25
