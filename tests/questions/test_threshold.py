@@ -45,7 +45,11 @@ def test_a_crossing_near_the_edge_is_doubted_either_way():
     with pytest.warns(FitWarning, match="only with probability"):
         within = line_model().find_threshold("a", top[0] - std[0])
     assert within.x < within.high == 1
-    assert [beyond.probability, within.probability] == pytest.approx([0.16, 0.84], abs=0.05)
+    grid = pd.DataFrame({"a": np.linspace(0, 1, 101)})
+    peaks = line_model().sample_y(grid, 20_000, random_state=0).max(axis=0)
+    passing = [np.mean(peaks > found.value) for found in (beyond, within)]
+    assert [beyond.probability, within.probability] == pytest.approx(passing, abs=0.03)
+    assert beyond.probability == pytest.approx(0.16, abs=0.05) and within.probability > 0.8
 
 
 def test_several_crossings_are_all_listed():
