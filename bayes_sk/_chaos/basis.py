@@ -231,8 +231,11 @@ class Basis:
 
     def _products(self, table: Array) -> Array:
         result = np.ones((self._size, table.shape[2]))
-        for terms, powers, inputs in self._factors:
-            result[terms] *= table[powers, inputs]
+        for place, (terms, powers, inputs) in enumerate(self._factors):
+            factors = table[powers, inputs]
+            if place:
+                factors *= result[terms]
+            result[terms] = factors
         return result.T
 
     def __call__(self, x: Array) -> Array:

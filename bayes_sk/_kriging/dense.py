@@ -180,12 +180,20 @@ class DenseWeights(Weights):
         return cov
 
     def from_noise(self, joint: bool = False) -> Array:
+        if not joint:
+            return self._noise_through(self.kriging_weights())
         solver = self._solver
         weights = self.kriging_weights()
-        if solver.shared is None and not joint:
-            return solver.noise @ np.square(weights, out=weights)
         if solver.shared is None:
-            spread = solver.noise[:, None] * weights
-        else:
-            spread = solver.noise_covariance @ weights
-        return weights.T @ spread if joint else np.einsum("ij,ij->j", weights, spread)
+            return weights.T @ (solver.noise[:, None] * weights)
+        return weights.T @ (solver.noise_covariance @ weights)
+
+    def from_noise_at(self, points: Array) -> Array:
+        return self._noise_through(self._solver.solve_whitened(self._whiten().T[points].T))
+
+    def _noise_through(self, weights: Array) -> Array:
+        """The diagonal of Λ'DΛ. Overwrites Λ."""
+        solver = self._solver
+        if solver.shared is None:
+            return solver.noise @ np.square(weights, out=weights)
+        return np.einsum("ij,ij->j", weights, solver.noise_covariance @ weights)

@@ -75,7 +75,9 @@ class Predictor:
             g = self._trend_error(weights, basis[part])
             own = np.maximum(weights.unexplained() + np.einsum("ij,ij->j", g, g), 0.0)
             if widening is not None and (added := widening[part] ** 2 - 1).any():
-                own += added * np.maximum(own - weights.from_noise(), 0.0)
+                widened = np.flatnonzero(added)
+                misfit = np.maximum(own[widened] - weights.from_noise_at(widened), 0.0)
+                own[widened] += added[widened] * misfit
             mse[part] = own
 
         self.solver.in_batches(z, predict)

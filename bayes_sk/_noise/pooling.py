@@ -148,7 +148,9 @@ class _Pool:
 
     def shapes(self, window: Window) -> Shapes:
         everywhere = window.width == np.inf
-        knots = np.array([np.median(self.mean)]) if everywhere else knots_for(self.positions(window))
+        knots = (
+            np.array([np.median(self.mean)]) if everywhere else knots_for(self.positions(window))
+        )
         residuals, runs, mean, std = self._borrowed(window, knots, SCORES)
         low, high = self.support.edges
         residuals = with_tails(residuals, runs, (low - mean) / std, (high - mean) / std)
