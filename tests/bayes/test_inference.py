@@ -30,6 +30,7 @@ from bayes_sk._chaos.term_prior import TermPrior
 from bayes_sk._models import posterior as _posterior
 
 
+@pytest.mark.slow
 def test_the_sampler_agrees_with_quadrature():
     priors = {"theta": pm.LogNormal.dist(2, 1), "sigma2": pm.LogNormal.dist(-1, 1)}
     model = StochasticKriging(trend=[[1]], noise="sample", calibrate=False, priors=priors)
@@ -57,6 +58,7 @@ def test_the_sampler_agrees_with_quadrature():
     np.testing.assert_allclose(np.append(draws.std(axis=0), predicted[1]), std, rtol=0.1)
 
 
+@pytest.mark.slow
 def test_the_term_step_matches_exact_enumeration():
     fit = StochasticKriging(degree=5, noise="sample").fit(*base())._fit
     target = sampling._averaging_target(fit)
@@ -129,6 +131,7 @@ def test_site_likelihoods_are_leave_one_out_densities():
         assert idata.log_likelihood["y"].values[0, 3, i] == pytest.approx(expected)
 
 
+@pytest.mark.slow
 def test_averaging_finds_the_terms_that_matter(model):
     averaged = short_run(model, 400, 200, terms="average")  # the number of terms mixes slowly
     share, draws = averaged.inclusion_probabilities_, averaged.idata.posterior
@@ -195,6 +198,7 @@ def test_an_interrupt_after_sampling_loses_nothing(model, posterior, monkeypatch
     assert interrupted.idata.posterior["beta"].equals(posterior.idata.posterior["beta"])
 
 
+@pytest.mark.slow
 def test_an_ordinary_fit_is_silent_and_compiles_nothing(tmp_path):
     script = (
         "import multiprocessing, numpy as np, bayes_sk\n"

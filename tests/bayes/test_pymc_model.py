@@ -105,6 +105,7 @@ def test_the_density_is_that_of_a_plain_model():
     assert held(logs) == pytest.approx(expected, abs=1e-5)
 
 
+@pytest.mark.slow
 def test_find_map_returns_to_the_fit(fit):
     model = cloudpickle.loads(cloudpickle.dumps(fit.pymc_model()))
     mode = find_map(model, start={"log_sigma2": -1.0, "beta": fit.beta_ + 3})
@@ -146,11 +147,13 @@ def test_the_fit_is_the_mode_with_a_link_a_warp_a_ridge_and_shared_seeds():
     assert np.abs(gradient).max() < 0.01
 
 
+@pytest.mark.slow
 def test_nutpie_draws_the_posterior(fit, idata):
     assert_matches_quadrature(fit, idata)
     assert abs(idata.posterior["beta_z"].std() - 1) < 0.15
 
 
+@pytest.mark.slow
 def test_nuts_mixes_after_a_tight_term_on_beta(fit):
     with fit.pymc_model() as model:
         pm.Normal("measured", model["beta"][1], 0.05, observed=1.0)
@@ -159,6 +162,7 @@ def test_nuts_mixes_after_a_tight_term_on_beta(fit):
     assert_matches_quadrature(fit, idata, 1.0, 0.05)
 
 
+@pytest.mark.slow
 def test_the_log_likelihood_is_that_of_each_site_given_the_rest(fit, idata):
     pm.compute_log_likelihood(idata, model=fit.pymc_model(), progressbar=False)
     np.testing.assert_allclose(idata.observed_data["y"], MEANS)
@@ -174,6 +178,7 @@ def test_the_log_likelihood_is_that_of_each_site_given_the_rest(fit, idata):
         assert az.loo(idata, pointwise=True).pareto_k.shape == (10,)
 
 
+@pytest.mark.slow
 def test_forward_draws_follow_the_model(fit, idata):
     with fit.pymc_model():
         prior = pm.sample_prior_predictive(600, random_seed=0)

@@ -127,6 +127,7 @@ def test_the_leverage_is_how_far_refitting_moves_a_held_out_prediction():
 
 
 @pytest.mark.parametrize("inputs", [15, 30])
+@pytest.mark.slow
 def test_no_jump_is_found_in_pure_noise_with_many_inputs(inputs):
     weights = []
     for seed in range(4):

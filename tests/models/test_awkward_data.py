@@ -259,6 +259,7 @@ def test_known_variances_are_split_with_the_rows():
         np.testing.assert_allclose(model.predict_noise(X0[train]), variance[train])
 
 
+@pytest.mark.slow
 def test_many_points_take_bounded_memory():
     posterior, points = short_run(fit(X0, Y0)), np.linspace(0, 1, 200_000)[:, None]
     assert peak_megabytes(lambda: posterior.predict(points, return_std=True)) < 60

@@ -49,6 +49,7 @@ def test_it_is_saved_whole(large, tmp_path):
     assert_allclose(*(m.predict_quantile(GRID[:5], [0.1]) for m in (again, large)))
 
 
+@pytest.mark.slow
 def test_it_suggests_runs(large):
     assert large.suggest(20)["replications"].sum() == 20
 

@@ -108,6 +108,7 @@ def campaign(budget=160, **options):
     return run_campaign(waits, SQUARE, budget, named=True, progress=False, **aim)
 
 
+@pytest.mark.slow
 def test_a_campaign_keeps_its_limit_and_resumes_only_with_it(tmp_path):
     found = campaign(path=tmp_path / "j", fixed={"a": 0.0})
     assert (found.runs["a"] == 0).all() and found.optimum.x["a"] == 0

@@ -28,6 +28,7 @@ def test_the_front_of_two_planes_is_found_with_its_bands():
     assert cost.between(table["cost_low"], table["cost_high"]).mean() >= 0.8
 
 
+@pytest.mark.slow
 def test_a_trade_off_keeps_to_limits_and_a_narrowed_range():
     options = {"subject_to": {"wait": (None, 1)}, "within": {"b": (0, 0.8)}, "n_settings": 5}
     table = two_outputs().trade_off(BOTH, **options)
@@ -46,6 +47,7 @@ def test_cost_against_the_allowed_risk():
     assert risky().trade_off({"cost": "min"}, subject_to={"wait": limit}).equals(table)
 
 
+@pytest.mark.slow
 def test_three_goals_give_the_triangle_between_their_best_settings():
     X = latin_hypercube(SQUARE, 40, 0)
     corners = {"p": (0.2, 0.2), "q": (0.8, 0.2), "r": (0.2, 0.8)}

@@ -186,6 +186,7 @@ def test_bad_input_is_named(options, message):
 
 @pytest.mark.skipif(os.name == "nt", reason="The kill is sent to a process group.")
 @pytest.mark.parametrize("where", ["local", "dask"])
+@pytest.mark.slow
 def test_a_killed_campaign_resumes_to_the_uninterrupted_one(tmp_path, where):
     if where == "dask":
         pytest.importorskip("distributed")
@@ -204,6 +205,7 @@ def test_a_killed_campaign_resumes_to_the_uninterrupted_one(tmp_path, where):
     assert len(path.with_suffix(".calls").read_text()) == 60 - n_kept
 
 
+@pytest.mark.slow
 def test_a_run_that_kills_a_dask_worker_fails_alone():
     pytest.importorskip("distributed")
     here = os.getpid()

@@ -50,6 +50,7 @@ def test_more_servers_shorten_the_wait(whole):
 
 
 @pytest.mark.skipif(os.name == "nt", reason="The kill is sent to a process group.")
+@pytest.mark.slow
 def test_a_killed_campaign_is_finished_by_a_dask_cluster(tmp_path, whole):
     pytest.importorskip("distributed")
     path = tmp_path / "j"

@@ -87,6 +87,7 @@ def test_mending_a_simulator_that_never_ran_is_no_change(tmp_path):
         assert run(closure(3), tmp_path).y.tolist() == [3, 3]
 
 
+@pytest.mark.slow
 def test_the_fingerprint_is_the_same_in_every_process():
     code = """
 from bayes_sk._running.edits import fingerprint

@@ -35,6 +35,7 @@ def test_replications_are_independent_draws():
 
 
 @pytest.mark.parametrize("backend", ["loky", "threading"])
+@pytest.mark.slow
 def test_runs_do_not_depend_on_the_workers(backend):
     simulator = mm1_queue(50).simulator
     plan = pd.DataFrame({"rate": [0.3, 0.8], "replications": 40})

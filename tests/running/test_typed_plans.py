@@ -132,6 +132,7 @@ def test_a_mistake_stops_the_job_and_can_be_mended(tmp_path):
 
 
 @pytest.mark.parametrize("backend", ["loky", "threading"])
+@pytest.mark.slow
 def test_a_mistake_stops_workers_too(tmp_path, backend):
     def simulator(x, rng):
         time.sleep(0.02)
@@ -143,6 +144,7 @@ def test_a_mistake_stops_workers_too(tmp_path, backend):
 
 
 @pytest.mark.parametrize("error", [ValueError("unstable"), IndexError("list index out of range")])
+@pytest.mark.slow
 def test_a_plan_with_few_good_rows_is_run_whole(error):
     def simulator(x, rng):
         if not 205 <= x[0] < 220:

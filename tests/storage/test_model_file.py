@@ -179,6 +179,7 @@ def test_a_failed_write_keeps_the_old_file(model, posterior, tmp_path, monkeypat
     assert isinstance(load(tmp_path / "model.nc"), StochasticKriging)
 
 
+@pytest.mark.slow
 def test_loading_and_predicting_do_not_import_pymc():
     script = (
         "import sys, bayes_sk\n"
