@@ -35,6 +35,11 @@ def _for_terms(name: str, replacement: Any) -> Switch:
     return Switch({name: replacement}, ("stepwise",))
 
 
+def _rough_without_link(low: float, high: float) -> list[dict]:
+    *smooth, rough = recipes(low, high)
+    return [*smooth, rough | {"link": "identity"}]
+
+
 SWITCHES = {
     "Member 0, chosen terms": _without_member(0),
     "Member 1, warped": _without_member(1),
@@ -45,6 +50,7 @@ SWITCHES = {
     ),
     "The weights' prior": Switch({"_fit.weights._PRIOR_COUNT": 0.0}),
     "The rough member's penalty": Switch({"_fit.rough._SEARCH_COST": 0.0}, ("rough",)),
+    "Its logit link": Switch({"_models.emulator.recipes": _rough_without_link}, ("rough",)),
     "Bounds from the runs": Switch(
         {"_models.emulator.likely_bounds": lambda y: (-np.inf, np.inf)}, EVERY
     ),

@@ -27,11 +27,13 @@ def recipes(low: float, high: float) -> list[dict[str, Any]]:
     """The members' arguments. They err in different ways, which is what an average gains from."""
     ends = int(low > -np.inf) + int(high < np.inf)
     last = {"link": ("log", "logit")[ends - 1], "warp": True} if ends else {}
+    # Without the logit, the rough member would take an S-shaped chance for a jump, and be too sure.
+    rough_link = "logit" if ends == 2 else "identity"
     found: list[dict[str, Any]] = [
         {"trend": "stepwise", "link": "identity"},
         {"trend": "constant", "warp": True},
         {"trend": "ridge", **last},
-        {"trend": "ridge", "link": "identity", "rough": True},
+        {"trend": "ridge", "link": rough_link, "rough": True},
     ]
     return [{"output_bounds": as_pair(low, high) if ends else None, **own} for own in found]
 

@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from cases import short_run
+from scipy.special import expit
 
 from bayes_sk import Emulator, StochasticKriging, load
 from bayes_sk._kriging import parameters
@@ -135,3 +136,17 @@ def test_no_jump_is_found_in_pure_noise_with_many_inputs(inputs):
         X = np.repeat(rng.random((60, inputs)), 3, axis=0)
         weights.append(Emulator().fit(X, rng.normal(size=len(X))).weights_[-1])
     assert np.mean(weights) < 0.25
+
+
+def test_a_steep_chance_is_not_taken_for_a_jump():
+    def chance(x):
+        return expit(60 * (x @ [1, 0.6, -0.4] - 0.6))
+
+    errors = []
+    for seed in range(3):
+        rng = np.random.default_rng(seed)
+        X = np.repeat(rng.random((120, 3)), 4, axis=0)
+        points = rng.uniform(0.05, 0.95, (500, 3))
+        model = Emulator([(0, 1)] * 3).fit(X, rng.binomial(1, chance(X)))
+        errors.append(np.sqrt(np.mean((model.predict(points) - chance(points)) ** 2)))
+    assert np.mean(errors) < 0.08  # under the identity link it is 0.12
