@@ -22,6 +22,7 @@ EVERY = ("stepwise", "constant", "ridge", "rough")
 class Switch(NamedTuple):
     replacements: dict[str, Any]  # by their names within the package
     refits: tuple[str, ...] = ()  # the members whose own fit it changes
+    alone: bool = False  # whether it is scored on one `StochasticKriging`, which it is there for
 
 
 def _without_member(number: int) -> Switch:
@@ -33,6 +34,10 @@ def _without_member(number: int) -> Switch:
 
 def _for_terms(name: str, replacement: Any) -> Switch:
     return Switch({name: replacement}, ("stepwise",))
+
+
+def _for_one_model(name: str, replacement: Any) -> Switch:
+    return Switch({name: replacement}, alone=True)
 
 
 def _rough_without_link(low: float, high: float) -> list[dict]:
@@ -54,20 +59,18 @@ SWITCHES = {
     "Bounds from the runs": Switch(
         {"_models.emulator.likely_bounds": lambda y: (-np.inf, np.inf)}, EVERY
     ),
-    "A log link where the mean blows up": Switch(
-        {"_fit.link_choice._BLOW_UP": np.inf}, ("constant",)
-    ),
+    "A log link where the mean blows up": _for_one_model("_fit.link_choice._BLOW_UP", np.inf),
     "A smoother prior without a trend": Switch(
         {"_kriging.parameters.process": lambda d, alone: process(d, False)}, EVERY
     ),
-    "Terms must beat a constant": _for_terms(
+    "Terms must beat a constant": _for_one_model(
         "_fit.steps.guarded", lambda *given: (fit_trend(*given)[0], "")
     ),
-    "They must beat it by a fifth": _for_terms("_fit.guard._PRICE", 1.0),
-    "Powers stop at 2√n": _for_terms(
+    "They must beat it by a fifth": _for_one_model("_fit.guard._PRICE", 1.0),
+    "Powers stop at 2√n": _for_one_model(
         "_fit.candidates.highest_powers", lambda x, restrained: highest_powers(x, False)
     ),
-    "Simple terms enter first": _for_terms("_chaos.selection.Selector._emphasis", None),
+    "Simple terms enter first": _for_one_model("_chaos.selection.Selector._emphasis", None),
     "The stepwise search": _for_terms(
         "_chaos.selection.Selector._stepwise", lambda self, basis, y, columns: columns
     ),
@@ -97,7 +100,7 @@ def switched_off(switch: Switch, fitted: dict[str, Any]) -> Iterator[None]:
 
     def fit_model(design: Any, likelihood: Any, search: Any, settings: Any) -> Any:
         member = "rough" if settings.rough else settings.rule
-        if member in switch.refits:
+        if switch.alone or member in switch.refits:
             return _fit_model(design, likelihood, search, settings)
         if member not in fitted:
             fitted[member] = _fit_model(design, likelihood, search, settings)
