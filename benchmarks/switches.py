@@ -7,7 +7,6 @@ from unittest.mock import patch
 
 import numpy as np
 
-from bayes_sk._chaos.selection import highest_powers
 from bayes_sk._fit.steps import _fit_model
 from bayes_sk._fit.trend import fit_trend
 from bayes_sk._fit.validation import Choices
@@ -65,10 +64,6 @@ SWITCHES = {
     ),
     "Terms must beat a constant": _for_one_model(
         "_fit.steps.guarded", lambda *given: (fit_trend(*given)[0], "")
-    ),
-    "They must beat it by a fifth": _for_one_model("_fit.guard._PRICE", 1.0),
-    "Powers stop at 2√n": _for_one_model(
-        "_fit.candidates.highest_powers", lambda x, restrained: highest_powers(x, False)
     ),
     "Simple terms enter first": _for_one_model("_chaos.selection.Selector._emphasis", None),
     "The stepwise search": _for_terms(

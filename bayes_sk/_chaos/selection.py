@@ -36,15 +36,10 @@ class Candidates(NamedTuple):
     q_norm: float
 
 
-def highest_powers(features: Array, restrained: Array) -> Array:
-    """An input with n distinct values cannot show a power above n − 1.
-
-    One that is ``restrained`` stops at 2√n, beyond which polynomials swing between the values.
-    """
+def highest_powers(features: Array) -> Array:
+    """An input with n distinct values cannot show a power above n − 1."""
     features = (features - features.min(axis=0)) / np.ptp(features, axis=0)
-    values = np.array([len(np.unique(np.round(column, 12))) for column in features.T])
-    stable = np.ceil(2 * np.sqrt(values)).astype(int)
-    return np.where(restrained, np.minimum(values - 1, stable), values - 1)
+    return np.array([len(np.unique(np.round(column, 12))) - 1 for column in features.T])
 
 
 def candidate_terms(

@@ -17,11 +17,7 @@ from .settings import Settings, given_terms, is_auto
 def _open_candidates(inputs: InputMap, features: Array, settings: Settings) -> Candidates:
     degree = None if is_auto(settings.degree) else int(settings.degree)
     q_norm = None if is_auto(settings.q_norm) else float(settings.q_norm)
-    # A discrete input has no values between its sites, so nothing can swing there.
-    restrained = ~inputs.discrete[inputs.active] & (
-        degree is None and settings.rule in ("auto", "stepwise")
-    )
-    caps = highest_powers(features, restrained)
+    caps = highest_powers(features)
     levels = np.bincount(inputs.owner)
     if settings.rule == "ridge" and settings.rough:
         terms = wave_terms(caps, levels - 1, len(features))
