@@ -9,7 +9,7 @@ from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
-from scipy.special import fdtrc
+from scipy.special import bdtrc, fdtrc
 
 from .._base.types import Array
 from .table import Table
@@ -58,6 +58,18 @@ class Sample:
         changes = pd.Series(self.numbers[j]).groupby(sites).diff().dropna()
         in_order = (changes >= 0).all() or (changes <= 0).all()
         return bool(in_order and (changes != 0).sum() >= 8)  # Fewer may be in order by chance.
+
+    def comes_in_blocks(self, j: int, others: Sequence[int]) -> bool:
+        """Whether column j is equal in neighbouring rows of a site more often than by chance.
+
+        Replications make it so for an input, even one that a campaign has placed unevenly.
+        """
+        sites = self.sites(others)
+        cells = _crossed(sites, self.codes[j])
+        chance = (np.bincount(cells)[cells] - 1) / np.maximum(np.bincount(sites)[sites] - 1, 1)
+        neighbours = np.flatnonzero(np.diff(sites) == 0)
+        equal = np.count_nonzero(cells[neighbours] == cells[neighbours + 1])
+        return equal > 0 and bdtrc(equal - 1, len(neighbours), chance[neighbours].mean()) < _CLEAR
 
 
 def _numbers(with_point: Array, with_comma: Array) -> Array:
@@ -108,6 +120,11 @@ def on_input_side(sample: Sample, columns: Sequence[int], output: int) -> list[i
     return after if after[1:] and sample.is_swept(after[-1], after[:-1]) else before
 
 
+def _by_design(sample: Sample, j: int, inputs: Sequence[int], apart: bool) -> bool:
+    """An output that changes slowly over a run's steps comes in blocks too, but stands apart."""
+    return sample.is_swept(j, inputs) or (not apart and sample.comes_in_blocks(j, inputs))
+
+
 def further_outputs(
     sample: Sample, columns: Sequence[int], output: int, from_runner: bool
 ) -> tuple[list[int], list[int]]:
@@ -127,7 +144,7 @@ def further_outputs(
         if not numeric or not sample.repeats(inputs):
             if apart and _count(sample.codes[j]) > 1:
                 doubtful.append(j)
-        elif sample.splits(j, inputs) and not sample.is_swept(j, inputs):
+        elif sample.splits(j, inputs) and not _by_design(sample, j, inputs, apart):
             sites = sample.sites(inputs)
             follows = _chance_of_no_effect(sites, _ranks(sample.numbers[j])) < _CLEAR
             looped = _in_loops(sites)

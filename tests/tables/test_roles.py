@@ -141,3 +141,15 @@ def test_omnet(write):
     assert read_runs(path, "Net.b.delay:mean", seeds=False)[1][0] == 100.5
     with pytest.raises(ValueError, match=r"the columns are .*'Net.a.delay:mean'"):
         read_runs(path, "value")
+
+
+@pytest.mark.parametrize("tail", [[], ["error", "batch"]])
+def test_a_real_input_that_a_campaign_placed_beside_whole_ones(read, tail):
+    rng = np.random.default_rng(0)
+    sites = pd.DataFrame({"servers": rng.integers(1, 6, 90), "rule": rng.choice(["a", "b"], 90)})
+    sites["load"] = 0.1 * sites["servers"] + 0.2 * rng.random(90)  # as along a limit
+    runs = sites.loc[sites.index.repeat(rng.integers(1, 6, 90))].assign(error="", batch=0)
+    runs["cost"] = rng.normal(runs["servers"])
+    runs["wait"] = rng.normal(10 * runs["load"])
+    inputs, _ = read(runs[["servers", "rule", "load", "cost", "wait", *tail]])
+    assert inputs == ["servers", "rule", "load"]
