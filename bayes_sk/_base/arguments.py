@@ -9,9 +9,10 @@ import numpy as np
 from .types import Seed
 
 
-def choice(name: str, value: Any, options: Collection[Any]) -> None:
+def choice(name: str, value: Any, options: Collection[Any], hint: str = "") -> None:
     if not ((value is None or isinstance(value, str | bool | np.bool_)) and value in options):
-        raise ValueError(f"{name} must be one of {', '.join(map(repr, options))}; got {value!r}.")
+        allowed = ", ".join(map(repr, options))
+        raise ValueError(f"{name} must be one of {allowed}; got {value!r}. {hint}".rstrip())
 
 
 def whole_number(name: str, value: Any, least: int, most: float = np.inf) -> int:

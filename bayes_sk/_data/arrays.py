@@ -65,7 +65,7 @@ def _refuse_text(values: Any, what: str) -> None:
         if isinstance(value, str | bytes):
             raise ValueError(
                 f"{what} holds text ({str(value)!r} in row {row}). Convert it to numbers, or leave "
-                "it out."
+                "it out. Only inputs may be text, and they come first, as in fit(X, y)."
             )
 
 

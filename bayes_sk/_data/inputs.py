@@ -208,7 +208,7 @@ class InputMap:
         if found:
             warn(
                 f"Predicting outside the fitted range: {'; '.join(found)}. Polynomials extrapolate "
-                "badly; add runs there before relying on these values.",
+                "badly; check the units, or add runs there before relying on these values.",
                 ExtrapolationWarning,
             )
 

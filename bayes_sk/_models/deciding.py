@@ -85,7 +85,7 @@ class Deciding(Inferring):
         ValueError
             If no setting keeps the limits with that probability. It names the nearest.
         """
-        choice("goal", goal, SIGNS)
+        choice("goal", goal, SIGNS, "Name the output as output=.")
         level = arguments.probability("level", level)
         with self._choices() as choices:
             name = choices.name(output)

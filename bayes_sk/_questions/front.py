@@ -13,7 +13,7 @@ from .minimise import FEW, contenders, crowd, least_predicted, starting_points
 from .objective import Limit, Objective, joint_draws
 from .optimum import estimate, require_limits, risk_band
 from .region import Region, distinct
-from .risk import RiskMargin
+from .risk import Risk, RiskMargin
 from .selection import caution, optimism
 
 _WIDE = (0.2, 0.15, 0.1, 0.05)  # radii of the rounds that find the front
@@ -179,5 +179,15 @@ def find_front(
     table = inputs.table(x, columns)
     table.attrs["goals"] = {name: "min" if o.sign > 0 else "max" for name, o in objectives.items()}
     table.attrs["limits"] = [limit.text for limit in first.limits]
+    # The same as plain data, which survives saving the table.
+    table.attrs["subject_to"] = [
+        (limit.name, vars(limit.given) if isinstance(limit.given, Risk) else limit.given)
+        for limit in first.limits
+    ]
+    table.attrs["risks"] = {
+        name: vars(objective.measure.risk)
+        for name, objective in objectives.items()
+        if isinstance(objective.measure, RiskMargin)
+    }
     table.attrs["level"] = level
     return table

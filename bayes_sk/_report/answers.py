@@ -39,11 +39,14 @@ def _measure(output: str, quantile: float | None) -> str:
     return f"{output} that {100 * quantile:g}% of runs stay below"
 
 
+def _event(name: str, risk: Risk) -> str:
+    sides = (("below", risk.below), ("above", risk.above))
+    return f"{name} is " + " or ".join(f"{side} {end:g}" for side, end in sides if end is not None)
+
+
 def _limit(name: str, limit: Any) -> str:
     if isinstance(limit, Risk):
-        sides = (("below", limit.below), ("above", limit.above))
-        event = " or ".join(f"{side} {end:g}" for side, end in sides if end is not None)
-        return f"{name} is {event} in at most {100 * (limit.at_most or 0):g}% of runs"
+        return f"{_event(name, limit)} in at most {100 * (limit.at_most or 0):g}% of runs"
     ends = zip(("at least", "at most"), limit, strict=True)
     kept = (f"{side} {end:g}" for side, end in ends if end is not None and np.isfinite(end))
     return f"average {name} is {' and '.join(kept)}"
@@ -125,7 +128,11 @@ def threshold(found: Threshold, controls: Controls) -> Html:
 def trade_off(front: pd.DataFrame, controls: Controls) -> Html:
     goals = list(front.attrs["goals"])
     names = controls.inputs.names
-    wishes = [f"{'low' if g == 'min' else 'high'} {k}" for k, g in front.attrs["goals"].items()]
+    titles = dict(zip(goals, goals, strict=True))
+    for k, risk in front.attrs["risks"].items():
+        titles[k] = f"% of runs where {_event(k.removesuffix('_risk'), Risk(**risk))}"
+        front = front.assign(**{c: 100 * front[c] for c in (k, f"{k}_low", f"{k}_high")})
+    wishes = [f"{'low' if front.attrs['goals'][k] == 'min' else 'high'} {titles[k]}" for k in goals]
     rows = []
     for _, row in front.astype(object).iterrows():
         setting = dict(zip(names, row.iloc[: len(names)], strict=True))
@@ -140,7 +147,10 @@ def trade_off(front: pd.DataFrame, controls: Controls) -> Html:
     ax.hlines(front[second], front[f"{first}_low"], front[f"{first}_high"], charts.MID)
     ax.vlines(front[first], front[f"{second}_low"], front[f"{second}_high"], charts.MID)
     ax.plot(front[first], front[second], "o", color=charts.DARK, markersize=4)
-    limits = "; ".join(front.attrs["limits"])
+    limits = "; ".join(
+        _limit(name, Risk(**given) if isinstance(given, dict) else given)
+        for name, given in front.attrs["subject_to"]
+    )
     return join(
         [
             tag("h3", f"The trade-off between {' and '.join(wishes)}"),
@@ -151,8 +161,13 @@ def trade_off(front: pd.DataFrame, controls: Controls) -> Html:
                 f"({100 * front.attrs['level']:g}%) ranges.",
                 f" All keep to these limits: {limits}." if limits else "",
             ),
-            tag("figure", tag("small", second), charts.svg(ax), tag("figcaption", first)),
-            table([*goals, *names, ""], rows),
+            tag(
+                "figure",
+                tag("small", titles[second]),
+                charts.svg(ax),
+                tag("figcaption", titles[first]),
+            ),
+            table([*titles.values(), *names, ""], rows),
         ]
     )
 

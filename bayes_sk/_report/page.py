@@ -37,6 +37,10 @@ class Output(NamedTuple):
 
 
 def check_path(path: str | PathLike[str]) -> None:
+    if not isinstance(path, str | PathLike):
+        raise TypeError(
+            f"The path comes first, as in report('study.html', best); got {type(path).__name__}."
+        )
     target = check_writable(path)
     if target.exists() and target.suffix.lower() not in (".html", ".htm"):
         raise FileExistsError(f"Writing {path} would replace that file. End the name in .html.")

@@ -25,7 +25,7 @@ def check_simulator(simulator: Callable[..., Any]) -> None:
     if not callable(simulator):
         raise TypeError(
             f"simulator must be a function simulator(x, rng); got a {type(simulator).__name__}. "
-            "For a Problem, pass problem.simulator."
+            "It is the first argument. For a Problem, pass problem.simulator."
         )
     try:
         signature = inspect.signature(simulator, follow_wrapped=False)

@@ -89,8 +89,9 @@ def _limits(ax: Axes, line: Slice, optimum: Optimum) -> None:
     ax.add_collection(hatched, autolim=False)
     own = optimum.subject_to.get(line.about.output, ())
     ends = (own.below, own.above) if isinstance(own, Risk) else own
+    meaning = "limit on single runs" if isinstance(own, Risk) else "limit"
     for number, end in enumerate(end for end in ends if end is not None):
-        ax.axhline(end, color="0.3", ls="--", lw=1, label="_" * number + "limit")
+        ax.axhline(end, color="0.3", ls="--", lw=1, label="_" * number + meaning)
 
 
 def plot_optimum(
@@ -111,8 +112,9 @@ def plot_optimum(
     draws = optimum.draws.iloc[:, :-1].set_axis(list(about.inputs.names), axis=1)
     found = panels(ax, len(names))
     best = about.inputs.settings(optimum.x, "optimum.x")
+    at_risk = isinstance(optimum.subject_to.get(about.output), Risk)
     for panel, name in zip(found, names, strict=True):
-        plot_fit(model, name, at=optimum.x, level=optimum.level, run_band=False, ax=panel)
+        plot_fit(model, name, at=optimum.x, level=optimum.level, run_band=at_risk, ax=panel)
         line = line_through(about, name, optimum.x)
         if optimised and optimum.quantile is not None:
             _quantile(panel, model, line, optimum.quantile)

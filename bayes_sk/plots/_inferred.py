@@ -1,12 +1,13 @@
 """The inputs that fit some observations."""
 
 import json
+from functools import partial
 from itertools import combinations
 from typing import Any
 
 import numpy as np
 from matplotlib.dates import ConciseDateFormatter
-from matplotlib.ticker import MaxNLocator
+from matplotlib.ticker import FuncFormatter, MaxNLocator
 
 from .._base.types import Array
 from ._style import ACCENT, DARK, LIGHT, MID, TEXT, label, legend, panels, shared_legend
@@ -34,6 +35,13 @@ def _inputs(idata: Any) -> list[str]:
     return [name for name in idata.posterior.data_vars if name in idata.prior.data_vars]
 
 
+def _minor_label(axis: Any, value: float, _: int) -> str:
+    """Plain numbers between the powers of ten: the fewer, the more decades the axis spans."""
+    low, high = axis.get_view_interval()
+    shown = high < 3 * low or (high < 300 * low and f"{value:e}"[0] in "25")
+    return f"{value:g}" if shown else ""
+
+
 def _mark(panel: Any, along: str, values: Any) -> None:
     """Give the axis "x" or "y" an input's scale and ticks."""
     panel.set(**{f"{along}scale": values.attrs.get("scale", "linear")})
@@ -41,6 +49,9 @@ def _mark(panel: Any, along: str, values: Any) -> None:
     if "levels" in values.attrs:
         levels = json.loads(values.attrs["levels"])
         axis.set_ticks(range(len(levels)), list(map(str, levels)), **TEXT)
+    elif axis.get_scale() == "log":  # its own labels, as powers of ten, overlap in a small panel
+        axis.set_major_formatter("{x:g}")
+        axis.set_minor_formatter(FuncFormatter(partial(_minor_label, axis)))
     elif values.dtype.kind == "i":
         axis.set_major_locator(MaxNLocator(integer=True))
 

@@ -70,11 +70,11 @@ def test_the_optimum_is_drawn_with_its_limits():
     x = hatched.get_paths()[0].vertices[:, 0]
     assert (x.min(), x.max()) == pytest.approx((0, best.x["b"]), abs=0.01)
     panel = plots.plot_optimum(risky(), best, output="wait")[1]
-    (limit,) = (own for own in panel.lines if own.get_label() == "limit")
+    (limit,) = (own for own in panel.lines if own.get_label() == "limit on single runs")
     assert panel.get_ylabel() == "wait" and limit.get_ydata()[0] == 2
     best = typed_model().optimize("max", subject_to={"cost": (None, 2)})
     for panel in plots.plot_optimum(typed_model(), best):
-        assert [own.get_ydata()[0] for own in panel.lines if own.get_label() == "limit"] == [2]
+        assert [own.get_ydata()[0] for own in panel.lines if own.get_label() == "limit on single runs"] == [2]
 
 
 def test_a_trade_off_has_a_mark_for_each_setting():

@@ -92,3 +92,16 @@ def test_six_inputs_and_a_long_curve_stay_under_five_megabytes(tmp_path):
     assert "cases: Good" in words(tmp_path / "r.html") or "cases: Fair" in words(
         tmp_path / "r.html"
     )
+
+
+def test_a_trade_off_against_a_risk_is_put_in_words(tmp_path):
+    rng = np.random.default_rng(0)
+    staff = np.repeat(np.linspace(1, 5, 12), 10)
+    runs = {"cost": rng.normal(staff, 0.1), "wait": rng.normal(8 - staff)}
+    model = Emulator().fit(pd.DataFrame({"staff": staff}), pd.DataFrame(runs))
+    front = model.trade_off({"cost": "min", "wait": Risk(above=5.5, at_most=0.4)}, n_settings=4)
+    model.report(tmp_path / "study.html", front)
+    page = (tmp_path / "study.html").read_text("utf-8")
+    assert "% of runs where wait is above 5.5" in page and "wait_risk" not in page
+    assert "wait is above 5.5 in at most 40% of runs" in page
+    assert f"{100 * front['wait_risk'].max():.3g}" in page
