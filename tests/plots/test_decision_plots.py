@@ -74,7 +74,7 @@ def test_the_optimum_is_drawn_with_its_limits():
     assert panel.get_ylabel() == "wait" and limit.get_ydata()[0] == 2
     best = typed_model().optimize("max", subject_to={"cost": (None, 2)})
     for panel in plots.plot_optimum(typed_model(), best):
-        assert [own.get_ydata()[0] for own in panel.lines if own.get_label() == "limit on single runs"] == [2]
+        assert [own.get_ydata()[0] for own in panel.lines if own.get_label() == "limit"] == [2]
 
 
 def test_a_trade_off_has_a_mark_for_each_setting():
