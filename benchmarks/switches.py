@@ -65,6 +65,7 @@ SWITCHES = {
     "Terms must beat a constant": _for_one_model(
         "_fit.steps.guarded", lambda *given: (fit_trend(*given)[0], "")
     ),
+    "They must beat it by a fifth": _for_one_model("_fit.guard._PRICE", 1.0),
     "Simple terms enter first": _for_one_model("_chaos.selection.Selector._emphasis", None),
     "The stepwise search": _for_terms(
         "_chaos.selection.Selector._stepwise", lambda self, basis, y, columns: columns

@@ -8,6 +8,9 @@ from .._kriging.solver import Solver
 from .trend import Task, Trend, fit_trend
 from .validation import Choices, residuals
 
+# The constant's squared error must be this many times the terms'. Cross-validation sees neither the
+# gaps nor the corners, where polynomials do worst, so a tie goes to the constant.
+_PRICE = 1.2
 _SCREENED_FOLDS = 2  # halves the time of a fit in which the terms lose, as they mostly do
 
 
@@ -30,13 +33,13 @@ def guarded(task: Task, columns: Array, choices: Choices) -> tuple[Trend, str]:
     design, data = task.design, task.data
     held = Choices(data, design.plain.y, columns[:1], None)
     constant, solver = fit_trend(task, columns[:1], held)
-    instead = "A constant is used instead, since cross-validation does not favour the terms"
+    instead = "A constant is used instead, since cross-validation does not clearly favour the terms"
     if not _stand_a_chance(constant, data, solver, choices):
         return constant, instead
     del solver
     terms = fit_trend(task, columns, choices)[0]
     own, plain = (np.mean((design.sites.mean - t.held_out_mean) ** 2) for t in (terms, constant))
     errors = f"(RMSE {own**0.5:.3g} for the terms, {plain**0.5:.3g} for a constant)"
-    if own < plain:
+    if _PRICE * own < plain:
         return terms, f"They are kept after cross-validation {errors}"
     return constant, f"{instead} {errors}"
