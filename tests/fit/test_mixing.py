@@ -81,7 +81,7 @@ def test_the_gradients_in_pymc_are_those_of_differences():
 @pytest.mark.slow
 def test_bands_on_many_single_runs_are_not_needlessly_wide():
     covered = []
-    for seed, d in enumerate((2, 2, 3, 3)):
+    for seed, d in enumerate((2, 2, 3, 3) * 3):
         rng = np.random.default_rng(seed)
         x, points = (latin_hypercube([(0, 1)] * d, n, rng).to_numpy() for n in (500, 1000))
         rates = rng.uniform(2, 6, d)
