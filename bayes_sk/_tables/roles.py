@@ -69,7 +69,9 @@ class Sample:
         chance = (np.bincount(cells)[cells] - 1) / np.maximum(np.bincount(sites)[sites] - 1, 1)
         neighbours = np.flatnonzero(np.diff(sites) == 0)
         equal = np.count_nonzero(cells[neighbours] == cells[neighbours + 1])
-        return equal > 0 and bdtrc(equal - 1, len(neighbours), chance[neighbours].mean()) < _CLEAR
+        if not equal:
+            return False
+        return bool(bdtrc(equal - 1, len(neighbours), chance[neighbours].mean()) < _CLEAR)
 
 
 def _numbers(with_point: Array, with_comma: Array) -> Array:
