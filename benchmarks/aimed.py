@@ -30,7 +30,7 @@ def experiment(case: str, seed: int) -> list[dict]:
 
 
 def main() -> None:
-    settings = options(__doc__, experiments=10)
+    settings = options(__doc__, experiments=20)
     groups = repeat("aimed", experiment, list(CASES), settings).groupby(
         ["design", "case"], sort=False
     )
