@@ -231,11 +231,8 @@ class Basis:
 
     def _products(self, table: Array) -> Array:
         result = np.ones((self._size, table.shape[2]))
-        for place, (terms, powers, inputs) in enumerate(self._factors):
-            factors = table[powers, inputs]
-            if place:
-                factors *= result[terms]
-            result[terms] = factors
+        for terms, powers, inputs in self._factors:
+            result[terms] *= table[powers, inputs]
         return result.T
 
     def __call__(self, x: Array) -> Array:

@@ -180,10 +180,10 @@ class DenseWeights(Weights):
         return cov
 
     def from_noise(self, joint: bool = False) -> Array:
-        if not joint:
-            return self._noise_through(self.kriging_weights())
         solver = self._solver
         weights = self.kriging_weights()
+        if not joint:
+            return self._noise_through(weights)
         if solver.shared is None:
             return weights.T @ (solver.noise[:, None] * weights)
         return weights.T @ (solver.noise_covariance @ weights)
