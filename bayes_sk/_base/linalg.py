@@ -1,7 +1,7 @@
 """Linear algebra that several places need."""
 
 from scipy.linalg import lstsq
-from scipy.linalg.blas import dtrsm
+from scipy.linalg.blas import dgemm, dgemv, dtrsm
 
 from .types import Array
 
@@ -12,6 +12,13 @@ def least_squares(basis: Array, y: Array) -> tuple[Array, Array]:
     """The coefficients and the residuals, by pivoted QR."""
     beta = lstsq(basis, y, lapack_driver="gelsy", check_finite=False)[0]
     return beta, y - basis @ beta
+
+
+def inner_products(a: Array, b: Array) -> Array:
+    """A'B, by SciPy's BLAS, whose threads the factorisations use. Columns should be contiguous."""
+    if b.shape[1] == 1 and a.size:  # several times as fast
+        return dgemv(1.0, a, b[:, 0], trans=1)[:, None]
+    return dgemm(1.0, a, b, trans_a=True)
 
 
 def divide_rows(rows: Array, lower: Array, transposed: bool = True) -> Array:

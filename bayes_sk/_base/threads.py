@@ -8,7 +8,7 @@ from contextvars import ContextVar, copy_context
 from functools import cache
 from typing import Any, TypeVar
 
-from threadpoolctl import ThreadpoolController
+from threadpoolctl import LibController, ThreadpoolController
 
 # Below this many sites, waking BLAS threads costs more than they save.
 _THREADED_FROM = 1500
@@ -19,13 +19,24 @@ T = TypeVar("T")
 
 
 @cache
-def _controller() -> ThreadpoolController:
-    return ThreadpoolController()
+def _blas_pools() -> list[LibController]:
+    return ThreadpoolController().select(user_api="blas").lib_controllers
 
 
-def one_blas_thread() -> AbstractContextManager[Any]:
-    """Hold BLAS to one thread for the length of a ``with`` block."""
-    return _controller().limit(limits=1, user_api="blas")
+@contextmanager
+def one_blas_thread() -> Iterator[None]:
+    """Hold BLAS to one thread for the length of a ``with`` block.
+
+    threadpoolctl's own ``limit`` describes every library first, which a single prediction feels.
+    """
+    held = [(pool, count) for pool in _blas_pools() if (count := pool.num_threads or 1) > 1]
+    try:
+        for pool, _ in held:
+            pool.set_num_threads(1)
+        yield
+    finally:
+        for pool, count in held:
+            pool.set_num_threads(count)
 
 
 def blas_threads_for(sites: int) -> AbstractContextManager[Any]:
@@ -36,8 +47,7 @@ def blas_threads_for(sites: int) -> AbstractContextManager[Any]:
 def _allowed() -> int:
     if ours := _OURS.get():
         return ours
-    pools = _controller().select(user_api="blas").info()
-    return min(min((pool["num_threads"] for pool in pools), default=1), _MOST_THREADS)
+    return min(min((pool.num_threads or 1 for pool in _blas_pools()), default=1), _MOST_THREADS)
 
 
 @contextmanager

@@ -207,50 +207,52 @@ class Basis:
                 self._offset[:degree, i, 0] = -a / b
                 self._back[1:degree, i, 0] = b[:-1] / b[1:]
 
-        # For the first factor of each term, the second and so on: the terms that have one, and
-        # its power and its input.
+        # A term's first factor, its second and so on, as rows of the flattened table. Where it has
+        # no more, the row is the first, which holds ones.
         term, own = np.nonzero(terms)
         place = np.arange(len(term)) - np.searchsorted(term, term)
-        self._factors = [
-            (term[chosen], terms[term, own][chosen], own[chosen])
-            for chosen in (place == n for n in range(place.max(initial=-1) + 1))
-        ]
+        self._factors = np.zeros((place.max(initial=-1) + 1, len(terms)), dtype=int)
+        self._factors[place, term] = terms[term, own] * len(self._inputs) + own
+        self._involves = terms > 0
 
     def _table(self, x: Array) -> Array:
         """Each input's functions, shape (power, input, point)."""
         columns = x.T[self._inputs]
         table = np.ones((self._depth + 1, *columns.shape))
         lines = self._rise * (columns - self._centre) + self._offset
-        for n, line in enumerate(lines):
-            np.multiply(line, table[n], out=table[n + 1])
-            table[n + 1] -= self._back[n] * table[n - 1]
+        earlier = latest = table[0]
+        for line, back, row in zip(lines, self._back, table[1:], strict=False):
+            np.subtract(line * latest, back * earlier, out=row)
+            earlier, latest = latest, row
         for i in self._special:
             degree = self._degrees[i]
             table[: degree + 1, i] = self._families[i].values(columns[i], degree)
         return table
 
     def _products(self, table: Array) -> Array:
-        result = np.ones((self._size, table.shape[2]))
-        for terms, powers, inputs in self._factors:
-            result[terms] *= table[powers, inputs]
+        rows = table.reshape(len(table) * len(self._inputs), table.shape[2])
+        result = rows.take(self._factors[0], axis=0)
+        for factor in self._factors[1:]:
+            result *= rows.take(factor, axis=0)
         return result.T
 
     def __call__(self, x: Array) -> Array:
         """The terms at the rows of ``x``, shape (n, m)."""
-        if not self._factors:
+        if not len(self._factors):
             return np.ones((len(x), self._size))
         return self._products(self._table(x))
 
     def slopes(self, x: Array) -> Array:
         """Their derivatives, shape (inputs, n, m)."""
         result = np.zeros((x.shape[1], len(x), self._size))
-        if not self._factors:
+        if not len(self._factors):
             return result
         table = self._table(x)
         for i, j in enumerate(self._inputs):
             changed = table.copy()
-            changed[: self._degrees[i] + 1, i] = self._families[i].slopes(x[:, j], self._degrees[i])
-            involved = np.concatenate([terms[inputs == i] for terms, _, inputs in self._factors])
+            degree = self._degrees[i]
+            changed[1 : degree + 1, i] = self._families[i].slopes(x[:, j], degree)[1:]
+            involved = self._involves[:, i]
             result[j][:, involved] = self._products(changed)[:, involved]
         return result
 

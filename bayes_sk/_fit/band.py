@@ -12,12 +12,14 @@ from typing import ClassVar
 
 import numpy as np
 
+from .._base.linalg import inner_products
 from .._base.types import Array
-from .._kriging.kernels import distance_factors, profile, squared_distances
+from .._kriging.kernels import left_factor, right_factor
 from .._kriging.predictor import chunks
 
 LOG_FACTORS = np.linspace(-6.0, 14.0, 21)  # the grid on which log c is integrated
 LOCAL_STD = 1.75  # of log c about its overall value
+_LEAST_EXPONENT = -46.0  # products of subnormal numbers are slow
 _CACHE_VALUES = 2**15
 
 
@@ -29,49 +31,53 @@ class LocalFactor:
     centre: float  # of the prior
 
     grid: ClassVar[Array] = LOG_FACTORS
+    legacy: ClassVar[bool] = False  # an older file's, whose answers stay as they were to rounding
 
     @cached_property
     def _right(self) -> Array:
-        return distance_factors(self.centres * self.stretch)[1]
+        return -right_factor(self.centres * self.stretch).T
 
     @cached_property
     def _log_prior(self) -> Array:
-        return -0.5 * ((self.grid - self.centre) / LOCAL_STD) ** 2
+        return -0.5 * ((self.grid[:, None] - self.centre) / LOCAL_STD) ** 2
 
     def _nearness(self, x: Array) -> Array:
-        r2 = squared_distances(distance_factors(x * self.stretch)[0], self._right)
-        return profile("gaussian", r2)[0]
+        """exp(−r²), with a row a centre and a column a point."""
+        exponent = inner_products(self._right, left_factor(x * self.stretch).T)
+        return np.exp(np.maximum(exponent, _LEAST_EXPONENT, out=exponent), out=exponent)
 
-    def _posterior(self, log_likelihood: Array) -> Array:
-        log = log_likelihood + self._log_prior
-        log -= log.max(axis=1, keepdims=True)
-        weights = np.exp(np.maximum(log, -50.0, out=log), out=log)
-        return weights / weights.sum(axis=1, keepdims=True)
+    def _posterior(self, evidence: Array) -> Array:
+        """From log likelihoods with a row for each log c, and a column a point."""
+        log = evidence + self._log_prior
+        log -= log.max(axis=0)
+        weights = np.exp(np.maximum(log, _LEAST_EXPONENT, out=log), out=log)
+        weights /= weights.sum(axis=0)
+        return weights
 
-    def _from(self, log_likelihood: Array) -> Array:
-        return np.exp(np.maximum(self._posterior(log_likelihood) @ self.grid, 0.0))
+    def _from(self, evidence: Array) -> Array:
+        return np.exp(np.maximum(self.grid @ self._posterior(evidence), 0.0))
 
     def __call__(self, x: Array) -> Array:
         """c at the points."""
         result = np.empty(len(x))
         for part in chunks(len(x), max(_CACHE_VALUES // len(self.centres), 64)):
-            result[part] = self._from(self._nearness(x[part]) @ self.log_likelihood)
+            result[part] = self._from(self.log_likelihood.T @ self._nearness(x[part]))
         return result
 
     def slope(self, x: Array) -> Array:
         """The gradient of c. That of a posterior mean is its covariance with the score."""
         nearness = self._nearness(x)
-        weights = self._posterior(nearness @ self.log_likelihood)
-        mean = weights @ self.grid
-        pull = nearness * ((weights * (self.grid - mean[:, None])) @ self.log_likelihood.T)
-        towards = pull @ self.centres - pull.sum(axis=1)[:, None] * x
+        weights = self._posterior(self.log_likelihood.T @ nearness)
+        mean = self.grid @ weights
+        pull = nearness * (self.log_likelihood @ (weights * (self.grid[:, None] - mean)))
+        towards = pull.T @ self.centres - pull.sum(axis=0)[:, None] * x
         return 2 * self.stretch**2 * towards * (np.exp(mean) * (mean > 0))[:, None]
 
     def from_others(self, x: Array, own: Array) -> Array:
         """c at sites, without their residuals. The rows ``own`` of ``x`` are the centres."""
         result = self(x)
-        evidence = self._nearness(self.centres) @ self.log_likelihood
-        result[own] = self._from(evidence - self.log_likelihood)
+        evidence = self.log_likelihood.T @ self._nearness(self.centres)
+        result[own] = self._from(evidence - self.log_likelihood.T)
         return result
 
 

@@ -10,6 +10,7 @@ from .._chaos.basis import Basis
 from .._data.inputs import InputMap
 from .._kriging.parameters import Parameters
 from .._kriging.predictor import Predictor, chunks
+from .._kriging.spectral import solver_for_bands
 from .band import Band
 from .record import Design
 
@@ -64,13 +65,17 @@ class Latent:
         self._data = design.data(self._columns)
         self._basis = Basis(design.families, design.candidates[self._columns])
         self._cache: dict[int, Predictor] = {}
+        # Each of many draws answers too little to repay its eigenvectors.
+        self._spectral = len(draws) == 1 and band.local is not None and not band.local.legacy
 
     def __len__(self) -> int:
         return len(self.draws)
 
     def predictor(self, i: int) -> Predictor:
         if (found := self._cache.get(i)) is None:
-            found = Predictor(self._data.columns(self._positions[i]), self.draws[i].parameters)
+            data = self._data.columns(self._positions[i])
+            at = self.draws[i].parameters
+            found = Predictor(data, at, solver_for_bands(data, at) if self._spectral else None)
             if len(self._cache) * found.solver.nbytes < _CACHE_BYTES:
                 self._cache[i] = found
         return found

@@ -8,9 +8,10 @@ import numpy as np
 from scipy.linalg.blas import dgemm, dsyrk, dtrmm, dtrsm, dtrsv
 from scipy.linalg.lapack import dlauum, dpotrf, dtrtri
 
+from .._base.linalg import inner_products
 from .._base.types import Array
 from .data import Data
-from .kernels import correlation, distance_factors, profile, squared_distances
+from .kernels import correlation, left_factor, profile, right_factor, squared_distances
 from .parameters import Parameters
 from .solver import Solver, Weights
 
@@ -45,7 +46,8 @@ class Dense(Solver):
         k = len(self.z)
         self._panel = k if k <= 2 * _PANEL else _PANEL
         self._slopes: list[Array] = []  # −dR/dr², by panel
-        left, self.right = distance_factors(self.z)
+        left = left_factor(self.z)
+        self.right = right_factor(self.z)
         upper = np.zeros((k, k))
         for start in range(0, k, self._panel):
             rows = slice(start, start + self._panel)
@@ -73,6 +75,12 @@ class Dense(Solver):
             return np.diag(self.noise)
         std = np.sqrt(self.noise)
         return self.shared * std * std[:, None]
+
+    def noise_times(self, values: Array) -> Array:
+        """D V."""
+        if self.shared is None:
+            return self.noise[:, None] * values
+        return self.noise_covariance @ values
 
     def whiten(self, values: Array) -> Array:
         if values.shape[1] == 1:  # several times as fast
@@ -127,7 +135,7 @@ class Dense(Solver):
     def prepare(self, values: Array) -> Array:
         return self.solve_whitened(self.whiten(values))
 
-    def weights(self, z: Array) -> Weights:
+    def weights(self, z: Array) -> "DenseWeights":
         return DenseWeights(self, z)
 
     def in_batches(self, z: Array, task: Callable[[Any], None]) -> None:
@@ -142,26 +150,24 @@ class DenseWeights(Weights):
         self._z = z
         self._cross = self._profile(slope=False)[0]
         self._cross *= solver.sigma2
-        self._whitened: Array | None = None
 
     def _profile(self, slope: bool) -> tuple[Array, Array]:
-        r2 = squared_distances(distance_factors(self._z)[0], self._solver.right)
+        r2 = squared_distances(left_factor(self._z), self._solver.right)
         return profile(self._solver.kernel, r2, slope)
 
-    def _whiten(self) -> Array:
-        if self._whitened is None:
-            self._whitened = self._solver.whiten(self._cross.T)
-        return self._whitened
+    @cached_property
+    def _whitened(self) -> Array:
+        return self._solver.whiten(self._cross.T)
 
     def apply(self, prepared: Array) -> Array:
-        return dgemm(1.0, self._cross.T, prepared, trans_a=True)
+        return inner_products(prepared, self._cross.T).T
 
     def slope(self, prepared: Array) -> Array:
         return self.pull_back(prepared.T)
 
     def kriging_weights(self) -> Array:
         """Λ."""
-        return self._solver.solve_whitened(self._whiten())
+        return self._solver.solve_whitened(self._whitened)
 
     def pull_back(self, by_cross: Array) -> Array:
         """From a gradient in each point's covariances with the sites to that in the point."""
@@ -170,7 +176,7 @@ class DenseWeights(Weights):
         return 2.0 * self._solver.sigma2 * towards
 
     def unexplained(self, joint: bool = False) -> Array:
-        solver, v = self._solver, self._whiten()
+        solver, v = self._solver, self._whitened
         if not joint:
             return solver.sigma2 - np.einsum("ij,ij->j", v, v)
         cov = correlation(solver.kernel, self._z, self._z)
@@ -180,20 +186,6 @@ class DenseWeights(Weights):
         return cov
 
     def from_noise(self, joint: bool = False) -> Array:
-        solver = self._solver
         weights = self.kriging_weights()
-        if not joint:
-            return self._noise_through(weights)
-        if solver.shared is None:
-            return weights.T @ (solver.noise[:, None] * weights)
-        return weights.T @ (solver.noise_covariance @ weights)
-
-    def from_noise_at(self, points: Array) -> Array:
-        return self._noise_through(self._solver.solve_whitened(self._whiten().T[points].T))
-
-    def _noise_through(self, weights: Array) -> Array:
-        """The diagonal of Λ'DΛ. Overwrites Λ."""
-        solver = self._solver
-        if solver.shared is None:
-            return solver.noise @ np.square(weights, out=weights)
-        return np.einsum("ij,ij->j", weights, solver.noise_covariance @ weights)
+        passed = self._solver.noise_times(weights)
+        return weights.T @ passed if joint else np.einsum("ij,ij->j", weights, passed)

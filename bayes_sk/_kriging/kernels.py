@@ -1,8 +1,8 @@
 """Stationary correlations as functions of the squared distance r² between stretched points."""
 
 import numpy as np
-from scipy.linalg.blas import dgemm
 
+from .._base.linalg import inner_products
 from .._base.types import Array
 
 # Each kernel's 2ν, the degrees of freedom of its Student-t spectrum.
@@ -12,19 +12,26 @@ KERNELS = {"matern52": 5.0, "gaussian": np.inf, "matern32": 3.0}
 _CUTOFF = 46.0
 
 
-def distance_factors(z: Array) -> tuple[Array, Array]:
-    """Matrices whose product ``left @ right.T`` holds r² between rows."""
-    d = z.shape[1]
-    left, right = np.ones((2, len(z), d + 2))
-    left[:, :d] = z
-    np.multiply(z, -2.0, out=right[:, :d])
-    left[:, d] = right[:, d + 1] = np.einsum("ij,ij->i", z, z)
-    return left, right
+def left_factor(z: Array) -> Array:
+    """``left_factor(a) @ right_factor(b).T`` holds r² between the rows of ``a`` and of ``b``."""
+    left = np.empty((len(z), z.shape[1] + 2))
+    left[:, :-2] = z
+    left[:, -2] = np.einsum("ij,ij->i", z, z)
+    left[:, -1] = 1.0
+    return left
+
+
+def right_factor(z: Array) -> Array:
+    right = np.empty((len(z), z.shape[1] + 2))
+    right[:, :-2] = -2.0 * z
+    right[:, -2] = 1.0
+    right[:, -1] = np.einsum("ij,ij->i", z, z)
+    return right
 
 
 def squared_distances(left: Array, right: Array) -> Array:
-    """r² from two distance factors, by one matrix product."""
-    r2 = dgemm(1.0, right.T, left.T, trans_a=True).T
+    """r² from the two factors, by one matrix product."""
+    r2 = inner_products(right.T, left.T).T
     return np.abs(r2, out=r2)
 
 
@@ -57,7 +64,7 @@ def profile(kernel: str, r2: Array, slope: bool = False) -> tuple[Array, Array]:
 
 def correlation(kernel: str, a: Array, b: Array) -> Array:
     """Correlations between the rows of ``a`` and of ``b``, shape (len(a), len(b))."""
-    r2 = squared_distances(distance_factors(a)[0], distance_factors(b)[1])
+    r2 = squared_distances(left_factor(a), right_factor(b))
     return profile(kernel, r2)[0]
 
 

@@ -7,7 +7,7 @@ from scipy.sparse import csr_array
 
 from .._base.threads import in_threads
 from .._base.types import Array
-from .kernels import distance_factors
+from .kernels import left_factor, right_factor
 
 _NEAR_BLOCKS = 12  # searched for a block's neighbours
 
@@ -41,7 +41,8 @@ class Graph(NamedTuple):
 
 def maximin(z: Array) -> Array:
     """Rows from the most central on, each the farthest from all before it."""
-    left, right = distance_factors(z)
+    left = left_factor(z)
+    right = right_factor(z)
     order = [int(np.argmin(((z - z.mean(axis=0)) ** 2).sum(axis=1)))]
     gap = np.full(len(z), np.inf)
     while len(order) < len(z):
@@ -64,7 +65,7 @@ def partition(z: Array, parts: int, rows: Array | None = None) -> list[Array]:
 
 
 def nearest_centre(z: Array, centres: Array) -> Array:
-    left, right = distance_factors(z)[0], distance_factors(centres)[1]
+    left, right = left_factor(z), right_factor(centres)
     parts = np.array_split(left, len(z) * len(centres) // 2**17 + 1)
     return np.concatenate(list(in_threads(lambda part: (part @ right.T).argmin(axis=1), parts)))
 
@@ -88,9 +89,9 @@ def closest(z: Array, group: Array, among: Array, most: int) -> Array:
     """The ``most`` of the rows ``among`` that come closest to any of the points ``group``."""
     if len(among) <= most:
         return among
-    left = distance_factors(group)[0]
+    left = left_factor(group)
     parts = np.array_split(among, len(among) * len(group) // 2**18 + 1)
-    r2 = [(left @ distance_factors(z[part])[1].T).min(axis=0) for part in parts]
+    r2 = [(left @ right_factor(z[part]).T).min(axis=0) for part in parts]
     return among[np.argpartition(np.concatenate(r2), most)[:most]]
 
 

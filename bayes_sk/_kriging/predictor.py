@@ -9,11 +9,12 @@ from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.linalg.blas import dtrsm
+from scipy.linalg.blas import dtrmm, dtrsm
+from scipy.linalg.lapack import dtrtri
 
 from .._base.types import Array
 from .data import Data
-from .dense import Dense, DenseWeights
+from .dense import Dense
 from .kernels import spectral_sample
 from .likelihood import directions, factorise
 from .parameters import Parameters
@@ -47,12 +48,17 @@ class Predictor:
     def _basis(self) -> Any:
         return self.solver.prepare(self.data.basis) if len(self.beta) else None
 
+    @cached_property
+    def _root_inverse(self) -> Array:
+        """T⁻¹. A product with it takes half as long as a solve."""
+        return dtrtri(self.factor.root)[0]
+
     def _trend_error(self, weights: Weights, basis: Array) -> Array:
         """G."""
         if not len(self.beta):
             return basis.T
         gap = basis - weights.apply(self._basis)
-        return dtrsm(1.0, self.factor.root, gap.T, trans_a=True)
+        return dtrmm(1.0, self._root_inverse, gap.T, trans_a=True, overwrite_b=True)
 
     def moments(
         self, x: Array, basis: Array, variance: bool = True, widening: Array | None = None
@@ -74,10 +80,8 @@ class Predictor:
                 return
             g = self._trend_error(weights, basis[part])
             own = np.maximum(weights.unexplained() + np.einsum("ij,ij->j", g, g), 0.0)
-            if widening is not None and (added := widening[part] ** 2 - 1).any():
-                widened = np.flatnonzero(added)
-                misfit = np.maximum(own[widened] - weights.from_noise_at(widened), 0.0)
-                own[widened] += added[widened] * misfit
+            if widening is not None:
+                own += (widening[part] ** 2 - 1) * np.maximum(own - weights.from_noise(), 0.0)
             mse[part] = own
 
         self.solver.in_batches(z, predict)
@@ -120,16 +124,12 @@ class Predictor:
         """
         solver = self.solver
         assert isinstance(solver, Dense)
-        weights = DenseWeights(solver, self.data.space.stretch(x, self.at))
+        weights = solver.weights(self.data.space.stretch(x, self.at))
         g = self._trend_error(weights, basis)
         own = weights.kriging_weights()
         t = dtrsm(1.0, self.factor.root, g) if len(g) else g
         by_cross = -factor * (own + self._basis @ t if len(g) else own)
-        spread = (
-            solver.noise_covariance @ own
-            if solver.shared is not None
-            else solver.noise[:, None] * own
-        )
+        spread = solver.noise_times(own)
         by_cross -= (factor - 1) * solver.prepare(spread)
         by_x = self.data.space.slope(x, self.at, weights.pull_back(2 * by_cross.T))
         misfit = (

@@ -39,10 +39,6 @@ class Weights(ABC):
     def from_noise(self, joint: bool = False) -> Array:
         """The part of :meth:`unexplained` that the sites' noise causes, Λ'DΛ."""
 
-    def from_noise_at(self, points: Array) -> Array:
-        """Its diagonal at some of the points, which may be quicker."""
-        return self.from_noise()[points]
-
 
 class Solver(ABC):
     """A factorisation W'W = C⁻¹. W has a column for each site, and may have more rows."""

@@ -23,7 +23,7 @@ from .._base.threads import in_threads, own_threads
 from .._base.types import Array
 from .cells import Cells, CellValues, CellWeights
 from .data import Data
-from .kernels import distance_factors, profile
+from .kernels import left_factor, profile, right_factor
 from .neighbours import Block, find_graph, fine
 from .parameters import Parameters
 from .solver import Solver, Weights
@@ -52,7 +52,7 @@ class Vecchia(Solver):
         super().__init__(data, at)
         assert self.shared is None
         self.graph = data.graph or find_graph(self.z, data.sizes or fine(len(self.z)))
-        self._factors = distance_factors(self.z)
+        self._factors = left_factor(self.z), right_factor(self.z)
         self.anchors = self.graph.anchors @ self.z
         among = self.covariance(self.anchors, self.anchors)[0]
         np.fill_diagonal(among, self.sigma2 * (1 + _ANCHOR_JITTER))
@@ -89,7 +89,7 @@ class Vecchia(Solver):
 
     def covariance(self, a: Array, b: Array, slope: bool = False) -> tuple[Array, Array]:
         """σ²R between stretched points and, if asked for, −dR/dr²."""
-        r2 = distance_factors(a)[0] @ distance_factors(b)[1].T
+        r2 = left_factor(a) @ right_factor(b).T
         value, rate = profile(self.kernel, np.abs(r2, out=r2), slope)
         return value * self.sigma2, rate
 

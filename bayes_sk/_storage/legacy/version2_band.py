@@ -20,6 +20,7 @@ class PinnedFactor(LocalFactor):
     reach: Array | None = None  # the squared distance over which they do
 
     grid: ClassVar[Array] = np.linspace(-1.0, 14.0, 31)
+    legacy: ClassVar[bool] = True
 
     def __call__(self, x: Array) -> Array:
         added = super().__call__(x) - 1
