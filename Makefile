@@ -55,6 +55,7 @@ calibration: $(VENV)/.with-core
 	$(BIN)/python -m benchmarks.calibration
 	$(BIN)/python -m benchmarks.harsh
 	$(BIN)/python -m benchmarks.rough $(if $(DATA),--data "$(DATA)")
+	$(BIN)/python -m benchmarks.edges
 	$(BIN)/python -m benchmarks.one_run
 	$(BIN)/python -m benchmarks.exact_link
 	$(BIN)/python -m benchmarks.sampler

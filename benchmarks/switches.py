@@ -73,8 +73,10 @@ SWITCHES = {
     "Terms are chosen again in each fold": _for_terms(
         "_fit.steps.Choices", lambda data, order, columns, _: Choices(data, order, columns, None)
     ),
-    "The band is calibrated": Switch({"_fit.band.LocalFactor._from": lambda _, a: np.ones(len(a))}),
-    "It is calibrated locally": Switch({"_fit.calibration._window": lambda x, own: 0 * own}),
+    "The band is calibrated": Switch(
+        {"_fit.band.LocalFactor._from": lambda _, a: np.ones(a.shape[1])}
+    ),
+    "It is calibrated locally": Switch({"_fit.calibration._window": lambda x, own: 1e-9 * own}),
     "Its allowance for estimation": Switch({"_fit.calibration._CAUTION": 0.0}),
     "Single runs may have uneven noise": Switch({"_noise.variance._CLEAR": np.inf}, EVERY),
     "Noise follows the mean": Switch({"_fit.run_model._following": lambda *_: None}),

@@ -6,7 +6,7 @@ keeps a band of about its standard error. log c has a normal prior, and at each 
 updated by the residuals nearby.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import ClassVar
 
@@ -72,6 +72,16 @@ class LocalFactor:
         pull = nearness * (self.log_likelihood @ (weights * (self.grid[:, None] - mean)))
         towards = pull.T @ self.centres - pull.sum(axis=0)[:, None] * x
         return 2 * self.stretch**2 * towards * (np.exp(mean) * (mean > 0))[:, None]
+
+    def expecting(self, factors: Array) -> "LocalFactor":
+        """With the prior's c multiplied by the nearby mean of those factors, one a centre.
+
+        A slope in the log likelihood moves a normal prior by that slope times its variance.
+        """
+        nearness = self._nearness(self.centres)
+        total = nearness.sum(axis=0)
+        slopes = np.log(factors @ nearness / total) / (total * LOCAL_STD**2)
+        return replace(self, log_likelihood=self.log_likelihood + np.outer(slopes, self.grid))
 
     def from_others(self, x: Array, own: Array) -> Array:
         """c at sites, without their residuals. The rows ``own`` of ``x`` are the centres."""

@@ -7,9 +7,12 @@ import numpy as np
 from scipy.spatial.distance import cdist
 from scipy.special import softmax
 
+from .._base.limits import MANY_SITES
 from .._base.types import Array
 from .._data.sites import canonical_order
 from .band import LOG_FACTORS, Band, LocalFactor
+from .edges import find_edges
+from .mixture import Mixture
 from .trend import Trend
 from .validation import HeldOut
 
@@ -40,20 +43,62 @@ def _window(x: Array, stretch: Array) -> Array:
     return stretch / max(width, 1e-12)
 
 
+def _table(residual: Array, steady: Array, misfit: Array) -> Array:
+    """The log likelihood at each log c of residuals whose variance is steady + c · misfit."""
+    variance = steady[:, None] + np.exp(LOG_FACTORS) * misfit[:, None]
+    table = -0.5 * (np.log(variance) + residual[:, None] ** 2 / variance)
+    return table - table.max(axis=1, keepdims=True)
+
+
 def local_factor(
     x: Array, stretch: Array, residual: Array, steady: Array, misfit: Array
 ) -> LocalFactor:
-    """From residuals at the sites ``x`` whose variance is steady + c · misfit."""
-    variance = steady[:, None] + np.exp(LOG_FACTORS) * misfit[:, None]
-    table = -0.5 * (np.log(variance) + residual[:, None] ** 2 / variance)
-    table -= table.max(axis=1, keepdims=True)
+    """From the residuals at the sites ``x``."""
+    table = _table(residual, steady, misfit)
     overall = softmax(table.sum(axis=0) - 0.5 * (LOG_FACTORS / _OVERALL_STD) ** 2) @ LOG_FACTORS
     centre = max(float(overall), 0.0)
     return LocalFactor(x, _window(x, stretch), table, centre)
 
 
-def calibrate(trends: Sequence[Trend], weights: Array) -> tuple[Band, list[HeldOut]]:
-    """The band that the models share, and each one's predictions of the sites under it."""
+def _rise(mixture: Mixture, rows: Array, window: Array) -> Array:
+    """The deviation of the fit within the window at those sites, in spreads, from its slope."""
+    inputs = mixture.inputs
+    x = mixture.sites.x[rows]
+    by_feature = np.nan_to_num(mixture.gradient(x) * np.where(inputs.log, x, 1.0))[:, inputs.active]
+    by_coordinate = (by_feature * inputs.half_width)[:, inputs.owner]
+    slope = np.linalg.norm(by_coordinate / window, axis=1)
+    return np.sqrt(0.5) * slope / mixture.design.output.spread
+
+
+def _with_edges(
+    local: LocalFactor,
+    residual: Array,
+    rest: Array,
+    misfit: Array,
+    noise: Array,
+    mixture: Mixture,
+    rows: Array,
+) -> LocalFactor:
+    """With the part of an inferred ``noise`` that is really blur moved into the misfit.
+
+    ``rest`` is the steady variance without that noise. The arrays cover the sites ``rows``.
+    """
+    widened = np.exp(local.centre) * misfit + 1e-18
+    rise = _rise(mixture, rows, local.stretch)
+    edges = find_edges(residual, rest + widened, noise, mixture.sites.count[rows], rise)
+    if edges is None:
+        return local
+    local = replace(local, log_likelihood=_table(residual, rest + edges.noise, misfit))
+    return local.expecting(1 + edges.blur / widened)
+
+
+def calibrate(
+    trends: Sequence[Trend], weights: Array, mixture: Mixture
+) -> tuple[Band, list[HeldOut]]:
+    """The band that the models share, and each one's predictions of the sites under it.
+
+    ``mixture`` is the same models, as yet without a band.
+    """
     design = trends[0].design
     x = design.plain.x
     spread = design.output.spread
@@ -68,6 +113,10 @@ def calibrate(trends: Sequence[Trend], weights: Array) -> tuple[Band, list[HeldO
     stretch = np.sqrt(theta)[design.inputs.owner]
     rows = canonical_order(x, np.abs(residual))[:: -(-len(x) // _MOST_SITES)]
     local = local_factor(x[rows], stretch, residual[rows], steady[rows], misfit[rows])
+    inferred = (weights @ noises * np.isfinite(design.sites.dof))[rows]
+    if design.noise.nugget_prior and inferred.any() and len(x) <= MANY_SITES:
+        own = (residual[rows], steady[rows] - inferred, misfit[rows])
+        local = _with_edges(local, *own, inferred, mixture, rows)
     local = replace(local, centre=local.centre + float(np.log1p(_CAUTION / len(x))))
 
     added = local.from_others(x, rows) - 1

@@ -145,7 +145,7 @@ def _joined(prepared: Prepared, models: Sequence[Model]) -> tuple[list[Fit], Arr
         smooth = np.array([not fit.design.settings.rough for fit in fits])
         weights = model_weights(design.sites.mean - means, smooth)
         held_out_mean = weights @ means
-        band, held_out = calibrate(trends, weights)
+        band, held_out = calibrate(trends, weights, Mixture.of_fits(fits, weights))
         fits = [
             replace(fit, band=band, held_out=own) for fit, own in zip(fits, held_out, strict=True)
         ]
