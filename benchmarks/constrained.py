@@ -15,7 +15,7 @@ from bayes_sk.problems._sites import decode
 from .harness import geometric_mean, markdown, options, publish, repeat
 from .limited_studies import LIMITED, LimitedStudy
 
-BUDGET, BATCH, EVEN_SITES = 400, 75, 100
+BUDGET, EVEN_SITES = 400, 100
 BOTORCH_REPEATS = 3  # it is slow
 
 
@@ -103,9 +103,7 @@ def experiment(case: str, seed: int) -> list[dict]:
     study = LIMITED[case]
     question = {"output": "cost", "subject_to": study.subject_to}
     running = {"named": True, "random_state": seed, "progress": False}
-    campaign = run_campaign(
-        study.run, study.inputs, BUDGET, goal="min", batch_size=BATCH, **question, **running
-    )
+    campaign = run_campaign(study.run, study.inputs, BUDGET, goal="min", **question, **running)
     plan = latin_hypercube(study.inputs, EVEN_SITES, seed).assign(replications=BUDGET // EVEN_SITES)
     runs = run_plan(study.run, plan, **running)
     model = Emulator(study.inputs, progress=False).fit(

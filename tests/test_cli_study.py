@@ -81,7 +81,7 @@ def test_optimize_under_a_risk(ask):
 def test_a_trade_off_and_a_plan_keep_their_range(ask):
     front = ask("optimize m.nc --minimize cost --minimize wait --within load=0.3,0.6")
     assert front["load"].between(0.3, 0.6).all() and front["wait"].is_monotonic_decreasing
-    plan = ask("suggest m.nc 12 --minimize cost --limit 'wait<=3' --within rule=b")
+    plan = ask("suggest m.nc 12 --minimize cost --limit 'wait<=3' --within rule=b --later-runs 0")
     assert plan["replications"].sum() == 12 and set(plan["rule"]) == {"b"}
     plan.to_csv("plan.csv", index=False)
     more = ask("suggest m.nc 5 --pending plan.csv --candidates points.csv")

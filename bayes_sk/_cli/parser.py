@@ -163,6 +163,9 @@ def _parser() -> argparse.ArgumentParser:
     suggest.add_argument("n_runs", type=values.count, help="how many runs to plan")
     suggest.add_argument("--candidates", metavar="FILE", help="the only settings that may be run")
     suggest.add_argument("--pending", metavar="FILE", help="a plan whose runs are under way")
+    suggest.add_argument(
+        "--later-runs", type=values.count, metavar="N", help="runs to follow; used under limits"
+    )
     report.add_argument("page", help="the file to write, such as study.html")
     report.add_argument("--title")
     report.add_argument("--along", metavar="INPUT", help="the input to vary for --threshold")

@@ -94,7 +94,7 @@ def suggest(arguments: Namespace) -> None:
     if (arguments.goals or [])[1:] or len(given(arguments, "goals", "threshold", "observed")) > 1:
         raise ValueError("Give one of --minimize, --maximize, --threshold and --observed, once.")
     study = Study(arguments)
-    options = study.search() | given(arguments, "threshold")
+    options = study.search() | given(arguments, "threshold", "later_runs")
     if arguments.observed:
         options |= study.observations()
     elif goals := study.goals():

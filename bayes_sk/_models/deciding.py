@@ -208,6 +208,7 @@ class Deciding(Inferring):
         fixed: Mapping[str, Any] | None = None,
         within: Mapping[str, Any] | None = None,
         pending: Any = None,
+        later_runs: int | None = None,
         observed: Any = None,
         error: Any = None,
         priors: Mapping[str, Any] | None = None,
@@ -237,6 +238,9 @@ class Deciding(Inferring):
             As for :meth:`optimize`. The runs keep to them, and the answer is sought there.
         pending : DataFrame, optional
             A plan whose runs are under way. The new plan adds to it, and does not include it.
+        later_runs : int, optional
+            How many runs you will make after this plan. Only ``subject_to`` uses it: the fewer are
+            left, the more runs go to proving today's best setting. By default half of them do.
         observed, error, priors : optional
             Run where the inputs that explain these observations lie. These three and ``fixed`` are
             as for :meth:`infer_inputs`.
@@ -248,6 +252,7 @@ class Deciding(Inferring):
             repeats a site exactly or opens a new one within the inputs' range.
         """
         n_runs = whole_number("n_runs", n_runs, 1)
+        later_runs = None if later_runs is None else whole_number("later_runs", later_runs, 0)
         if isinstance(random_state, str):
             if goal not in ("variance", random_state):
                 raise ValueError(f"The goal is both {random_state!r} and {goal!r}. Give it once.")
@@ -285,7 +290,7 @@ class Deciding(Inferring):
                 x, counts = runs_for_threshold(measure, value, *batch)
             elif goal != "variance":
                 objective = choices.objective(str(output), goal, quantile, subject_to, probability)
-                x, counts = runs_for_optimum(objective, *batch)
+                x, counts = runs_for_optimum(objective, *batch, later_runs)
             else:
                 x, counts = runs_for_accuracy(mixtures, *batch)
         return inputs.table(x, {"replications": counts})

@@ -5,6 +5,10 @@ greatest knowledge gradient: the gain over today's pick that is expected once mo
 shown their loss, and whether they keep the limits. For a threshold they are drawn by the chance of
 lying on its other side.
 
+Under limits today's pick is a target too. It was chosen partly for its luck, and pays for a margin
+as wide as its uncertainty; runs there mend both. Its weight grows as the budget is spent, since a
+rival that is found late can no longer be proved.
+
 A target raises questions: is it better than the pick, and on which side of each limit does it lie?
 Its weight is shared among them by the chance that today's answer is wrong. Runs then go where they
 remove the greatest weighted share of those questions' variances.
@@ -83,6 +87,16 @@ def knowledge_gradient(gains: Array, most: int) -> tuple[Array, Array]:
     return np.array(rows, dtype=int), np.array(added)
 
 
+def _proving_share(earlier_runs: int, n_runs: int, later_runs: int | None) -> float:
+    """The pick's part of the weight: the cube of the budget's share that is spent by mid-batch.
+
+    In proportion to that share, early runs would prove picks that are soon beaten.
+    """
+    if later_runs is None:
+        return 0.5
+    return ((earlier_runs + n_runs / 2) / (earlier_runs + n_runs + later_runs)) ** 3
+
+
 def runs_for_optimum(
     objective: Objective,
     region: Region,
@@ -90,12 +104,14 @@ def runs_for_optimum(
     pending: Pending,
     n_runs: int,
     rng: np.random.Generator,
+    later_runs: int | None,
 ) -> tuple[Array, Array]:
-    """Points, and the runs to make at each."""
+    """Points, and the runs to make at each. ``later_runs`` will follow, if that is known."""
     objective = objective.thinned(FEW)
+    made = objective.mixture.sites.count.sum()
     # One batch alone seldom proves a setting, and more will follow. So the plan looks ahead by the
     # geometric mean of the batch and of all the runs.
-    ahead = np.sqrt(n_runs * (n_runs + objective.mixture.sites.count.sum()))
+    ahead = np.sqrt(n_runs * (n_runs + made))
     pool = starting_points(objective, region, rng) if candidates is None else candidates
     pool = contenders(objective, pool)[:_MOST_CANDIDATES]
     if objective.limits:  # a setting must be proved as surely as optimize will ask
@@ -118,6 +134,9 @@ def runs_for_optimum(
     rows = np.append(pick, np.setdiff1d(rows, pick)).astype(int)
     targets = cloud.x[rows]
     shares = shares[rows]
+    if objective.limits and slack[pick] >= 0:
+        proving = _proving_share(made + pending.runs.sum(), n_runs, later_runs)
+        shares[0] += shares.sum() * proving / (1 - proving)
     # A slope is best measured from some way off, so runs may go well beyond the targets.
     points = _points(objective.mixture, targets, region, candidates, 0.4, rng)
 
@@ -131,6 +150,8 @@ def runs_for_optimum(
     wrong = log_ndtr(-np.abs(np.array(gaps)[:, : len(targets)]) / np.sqrt(before))
     if slack[pick] < 0:  # there is no pick to beat, so runs look for one
         wrong[0] = -np.inf
+    elif objective.limits:  # all that is asked of the pick is whether it keeps them
+        wrong[0, 0] = -np.inf
     for variance, weights in zip(variances, shares * softmax(wrong, axis=0) / before, strict=True):
         variance.weights = weights
     return spend(variances, points, objective.mixture.sites.x, pending, n_runs, _STEPS)

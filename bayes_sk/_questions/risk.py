@@ -166,8 +166,8 @@ class RiskMargin(Measure):
         coupling = _coupling(mixture, x[:_NEAREST], predicted.lean[:_NEAREST], allowed)
 
         width = mixture.inputs.coordinates(x[:1]).shape[1]
-        frequencies = np.random.default_rng(0).standard_normal((width, _FREQUENCIES))
-        frequencies *= 2 / np.sqrt(mixture.inputs.active.sum() + 1)
+        frequencies = np.random.default_rng(0).standard_normal((width + 1, _FREQUENCIES))
+        frequencies[:-1] *= 2 / np.sqrt(mixture.inputs.active.sum() + 1)
         blank = cls(mixture, risk, allowed, coupling, frequencies, np.empty(0), np.empty(0))
         passed, made = _passing(mixture, risk)[:, rows]
         reach = max(_SURPRISE, abs(allowed) + 1)
@@ -196,10 +196,10 @@ class RiskMargin(Measure):
         return np.hypot(1.0, self.coupling * predicted.mean_std / predicted.run_std)
 
     def _features(self, x: Array, score: Array) -> Array:
-        """Of δ: a constant, a slope in the score, and waves. Their squares sum to about 1."""
-        phase = self.mixture.inputs.coordinates(x) @ self.frequencies
-        waves = np.hstack([np.cos(phase), np.sin(phase)]) / np.sqrt(_FREQUENCIES)
-        return np.column_stack([np.ones(len(x)), np.tanh(score - self.allowed), waves]) / np.sqrt(2)
+        """Of δ: waves in the inputs and in the score. Their squares sum to 1."""
+        excess = np.clip(score - self.allowed, -_SURPRISE, _SURPRISE)
+        phase = np.column_stack([self.mixture.inputs.coordinates(x), excess]) @ self.frequencies
+        return np.hstack([np.cos(phase), np.sin(phase)]) / np.sqrt(_FREQUENCIES)
 
     def scores(self, x: Array) -> tuple[Array, Array]:
         """The risk's normal score, and its deviation."""

@@ -281,7 +281,7 @@ def _run_batches(
             break
         if following not in entries:
             data = Results.of(runs, inputs, outcomes)
-            if (plan := _next_plan(planner, data, min(batch_size, budget - len(runs)))) is None:
+            if (plan := _next_plan(planner, data, batch_size, budget)) is None:
                 break
             job.journal.record(following, plan)
         if aim.optimizes:
@@ -291,8 +291,11 @@ def _run_batches(
     return runs.assign(batch=np.array(batches)), outcomes, regrets
 
 
-def _next_plan(planner: Planner, runs: Results, n_runs: int) -> dict[str, Any] | None:
+def _next_plan(
+    planner: Planner, runs: Results, batch_size: int, budget: int
+) -> dict[str, Any] | None:
     """Return the next batch with the regret before it, or None if that is small enough."""
+    n_runs = min(batch_size, budget - len(runs.points))
     if (search := planner.search(runs, n_runs)) is not None:
         return search
     with warnings.catch_warnings():
@@ -300,14 +303,14 @@ def _next_plan(planner: Planner, runs: Results, n_runs: int) -> dict[str, Any] |
         warnings.simplefilter("ignore", ExtrapolationWarning)  # New sites are meant to be new.
         fitted = planner.fit(runs)
         if not planner.aim.optimizes:
-            return planner.plan(fitted, runs, n_runs)
+            return planner.plan(fitted, runs, n_runs, budget)
         try:
             regret = float(planner.optimum(fitted, runs).regret)
         except NoSetting:
-            return planner.plan(fitted, runs, n_runs)
+            return planner.plan(fitted, runs, n_runs, budget)
         if planner.aim.reached(regret):
             return None
-        return planner.plan(fitted, runs, n_runs) | {"regret": regret}
+        return planner.plan(fitted, runs, n_runs, budget) | {"regret": regret}
 
 
 def _initial_size(inputs: list[Any], budget: int) -> tuple[int, int]:

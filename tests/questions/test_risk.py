@@ -98,6 +98,25 @@ def test_runs_go_to_the_limit_and_look_for_it_when_none_is_kept():
     assert np.average(plan["a"] + plan["b"], weights=plan["replications"]) > 1.6
 
 
+def test_the_last_runs_prove_the_pick_and_early_ones_look_for_rivals():
+    """The left end surely keeps the limit. The right end is cheaper, and may keep it too."""
+    sites = np.linspace(0, 1, 11)
+    X = pd.DataFrame({"a": np.repeat(sites, np.where(sites < 0.5, 30, 2))})
+    rng = np.random.default_rng(0)
+    wait = rng.normal(1.2 + np.sin(np.pi * X["a"]) ** 2 + 0.2 * X["a"], 0.4)
+    y = pd.DataFrame({"cost": rng.normal(1 - X["a"], 0.05), "wait": wait})
+    model = Emulator(LINE).fit(X, y)
+    pick = model.optimize(output="cost", subject_to=WAIT).x["a"]
+
+    def share_at_pick(later_runs):
+        plan = model.suggest(60, "min", output="cost", subject_to=WAIT, later_runs=later_runs)
+        return np.average(np.abs(plan["a"] - pick) < 0.2, weights=plan["replications"])
+
+    assert share_at_pick(0) > 0.75 > share_at_pick(None) > 0.25 > share_at_pick(10_000)
+    with pytest.raises(ValueError, match="later_runs"):
+        share_at_pick(-1)
+
+
 def test_runs_go_to_a_quantile_and_not_to_the_mean():
     plan = risky().suggest(60, threshold=2, quantile=0.9, output="wait")
     assert 0.05 < np.average(chance_of_waiting(plan), weights=plan["replications"]) < 0.2
