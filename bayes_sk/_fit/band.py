@@ -19,7 +19,10 @@ from .._kriging.predictor import chunks
 
 LOG_FACTORS = np.linspace(-6.0, 14.0, 21)  # the grid on which log c is integrated
 LOCAL_STD = 1.75  # of log c about its overall value
-_LEAST_EXPONENT = -46.0  # products of subnormal numbers are slow
+_SQUARINGS = 5
+_POWER = 2**_SQUARINGS  # the window is (1 − r² / _POWER) to this power
+# These keep out subnormal numbers, whose products are slow.
+_LEAST_BASE, _LEAST_EXPONENT = 0.1, -46.0
 _CACHE_VALUES = 2**15
 
 
@@ -35,16 +38,22 @@ class LocalFactor:
 
     @cached_property
     def _right(self) -> Array:
-        return -right_factor(self.centres * self.stretch).T
+        """Its product with a left factor, whose last column holds ones, is 1 − r² / _POWER."""
+        right = right_factor(self.centres * self.stretch) / -_POWER
+        right[:, -1] += 1.0
+        return right.T
 
     @cached_property
     def _log_prior(self) -> Array:
         return -0.5 * ((self.grid[:, None] - self.centre) / LOCAL_STD) ** 2
 
     def _nearness(self, x: Array) -> Array:
-        """exp(−r²), with a row a centre and a column a point."""
-        exponent = inner_products(self._right, left_factor(x * self.stretch).T)
-        return np.exp(np.maximum(exponent, _LEAST_EXPONENT, out=exponent), out=exponent)
+        """With a row a centre and a column a point. It is about exp(−r²), and far quicker."""
+        nearness = inner_products(self._right, left_factor(x * self.stretch).T)
+        np.maximum(nearness, _LEAST_BASE, out=nearness)
+        for _ in range(_SQUARINGS):
+            nearness *= nearness
+        return nearness
 
     def _posterior(self, evidence: Array) -> Array:
         """From log likelihoods with a row for each log c, and a column a point."""
@@ -69,7 +78,8 @@ class LocalFactor:
         nearness = self._nearness(x)
         weights = self._posterior(self.log_likelihood.T @ nearness)
         mean = self.grid @ weights
-        pull = nearness * (self.log_likelihood @ (weights * (self.grid[:, None] - mean)))
+        score = self.log_likelihood @ (weights * (self.grid[:, None] - mean))
+        pull = nearness ** (1 - 1 / _POWER) * score
         towards = pull.T @ self.centres - pull.sum(axis=0)[:, None] * x
         return 2 * self.stretch**2 * towards * (np.exp(mean) * (mean > 0))[:, None]
 

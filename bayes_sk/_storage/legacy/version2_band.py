@@ -8,6 +8,7 @@ from scipy.spatial.distance import cdist
 
 from ..._base.types import Array
 from ..._fit.band import LocalFactor
+from ..._kriging.kernels import correlation
 from ..._kriging.predictor import chunks
 
 _STEP = 1e-5  # of a central difference
@@ -21,6 +22,9 @@ class PinnedFactor(LocalFactor):
 
     grid: ClassVar[Array] = np.linspace(-1.0, 14.0, 31)
     legacy: ClassVar[bool] = True
+
+    def _nearness(self, x: Array) -> Array:
+        return correlation("gaussian", x * self.stretch, self.centres * self.stretch).T
 
     def __call__(self, x: Array) -> Array:
         added = super().__call__(x) - 1
