@@ -85,6 +85,7 @@ class Latent:
         if list(which) == list(range(len(self))):
             return self
         latent = Latent(self.design, [self.draws[i] for i in which], self.band)
+        latent._spectral = self._spectral
         latent._cache = {new: self._cache[i] for new, i in enumerate(which) if i in self._cache}
         return latent
 
