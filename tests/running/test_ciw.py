@@ -11,7 +11,7 @@ import pytest
 from pandas.testing import assert_frame_equal
 from stand_ins import dask_backend, kill_once_stalled
 
-from bayes_sk import Categorical, FitWarning, Integer, Real, run_campaign
+from bayes_sk import Categorical, FitWarning, Integer, Real, StochasticKriging, run_campaign
 
 INPUTS = {
     "rate": Real(0.3, 1.8, log=True),
@@ -44,9 +44,13 @@ def whole():
 
 
 def test_more_servers_shorten_the_wait(whole):
-    waits = whole.model.predict({"rate": [1.6, 1.6], "servers": [2, 4], "discipline": ["FIFO"] * 2})
+    """With two servers Erlang's formula gives 1.78. The first hundred customers wait less."""
+    model = StochasticKriging(INPUTS, output_bounds=(0, None))
+    model.fit(whole.runs[list(INPUTS)], whole.runs["y"])
+    waits = model.predict({"rate": [1.6, 1.6], "servers": [2, 4], "discipline": ["FIFO"] * 2})
     assert whole.runs.error.isna().all()
     assert waits[0] > 3 * waits[1]
+    assert 0.4 < waits[0] < 2
 
 
 @pytest.mark.skipif(os.name == "nt", reason="The kill is sent to a process group.")
