@@ -88,14 +88,13 @@ def knowledge_gradient(gains: Array, most: int) -> tuple[Array, Array]:
 
 
 def _proving_share(earlier_runs: int, n_runs: int, later_runs: int | None) -> float:
-    """The pick's part of the weight: the square of the budget's share that is spent by mid-batch.
+    """The pick's part of the weight: the share of the budget that is spent by mid-batch.
 
-    With the share itself, early runs prove picks that are soon beaten. With its cube, too many
-    lucky picks go untested.
+    A lesser part finds slightly cheaper settings, but leaves more lucky picks untested.
     """
     if later_runs is None:
         return 0.5
-    return ((earlier_runs + n_runs / 2) / (earlier_runs + n_runs + later_runs)) ** 2
+    return (earlier_runs + n_runs / 2) / (earlier_runs + n_runs + later_runs)
 
 
 def runs_for_optimum(
