@@ -240,7 +240,7 @@ class Deciding(Inferring):
             A plan whose runs are under way. The new plan adds to it, and does not include it.
         later_runs : int, optional
             How many runs you will make after this plan. Only ``subject_to`` uses it: the fewer are
-            left, the more runs go to proving today's best setting. By default half of them do.
+            left, the more of this plan goes to proving today's best setting. By default it is half.
         observed, error, priors : optional
             Run where the inputs that explain these observations lie. These three and ``fixed`` are
             as for :meth:`infer_inputs`.

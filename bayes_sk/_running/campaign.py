@@ -281,7 +281,9 @@ def _run_batches(
             break
         if following not in entries:
             data = Results.of(runs, inputs, outcomes)
-            if (plan := _next_plan(planner, data, batch_size, budget)) is None:
+            n_runs = min(batch_size, budget - len(runs))
+            later_runs = budget - len(runs) - n_runs
+            if (plan := _next_plan(planner, data, n_runs, later_runs)) is None:
                 break
             job.journal.record(following, plan)
         if aim.optimizes:
@@ -292,10 +294,9 @@ def _run_batches(
 
 
 def _next_plan(
-    planner: Planner, runs: Results, batch_size: int, budget: int
+    planner: Planner, runs: Results, n_runs: int, later_runs: int
 ) -> dict[str, Any] | None:
     """Return the next batch with the regret before it, or None if that is small enough."""
-    n_runs = min(batch_size, budget - len(runs.points))
     if (search := planner.search(runs, n_runs)) is not None:
         return search
     with warnings.catch_warnings():
@@ -303,14 +304,14 @@ def _next_plan(
         warnings.simplefilter("ignore", ExtrapolationWarning)  # New sites are meant to be new.
         fitted = planner.fit(runs)
         if not planner.aim.optimizes:
-            return planner.plan(fitted, runs, n_runs, budget)
+            return planner.plan(fitted, runs, n_runs, later_runs)
         try:
             regret = float(planner.optimum(fitted, runs).regret)
         except NoSetting:
-            return planner.plan(fitted, runs, n_runs, budget)
+            return planner.plan(fitted, runs, n_runs, later_runs)
         if planner.aim.reached(regret):
             return None
-        return planner.plan(fitted, runs, n_runs, budget) | {"regret": regret}
+        return planner.plan(fitted, runs, n_runs, later_runs) | {"regret": regret}
 
 
 def _initial_size(inputs: list[Any], budget: int) -> tuple[int, int]:

@@ -239,11 +239,11 @@ class Planner:
                 "and the regret are extrapolated. Narrow inputs to where the simulator works."
             )
 
-    def plan(self, fitted: Any, runs: Results, n_runs: int, budget: int) -> dict[str, Any]:
+    def plan(self, fitted: Any, runs: Results, n_runs: int, later_runs: int) -> dict[str, Any]:
         """Return the journal's entry for the next batch."""
         options = self.aim.options(self._several(runs))
         if self.aim.subject_to and accepts(fitted.suggest, "later_runs"):
-            options["later_runs"] = budget - len(runs.points) - n_runs
+            options["later_runs"] = later_runs
 
         def suggest(count: int, among: Array | None = None) -> Array:
             limits = {} if among is None else {"candidates": decode(self.inputs, among)}
