@@ -48,41 +48,41 @@ notebooks: $(VENV)/.with-docs
 	$(BIN)/python notebooks/run.py
 
 reproduce: $(VENV)/.with-peers
-	$(BIN)/python -m benchmarks.reproduce
-	$(BIN)/python -m benchmarks.genetic
+	$(BIN)/python -m benchmarks.paper.reproduce
+	$(BIN)/python -m benchmarks.paper.genetic
 
 calibration: $(VENV)/.with-core
-	$(BIN)/python -m benchmarks.calibration
-	$(BIN)/python -m benchmarks.harsh
-	$(BIN)/python -m benchmarks.rough $(if $(DATA),--data "$(DATA)")
-	$(BIN)/python -m benchmarks.edges
-	$(BIN)/python -m benchmarks.one_run
-	$(BIN)/python -m benchmarks.exact_link
-	$(BIN)/python -m benchmarks.sampler
+	$(BIN)/python -m benchmarks.accuracy.calibration
+	$(BIN)/python -m benchmarks.accuracy.harsh
+	$(BIN)/python -m benchmarks.accuracy.rough $(if $(DATA),--data "$(DATA)")
+	$(BIN)/python -m benchmarks.accuracy.edges
+	$(BIN)/python -m benchmarks.accuracy.one_run
+	$(BIN)/python -m benchmarks.accuracy.exact_link
+	$(BIN)/python -m benchmarks.accuracy.sampler
 
 benchmark: $(VENV)/.with-peers
-	$(BIN)/python -m benchmarks.performance $(OPTIONS)
+	$(BIN)/python -m benchmarks.speed.performance $(OPTIONS)
 
 benchmark-large: $(VENV)/.with-peers
-	$(BIN)/python -m benchmarks.large $(OPTIONS)
+	$(BIN)/python -m benchmarks.speed.large $(OPTIONS)
 
 design: $(VENV)/.with-peers
-	$(BIN)/python -m benchmarks.sensitivity
-	$(BIN)/python -m benchmarks.sequential
-	$(BIN)/python -m benchmarks.failing
-	$(BIN)/python -m benchmarks.decisions
-	$(BIN)/python -m benchmarks.aimed
-	$(BIN)/python -m benchmarks.constrained
-	$(BIN)/python -m benchmarks.simopt_race
+	$(BIN)/python -m benchmarks.decisions.sensitivity
+	$(BIN)/python -m benchmarks.decisions.sequential
+	$(BIN)/python -m benchmarks.decisions.failing
+	$(BIN)/python -m benchmarks.decisions.coverage
+	$(BIN)/python -m benchmarks.decisions.aimed
+	$(BIN)/python -m benchmarks.decisions.constrained
+	$(BIN)/python -m benchmarks.decisions.simopt_race
 
 public-data: $(VENV)/.with-peers
-	$(BIN)/python -m benchmarks.public_data "$(or $(DATA),$(error Give the folder: make public-data DATA=folder))"
+	$(BIN)/python -m benchmarks.accuracy.public_data "$(or $(DATA),$(error Give the folder: make public-data DATA=folder))"
 
 simulators: $(VENV)/.with-peers
 	$(BIN)/python -m benchmarks.simulators $(OPTIONS)
 
 rules: $(VENV)/.with-peers
-	$(BIN)/python -m benchmarks.rules $(OPTIONS)
+	$(BIN)/python -m benchmarks.accuracy.rules $(OPTIONS)
 
 curves: $(VENV)/.with-peers
 	$(BIN)/python -m benchmarks.curves $(OPTIONS)

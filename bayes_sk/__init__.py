@@ -18,7 +18,7 @@ if TYPE_CHECKING:
     from ._running.plan import run_plan
     from ._tables.runs import read_runs
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 _explain_old_pickles()
 
 __all__ = [

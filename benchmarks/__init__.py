@@ -1,1 +1,1 @@
-"""Benchmarks, each run as ``python -m benchmarks.name``."""
+"""Benchmarks, grouped by what they measure. Each is run as ``python -m benchmarks.group.name``."""

@@ -44,7 +44,7 @@ def repeat(
 
     The journal is named after the code, so results of other code are never mixed in.
     """
-    sources = [*Path(bayes_sk.__file__).parent.rglob("*.py"), *Path(__file__).parent.glob("*.py")]
+    sources = [*Path(bayes_sk.__file__).parent.rglob("*.py"), *Path(__file__).parent.rglob("*.py")]
     digest = hashlib.sha256(b"".join(path.read_bytes() for path in sorted(sources))).hexdigest()
     seeds = range(settings.experiments)
     tasks = {f"{case}/{seed}": (function, case, seed) for seed in seeds for case in cases}

@@ -15,7 +15,7 @@ from bayes_sk._models.surrogate import describe
 from bayes_sk._report.controls import Controls
 from bayes_sk._report.stand_in import most_nodes, stand_in
 
-from .curve_simulators import CURVE_SIMULATORS
+from .curves.simulators import CURVE_SIMULATORS
 
 
 def measure(model):

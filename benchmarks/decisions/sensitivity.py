@@ -5,7 +5,7 @@ import pandas as pd
 
 from bayes_sk import StochasticKriging
 
-from .harness import SCENARIOS, markdown, options, publish, repeat
+from ..harness import SCENARIOS, markdown, options, publish, repeat
 
 _ALONE, _SECOND, _JOINT = (1 + np.pi**4 / 50) ** 2 / 2, 49 / 8, np.pi**8 * 0.01 * 8 / 225
 _VARIANCE = _ALONE + _SECOND + _JOINT

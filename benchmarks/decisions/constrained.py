@@ -12,7 +12,7 @@ from bayes_sk.problems import latin_hypercube
 from bayes_sk.problems._designs import codes_at
 from bayes_sk.problems._sites import decode
 
-from .harness import geometric_mean, markdown, options, publish, repeat
+from ..harness import geometric_mean, markdown, options, publish, repeat
 from .limited_studies import LIMITED, LimitedStudy
 
 BUDGET, EVEN_SITES = 400, 100

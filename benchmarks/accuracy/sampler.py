@@ -11,7 +11,7 @@ from scipy import stats
 from bayes_sk import StochasticKriging
 from bayes_sk._kriging.kernels import correlation
 
-from .harness import markdown, options, publish, repeat
+from ..harness import markdown, options, publish, repeat
 
 KEPT, THINNING = 39, 3
 

@@ -10,7 +10,7 @@ from scipy.linalg.blas import dtrmm
 from bayes_sk import Emulator, StochasticKriging
 from bayes_sk.problems import latin_hypercube
 
-from .peers import Standardised, fit_hetgpy
+from ..peers import Standardised, fit_hetgpy
 
 INPUTS = dict.fromkeys("abcd", (0.0, 1.0))
 RUNS = 5

@@ -11,7 +11,7 @@ from scipy import stats
 from bayes_sk import Emulator, StochasticKriging
 from bayes_sk.problems import latin_hypercube
 
-from .harness import markdown, options, publish, repeat
+from ..harness import markdown, options, publish, repeat
 
 SITES, RUNS = 40, 20
 LEVELS = (np.arange(400) + 0.5) / 400

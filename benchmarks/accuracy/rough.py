@@ -15,7 +15,7 @@ from scipy.stats import qmc
 
 from bayes_sk import Emulator, StochasticKriging
 
-from .harness import geometric_mean, markdown, publish
+from ..harness import geometric_mean, markdown, publish
 
 SITES = 300
 NOISE_SHARE = 0.05  # of the function's variance

@@ -12,8 +12,8 @@ from bayes_sk._kriging.likelihood import log_likelihood
 from bayes_sk._kriging.parameters import Parameters
 from bayes_sk.problems import ishigami, latin_hypercube, simulate
 
-from .harness import SCENARIOS, preset, timed
-from .peers import PEERS, Standardised, gp_model
+from ..harness import SCENARIOS, preset, timed
+from ..peers import PEERS, Standardised, gp_model
 from .questions import time_questions
 
 

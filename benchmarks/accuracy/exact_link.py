@@ -11,7 +11,7 @@ from scipy.special import expit
 
 from bayes_sk import StochasticKriging
 
-from .harness import markdown, options, publish
+from ..harness import markdown, options, publish
 
 SITES, RUNS = np.linspace(0, 1, 10), 10
 RATE, CHANCE = np.exp(4 * SITES - 2), expit(8 * (SITES - 0.5))

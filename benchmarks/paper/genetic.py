@@ -10,8 +10,8 @@ from scipy.spatial.distance import cdist
 
 from bayes_sk._kriging.parameters import SIGMA2, Layout, theta
 
-from .harness import SCENARIOS, markdown, options, preset, publish, repeat, timed
-from .scenarios import PAPER
+from ..harness import SCENARIOS, markdown, options, preset, publish, repeat, timed
+from ..scenarios import PAPER
 
 
 class NegatedLikelihood(ElementwiseProblem):

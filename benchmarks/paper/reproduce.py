@@ -5,8 +5,8 @@ from matplotlib.figure import Figure
 
 from bayes_sk.problems import coverage, ermse, nmae
 
-from .harness import SCENARIOS, geometric_mean, markdown, options, preset, publish, repeat
-from .scenarios import PAPER
+from ..harness import SCENARIOS, geometric_mean, markdown, options, preset, publish, repeat
+from ..scenarios import PAPER
 
 METHODS = ("ordinary", "LAR", "LAR, plain LOO", "full")
 

@@ -5,7 +5,7 @@ import pandas as pd
 
 from bayes_sk import run_campaign
 
-from .harness import markdown, options, publish, repeat
+from ..harness import markdown, options, publish, repeat
 
 BUDGET = 160
 # The chance that a run at (a, b) fails.

@@ -8,11 +8,11 @@ import pandas as pd
 from bayes_sk import Emulator, StochasticKriging
 from bayes_sk.problems import coverage, ermse, interval_score
 
-from .harness import markdown, options, publish, repeat
+from ..harness import markdown, options, publish, repeat
+from ..scenarios import PAPER
+from ..simulators.catalogue import SIMULATORS
+from ..simulators.data import cases
 from .harsh import KINDS
-from .scenarios import PAPER
-from .simulators.catalogue import SIMULATORS
-from .simulators.data import cases
 from .switches import SWITCHES, Switch, switched_off
 
 SCENARIOS = {scenario.name: scenario for scenario in PAPER}

@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .peers import PEERS, Standardised
+from ..peers import PEERS, Standardised
 
 _THREADS = ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS")
 
@@ -62,8 +62,8 @@ def run(warm_up: Job, jobs: list[Job], environment: dict[str, str]) -> list[dict
     with tempfile.TemporaryDirectory() as folder:
         file = Path(folder, "jobs")
         file.write_bytes(pickle.dumps([tuple(job) for job in (warm_up, *jobs)]))
-        command = [sys.executable, "-m", "benchmarks.solo", str(file)]
-        root = Path(__file__).parents[1]
+        command = [sys.executable, "-m", "benchmarks.speed.solo", str(file)]
+        root = Path(__file__).parents[2]
         subprocess.run(command, env=environment, cwd=root, stdout=subprocess.DEVNULL, check=True)
         return pickle.loads(file.read_bytes())[1:]
 

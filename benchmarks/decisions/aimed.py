@@ -5,7 +5,7 @@ import pandas as pd
 
 from bayes_sk import Emulator, run_campaign
 
-from .harness import markdown, options, publish, repeat
+from ..harness import markdown, options, publish, repeat
 from .studies import NARROW, STUDIES
 
 CASES = STUDIES | NARROW

@@ -9,7 +9,7 @@ import pandas as pd
 from bayes_sk import Emulator, StochasticKriging
 from bayes_sk.problems import coverage, ermse, mm1_queue
 
-from .harness import markdown, options, publish, repeat
+from ..harness import markdown, options, publish, repeat
 
 GRID = np.linspace(0, 1, 41)
 

@@ -15,9 +15,9 @@ from scipy import stats
 
 from bayes_sk import Emulator, Integer, run_campaign
 
-from . import inference_peers as peers
-from .curve_simulators import CURVE_SIMULATORS
-from .harness import geometric_mean, markdown, publish, repeat
+from ..curves.simulators import CURVE_SIMULATORS
+from ..harness import geometric_mean, markdown, publish, repeat
+from . import peers
 from .sbibm_tasks import TASKS, c2st
 
 SIMULATORS = {simulator.name: simulator for simulator in CURVE_SIMULATORS}

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from .simulators.cache import CACHE, cached, fingerprint
+from ..simulators.cache import CACHE, cached, fingerprint
 
 os.environ.setdefault("MRG32K3A_BACKEND", "rust")  # the same numbers, several times faster
 

@@ -17,9 +17,9 @@ from threadpoolctl import threadpool_limits
 from bayes_sk import Emulator, StochasticKriging, compare, read_runs
 from bayes_sk.problems import ermse
 
-from .harness import markdown, publish, timed
-from .peers import Standardised, hetgpy
-from .probes import warm_up
+from ..harness import markdown, publish, timed
+from ..peers import Standardised, hetgpy
+from ..speed.probes import warm_up
 
 TESTS = {
     "ato": "ato_test",

@@ -6,8 +6,8 @@ import pandas as pd
 from bayes_sk import Emulator, StochasticKriging
 from bayes_sk.problems import coverage, ermse, interval_score
 
-from .harness import SCENARIOS, geometric_mean, markdown, options, preset, publish, repeat
-from .scenarios import OTHERS, PAPER
+from ..harness import SCENARIOS, geometric_mean, markdown, options, preset, publish, repeat
+from ..scenarios import OTHERS, PAPER
 
 METHODS = ("paper preset", "default", "Emulator")
 POSTERIORS = {"fixed terms": "fixed", "averaged": "average"}

@@ -14,7 +14,7 @@ from scipy.special import expit
 from bayes_sk import Emulator
 from bayes_sk.problems import coverage, interval_score, latin_hypercube
 
-from .harness import geometric_mean, markdown, options, publish, repeat
+from ..harness import geometric_mean, markdown, options, publish, repeat
 
 Response = Callable[[np.ndarray], np.ndarray]
 

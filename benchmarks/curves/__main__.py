@@ -2,7 +2,7 @@
 
     python -m benchmarks.curves [--experiments 3] [--jobs -1]
 
-Each method is fitted to the runs of each simulator in curve_simulators.py, and scored on 100 other
+Each method is fitted to the runs of each simulator in simulators.py, and scored on 100 other
 settings with 50 runs each. It resumes from build/, and rewrites the tables in docs/curves.md.
 """
 
@@ -17,8 +17,8 @@ from sklearn.gaussian_process.kernels import ConstantKernel, Matern, WhiteKernel
 
 from bayes_sk import Emulator
 
-from . import harness
-from .curve_simulators import CURVE_SIMULATORS
+from .. import harness
+from .simulators import CURVE_SIMULATORS
 
 SIMULATORS = {simulator.name: simulator for simulator in CURVE_SIMULATORS}
 DRAWS = 50

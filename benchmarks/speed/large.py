@@ -12,8 +12,8 @@ import pandas as pd
 
 from bayes_sk import StochasticKriging
 
+from ..harness import BUILD, markdown, publish
 from . import solo
-from .harness import BUILD, markdown, publish
 
 SITES, POINTS = 10_000, 2000
 

@@ -6,7 +6,7 @@ from scipy import stats
 
 from bayes_sk.problems import latin_hypercube
 
-from .harness import markdown, options, publish, repeat
+from ..harness import markdown, options, publish, repeat
 from .studies import STUDIES
 
 EVERY = 2  # the slower questions are asked in every second experiment

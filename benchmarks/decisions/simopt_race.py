@@ -8,8 +8,8 @@ from sklearn.base import clone
 
 from bayes_sk import run_campaign
 
+from ..harness import markdown, options, publish, repeat
 from . import simopt_problems as problems
-from .harness import markdown, options, publish, repeat
 
 EARLY = (0, 3)  # the batches after which the answer is checked too
 BOTORCH_REPEATS = 2  # it is slow

@@ -17,9 +17,9 @@ from matplotlib.figure import Figure
 
 from bayes_sk import StochasticKriging
 
+from ..harness import ROOT, SCENARIOS, markdown, preset, publish, timed
+from ..peers import PEERS
 from . import probes, solo
-from .harness import ROOT, SCENARIOS, markdown, preset, publish, timed
-from .peers import PEERS
 
 METHODS = ("default", "paper preset", *PEERS)
 CASES = ("eggbox-32", "eggbox-64", "eggbox-128", "ishigami-64", "ishigami-128", "ishigami-256")
@@ -32,7 +32,7 @@ def measure(probe: str, *arguments, **environment: str) -> dict:
     command = [
         sys.executable,
         "-m",
-        "benchmarks.performance",
+        "benchmarks.speed.performance",
         "--probe",
         json.dumps([probe, *arguments]),
     ]

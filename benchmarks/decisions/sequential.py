@@ -11,8 +11,8 @@ from scipy.stats import qmc
 from bayes_sk import StochasticKriging, run_campaign
 from bayes_sk.problems import Problem, ermse, latin_hypercube, mm1_queue, simulate
 
-from .harness import markdown, options, publish, repeat
-from .peers import Standardised, fit_hetgpy
+from ..harness import markdown, options, publish, repeat
+from ..peers import Standardised, fit_hetgpy
 
 BUDGET, START, BATCH = 400, 100, 50
 HETGPY_EXPERIMENTS, HETGPY_STEP = 8, 5  # its search for each site is slow

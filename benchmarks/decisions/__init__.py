@@ -1,0 +1,1 @@
+"""Optima, thresholds and sensitivities, and the campaigns that look for them."""

@@ -1,0 +1,1 @@
+"""Inputs inferred from observations."""

@@ -1,0 +1,1 @@
+"""The published method, on the paper's own scenarios."""
