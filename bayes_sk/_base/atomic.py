@@ -32,7 +32,7 @@ def check_writable(path: str | os.PathLike[str]) -> Path:
     return target
 
 
-def write_atomically(path: str | os.PathLike[str], content: bytes | memoryview) -> None:
+def write_atomically(path: str | os.PathLike[str], content: bytes) -> None:
     target = check_writable(path)
     temporary = target.with_name(f".{uuid.uuid4().hex}.tmp")
     try:

@@ -11,7 +11,7 @@ from typing import Any
 from .kinds import KINDS
 from .legacy.pickles import OTHER_RELEASE
 
-FORMAT_VERSION = 3
+FORMAT_VERSION = 4
 _OLDEST_PICKLE = 2  # version 1 pickled its classes, which have since moved
 _NAMES = {kind.record: name for name, kind in KINDS.items()}
 
@@ -38,8 +38,8 @@ def _each(convert: Any, value: Any) -> Any:
 
 def to_fields(value: Any) -> Any:
     if kind := _NAMES.get(type(value)):
-        own = {name: getattr(value, used) for name, used in KINDS[kind].attributes.items()}
-        return Fields(kind, to_fields(own))
+        stored = {name: getattr(value, used) for name, used in KINDS[kind].attributes.items()}
+        return Fields(kind, to_fields(stored))
     return _each(to_fields, value)
 
 
@@ -50,8 +50,8 @@ def from_fields(value: Any) -> Any:
         raise UnknownField(f"a record of the kind {value.kind!r}")
     if unknown := [name for name in value.values if name not in kind.attributes]:
         raise UnknownField(f"the field {unknown[0]!r} of {value.kind!r}")
-    own = {kind.attributes[name]: from_fields(item) for name, item in value.values.items()}
-    return kind.record(**own)
+    arguments = {kind.attributes[name]: from_fields(item) for name, item in value.values.items()}
+    return kind.record(**arguments)
 
 
 def to_pickle(value: Any) -> tuple[int, Any]:

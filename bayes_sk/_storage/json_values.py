@@ -1,6 +1,6 @@
 """Named fields as JSON values, and back. Nothing read here is ever executed."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
@@ -11,7 +11,7 @@ from .fields import Fields
 
 _QUANTILES = 4001
 _FAMILIES = (stats.rv_continuous, stats.rv_discrete)
-_INLINE = 16  # longer arrays become variables of the file
+_INLINE = 16  # longer arrays are stored beside the JSON
 
 
 def _distribution(frozen: Any) -> dict[str, Any]:
@@ -35,37 +35,31 @@ def _distribution(frozen: Any) -> dict[str, Any]:
     return {"histogram": table, "args": encode(()), "kwds": encode({})}
 
 
-def encode(value: Any, variables: dict[str, Any] | None = None, name: str = "") -> Any:
+def _inline(array: Any) -> dict[str, Any]:
+    return {"array": array.tolist(), "dtype": array.dtype.name, "shape": array.shape}
+
+
+def encode(value: Any, store: Callable[[Any], Any] = _inline) -> Any:
     """Anything but a plain JSON value becomes an object whose first key says what it is.
 
-    Long arrays go into ``variables``, each once, under the names of the fields that lead to it.
+    ``store`` takes each long array, and returns what stands for it in the JSON.
     """
-
-    def inner(item: Any, key: object) -> Any:
-        return encode(item, variables, f"{name}.{key}".lstrip("."))
-
     if isinstance(value, np.generic):
         return value.item()
     if value is None or isinstance(value, str | bool | int | float):
         return value
     if isinstance(value, Fields):
-        return {"record": value.kind, "fields": {k: inner(v, k) for k, v in value.values.items()}}
+        fields = {name: encode(item, store) for name, item in value.values.items()}
+        return {"record": value.kind, "fields": fields}
     if isinstance(value, list | tuple):
-        items = [inner(item, i) for i, item in enumerate(value)]
+        items = [encode(item, store) for item in value]
         return items if isinstance(value, list) else {"tuple": items}
     if isinstance(value, Mapping):
-        # A key may be the user's text, which is no safe name for a variable.
-        safe = [k if str(k).isascii() and str(k).isidentifier() else i for i, k in enumerate(value)]
-        pairs = zip(value.items(), safe, strict=True)
-        return {"dict": [[encode(key), inner(item, own)] for (key, item), own in pairs]}
+        return {"dict": [[encode(key), encode(item, store)] for key, item in value.items()]}
     if isinstance(value, np.ndarray) and value.dtype.kind == "O":
-        return inner(value.tolist(), "items")
+        return encode(value.tolist(), store)
     if isinstance(value, np.ndarray) and value.dtype.kind in "biuf":
-        if variables is None or value.size <= _INLINE:
-            return {"array": value.tolist(), "dtype": value.dtype.name, "shape": value.shape}
-        name = next((known for known, array in variables.items() if array is value), name)
-        variables[name] = value
-        return {"variable": name}
+        return store(value) if value.size > _INLINE else _inline(value)
     if isinstance(value, _FAMILIES):
         return _distribution(value.freeze())
     if isinstance(getattr(value, "dist", None), _FAMILIES):

@@ -1,8 +1,11 @@
 """The model file: one netCDF-4 file, with ArviZ's groups beside the library's own."""
 
 import hashlib
+import io
 import json
+import math
 import os
+from collections import defaultdict
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -17,7 +20,7 @@ from .fields import FORMAT_VERSION, UnknownField, from_fields, to_fields
 from .json_values import decode, encode
 from .legacy import version1
 
-_OWN = "bayes_sk"
+_GROUP = "bayes_sk"  # the library's own
 
 
 class Contents(NamedTuple):
@@ -26,37 +29,75 @@ class Contents(NamedTuple):
 
 
 def _checksum(record: xr.Dataset, *more: Array) -> str:
-    digest = hashlib.sha256(record.attrs["state"].encode())
+    digest = hashlib.sha256((record.attrs["state"] + record.attrs.get("layout", "")).encode())
     for array in [*(record[name].to_numpy() for name in sorted(map(str, record.data_vars))), *more]:
         digest.update(np.nan_to_num(array).astype("<f8").tobytes())
     return digest.hexdigest()
 
 
+def _as_record(state: dict[str, Any]) -> xr.Dataset:
+    """The state as JSON, and its long arrays end to end in one variable for each dtype.
+
+    A variable costs milliseconds to write or read, and a model of many outputs has thousands.
+    """
+    arrays: dict[int, tuple[str, Array]] = {}  # by identity, so that a shared one is stored once
+
+    def store(array: Array) -> dict[str, str]:
+        name, _ = arrays.setdefault(id(array), (str(len(arrays)), array))
+        return {"variable": name}
+
+    text = json.dumps(encode(to_fields(state), store))
+    by_dtype = defaultdict(list)
+    for _, array in arrays.values():
+        by_dtype[array.dtype.name].append(array.ravel())
+    layout = {name: [array.dtype.name, array.shape] for name, array in arrays.values()}
+    record = xr.Dataset(
+        {dtype: (f"n_{dtype}", np.concatenate(parts)) for dtype, parts in by_dtype.items()},
+        attrs={
+            "state": text,
+            "layout": json.dumps(layout),
+            "format_version": FORMAT_VERSION,
+            "written_by": f"bayes_sk {__version__}",
+        },
+    )
+    return record.assign_attrs(checksum=_checksum(record))
+
+
+def _arrays(record: xr.Dataset) -> dict[str, Array]:
+    """The long arrays by name. Up to format 3, each is a variable."""
+    variables = {str(name): values.to_numpy() for name, values in record.items()}
+    if "layout" not in record.attrs:
+        return variables
+    arrays = {}
+    for name, (dtype, shape) in json.loads(record.attrs["layout"]).items():
+        values, variables[dtype] = np.split(variables[dtype], [math.prod(shape)])
+        arrays[name] = values.reshape(shape).copy()
+    return arrays
+
+
 def write_model(path: str | os.PathLike[str], contents: Contents) -> None:
     check_writable(path)
-    (state, groups), arrays = contents, dict[str, Array]()
-    text = json.dumps(encode(to_fields(state), arrays))
-    record = xr.Dataset(
-        {
-            name: ([f"n{n}_{axis}" for axis, n in enumerate(a.shape)], a)
-            for name, a in arrays.items()
-        }
-    )
-    record.attrs = {
-        "state": text,
-        "format_version": FORMAT_VERSION,
-        "written_by": f"bayes_sk {__version__}",
-    }
-    record.attrs["checksum"] = _checksum(record)
-    groups = {name: group.drop_encoding() for name, group in groups.items()} | {_OWN: record}
+    groups = {name: group.drop_encoding() for name, group in contents.groups.items()}
+    if contents.state["model"] == "emulator":
+        groups = {}  # Its members' would only repeat the state, and take longer than the fit.
+    groups[_GROUP] = _as_record(contents.state)
     packed = {"zlib": True, "complevel": 1}
     encoding = {
         f"/{name}": {v: packed for v, a in group.items() if a.size > 4096 and a.dtype.kind in "bif"}
         for name, group in groups.items()
     }
-    # Built in memory, since HDF5 does not fail cleanly when a disk fills.
-    content = xr.DataTree.from_dict(dict(groups)).to_netcdf(engine="h5netcdf", encoding=encoding)
-    write_atomically(path, content)
+    tree = xr.DataTree.from_dict(dict(groups))
+    # Built in memory, since HDF5 does not fail cleanly when a disk fills. The result is copied at
+    # once: it is a view of a buffer, and collecting that from a traceback crashes the interpreter.
+    write_atomically(path, bytes(tree.to_netcdf(engine="h5netcdf", encoding=encoding)))
+
+
+def _check_size(path: Path, size: int) -> None:
+    if size > MAX_FILE_BYTES:
+        raise ValueError(
+            f"{path} holds {size / 2**30:.1f} GiB; the limit is {MAX_FILE_BYTES / 2**30:.0f} GiB. "
+            "Save a posterior with fewer draws."
+        )
 
 
 def _read_groups(path: Path) -> dict[str, xr.Dataset]:
@@ -68,11 +109,15 @@ def _read_groups(path: Path) -> dict[str, xr.Dataset]:
                 f"{path} is not a bayes_sk model: it is not a netCDF-4 file. Give a file written "
                 "by save() or by `bayes-sk fit --save`."
             )
+    _check_size(path, path.stat().st_size)
+    # Given a path, xarray would share any handle that is open on it, even to a file since replaced.
+    content = io.BytesIO(path.read_bytes())
     try:
-        with xr.open_datatree(path, engine="h5netcdf", decode_timedelta=False) as tree:
-            attributes = tree[_OWN].attrs if _OWN in tree.children else {}
-            version, size = int(attributes.get("format_version", 0)), tree.nbytes
-            if 1 <= version <= FORMAT_VERSION and size <= MAX_FILE_BYTES:
+        with xr.open_datatree(content, engine="h5netcdf", decode_timedelta=False) as tree:
+            attributes = tree[_GROUP].attrs if _GROUP in tree.children else {}
+            version = int(attributes.get("format_version", 0))
+            unpacked = tree.nbytes
+            if 1 <= version <= FORMAT_VERSION and unpacked <= MAX_FILE_BYTES:
                 return {node.path[1:]: node.to_dataset().load() for node in tree.descendants}
     except Exception as error:  # HDF5 reports damage through many exception types
         raise _damaged(path, error) from error
@@ -80,14 +125,10 @@ def _read_groups(path: Path) -> dict[str, xr.Dataset]:
         raise ValueError(
             f"{path} is a netCDF file but not a bayes_sk model. Give a file written by save()."
         )
-    if version > FORMAT_VERSION:
-        raise ValueError(
-            f"{path} has format version {version}, newer than the version {FORMAT_VERSION} that "
-            f"bayes_sk {__version__} reads. Upgrade bayes_sk."
-        )
+    _check_size(path, unpacked)
     raise ValueError(
-        f"{path} holds {size / 2**30:.1f} GiB; the limit is {MAX_FILE_BYTES / 2**30:.0f} GiB. "
-        "Save a posterior with fewer draws."
+        f"{path} has format version {version}, newer than the version {FORMAT_VERSION} that "
+        f"bayes_sk {__version__} reads. Upgrade bayes_sk."
     )
 
 
@@ -100,13 +141,13 @@ def _damaged(path: Path, cause: object) -> ValueError:
 def read_model(path: str | os.PathLike[str]) -> Contents:
     path = Path(path).expanduser()
     groups = _read_groups(path)
-    record = groups.pop(_OWN)
+    record = groups.pop(_GROUP)
     try:
         old = record.attrs["format_version"] == 1
         draws = version1.draws(groups["posterior"]) if old else {}
         if record.attrs["checksum"] != _checksum(record, *draws.values()):
             raise ValueError("its checksum does not match")
-        arrays = {str(name): values.to_numpy() for name, values in record.items()}
+        arrays = _arrays(record)
         text = json.loads(record.attrs["state"])
         fields = version1.migrate(text, arrays, draws) if old else decode(text, arrays)
         return Contents(from_fields(fields), groups)

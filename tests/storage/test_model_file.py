@@ -3,6 +3,7 @@ import os
 import pickle
 import subprocess
 import sys
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import arviz as az
@@ -15,7 +16,7 @@ from cases import POINTS, short_run, two_inputs
 from scipy import stats
 from sklearn.base import clone
 
-from bayes_sk import StochasticKriging, load
+from bayes_sk import Emulator, StochasticKriging, load
 from bayes_sk._bayes.idata import groups_of
 from bayes_sk._storage.kinds import KINDS
 
@@ -50,6 +51,34 @@ def test_arviz_opens_the_file(posterior, tmp_path):
     posterior.save(tmp_path / "model.nc")
     assert az.summary(az.from_netcdf(tmp_path / "model.nc")).equals(az.summary(posterior.idata))
     posterior.save(tmp_path / "model.nc")  # while ArviZ holds it open
+
+
+def test_load_reads_the_file_as_it_is_now(model, posterior, tmp_path):
+    model.save(tmp_path / "model.nc")
+    held_open = az.from_netcdf(tmp_path / "model.nc")
+    with xr.open_datatree(tmp_path / "model.nc", engine="h5netcdf", decode_timedelta=False):
+        np.testing.assert_allclose(answers(reloaded(posterior, tmp_path)), answers(posterior))
+    assert held_open.posterior.sizes["draw"] == 1
+
+
+def test_threads_load_one_file(model, tmp_path):
+    model.save(tmp_path / "model.nc")
+    with ThreadPoolExecutor(4) as pool:
+        for copy in pool.map(load, [tmp_path / "model.nc"] * 12):
+            np.testing.assert_allclose(copy.predict(POINTS), model.predict(POINTS))
+
+
+def test_more_outputs_add_no_groups_or_variables(tmp_path):
+    """Each of those costs milliseconds to write and to read."""
+    X, y = two_inputs()
+    outputs = {"first": y, "second": -y, "third": y + X["load"]}
+    emulator = Emulator().fit(X, outputs)
+    copy = reloaded(emulator, tmp_path)
+    for name in outputs:
+        np.testing.assert_allclose(answers(copy[name]), answers(emulator[name]), atol=1e-10)
+    with xr.open_datatree(tmp_path / "model.nc", engine="h5netcdf") as tree:
+        assert list(tree.children) == ["bayes_sk"]
+        assert all(name == values.dtype.name for name, values in tree["bayes_sk"].items())
 
 
 class Ramp(stats.rv_continuous):
@@ -177,6 +206,29 @@ def test_a_failed_write_keeps_the_old_file(model, posterior, tmp_path, monkeypat
         posterior.save(tmp_path / "model.nc")
     assert os.listdir(tmp_path) == ["model.nc"]
     assert isinstance(load(tmp_path / "model.nc"), StochasticKriging)
+
+
+@pytest.mark.slow
+@pytest.mark.skipif(os.name == "nt", reason="Windows has no limit on the size of a file to set.")
+def test_a_full_disk_gives_an_error_and_no_crash(tmp_path):
+    script = """
+import gc, resource, sys, bayes_sk
+model = bayes_sk.load(sys.argv[1])
+resource.setrlimit(resource.RLIMIT_FSIZE, (4096, 4096))
+def save():
+    try:
+        model.save("model.nc")
+    except OSError as error:
+        kept = error  # in a cycle with this frame
+        print("refused")
+for _ in range(3):
+    save()
+    gc.collect()
+"""
+    command = [sys.executable, "-c", script, DATA / "version1-map.nc"]
+    ended = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True)
+    assert (ended.returncode, ended.stdout.split(), ended.stderr) == (0, ["refused"] * 3, "")
+    assert not os.listdir(tmp_path)
 
 
 @pytest.mark.slow
