@@ -10,11 +10,11 @@ import pandas as pd
 
 from .._base.warnings import ExtrapolationWarning
 from .._data.inputs import InputMap
+from .._data.times import column_name
 from .._models.emulator_base import by_output
 from .._models.loading import load
 from .._models.surrogate import describe
 from .._tables.points import read_labels, read_points
-from .._tables.times import column_name
 from .._tables.writing import write_csv
 from .fitting import FILE_FLAGS, column
 from .values import given

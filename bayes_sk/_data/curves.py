@@ -9,7 +9,7 @@ import pandas as pd
 from .._base.types import Array
 from .._base.warnings import warn
 from .arrays import Runs, as_table, check_runs
-from .times import Times
+from .times import FILL_IN, Times, as_labelled, ends_early, warn_of_gaps
 
 MAX_TIMES = 10_000
 MAX_VALUES = 50_000_000  # runs × times, which is 400 MB
@@ -46,6 +46,7 @@ def _check_size(runs: int, times: int, name: str) -> None:
 
 def _table(values: Any, name: str) -> pd.DataFrame:
     """A row a run and a column a time. Runs that come one by one are laid on all their times."""
+    values = as_labelled(values)
     if hasattr(values, "columns"):
         return as_table(values)
     if (dimensions := len(getattr(values, "shape", ()))) > 2:
@@ -54,8 +55,8 @@ def _table(values: Any, name: str) -> pd.DataFrame:
             "column a time. Give each curve its own name, and each run its own row."
         )
     if dimensions == 2:
-        return pd.DataFrame(np.asarray(as_table(values)))
-    runs = [pd.Series(run) if _is_sequence(run) else None for run in values]
+        return pd.DataFrame(np.asarray(values))
+    runs = [pd.Series(as_labelled(run)) if _is_sequence(run) else None for run in values]
     for row, (run, given) in enumerate(zip(runs, values, strict=True)):
         if run is None and not pd.isna(given):
             raise ValueError(
@@ -70,9 +71,11 @@ def _table(values: Any, name: str) -> pd.DataFrame:
     found = {row: run for row, run in enumerate(runs) if run is not None and len(run)}
     if not found:
         return pd.DataFrame(index=range(len(runs)))
-    stacked = pd.concat(found)
-    _check_size(len(runs), len(stacked.index.unique(level=1)), name)
-    table = stacked.unstack(sort=False).reindex(range(len(runs)))
+    first, *others = (run.index for run in found.values())
+    times = first.append(others).unique()
+    _check_size(len(runs), len(times), name)
+    by_run = pd.DataFrame({row: run.reindex(times) for row, run in found.items()})
+    table = by_run.T.reindex(range(len(runs)))
     return table.set_axis(values.index) if isinstance(values, pd.Series) else table
 
 
@@ -97,31 +100,19 @@ def _numbers(table: pd.DataFrame, name: str) -> Array:
 def _report_gaps(values: Array, times: Times, name: str) -> None:
     """Refuse a table that is mostly gaps, and say what is assumed of any others."""
     seen = ~np.isnan(values)
-    if seen.all():
-        return
     if not (known := seen.any(axis=0)).all():
         raise ValueError(
             f"No run of the curve {name!r} has a value at the time {times.text(np.argmin(known))}. "
             "Leave out such times, as with dropna(axis=1, how='all')."
         )
-    early = ~seen[:, -1] & (np.diff(seen, axis=1).sum(axis=1) == 1)
-    remedy = (
-        "If a run stopped because nothing more could happen, fill in its later values yourself, "
-        "as with fillna(0) or ffill(axis=1)."
-    )
     if seen.mean() < _LEAST_SEEN:
         raise ValueError(
             f"The runs of the curve {name!r} share too few times: a run has on average "
             f"{seen.sum(axis=1).mean():.0f} of all {len(times):,}. "
-            + (remedy if early.mean() > 0.5 else "Record or interpolate them at common times.")
+            + (FILL_IN if ends_early(seen).mean() > 0.5 else "Interpolate them to common times.")
         )
-    gaps = ~seen.all(axis=1) & ~early
-    found = [f"{early.sum()} of {len(values)} runs end early"] * bool(early.any())
-    found += [f"{gaps.sum()} of {len(values)} runs lack some times"] * bool(gaps.any())
-    warn(
-        f"In the curve {name!r}, {' and '.join(found)}. The missing values are estimated from "
-        "runs that have them, as if they were lost by chance." + f" {remedy}" * bool(early.any())
-    )
+    outcome = "The missing values are estimated from runs that have them, as if lost by chance."
+    warn_of_gaps(name, values, outcome)
 
 
 def check_curve(

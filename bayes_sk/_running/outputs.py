@@ -9,9 +9,9 @@ import numpy as np
 import pandas as pd
 
 from .._base.warnings import warn
-from .._tables.times import warn_of_gaps
+from .._data.times import warn_of_gaps
 from ..problems._calls import as_output, without_echoes
-from .curves import Curve, RunTable, as_curve, curve_columns
+from .curves import Curve, RunTable, as_curve, curve_columns, looks_like_times
 from .tasks import Outcome
 
 
@@ -124,7 +124,7 @@ def tabulate(points: pd.DataFrame, outcomes: list[Outcome]) -> pd.DataFrame:
     ]
     errors = []
     for row, outcome in enumerate(outcomes):
-        faults = (_fault(name, own[row], is_curve[name]) for name, own in by_output.items())
+        faults = (_fault(name, by_output[name][row], is_curve[name]) for name in by_output)
         errors.append(outcome.error or " ".join(filter(None, faults)) or None)
     parts.append(pd.DataFrame({"error": pd.array(errors, dtype="string")}))
     runs = pd.concat([points, *(part.set_axis(points.index) for part in parts)], axis=1)
@@ -168,12 +168,20 @@ def warn_of_failures(runs: pd.DataFrame, outcomes: list[Outcome]) -> None:
         )
     if reports:
         warn("\n".join([*reports, "What failed is NaN, and has its cause in 'error'."]))
-    for name in (name for name, outputs in by_output.items() if _is_curve(outputs)):
+    curves = [name for name, outputs in by_output.items() if _is_curve(outputs)]
+    for name in curves:
         if name in runs.columns:
             warn(
                 f"The runs of the curve {name!r} are on different times, so its column holds a "
                 "Series for each run. To fit it, give every run the same times, as with "
                 "series.reindex(times, method='ffill')."
             )
-        else:
-            warn_of_gaps(name, runs[name])
+            continue
+        table = runs[name]
+        warn_of_gaps(name, table)
+        untimed = table.columns.equals(pd.RangeIndex(table.shape[1]))
+        if len(curves) > 1 and untimed and looks_like_times(name, table):
+            warn(
+                f"The output {name!r} looks like the times of the other curves, but they are taken "
+                "to be at 0, 1, 2 and so on. Return each as pd.Series(values, index=times)."
+            )

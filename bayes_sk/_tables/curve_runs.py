@@ -8,6 +8,7 @@ import pandas as pd
 
 from .._base.types import Array
 from .._base.warnings import warn
+from .._data.times import warn_of_gaps
 from . import suspicions
 from .arguments import check_columns
 from .curves import (
@@ -25,7 +26,6 @@ from .layout import default_inputs, is_mesa, netlogo_parameters
 from .names import listed
 from .seeds import chosen_seed_column, given_seeds, shared_seeds
 from .table import Table
-from .times import warn_of_gaps
 from .totals import without_foot
 from .values import input_frame, read_values
 

@@ -8,18 +8,14 @@ import pandas as pd
 
 from .._base.types import Array
 from .._base.warnings import warn
+from .._data.times import Label, curve_table, is_too_sparse, parse_times, split_label, times_of
 from .cells import MISSING
 from .names import is_a, key, listed, matching
 from .steps import is_by_agent, run_numbers, step_column, without_copies
 from .suspicions import check_spelling
 from .table import Table
-from .times import curve_table, is_time, is_too_sparse, parse_times
 
 _TIME = re.compile(r"(sim|simulation)?time|t|date|(second|minute|hour|day|week|month|year)s?|cycle")
-# Dates with slashes are read only if the day and the month can be told apart.
-_DATE_FORMS = ("%Y/%m/%d", "%d.%m.%Y", "%d/%m/%Y", "%m/%d/%Y", "%d %b %Y", "%d-%b-%Y", "%b %d, %Y")
-# A stem, and then a time that may be in brackets: cases[3], cases_3, cases 2024-01-07.
-_STEM_AND_TIME = re.compile(r"(.*?)[\s_.:@]*[\[(]?(-?\d[\d.:T+eE -]*|P-?\d+DT[\d.HM]+S)[\])]?")
 
 
 def columns_by_time(table: Table, name: str, alone: bool) -> pd.Series | None:
@@ -30,36 +26,31 @@ def columns_by_time(table: Table, name: str, alone: bool) -> pd.Series | None:
     if matching(table.names, name):
         return None
     for stem in (name, "") if alone else (name,):
-        texts = {j: text for j, own in enumerate(table.names) if (text := _time_in(own, stem))}
-        if len(texts) > 1 and (times := parse_times(list(texts.values()))) is not None:
-            if not times.is_unique:
-                twice = [table.names[j] for j in np.array(list(texts))[times.duplicated(False)]]
+        labels = {j: at for j, column in enumerate(table.names) if (at := _label(column, stem))}
+        if len(labels) > 1 and (times := times_of(list(labels.values()))) is not None:
+            columns = pd.Series(list(labels), times)
+            if twice := [table.names[j] for j in columns[times.duplicated(keep=False)]]:
                 raise ValueError(f"the columns {listed(twice)} share a time; rename or remove one")
-            return pd.Series(list(texts), times).sort_index()
+            return columns.sort_index()
     return None
 
 
 def other_curves(table: Table, read: Sequence[int]) -> dict[str, list[int]]:
     """By stem, the columns of curves that end in all the same times as those that are `read`."""
-    parts = {
-        j: found for j, own in enumerate(table.names) if (found := _STEM_AND_TIME.fullmatch(own))
-    }
-    endings = {j: table.names[j][found.end(1) :] for j, found in parts.items()}
+    stems = {j: label.stem for j, name in enumerate(table.names) if (label := split_label(name))}
+    endings = {j: table.names[j].removeprefix(stem) for j, stem in stems.items()}
     times = {endings[j] for j in read if j in endings}
-    stems: dict[str, list[int]] = {}
-    for j in (j for j in parts if j not in read):
-        stems.setdefault(parts[j][1], []).append(j)
-    return {stem: own for stem, own in stems.items() if {endings[j] for j in own} == times}
+    curves: dict[str, list[int]] = {}
+    for j in stems.keys() - set(read):
+        curves.setdefault(stems[j], []).append(j)
+    return {stem: js for stem, js in curves.items() if {endings[j] for j in js} == times}
 
 
-def _time_in(column: str, stem: str) -> str | None:
-    if column.casefold().startswith(stem.casefold()) and stem[-1:].isdigit():
-        found = _STEM_AND_TIME.fullmatch(rest := column[len(stem) :])
-        fits = found and not found[1] and not rest[0].isdigit()
-    else:
-        found = _STEM_AND_TIME.fullmatch(column)
-        fits = found and key(found[1]) == key(stem)
-    return found[2] if found and fits and is_time(found[2]) else None
+def _label(column: str, stem: str) -> Label | None:
+    """The parts of a column's name, if it is this stem and a time."""
+    begins = re.match(rf"{re.escape(stem)}(?!\d)", column, re.IGNORECASE)
+    label = split_label(column, len(stem) if begins else 0)
+    return label if label and key(label.stem) == key(stem) else None
 
 
 def time_column(table: Table, name: str | None, taken: Sequence[int]) -> int:
@@ -67,7 +58,7 @@ def time_column(table: Table, name: str | None, taken: Sequence[int]) -> int:
         return table.find(name, "time")
     if (step := step_column(table)) is not None:
         return step
-    found = [j for j, own in enumerate(table.names) if is_a(_TIME, own) and j not in taken]
+    found = [j for j, column in enumerate(table.names) if is_a(_TIME, column) and j not in taken]
     if len(found) == 1:
         return found[0]
     if found:
@@ -87,10 +78,6 @@ def read_times(table: Table, j: int, decimal: str | None) -> pd.Index:
     codes, cells = column.distinct()
     if (times := parse_times(cells)) is not None:
         return times[codes]
-    tried = (pd.to_datetime(cells, format=form, errors="coerce") for form in _DATE_FORMS)
-    readings = [dates for dates in tried if not dates.hasnans]
-    if readings and all(dates.equals(readings[0]) for dates in readings):
-        return readings[0][codes]
     odd = next((k for k, cell in enumerate(cells) if parse_times([cells[0], cell]) is None), 0)
     raise ValueError(
         f"{table.describe(int((codes == odd).argmax()), j)}, but times must be all numbers, or all "

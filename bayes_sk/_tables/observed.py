@@ -9,6 +9,7 @@ import pandas as pd
 
 from .._base.types import Array
 from .._base.warnings import warn
+from .._data.times import curve_table
 from .arguments import naming
 from .categories import known_levels
 from .cells import MISSING
@@ -17,7 +18,6 @@ from .formats import read_table
 from .names import RUN, is_a, listed, matching
 from .suspicions import check_complete, check_input
 from .table import Table
-from .times import curve_table
 from .totals import without_foot
 
 

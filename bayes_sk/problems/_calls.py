@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from .._data.times import as_labelled
 from ._sites import holds_text
 
 
@@ -31,7 +32,7 @@ def as_output(value: Any) -> float:
     """Return what a simulator gave back as a float. An array of one number counts."""
     if isinstance(value, float):
         return float(value)
-    array = np.asarray(value)
+    array = np.asarray(as_labelled(value))
     if array.size == 1 and array.dtype.kind in "biufO":
         try:
             return float(array.item())

@@ -60,7 +60,7 @@ def test_runs_that_end_early_are_not_padded():
 
 
 def test_runs_on_other_times_are_not_moved():
-    with pytest.warns(FitWarning, match="4 of 4 runs lack some of the times"):
+    with pytest.warns(FitWarning, match="1 of 4 runs end early and 3 of 4 runs lack some times"):
         runs = run(lambda x, rng: pd.Series([1, 2], [0, x[0]]))
     assert runs["y"].iloc[2].dropna().to_dict() == {0: 1, 3: 2}
 
