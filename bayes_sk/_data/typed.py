@@ -5,6 +5,7 @@ Inside the library a point is a row of floats, in which a category stands as its
 
 import numbers
 from collections.abc import Iterable, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
@@ -96,24 +97,72 @@ def is_distribution(spec: Any) -> bool:
     return isinstance(getattr(spec, "dist", None), stats.rv_continuous | stats.rv_discrete)
 
 
+class _Variable:
+    """One of SciPy's newer random variables, under the methods of its classic families."""
+
+    def __new__(cls, variable: Any = None) -> Any:
+        return object.__new__(cls)
+
+    def __init__(self, variable: Any) -> None:
+        self.variable = variable
+        super().__init__(name=" ".join(str(variable).split()))  # type: ignore[call-arg]
+
+    def _updated_ctor_param(self) -> dict[str, Any]:  # from which freezing makes a copy
+        return {"variable": self.variable}
+
+    def _get_support(self) -> tuple[float, float]:
+        return self.variable.support()
+
+    def _cdf(self, x: Array) -> Array:
+        return self.variable.cdf(x)
+
+    def _pdf(self, x: Array) -> Array:
+        return self.variable.pdf(x)
+
+    def _pmf(self, x: Array) -> Array:
+        return self.variable.pmf(x)
+
+    def _ppf(self, share: Array) -> Array:
+        return self.variable.icdf(share)
+
+    def _isf(self, share: Array) -> Array:
+        return self.variable.iccdf(share)
+
+
+class _Continuous(_Variable, stats.rv_continuous): ...
+
+
+class _Discrete(_Variable, stats.rv_discrete): ...
+
+
+def as_frozen(given: Any) -> Any:
+    """A distribution such as ``stats.Normal()`` as a classic frozen one; anything else as it is."""
+    if not hasattr(given, "iccdf") or isinstance(given, type) or np.ndim(given.median()):
+        return given
+    if isinstance(given, stats.Normal):
+        return stats.norm(float(given.mean()), float(given.standard_deviation()))
+    if isinstance(given, stats.Uniform):
+        return stats.uniform(float(given.a), float(given.b - given.a))
+    discrete = any(base.__name__ == "DiscreteDistribution" for base in type(given).__mro__)
+    return (_Discrete if discrete else _Continuous)(given).freeze()
+
+
 def as_spec(given: Any, name: str) -> Any:
     """One entry of ``inputs`` as a typed input or a frozen SciPy distribution."""
     if isinstance(given, Real | Integer | Categorical):
         return given
-    try:
-        if isinstance(given, stats.rv_continuous | stats.rv_discrete) and not given.numargs:
-            given = given.freeze()
-        if not is_distribution(given):
-            low, high = map(float, [] if isinstance(given, str) else given)
+    with suppress(TypeError, ValueError):
+        unfrozen = isinstance(given, stats.rv_continuous | stats.rv_discrete)
+        spec = given.freeze() if unfrozen else as_frozen(given)
+        if not is_distribution(spec):
+            low, high = map(float, np.ravel([] if isinstance(spec, str) else list(spec)))
             return Real(low, high)
-        if float(given.support()[0]) < float(given.support()[1]):
-            return given
-    except (TypeError, ValueError):
-        pass
+        if float(spec.support()[0]) < float(spec.support()[1]):
+            return spec
     raise ValueError(
-        f"inputs for {name!r} must be a finite (low, high) pair with low < high, a Real, Integer "
-        f"or Categorical, or a frozen SciPy distribution such as scipy.stats.norm(0, 1); got "
-        f"{given!r}."
+        f"inputs for {name!r} must be a finite (low, high) pair with low < high, a Real, an "
+        "Integer, a Categorical of its levels, or a SciPy distribution such as "
+        f"scipy.stats.norm(0, 1); got {given!r}."
     )
 
 
@@ -162,8 +211,8 @@ def is_logarithmic(spec: Any) -> bool:
 
 
 def quantile(spec: Any, unit: Array) -> Array:
-    """Values from probabilities."""
-    if is_distribution(spec):
+    """Values from probabilities. A design needs no more of a distribution than its ``ppf``."""
+    if hasattr(spec, "ppf"):
         return np.asarray(spec.ppf(np.clip(unit, 1e-12, 1 - 1e-12)), dtype=float)
     low, high = support(spec)
     if is_discrete(spec):
@@ -175,21 +224,22 @@ def quantile(spec: Any, unit: Array) -> Array:
 
 def to_codes(spec: Categorical, values: Any, name: str) -> Array:
     """The position of each value among the levels."""
-    own, seen = pd.factorize(np.asarray(values, dtype=object))
-    if (own < 0).any():
+    which, seen = pd.factorize(np.asarray(values, dtype=object))
+    if (which < 0).any():
         raise ValueError(
-            f"Input {name!r} is missing in row {int(np.argmax(own < 0))} (counting from 0). Give "
+            f"Input {name!r} is missing in row {int(np.argmax(which < 0))} (counting from 0). Give "
             f"it one of its levels {list(spec.levels)}, or drop that row."
         )
     position = {level: float(code) for code, level in enumerate(spec.levels)}
     for code, level in enumerate(seen):
         if level not in position:
+            row = int(np.argmax(which == code))
             raise ValueError(
-                f"Input {name!r} is {level!r} in row {int(np.argmax(own == code))} (counting from "
-                f"0), which is not among its levels {list(spec.levels)}. Check the spelling; a "
-                "new level needs runs of its own and a new fit."
+                f"Input {name!r} is {level!r} in row {row} (counting from 0), which is not among "
+                f"its levels {list(spec.levels)}. Check the spelling; a new level needs runs of "
+                "its own and a new fit."
             )
-    return np.array([position[level] for level in seen], dtype=float)[own]
+    return np.array([position[level] for level in seen], dtype=float)[which]
 
 
 def from_codes(spec: Any, values: Array) -> Any:
@@ -210,4 +260,6 @@ def spec_text(name: str, spec: Any) -> str:
     if isinstance(spec, Real):
         return f"{name} in {interval(spec.low, spec.high, digits=4)}" + " (log scale)" * spec.log
     given = [f"{value:.4g}" for value in spec.args] + [f"{k}={v:.4g}" for k, v in spec.kwds.items()]
+    if isinstance(spec.dist, _Variable):  # whose name says it all
+        return f"{name} ~ {spec.dist.name}"
     return f"{name} ~ {spec.dist.name}({', '.join(given)})"

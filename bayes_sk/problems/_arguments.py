@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._base.limits import MAX_RUNS
-from .._data.typed import Categorical, Integer, Real
+from .._data.typed import Real, as_spec
 
 
 def as_count(name: str, value: Any, least: int = 1) -> int:
@@ -18,19 +18,11 @@ def as_count(name: str, value: Any, least: int = 1) -> int:
 
 
 def as_input(name: str, entry: Any) -> Any:
-    """Return one entry of ``inputs``: a typed input, a distribution or a pair of floats."""
-    if isinstance(entry, Real | Integer | Categorical) or hasattr(entry, "ppf"):
+    """Check one entry of ``inputs``. A pair stays a pair, which is how journals know it."""
+    if isinstance(entry, Real) or hasattr(entry, "ppf"):
         return entry
-    try:
-        low, high = np.asarray(entry, dtype=float).reshape(2)
-    except (TypeError, ValueError):
-        raise ValueError(
-            f"Input {name!r} needs a (low, high) pair, a Real, an Integer, a Categorical of its "
-            f"levels or a frozen SciPy distribution; got {entry!r}."
-        ) from None
-    if not -np.inf < low < high < np.inf:
-        raise ValueError(f"Input {name!r} needs finite bounds with low < high; got {entry!r}.")
-    return float(low), float(high)
+    spec = as_spec(entry, name)
+    return (spec.low, spec.high) if isinstance(spec, Real) else spec
 
 
 def as_vector(name: str, values: ArrayLike) -> np.ndarray:

@@ -7,10 +7,11 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from .._base.arguments import whole_number
 from .._base.text import default_names
 from .._base.types import Seed
 from .._data.typed import Categorical, Integer, Real, quantile
-from ._arguments import as_count, as_input, as_replications, as_vector
+from ._arguments import as_input, as_replications, as_vector
 from ._calls import argument_maker, as_output, rows_of, without_echoes
 from ._problem import Simulator
 from ._sites import as_given, as_sites, decode
@@ -23,7 +24,7 @@ def named_inputs(inputs: Inputs) -> dict[str, Any]:
     if not isinstance(inputs, Mapping | list | tuple | np.ndarray) or len(inputs) == 0:
         raise ValueError(
             "inputs must be a dict or a list with a (low, high) pair, a Real, Integer or "
-            "Categorical, or a frozen SciPy distribution for each input, such as [(0, 1)]; "
+            "Categorical, or a SciPy distribution for each input, such as [(0, 1)]; "
             f"got {inputs!r}."
         )
     if not isinstance(inputs, Mapping):
@@ -33,9 +34,7 @@ def named_inputs(inputs: Inputs) -> dict[str, Any]:
 
 def codes_at(name: str, entry: Any, unit: np.ndarray) -> np.ndarray:
     """Return an input's quantiles, with a level as its position."""
-    if not hasattr(entry, "ppf"):
-        return quantile(Real(*entry) if isinstance(entry, tuple) else entry, unit)
-    values = np.asarray(entry.ppf(unit), dtype=float)
+    values = quantile(Real(*entry) if isinstance(entry, tuple) else entry, unit)
     if not np.isfinite(values).all():
         raise ValueError(
             f"The distribution of input {name!r} has no finite quantiles. Check its parameters."
@@ -51,8 +50,8 @@ def latin_hypercube(inputs: Inputs, n_sites: int, random_state: Seed = 0) -> pd.
     Parameters
     ----------
     inputs : dict or list
-        For each input a ``(low, high)`` pair, a `Real`, `Integer` or `Categorical`, or a frozen
-        SciPy distribution. The entries of a list are named ``x0``, ``x1``, ...
+        For each input a ``(low, high)`` pair, a `Real`, `Integer` or `Categorical`, or a SciPy
+        distribution. The entries of a list are named ``x0``, ``x1``, ...
     n_sites : int
         The number of sites.
     random_state : int, SeedSequence, Generator or None, default=0
@@ -63,7 +62,7 @@ def latin_hypercube(inputs: Inputs, n_sites: int, random_state: Seed = 0) -> pd.
     DataFrame of shape (n_sites, d)
         Whole numbers are integers, and categories hold their levels.
     """
-    n_sites = as_count("n_sites", n_sites)
+    n_sites = whole_number("n_sites", n_sites, 1)
     rng = np.random.default_rng(random_state)
     inputs = named_inputs(inputs)
     columns = []
@@ -92,7 +91,7 @@ def allocate(variance: ArrayLike, budget: int) -> np.ndarray:
         needs; that and the rounding can move the total away from `budget`.
     """
     variances = as_vector("variance", variance)
-    budget = as_count("budget", budget)
+    budget = whole_number("budget", budget, 1)
     if (variances < 0).any() or not variances.any():
         raise ValueError(
             "variance must be non-negative, and positive at one site or more; its range is "
