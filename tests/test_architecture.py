@@ -1,5 +1,6 @@
 import ast
 import importlib.util
+from graphlib import TopologicalSorter
 from pathlib import Path
 
 import bayes_sk
@@ -52,5 +53,22 @@ def test_heavy_libraries_stay_in_their_part():
     assert users("matplotlib") == {"plots", "_report"}
 
 
-def test_few_modules_lie_loose():
-    assert len(list(PACKAGE.glob("*.py"))) <= 4
+def test_no_modules_import_each_other_in_a_circle():
+    """Imports inside functions count too."""
+    needs = {}
+    for path in PACKAGE.rglob("*.py"):
+        *package, module = ("bayes_sk", *path.relative_to(PACKAGE).with_suffix("").parts)
+        used = needs.setdefault(".".join([*package, module]), set())
+        for node in ast.walk(ast.parse(path.read_text("utf-8"))):
+            if isinstance(node, ast.ImportFrom) and node.level:
+                home = importlib.util.resolve_name(
+                    "." * node.level + (node.module or ""), ".".join(package)
+                )
+                used |= {home, *(f"{home}.{alias.name}" for alias in node.names)}
+    order = list(TopologicalSorter(needs).static_order())  # raises on a circle, and names it
+    assert order.index("bayes_sk._models.surrogate") < order.index("bayes_sk._models.emulator")
+
+
+def test_the_emulator_has_few_ancestors():
+    ours = [base for base in bayes_sk.Emulator.__mro__[1:] if "bayes_sk" in base.__module__]
+    assert len(ours) <= 3

@@ -5,8 +5,7 @@ from argparse import ArgumentTypeError, Namespace
 from typing import Any
 
 from .._data.inputs import InputMap
-from .._models.emulator_base import by_output
-from .._models.surrogate import describe
+from .._models.surrogate import by_output, describe
 from .._questions.risk import Risk
 from .._tables.categories import levels_named
 from .._tables.names import matching

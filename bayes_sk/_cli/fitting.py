@@ -118,8 +118,8 @@ def _fitted(arguments: Namespace, path: str) -> Any:
 
 def model_from(arguments: Namespace) -> tuple[Any, str | None]:
     """The saved model or an emulator of the runs, and the output that --output chooses."""
-    from .._models.emulator_base import by_output
     from .._models.loading import load
+    from .._models.surrogate import by_output
 
     with Path(arguments.source).expanduser().open("rb") as file:
         saved = file.read(4).startswith(_MODEL_SIGNATURES) and Path(file.name).suffix != ".csv"
@@ -151,7 +151,7 @@ def fit(arguments: Namespace) -> None:
 
 
 def _plot(model: Any, path: str) -> None:
-    from .._models.emulator_base import by_output
+    from .._models.surrogate import by_output
     from ..plots._response import overview
 
     image = io.BytesIO()

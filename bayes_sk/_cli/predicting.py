@@ -11,9 +11,8 @@ import pandas as pd
 from .._base.warnings import ExtrapolationWarning
 from .._data.inputs import InputMap
 from .._data.times import column_name
-from .._models.emulator_base import by_output
 from .._models.loading import load
-from .._models.surrogate import describe
+from .._models.surrogate import by_output, describe
 from .._tables.points import read_labels, read_points
 from .._tables.writing import write_csv
 from .fitting import FILE_FLAGS, column

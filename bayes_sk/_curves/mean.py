@@ -9,7 +9,9 @@ from scipy.spatial.distance import cdist
 from scipy.special import ndtr, ndtri, softmax
 
 from .._base.types import Array
+from .._data.times import Times
 from .._fit.mixture import Mixture
+from .._fit.response import Response, Surfaces
 from .._kriging.predictor import chunks
 from .record import CurveMap
 
@@ -43,8 +45,10 @@ class _Checked(NamedTuple):
     seen: Array  # the share of runs that have each time
 
 
-class MeanCurve:
+class MeanCurve(Response):
     """Points are rows of floats, as the input map defines them. Answers have a column a time."""
+
+    times: Times
 
     def __init__(
         self, map: CurveMap, mixtures: Sequence[Mixture], columns: slice = slice(None)
@@ -63,7 +67,8 @@ class MeanCurve:
         """With at most that many of a posterior's draws for each score."""
         if all(len(mixture) <= most for mixture in self.mixtures):
             return self
-        return type(self)(self.map, [own.thinned(most) for own in self.mixtures], self.columns)
+        thinned = [mixture.thinned(most) for mixture in self.mixtures]
+        return type(self)(self.map, thinned, self.columns)
 
     def chunks(self, n: int, draws: int = 1) -> Iterator[slice]:
         """A few points at a time, for bounded memory."""
@@ -157,6 +162,10 @@ class MeanCurve:
     def sample(self, x: Array, size: int, rng: np.random.Generator) -> Array:
         """Joint draws of the mean, shape (n, size, times)."""
         return self.through(x, np.stack([m.sample(x, size, rng) for m in self.mixtures], axis=-1))
+
+    def surfaces(self, size: int, rng: np.random.Generator) -> Surfaces:
+        scores = self.score_surfaces(size, rng)
+        return lambda x: self.through(x, scores(x))
 
     def score_surfaces(self, size: int, rng: np.random.Generator) -> Callable[[Array], Array]:
         """``size`` random sets of scores as one function, which gives (n, size, scores)."""

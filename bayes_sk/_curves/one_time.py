@@ -1,39 +1,40 @@
-"""One time of a curve as a mixture, so that it answers every question about a number."""
-
-from collections.abc import Callable, Sequence
+"""One time of a curve, which answers every question about a number."""
 
 import numpy as np
 
 from .._base.types import Array
-from .._fit.mixture import Mixture
-from .mean import MeanCurve
+from .._data.outputs import plain_output
+from .._data.sites import collapse
+from .._fit.response import Levels, Number, Surfaces
+from .curve import Curve
 
 
-class OneTime(Mixture):
-    """The mean and its uncertainty are the curve's, which all the times have taught.
+class OneTime(Number):
+    """A view of one column of a curve. Every answer is the curve's own."""
 
-    The noise and the shape of a run are those of ``alone``, a model of this time's values only.
-    """
+    kept_runs: tuple[Array, Array]
 
-    def __init__(self, curve: MeanCurve, alone: Mixture) -> None:
-        super().__init__(alone.latents, alone.weights, alone.run_model)
-        self.curve = curve
-        self._alone = alone
+    def __init__(self, curve: Curve, column: int) -> None:
+        self.curve = Curve(curve.map, curve.mixtures, slice(column, column + 1))
+        self._whole = curve
+        self._column = column
+        self.name = f"{curve.name} at {curve.map.times.text(column)}"
+        self.inputs = curve.inputs
+        self.bounds = curve.bounds
+        worked = curve.map.site >= 0
+        values = curve.map.runs[worked, column]
+        self.sites, site = collapse(curve.map.checks.x[curve.map.site[worked]], values, None, None)
+        self.kept_runs = (site, values)
+        self.spread = plain_output(self.name, self.sites).spread
+        self.is_chance = np.array_equal(np.unique(values), [0, 1])
 
-    def component(self, i: int) -> Mixture:
-        return self
-
-    def thinned(self, most: int) -> Mixture:
-        curve = self.curve.thinned(most)
-        return self if curve is self.curve else OneTime(curve, self._alone)
+    def thinned(self, most: int) -> Number:
+        whole = self._whole.thinned(most)
+        return self if whole is self._whole else OneTime(whole, self._column)
 
     def mean_and_std(self, x: Array, variance: bool = True) -> tuple[Array, Array]:
         mean, std = self.curve.mean_and_std(x, variance)
         return mean[:, 0], std[:, 0]
-
-    def moments(self, x: Array, variance: bool = True) -> tuple[Array, Array]:
-        mean, std = self.mean_and_std(x, variance)
-        return mean[None], std[None] ** 2
 
     def mean_and_covariance(self, x: Array) -> tuple[Array, Array]:
         about = self.curve.linearised(*self.curve.scores(x))
@@ -45,15 +46,28 @@ class OneTime(Mixture):
     def above(self, x: Array, limit: Array) -> Array:
         return self.curve.above(x, limit[:, None])[:, 0]
 
-    def quantiles(self, x: Array, levels: Sequence[float] | Array) -> Array:
+    def quantiles(self, x: Array, levels: Levels) -> Array:
         return self.curve.quantiles(x, levels)[..., 0]
 
     def gradient(self, x: Array) -> Array:
         return self.curve.gradient(x)[:, 0]
 
-    def surfaces(self, size: int, rng: np.random.Generator) -> Callable[[Array], Array]:
-        scores = self.curve.score_surfaces(size, rng)
-        return lambda x: self.curve.through(x, scores(x))[..., 0]
+    def surfaces(self, size: int, rng: np.random.Generator) -> Surfaces:
+        surfaces = self.curve.surfaces(size, rng)
+        return lambda x: surfaces(x)[..., 0]
 
     def sample(self, x: Array, size: int, rng: np.random.Generator) -> Array:
         return self.curve.sample(x, size, rng)[..., 0]
+
+    def noise(self, x: Array, mean: Array | None = None) -> Array:
+        return self._whole.noise(x)[:, self._column]
+
+    def run_quantiles(self, x: Array, levels: Levels) -> Array:
+        return self._whole.run_quantiles(x, levels)[..., self._column]
+
+    def run_above(self, x: Array, limit: Array) -> Array:
+        limits = np.broadcast_to(limit[:, None], (len(x), self._whole.width))
+        return self._whole.run_above(x, limits)[:, self._column]
+
+    def sample_runs(self, x: Array, size: int, rng: np.random.Generator) -> Array:
+        return self._whole.sample_runs(x, size, rng)[..., self._column]

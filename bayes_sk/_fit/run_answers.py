@@ -1,29 +1,29 @@
 """What a mixture says of one run, given what it says of the mean."""
 
-from abc import ABC, abstractmethod
+from abc import abstractmethod
 from collections.abc import Iterator, Sequence
+from functools import cached_property
 
 import numpy as np
 
 from .._base.types import Array
-from .._data.inputs import InputMap
 from .._kriging.predictor import chunks
 from .._noise.distribution import RunDistribution
 from .._noise.runs import NORMAL_RUNS, RunModel
 from . import normals
 from .latent import Latent
 from .record import Design
+from .response import Number
 
 # Points at a time. A grid of quantiles for each then stays within the processor's cache.
 _RUN_POINTS, _NOISE_POINTS = 256, 4096
 _BLUR = 0.15  # of a run's deviation; a normal density that is averaged so far is off by 0.4%
 
 
-class RunAnswers(ABC):
+class RunAnswers(Number):
     latents: Sequence[Latent]
     run_model: RunModel | None
     design: Design
-    inputs: InputMap
     nugget: float
 
     @abstractmethod
@@ -32,8 +32,29 @@ class RunAnswers(ABC):
     @abstractmethod
     def moments(self, x: Array, variance: bool = True) -> tuple[Array, Array]: ...
 
-    @abstractmethod
-    def mean_and_std(self, x: Array, variance: bool = True) -> tuple[Array, Array]: ...
+    @cached_property
+    def name(self) -> str:  # type: ignore[override]
+        return self.design.output.name
+
+    @cached_property
+    def bounds(self) -> tuple[float, float]:  # type: ignore[override]
+        return self.design.output.low, self.design.output.high
+
+    @cached_property
+    def spread(self) -> float:  # type: ignore[override]
+        return self.design.output.spread
+
+    @cached_property
+    def kept_runs(self) -> tuple[Array, Array] | None:  # type: ignore[override]
+        return self._run_model.kept_runs
+
+    @cached_property
+    def has_runs(self) -> bool:  # type: ignore[override]
+        return self._run_model.has_runs
+
+    @cached_property
+    def is_chance(self) -> bool:  # type: ignore[override]
+        return self._run_model.is_two_valued and self._run_model.extremes == (0, 1)
 
     def noise(self, x: Array, mean: Array | None = None) -> Array:
         """The variance of one run. It may follow the mean, which saves time if it is at hand."""
@@ -100,7 +121,7 @@ class RunAnswers(ABC):
             result[part] = runs.log_density(values[part], _BLUR * np.sqrt(variance))
         return result
 
-    def run_band(self, x: Array, levels: Sequence[float]) -> Array:
+    def run_band(self, x: Array, levels: Sequence[float] | Array) -> Array:
         """As :meth:`run_quantiles`, but a version 1 file keeps its exact mixture of normals."""
         if self.run_model is not None:
             return self.run_quantiles(x, levels)

@@ -13,7 +13,7 @@ from .._base.types import Array
 from .._data.inputs import InputMap
 from .._data.sites import group_rows
 from .._data.whole_runs import WholeRuns
-from .._fit.mixture import Mixture
+from .._fit.response import Number
 from . import summaries
 from .density import Density, Sample, chance_from
 from .discrepancy import Discrepancy, learn_discrepancy
@@ -71,11 +71,11 @@ class Learned:
         return 0.0 if odds is None else np.log(chance_from(*odds.moments(located)))
 
 
-def from_fit(block: Block, mixture: Mixture) -> Learned:
+def from_fit(block: Block, number: Number) -> Learned:
     """For one number."""
     columns = Columns([block._replace(place=slice(0, 1))])
-    spread = np.array([mixture.design.output.spread])
-    return Learned(columns, np.asarray, np.asarray, FittedDensity(mixture), spread, np.ones((1, 1)))
+    spread = np.array([number.spread])
+    return Learned(columns, np.asarray, np.asarray, FittedDensity(number), spread, np.ones((1, 1)))
 
 
 def values_in(columns: Columns, runs: WholeRuns) -> Array:

@@ -18,7 +18,7 @@ from .._base.types import Array
 from .._data.inputs import InputMap
 from .._data.sites import group_rows
 from .._data.whole_runs import WholeRuns
-from .._fit.mixture import Mixture
+from .._fit.response import Number
 from . import learning
 from .density import Either
 from .discrepancy import Discrepancy
@@ -39,7 +39,7 @@ class Source(NamedTuple):
     """What a model knows of its simulator."""
 
     inputs: InputMap
-    numbers: Mapping[str, Mixture]
+    numbers: Mapping[str, Number]
     runs: WholeRuns | None
     discrepancies: Mapping[str, Discrepancy] | None = None  # None learns them from each observation
 
@@ -61,11 +61,11 @@ class Source(NamedTuple):
         A number that is observed alone has its own fit, whose mean is the more accurate, unless
         its runs fall into regimes. Noise that the user gave is known to the fits alone.
         """
-        mixtures = [self.numbers.get(own.name) for own in columns]
-        given = all(own is not None and np.isinf(own.sites.dof).any() for own in mixtures)
+        numbers = [self.numbers.get(own.name) for own in columns]
+        given = all(own is not None and np.isinf(own.sites.dof).any() for own in numbers)
         if self.runs is not None and not given and learning.has_enough(columns, self.runs):
             found = self._from_runs(self.runs, columns, observed)
-            if len(mixtures) > 1 or mixtures[0] is None or isinstance(found.density, Either):
+            if len(numbers) > 1 or numbers[0] is None or isinstance(found.density, Either):
                 return [found]
         elif unfitted := [own.name for own in columns if own.name not in self.numbers]:
             raise ValueError(

@@ -69,19 +69,23 @@ def _runs(
     """What was observed, at those times only, and what is predicted, at all times."""
     seen: dict[str, xr.DataArray] = {}
     simulated = {}
-    for name, own in observed.items():
-        label = _label(name, seen)
-        run, time = f"{label}_run", f"{label}_time"
-        present = ~np.isnan(own.values)
+    labels: dict[str, str] = {}
+    for name in observed:
+        labels[name] = _label(name, labels.values())
+    for name, given in observed.items():
+        label = labels[name]
+        run = _label(f"{label}_run", labels.values())
+        time = _label(f"{label}_time", labels.values())
+        present = ~np.isnan(given.values)
         rows = np.flatnonzero(present.any(axis=1))
-        times = {} if own.times is None else {time: _coordinate(own.times)}
-        data = xr.DataArray(own.values, {run: np.arange(len(present))} | times, (run, time))
+        times = {} if given.times is None else {time: _coordinate(given.times)}
+        data = xr.DataArray(given.values, {run: np.arange(len(present))} | times, (run, time))
         data = data[rows, present.any(axis=0)]
         size = predicted[name].shape[1]
         again = predicted[name].reshape(*shape, size, -1)
         runs = xr.DataArray(again, {run: np.arange(size)} | times, (*_OVER, run, time))
         runs = runs.isel({run: rows[rows < size] if rows[0] < size else slice(None)})
-        dropped = {time: 0} if own.times is None else {run: 0} if own.single else {}
+        dropped = {time: 0} if given.times is None else {run: 0} if given.single else {}
         seen[label] = data.isel(dropped, drop=True)
         simulated[label] = runs.isel(dropped, drop=True)
     return xr.Dataset(seen), _draws(simulated, shape)
@@ -126,10 +130,10 @@ def inferred_data(
         "jumped": sampled.moved,
         "diverging": np.zeros(len(scores), dtype=bool),
     }
-    stats = _draws({name: (_OVER, own.reshape(shape)) for name, own in each.items()}, shape)
+    stats = _draws({name: (_OVER, given.reshape(shape)) for name, given in each.items()}, shape)
     _warn_unless_converged(posterior, stats, sampled.mixed)
-    for name, own in inferred_errors(likelihood, scores, rng).items():
-        posterior[_label(name, list(map(str, posterior)))] = (_OVER, own.reshape(shape))
+    for name, given in inferred_errors(likelihood, scores, rng).items():
+        posterior[_label(name, list(map(str, posterior)))] = (_OVER, given.reshape(shape))
     before = rng.standard_normal((_PRIOR_DRAWS, likelihood.dimensions))
     predicted = predicted_runs(likelihood, observed, scores, draw_runs, rng)
     seen, simulated = _runs(observed, predicted, shape)

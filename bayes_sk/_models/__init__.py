@@ -1,1 +1,1 @@
-"""The steps of a fit in order, and the public objects."""
+"""The public objects: surrogates that hold responses by name, and the models that fit them."""

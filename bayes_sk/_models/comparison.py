@@ -1,6 +1,5 @@
 """Comparing models on test data, or by cross-validation."""
 
-import warnings
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -10,17 +9,18 @@ from sklearn.exceptions import NotFittedError
 
 from .._base.arguments import choice, generator, probability, whole_number
 from .._base.types import Array, Seed
-from .._base.warnings import ExtrapolationWarning, warn
+from .._base.warnings import ExtrapolationWarning, warn, withheld
 from .._data.arrays import as_table, check_runs
 from .._data.sites import group_rows
+from .._questions.outputs import Output
 from ..problems import coverage, ermse, interval_score
-from .emulator_base import one_number
-from .surrogate import Output, Surrogate, describe
+from .model import Model
+from .surrogate import describe, one_number
 
 _LEVELS = (np.arange(50) + 0.5) / 50
 
 
-def _own_inputs(model: Surrogate, columns: Sequence[str]) -> Sequence[str]:
+def _own_inputs(model: Model, columns: Sequence[str]) -> Sequence[str]:
     """The columns that a model was fitted to, if they are all there, and otherwise every one."""
     try:
         inputs = describe(model).inputs
@@ -31,7 +31,7 @@ def _own_inputs(model: Surrogate, columns: Sequence[str]) -> Sequence[str]:
     return [name for name in inputs.names if name in columns]
 
 
-def _of_output(model: Surrogate, output: Output) -> Surrogate:
+def _of_output(model: Model, output: Output) -> Model:
     try:
         return one_number(model, output)
     except NotFittedError:
@@ -67,7 +67,7 @@ def _category_columns(X: Any) -> list[int]:
     ]
 
 
-def _rows(model: Surrogate, X: Any, rows: Array) -> Any:
+def _rows(model: Model, X: Any, rows: Array) -> Any:
     if not isinstance(X, pd.DataFrame):
         return np.asarray(X)[rows]
     return X.iloc[rows][list(_own_inputs(model, list(X.columns)))]
@@ -83,12 +83,12 @@ def _numbered(X: Any) -> Any:
     )
 
 
-def _predictions(model: Surrogate, X: Any, level: float, of: str) -> Array:
+def _predictions(model: Model, X: Any, level: float, of: str) -> Array:
     """Rows: the mean, the variance, the band's ends, then the quantiles for the CRPS."""
     mean, std = model.predict(X, return_std=True)
     variance = std**2 + (model.predict_noise(X) if of == "run" else 0.0)
-    with model._working() as mixture:
-        quantiles = mixture.run_quantiles if of == "run" else mixture.quantiles
+    with model._asking() as outputs:
+        quantiles = outputs.one().run_quantiles if of == "run" else outputs.one().quantiles
         spread = quantiles(describe(model).points(X), _LEVELS)
     return np.array([mean, variance, *model.predict_interval(X, level, of), *spread])
 
@@ -100,7 +100,7 @@ def _crps(y: Array, site: Array, quantiles: Array) -> float:
 
 
 def compare(
-    models: Mapping[str, Surrogate],
+    models: Mapping[str, Model],
     X: Any,
     y: Any,
     *,
@@ -187,8 +187,7 @@ def compare(
                 fit = model._refitted(
                     _rows(model, X, kept), train.y, noise_variance=train.variance, seeds=train.seeds
                 )
-                with warnings.catch_warnings():
-                    warnings.simplefilter("ignore", ExtrapolationWarning)  # at the outermost sites
+                with withheld(ExtrapolationWarning):  # at the outermost sites
                     found[:, test] = _predictions(fit, _rows(model, X, rows[test]), level, of)
         mean, variance, low, high = found[:4, site[scored]]
         variance = np.maximum(variance, np.finfo(float).tiny ** 0.5)

@@ -11,6 +11,7 @@ from .._data.arrays import check_points
 from .._data.inputs import InputMap
 from .._data.sites import Sites
 from .._fit.record import Fit
+from .._fit.response import Response
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,9 +26,15 @@ class Description:
     inclusion: pd.Series | None = None  # of the terms that were averaged over, the largest first
 
     @classmethod
-    def of(cls, fit: Fit, inclusion: pd.Series | None = None) -> "Description":
-        design, corrected = fit.design, fit.design.settings.criterion == "corrected_loo"
-        criterion = "corrected " * corrected + "leave-one-out error"
+    def of(cls, response: Response) -> "Description":
+        return cls(response.inputs, response.sites, response.name, response.bounds)
+
+    @classmethod
+    def of_fit(cls, fit: Fit, inclusion: pd.Series | None = None) -> "Description":
+        design = fit.design
+        criterion = "leave-one-out error"
+        if design.settings.criterion == "corrected_loo":
+            criterion = f"corrected {criterion}"
         trend = tuple(design.term_names(fit.columns))
         output = design.output
         about = (design.inputs, design.sites, output.name, (output.low, output.high))

@@ -5,7 +5,7 @@ from dataclasses import replace
 from typing import Any, Self
 
 import numpy as np
-from sklearn.base import clone
+from sklearn.base import BaseEstimator, RegressorMixin, clone
 
 from .._base.arguments import generator
 from .._base.progress import Bar
@@ -20,14 +20,14 @@ from .._data.typed import by_column
 from .._data.whole_runs import WholeRuns
 from .._fit.record import Fit
 from .._fit.settings import is_auto
+from .._questions.outputs import Output
 from .._storage.model_file import Contents
 from .curve_ensemble import CurveEnsemble, TimeEnsemble, score_recipe
-from .emulator_base import EmulatorBase
-from .emulator_outputs import Ensembles, Output
+from .emulator_base import EmulatorBase, Ensembles
 from .ensemble import Ensemble, recipes
-from .estimator import Estimator
 from .kriging import StochasticKriging
 from .members import fit_ensembles, fit_members
+from .surrogate import one_number
 
 _DELAY = 5.0  # seconds before the bar shows
 
@@ -38,7 +38,7 @@ def _bounds_of(output_bounds: Any, name: str) -> Any:
     return {str(key): bounds for key, bounds in output_bounds.items()}.get(name, "auto")
 
 
-class Emulator(EmulatorBase, Estimator):
+class Emulator(EmulatorBase, RegressorMixin, BaseEstimator):
     """The most accurate surrogate for one output or several, with nothing to choose.
 
     For each output it averages a few :class:`StochasticKriging` models that differ in trend, link
@@ -177,14 +177,11 @@ class Emulator(EmulatorBase, Estimator):
         self._ensembles = ensembles
         self._form = form
         self._runs = runs
-        self._name_features(self._input_map())
+        self._name_features(next(iter(ensembles.values())).response.inputs)
         return self
 
     def _keep_arguments_of(self, name: str) -> None:
         self.output_bounds = _bounds_of(self.output_bounds, name)
-
-    def _output_names(self, output: Output) -> list[str]:
-        return list(self._chosen(output)._ensembles)
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()
@@ -197,9 +194,9 @@ class Emulator(EmulatorBase, Estimator):
         Each of ``members_`` has its own. To use the average in a model, see :meth:`pymc_predict`.
         For one time of a curve, it is the model of that time's values alone.
         """
-        ensemble = self._chosen(output)._number()
+        ensemble = one_number(self, output)._ensemble()
         if isinstance(ensemble, TimeEnsemble):
-            return ensemble.alone.pymc_model()
+            return ensemble.alone().pymc_model()
         member = ensemble.members[int(np.argmax(ensemble.weights))]
         assert isinstance(member, StochasticKriging)
         return member.pymc_model()
@@ -268,7 +265,7 @@ class EmulatorPosterior(EmulatorBase):
 
     def _refitted(self, X: Any, y: Array, **known: Any) -> "EmulatorPosterior":
         emulator = Emulator(**self._arguments)._adopt(self._ensembles, self._form, self._runs)
-        first: Any = self._only().members[0]
+        first: Any = self._ensemble().members[0]
         return emulator._refitted(X, y, **known).sample_posterior(
             **first._sampler(), progress=False
         )
@@ -278,6 +275,3 @@ class EmulatorPosterior(EmulatorBase):
 
     def __repr__(self) -> str:
         return f"<EmulatorPosterior of {', '.join(self._ensembles)}>"
-
-    def _repr_html_(self) -> str:
-        return self.summary().html

@@ -15,8 +15,10 @@ from .._fit.mixture import Mixture
 from .._fit.validation import HeldOut
 from .._fit.weights import combined
 from .._noise.runs import RunModel
+from .._questions.leave_one_out import LeftOut, table
 from .._storage.fields import from_pickle, to_pickle
 from .._storage.model_file import Contents
+from .description import Description
 from .kriging import StochasticKriging
 from .posterior import Posterior
 from .summary import Summary, data_facts, render, run_text
@@ -50,7 +52,7 @@ class Ensemble:
         return [member for member, weight in zip(self.members, self.weights, strict=True) if weight]
 
     @cached_property
-    def mixture(self) -> Mixture:
+    def response(self) -> Mixture:
         members = [member._mixture.latents[0] for member in self.used]
         return Mixture(members, self.weights[self.weights > 0], self.run_model)
 
@@ -62,6 +64,15 @@ class Ensemble:
     @property
     def warnings(self) -> list[str]:
         return list(dict.fromkeys(text for member in self.used for text in member._fit.warnings))
+
+    def description(self) -> Description:
+        return self.members[0]._description()  # with the path of the one member that has one
+
+    def left_out_columns(self) -> dict[str, Array]:
+        parts, draw_weights = zip(*(member._left_out() for member in self.used), strict=True)
+        pairs = zip(self.response.weights, draw_weights, strict=True)
+        shares = np.vstack([weight * of_draws for weight, of_draws in pairs])
+        return table(self.response, LeftOut(*map(np.vstack, zip(*parts, strict=True))), shares)
 
     def contents(self) -> Contents:
         own = [member._contents() for member in self.members]
@@ -86,12 +97,12 @@ class Ensemble:
         vars(self).update(state, run_model=from_pickle(state.pop("runs")))
 
     def summary(self, title: str) -> Summary:
-        fits, design = [member._fit for member in self.members], self.mixture.design
+        fits, design = [member._fit for member in self.members], self.response.design
         bounds = bounds_text(design.output.low, design.output.high)
         if self.inferred:
             bounds += ", inferred from the runs; set output_bounds if that is wrong"
         facts = {
-            "Verdict": verdict(self.mixture, self.held_out, fits[0].suspicions, hint=False),
+            "Verdict": verdict(self.response, self.held_out, fits[0].suspicions, hint=False),
             **data_facts(design),
             "Bounds": bounds,
             "One run": run_text(self.run_model),
@@ -111,8 +122,8 @@ class Ensemble:
         sampled = [(i, m) for i, m in enumerate(self.members) if isinstance(m, Posterior)]
         found = [f"Member {i}: {text}" for i, member in sampled for text in member._checked()[1]]
         warnings = [("Warning", text) for text in (*self.warnings, *found)]
-        table = pd.DataFrame.from_dict(rows, orient="index")
-        return render(title, [*facts.items(), *warnings], {"Members": table})
+        members = pd.DataFrame.from_dict(rows, orient="index")
+        return render(title, [*facts.items(), *warnings], {"Members": members})
 
 
 def groups_under(groups: dict[str, xr.Dataset], folder: str) -> dict[str, xr.Dataset]:

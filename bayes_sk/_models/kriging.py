@@ -4,7 +4,7 @@ from typing import Any, Self
 
 import numpy as np
 import pandas as pd
-from sklearn.base import clone
+from sklearn.base import BaseEstimator, RegressorMixin, clone
 
 from .._base.arguments import choice, generator, probability, whole_number
 from .._base.threads import blas_threads_for
@@ -15,16 +15,18 @@ from .._fit.mixture import Mixture
 from .._fit.record import Fit
 from .._fit.settings import Settings
 from .._fit.solvers import made_dense
+from .._questions.leave_one_out import LeftOut, leave_each_out, table
+from .._questions.outputs import Outputs
 from .._storage.fields import from_pickle, to_pickle
 from .._storage.model_file import Contents
 from .description import Description
-from .estimator import Estimator
+from .model import Model
 from .one_fit import fit_one
 from .posterior import Posterior
 from .summary import Summary, fit_facts, render
 
 
-class StochasticKriging(Estimator):
+class StochasticKriging(Model, RegressorMixin, BaseEstimator):
     """Stochastic kriging with a sparse polynomial trend, fitted by its posterior mode.
 
     Parameters
@@ -216,6 +218,11 @@ class StochasticKriging(Estimator):
         self._name_features(inputs)
         return self
 
+    @property
+    def _outputs(self) -> Outputs:
+        self._require_fit()
+        return Outputs({self._mixture.name: self._mixture})
+
     def __getstate__(self) -> dict[str, Any]:
         state = dict(super().__getstate__())
         if state.pop("_mixture", None) is not None:
@@ -294,7 +301,7 @@ class StochasticKriging(Estimator):
 
     def summary(self, *, output: str | int | None = None) -> Summary:
         """Return a verdict on the fit, then its data, terms, hyperparameters and warnings."""
-        self._check_output(output)
+        self._outputs.one(output)
         fit, design = self._fit, self._fit.design
         names = [
             f"{shown.label}[{name}]" if name is not None else shown.label
@@ -312,7 +319,16 @@ class StochasticKriging(Estimator):
         return render("Stochastic kriging, MAP fit", [*facts.items(), *warnings], tables)
 
     def _description(self) -> Description:
-        return Description.of(self._fit)
+        self._require_fit()
+        return Description.of_fit(self._fit)
+
+    def _left_out(self) -> tuple[LeftOut, Array]:
+        """Each draw's predictions of the sites left out, and its weight at each site."""
+        found = leave_each_out(self._mixture.latents[0])
+        return found, np.ones(found.mean.shape)
+
+    def _left_out_columns(self) -> dict[str, Array]:
+        return table(self._mixture, *self._left_out())
 
     def _refitted(self, X: Any, y: Array, **known: Any) -> Self:
         return clone(self).fit(X, y, **known)

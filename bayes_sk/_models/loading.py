@@ -5,7 +5,7 @@ from typing import Any
 
 from .._storage.model_file import Contents, read_model
 from .emulator import Emulator, EmulatorPosterior
-from .emulator_outputs import restored_ensembles
+from .emulator_base import restored_ensembles
 from .kriging import StochasticKriging
 from .posterior import Posterior
 

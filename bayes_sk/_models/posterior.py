@@ -17,13 +17,15 @@ from .._fit.latent import Latent, draws_to_mix, evenly
 from .._fit.mixture import Mixture
 from .._fit.record import Fit
 from .._fit.solvers import made_dense
+from .._questions import leave_one_out
 from .._questions.leave_one_out import LeftOut, leave_each_out
+from .._questions.outputs import Outputs
 from .._storage.fields import from_pickle, to_pickle
 from .._storage.model_file import Contents
 from .description import Description
+from .model import Model
 from .one_fit import fit_one
 from .summary import Summary, fit_facts, render
-from .surrogate import Surrogate
 
 _TUNE = 400  # of a refit, as by default
 _TARGET_ACCEPT = 0.85
@@ -32,7 +34,7 @@ _LEFT_OUT_WORK = 10**7  # draws times squared sites
 _MOST_PARETO_K = 0.7
 
 
-class Posterior(Surrogate):
+class Posterior(Model):
     """A posterior over θ, σ² and β, and optionally over which terms belong.
 
     Made by :meth:`StochasticKriging.sample_posterior` or :func:`load`, not directly. It answers
@@ -61,6 +63,10 @@ class Posterior(Surrogate):
         draws = [table[i] for i in draws_to_mix(len(table), len(fit.design.sites))]
         self._mixture = Mixture([Latent(fit.design, draws, band)], run_model=fit.run_model)
 
+    @property
+    def _outputs(self) -> Outputs:
+        return Outputs({self._mixture.name: self._mixture})
+
     def __getstate__(self) -> dict[str, Any]:
         state, groups = self._contents()
         return {"state": to_pickle(state), "groups": groups}
@@ -81,8 +87,10 @@ class Posterior(Surrogate):
 
     def _description(self) -> Description:
         if not self._averages_terms:
-            return Description.of(self._fit)
-        return Description.of(self._fit, self.inclusion_probabilities_.iloc[self._largest_first()])
+            return Description.of_fit(self._fit)
+        return Description.of_fit(
+            self._fit, self.inclusion_probabilities_.iloc[self._largest_first()]
+        )
 
     def _refitted(self, X: Any, y: Array, **known: Any) -> "Posterior":
         from .._bayes.sampling import SamplerOptions
@@ -127,6 +135,9 @@ class Posterior(Surrogate):
                 SamplingWarning,
             )
         return found, weights
+
+    def _left_out_columns(self) -> dict[str, Array]:
+        return leave_one_out.table(self._mixture, *self._left_out())
 
     def _all_groups(self, progress: bool = False) -> dict[str, xr.Dataset]:
         if self._idata is not None:
@@ -184,7 +195,7 @@ class Posterior(Surrogate):
 
     def summary(self, *, output: str | int | None = None) -> Summary:
         """Return an account of the data, the posterior, its convergence and any warnings."""
-        self._check_output(output)
+        self._outputs.one(output)
         (table, found), stats = self._checked(), self._chains.stats
         facts = fit_facts(self._fit, self._mixture)
         tables = {"Parameters": table}
@@ -206,6 +217,3 @@ class Posterior(Surrogate):
     def __repr__(self) -> str:
         sizes, terms = self._chains.stats.sizes, "average" if self._averages_terms else "fixed"
         return f"<Posterior: {sizes['chain']} chains of {sizes['draw']} draws, terms={terms!r}>"
-
-    def _repr_html_(self) -> str:
-        return self.summary().html

@@ -1,4 +1,4 @@
-"""R² of a model's predictions against test runs, for numbers and curves."""
+"""R2 of a model's predictions against test runs, for numbers and curves."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -10,7 +10,8 @@ from sklearn.metrics import r2_score
 from .._base.types import Array
 from .._data.arrays import as_table
 from .._data.curves import values_on
-from .surrogate import Surrogate
+from .._fit.response import Response
+from .._questions.outputs import Outputs
 
 
 def _by_name(y: Any, names: list[str], curves: bool) -> Mapping[str, Any]:
@@ -40,11 +41,12 @@ def _pooled(values: Array, predicted: Array, weights: Array) -> float:
     return float(1 - error / total) if total else float(error == 0)
 
 
-def _score(model: Surrogate, name: str, X: Any, y: Any, sample_weight: Any) -> float:
-    predicted = np.asarray(model.predict(X, output=name))
+def _score(response: Response, x: Array, y: Any, sample_weight: Any) -> float:
+    name = response.name
+    predicted = response.mean_and_std(x, variance=False)[0]
     weights = np.ones(len(predicted)) if sample_weight is None else np.asarray(sample_weight, float)
-    if curve := model._curves().get(name):
-        return _pooled(values_on(curve.times, y, name, len(predicted)), predicted, weights)
+    if response.times is not None:
+        return _pooled(values_on(response.times, y, name, len(predicted)), predicted, weights)
     values = np.asarray(y)
     if values.size != len(predicted) or not (failed := pd.isna(values).ravel()).any():
         return float(r2_score(y, predicted, sample_weight=sample_weight))
@@ -54,7 +56,9 @@ def _score(model: Surrogate, name: str, X: Any, y: Any, sample_weight: Any) -> f
     return float(r2_score(values[kept].astype(float), predicted[kept], sample_weight=weights[kept]))
 
 
-def r_squared(model: Surrogate, names: list[str], X: Any, y: Any, sample_weight: Any) -> float:
-    """The mean over the outputs of those names."""
-    given = _by_name(y, names, bool(model._curves()))
-    return float(np.mean([_score(model, name, X, given[name], sample_weight) for name in names]))
+def r_squared(outputs: Outputs, x: Array, y: Any, sample_weight: Any) -> float:
+    """The mean over the outputs."""
+    responses = outputs.responses
+    given = _by_name(y, list(responses), len(outputs.numbers) < len(responses))
+    scores = [_score(responses[name], x, given[name], sample_weight) for name in responses]
+    return float(np.mean(scores))

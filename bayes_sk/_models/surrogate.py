@@ -1,85 +1,75 @@
-"""The calls that every fitted object answers."""
+"""Every prediction and decision, written once for all that hold responses by name."""
 
-from abc import abstractmethod
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from os import PathLike
-from typing import Any
+from typing import Any, Self, TypeVar
 
 import numpy as np
 import pandas as pd
 
+from .._base import arguments
 from .._base.arguments import choice, generator, probability, whole_number
 from .._base.limits import MAX_COVARIANCE_POINTS
 from .._base.threads import blas_threads_for
 from .._base.types import Array, Seed
 from .._base.warnings import warn
-from .._data.arrays import check_limits, check_points
-from .._fit.mixture import Mixture
-from .._questions.leave_one_out import LeftOut, leave_each_out, table
+from .._curves.curve import Curve
+from .._curves.joint import draw_runs
+from .._curves.one_time import OneTime
+from .._curves.sobol import curve_sobol
+from .._fit.response import Response
+from .._inference.calls import plan_for_observed
+from .._questions.front import find_front
+from .._questions.optimum import Optimum, find_optimum
+from .._questions.outputs import Output, Outputs, as_number, output_name
+from .._questions.plan import plan
+from .._questions.question import SIGNS, Question
+from .._questions.risk import Risk
+from .._questions.settings import finite
 from .._questions.sobol import sobol_indices
-from .._storage.model_file import Contents, write_model
-from .deciding import Deciding
-from .decision_arguments import output_name
+from .._questions.suggest import common_inputs
+from .._questions.threshold import Threshold, find_crossings
 from .description import Description
-from .inferring import Inferring
-from .reporting import Reporting
-from .summary import Summary
+from .labels import by_each, labelled, limits_for
 
-Output = str | int | None
+Limits = Mapping[str, tuple[float | None, float | None] | Risk]
 
 
-class Surrogate(Deciding, Inferring, Reporting):
-    """Checks arguments and hands them to a mixture. Everything is in the user's units."""
+class Surrogate:
+    """Checks arguments and hands them to its responses. Everything is in the user's units."""
 
-    @abstractmethod
-    def summary(self, *, output: Output = None) -> Summary: ...
+    @property
+    def _outputs(self) -> Outputs:
+        raise NotImplementedError
 
-    @abstractmethod
-    def _contents(self) -> Contents:
-        """What a model file holds."""
+    def _require_fit(self) -> None:
+        """Raise unless there is a fit to answer from."""
 
-    def save(self, path: str | PathLike[str]) -> None:
-        """Write one netCDF file that :func:`load` reads. An existing file is replaced whole.
-
-        This is the way to keep a model: the file opens in every later release, and a pickle may
-        not. ``az.from_netcdf`` reads the file of one model or of its posterior.
-        """
-        self._require_fit()
-        write_model(path, self._contents())
-
-    def _check_output(self, output: Output) -> None:
-        """A model of one output takes its name or its position, as a model of several does."""
-        self._require_fit()
-        if output is not None and output != 0:
-            output_name(self._outputs(), str(output))
-
-    @contextmanager
-    def _working(self, output: Output = None) -> Iterator[Mixture]:
-        self._check_output(output)
-        mixture = self._mixture
-        with blas_threads_for(len(mixture.sites)):
-            yield mixture
-
-    def _points(self, X: Any) -> Array:
-        inputs = self._mixture.inputs
-        x = check_points(X, inputs, type(self).__name__)
-        inputs.check(x)
-        return x
+    def _only(self, name: str) -> Self:
+        """The same kind of object, for one of its outputs."""
+        return self
 
     def _description(self) -> Description:
-        mixture = self._mixture
-        output = mixture.design.output
-        return Description(mixture.inputs, mixture.sites, output.name, (output.low, output.high))
+        return Description.of(self._outputs.one())
 
-    @abstractmethod
-    def _refitted(self, X: Any, y: Array, **known: Any) -> "Surrogate":
-        """The same kind of model, with the same settings, fitted afresh."""
+    @contextmanager
+    def _asking(self, output: Output = None) -> Iterator[Outputs]:
+        """The output that is named, or all of them, with BLAS's threads set to suit."""
+        outputs = self._outputs.chosen(output)
+        with blas_threads_for(max(len(one.sites) for one in outputs.responses.values())):
+            yield outputs
+
+    def _points(self, outputs: Outputs, X: Any) -> Array:
+        return outputs.points(X, type(self).__name__)
 
     def predict(
         self, X: Any, return_std: bool = False, return_cov: bool = False, *, output: Output = None
     ) -> Any:
         """Predict the mean response, and its uncertainty without run-to-run noise.
+
+        The mean and the deviation of a curve are tables with a column a time. Those of several
+        outputs are tables with a column an output, or dicts by output if one is a curve.
 
         Parameters
         ----------
@@ -97,27 +87,31 @@ class Surrogate(Deciding, Inferring, Reporting):
         """
         if return_std and return_cov:
             raise ValueError("Ask for return_std or for return_cov, not both.")
-        with self._working(output) as mixture:
-            x = self._points(X)
+        with self._asking(output) as outputs:
+            x = self._points(outputs, X)
+            if return_std:
+                return by_each(outputs, X, lambda response: response.mean_and_std(x))
             if not return_cov:
-                mean, std = mixture.mean_and_std(x, variance=return_std)
-                return (mean, std) if return_std else mean
+                return by_each(outputs, X, lambda response: response.mean_and_std(x, False)[:1])[0]
             if len(x) > MAX_COVARIANCE_POINTS:
                 raise ValueError(
                     f"return_cov is limited to {MAX_COVARIANCE_POINTS:,} points, and X has "
                     f"{len(x):,}. Use return_std, or sample_y for joint draws."
                 )
-            return mixture.mean_and_covariance(x)
+            return as_number(outputs.one()).mean_and_covariance(x)
 
-    def predict_noise(self, X: Any, *, output: Output = None) -> Array:
-        """Predict the variance of one run at each row of ``X``, shape (n,)."""
-        with self._working(output) as mixture:
-            return mixture.noise(self._points(X))
+    def predict_noise(self, X: Any, *, output: Output = None) -> Any:
+        """Predict the variance of one run, in the form that :meth:`predict` gives."""
+        with self._asking(output) as outputs:
+            x = self._points(outputs, X)
+            return by_each(outputs, X, lambda response: [response.noise(x)])[0]
 
     def predict_interval(
         self, X: Any, level: float = 0.95, of: str = "mean", *, output: Output = None
-    ) -> tuple[Array, Array]:
+    ) -> tuple[Any, Any]:
         """Predict an equal-tailed band. For a posterior, its ends are quantiles of the mixture.
+
+        Each end has the form that :meth:`predict` gives. A curve's band holds at each time alone.
 
         Parameters
         ----------
@@ -132,24 +126,15 @@ class Surrogate(Deciding, Inferring, Reporting):
         low, high : ndarray of shape (n,)
         """
         choice("of", of, ("mean", "run"))
-        with self._working(output) as mixture:
-            tail = (1 - probability("level", level)) / 2
-            quantiles = mixture.run_band if of == "run" else mixture.quantiles
-            low, high = quantiles(self._points(X), [tail, 1 - tail])
-        return low, high
-
-    def _run_points(self, X: Any) -> Array:
-        runs = self._mixture.run_model
-        if runs is None or not runs.has_runs:
-            warn(
-                "This model holds no single runs, so the distribution of a run rests on its "
-                "moments alone and may miss skew and outliers. Fit the runs themselves for its "
-                "real shape."
-            )
-        return self._points(X)
+        tail = (1 - probability("level", level)) / 2
+        with self._asking(output) as outputs:
+            x = self._points(outputs, X)
+            if of == "run":
+                return by_each(outputs, X, lambda response: response.run_band(x, [tail, 1 - tail]))
+            return by_each(outputs, X, lambda response: response.quantiles(x, [tail, 1 - tail]))
 
     def predict_quantile(self, X: Any, q: Any, *, output: Output = None) -> Array:
-        """Predict quantiles of one new run, shape (n, len(q)).
+        """Predict quantiles of one new run, shape (n, len(q)), or for a curve (n, times, len(q)).
 
         The distribution follows the runs that were seen: their skew, any mass at a bound, whole
         numbers, or two modes. It includes the uncertainty of the mean. Beyond the outermost few
@@ -162,13 +147,17 @@ class Surrogate(Deciding, Inferring, Reporting):
             Probabilities strictly between 0 and 1.
         """
         levels = [probability("Each entry of q", p) for p in np.atleast_1d(np.asarray(q, object))]
-        with self._working(output) as mixture:
-            return mixture.run_quantiles(self._run_points(X), levels).T
+        with self._asking(output) as outputs:
+            response = _with_runs(outputs.one())
+            return np.moveaxis(response.run_quantiles(self._points(outputs, X), levels), 0, -1)
 
     def predict_exceedance(
         self, X: Any, limit: Any, of: str = "run", *, output: Output = None
-    ) -> Array:
+    ) -> Any:
         """Predict the probability of lying above ``limit``, shape (n,).
+
+        For a curve it is a table with a column a time, and ``limit`` may vary by point, by time
+        or by both. For the chance that a run passes it at any time, count :meth:`sample_runs`.
 
         Parameters
         ----------
@@ -178,67 +167,57 @@ class Surrogate(Deciding, Inferring, Reporting):
             Whether the question is about one new run, or about the mean response.
         """
         choice("of", of, ("run", "mean"))
-        with self._working(output) as mixture:
-            x = self._run_points(X) if of == "run" else self._points(X)
-            above = mixture.run_above if of == "run" else mixture.above
-            return above(x, check_limits(limit, len(x)))
+        with self._asking(output) as outputs:
+            response = outputs.one()
+            above = _with_runs(response).run_above if of == "run" else response.above
+            x = self._points(outputs, X)
+            return labelled(response, X, above(x, limits_for(response, limit, len(x))))
 
     def sample_runs(
         self, X: Any, n_samples: int = 1, random_state: Seed = 0, *, output: Output = None
-    ) -> Array:
-        """Simulate new runs, shape (n, n_samples), as :meth:`predict_quantile` describes them.
+    ) -> Any:
+        """Simulate new runs: shape (n, n_samples), or for a curve (n, n_samples, times).
 
-        Every run is drawn independently. For joint draws of the mean, use :meth:`sample_y`.
+        Several outputs give a dict by name. They are drawn together, so that the outputs of one
+        run are related as the simulator's are. Different runs are independent. For joint draws of
+        the mean, use :meth:`sample_y`.
         """
         n_samples = whole_number("n_samples", n_samples, 1)
-        with self._working(output) as mixture:
-            x = self._run_points(X)
-            return mixture.run_quantiles(x, generator(random_state).random((n_samples, len(x)))).T
+        rng = generator(random_state)
+        with self._asking(output) as outputs:
+            x = self._points(outputs, X)
+            if len(outputs.responses) == 1:
+                return _with_runs(outputs.one()).sample_runs(x, n_samples, rng)
+            return draw_runs(outputs.responses, outputs.runs, x, n_samples, rng)  # type: ignore[arg-type]
 
     def predict_gradient(self, X: Any, *, output: Output = None) -> Array:
-        """Predict the gradient of the mean response, shape (n, d), in the fit's column order.
+        """Predict the gradient of the mean: shape (n, d), or for a curve (n, times, d).
 
-        A category has no slope, so its column is NaN.
+        The inputs are in the fit's order. A category has no slope, so its column is NaN.
         """
-        with self._working(output) as mixture:
-            return mixture.gradient(self._points(X))
+        with self._asking(output) as outputs:
+            return outputs.one().gradient(self._points(outputs, X))
 
     def sample_y(
         self, X: Any, n_samples: int = 1, random_state: Seed = 0, *, output: Output = None
     ) -> Array:
-        """Draw the mean response jointly at the rows of ``X``, shape (n, n_samples).
+        """Draw the mean jointly: shape (n, n_samples), or for a curve (n, n_samples, times).
 
         Draws are exact up to 1,000 points. Beyond that they use random features, so that memory
         grows only linearly.
         """
         n_samples = whole_number("n_samples", n_samples, 1)
-        with self._working(output) as mixture:
-            return mixture.sample(self._points(X), n_samples, generator(random_state))
-
-    def _left_out(self) -> tuple[LeftOut, Array]:
-        """Each draw's predictions of the sites left out, and its weight at each site."""
-        found = leave_each_out(self._mixture.latents[0])
-        return found, np.ones(found.mean.shape)
-
-    def loo(self, *, output: Output = None) -> pd.DataFrame:
-        """Predict each site from the others, in closed form.
-
-        β is estimated again without the site. The terms and the noise are held, and so are a MAP
-        fit's hyperparameters; :func:`compare` cross-validates those too. A posterior reweights
-        its draws by Pareto-smoothed importance sampling, and warns of sites where that fails.
-
-        Returns
-        -------
-        DataFrame
-            One row a site: the inputs, ``replications``, the ``observed`` mean, the predicted
-            ``mean`` and its ``std``, the ``noise_std`` of the observed mean, the ``residual``
-            (observed less predicted) and ``z``, the residual over its total deviation.
-        """
-        with self._working(output) as mixture:
-            return mixture.inputs.table(mixture.sites.x, table(mixture, *self._left_out()))
+        with self._asking(output) as outputs:
+            x = self._points(outputs, X)
+            return outputs.one().sample(x, n_samples, generator(random_state))
 
     def sobol(
-        self, level: float = 0.95, random_state: Seed = 0, *, output: Output = None
+        self,
+        level: float = 0.95,
+        random_state: Seed = 0,
+        *,
+        output: Output = None,
+        by_time: bool = False,
     ) -> pd.DataFrame:
         """Share the variance of the mean response among the inputs, taken as independent.
 
@@ -247,6 +226,8 @@ class Surrogate(Deciding, Inferring, Reporting):
         level : float
             The probability within each interval.
         random_state : int, Generator or None
+        by_time : bool
+            For a curve, give a row for each time and input, and do not pool the times.
 
         Returns
         -------
@@ -255,14 +236,336 @@ class Surrogate(Deciding, Inferring, Reporting):
             that carry the surrogate's uncertainty. Its ``attrs`` hold the response's ``mean`` and
             ``variance`` under the input distributions, with ``_low`` and ``_high`` likewise.
         """
-        with self._working(output) as mixture:
-            return sobol_indices(mixture, probability("level", level), generator(random_state))
+        level = probability("level", level)
+        with self._asking(output) as outputs:
+            response = outputs.one()
+            if by_time and response.times is None:
+                raise ValueError(
+                    "by_time is for a curve, and this output is a number. Leave it out."
+                )
+            if isinstance(response, OneTime):
+                response = response.curve
+            if isinstance(response, Curve):
+                return curve_sobol(response, level, generator(random_state), by_time)
+            return sobol_indices(as_number(response), level, generator(random_state))
+
+    def optimize(
+        self,
+        goal: str = "min",
+        fixed: Mapping[str, Any] | None = None,
+        quantile: float | None = None,
+        *,
+        output: str | None = None,
+        subject_to: Limits | None = None,
+        within: Mapping[str, Any] | None = None,
+        probability: float = 0.9,
+        level: float = 0.95,
+        random_state: Seed = 0,
+    ) -> Optimum:
+        """Find the best setting within the inputs' range, and say how good it is.
+
+        Parameters
+        ----------
+        goal : {"min", "max"}
+        fixed : dict, optional
+            Values of the inputs that cannot be chosen.
+        quantile : float, optional
+            Optimise this quantile of one run, such as 0.9, instead of the mean.
+        output : str, optional
+            Which of several outputs to optimise.
+        subject_to : dict, optional
+            By output, ``(low, high)`` limits on its mean, with None for an open end, or a `Risk`.
+        within : dict, optional
+            By input, the ``(low, high)`` or the levels to search. All the runs still count. A set
+            allows only those values of a number.
+        probability : float
+            How sure the surrogate must be that all the limits hold together.
+        level : float
+            The probability within the interval.
+        random_state : int, Generator or None
+
+        Returns
+        -------
+        Optimum
+            The setting ``x``, the ``mean``, ``low`` and ``high`` there, the expected ``regret``,
+            and ``draws`` of where the optimum may lie.
+
+        Raises
+        ------
+        ValueError
+            If no setting keeps the limits with that probability. It names the nearest.
+        """
+        choice("goal", goal, SIGNS, "Name the output as output=.")
+        level = arguments.probability("level", level)
+        question = Question(
+            goal=goal,
+            output=output,
+            quantile=quantile,
+            subject_to=subject_to,
+            probability=probability,
+            fixed=fixed,
+            within=within,
+        )
+        with self._asking() as outputs:
+            return find_optimum(outputs, question, level, generator(random_state))
+
+    def trade_off(
+        self,
+        goals: Mapping[str, str | Risk],
+        fixed: Mapping[str, Any] | None = None,
+        *,
+        subject_to: Limits | None = None,
+        within: Mapping[str, Any] | None = None,
+        n_settings: int = 20,
+        probability: float = 0.9,
+        level: float = 0.95,
+        random_state: Seed = 0,
+    ) -> pd.DataFrame:
+        """List settings that no other beats on every one of two or three goals.
+
+        Parameters
+        ----------
+        goals : dict
+            By output, ``"min"`` or ``"max"`` for its mean, or a `Risk` to make small, up to its
+            ``at_most`` if it has one. A single goal is traded against the risks in ``subject_to``.
+        fixed, subject_to, within, probability
+            As for :meth:`optimize`.
+        n_settings : int
+            The most rows to return. They are spread evenly along the trade-off.
+        level : float
+            The probability within each band.
+        random_state : int, Generator or None
+
+        Returns
+        -------
+        DataFrame
+            A row a setting, from the best for the first goal to the worst. After the inputs come
+            each goal's predicted mean and band, as ``cost``, ``cost_low`` and ``cost_high``. A risk
+            has ``wait_risk`` with its band, and ``wait_risk_at_most``, the least allowed risk that
+            the row keeps with ``probability``. Under limits, ``probability`` is that they hold.
+
+        Raises
+        ------
+        ValueError
+            If no setting keeps the limits with that probability. It names the nearest.
+        """
+        level = arguments.probability("level", level)
+        n_settings = whole_number("n_settings", n_settings, 3, 1000)
+        question = Question(
+            goal="min", subject_to=subject_to, probability=probability, fixed=fixed, within=within
+        )
+        with self._asking() as outputs:
+            rivals = question.rivals(outputs, goals)
+            inputs = common_inputs([rival.response for rival in rivals.values()])
+            region = question.searched_region(inputs)
+            return find_front(rivals, region, n_settings, level, generator(random_state))
+
+    def find_threshold(
+        self,
+        input: str | int,
+        value: float,
+        fixed: Mapping[str, Any] | None = None,
+        *,
+        output: str | None = None,
+        quantile: float | None = None,
+        level: float = 0.95,
+        random_state: Seed = 0,
+    ) -> Threshold:
+        """Find where the mean response crosses ``value`` along one input.
+
+        No crossing, several, or one that may not be real gives a :class:`FitWarning` that says so.
+
+        Parameters
+        ----------
+        input : str or int
+            The input to vary.
+        value : float
+        fixed : dict, optional
+            A value for each of the other inputs.
+        output : str, optional
+            Which of several outputs is meant.
+        quantile : float, optional
+            Follow this quantile of one run instead of the mean. With 0.9, the crossing is where
+            one run in ten exceeds the value.
+        level : float
+            The probability within the interval.
+        random_state : int, Generator or None
+
+        Returns
+        -------
+        Threshold
+            The first crossing ``x``, NaN if there is none, with ``low`` and ``high``, and a table
+            of all the ``crossings``.
+        """
+        value = finite("value", value)
+        level = arguments.probability("level", level)
+        question = Question(threshold=value, output=output, quantile=quantile, fixed=fixed)
+        with self._asking() as outputs:
+            return find_crossings(outputs, question, input, level, generator(random_state))
+
+    def suggest(
+        self,
+        n_runs: int,
+        random_state: Seed | str = 0,
+        *,
+        goal: str = "variance",
+        threshold: float | None = None,
+        candidates: Any = None,
+        output: str | None = None,
+        quantile: float | None = None,
+        subject_to: Limits | None = None,
+        probability: float = 0.9,
+        fixed: Mapping[str, Any] | None = None,
+        within: Mapping[str, Any] | None = None,
+        pending: Any = None,
+        later_runs: int | None = None,
+        observed: Any = None,
+        error: Any = None,
+        priors: Mapping[str, Any] | None = None,
+    ) -> pd.DataFrame:
+        """Plan the ``n_runs`` further runs that teach the most.
+
+        Parameters
+        ----------
+        n_runs : int
+        random_state : int, Generator or None
+            A goal may stand in its place, as in ``suggest(20, "min")``.
+        goal : {"variance", "min", "max"}
+            Whether to make the prediction accurate everywhere, or to find the least or the
+            greatest mean.
+        threshold : float, optional
+            Find where the mean crosses this value instead.
+        candidates : array or DataFrame, optional
+            The only rows that may be run, which are also where the answer is sought.
+        output : str, optional
+            Which of several outputs to serve. An optimum or a threshold needs one.
+        quantile : float, optional
+            Aim the goal or the threshold at this quantile of one run instead of the mean.
+        subject_to, probability
+            The limits on the optimum, as for :meth:`optimize`. While no setting is known to keep
+            them, the runs look for one.
+        fixed, within : dict, optional
+            As for :meth:`optimize`. The runs keep to them, and the answer is sought there.
+        pending : DataFrame, optional
+            A plan whose runs are under way. The new plan adds to it, and does not include it.
+        later_runs : int, optional
+            How many runs you will make after this plan. Only ``subject_to`` uses it: the fewer are
+            left, the more of this plan goes to proving today's best setting. By default it is half.
+        observed, error, priors : optional
+            Run where the inputs that explain these observations lie. These three and ``fixed`` are
+            as for :meth:`infer_inputs`.
+
+        Returns
+        -------
+        DataFrame
+            The input columns, then ``replications``, which sums to ``n_runs``. A row either
+            repeats a site exactly or opens a new one within the inputs' range.
+        """
+        n_runs = whole_number("n_runs", n_runs, 1)
+        later_runs = None if later_runs is None else whole_number("later_runs", later_runs, 0)
+        if isinstance(random_state, str):
+            if goal not in ("variance", random_state):
+                raise ValueError(f"The goal is both {random_state!r} and {goal!r}. Give it once.")
+            goal = random_state
+            random_state = 0
+        question = Question(
+            goal=goal,
+            threshold=threshold,
+            output=output,
+            quantile=quantile,
+            subject_to=subject_to,
+            probability=probability,
+            fixed=fixed,
+            within=within,
+            observed=observed,
+            error=error,
+            priors=priors,
+        )
+        rng = generator(random_state)
+        with self._asking() as outputs:
+            if question.infers:
+                return plan_for_observed(outputs, question, n_runs, candidates, pending, rng)
+            return plan(outputs, question, n_runs, later_runs, candidates, pending, rng)
+
+    def report(self, path: str | PathLike[str], *answers: Any, title: str | None = None) -> None:
+        """Write one HTML file that works offline, for someone who does not code.
+
+        It has the verdict in plain words, the answers, the inputs that matter, and controls that
+        move the inputs within the fitted range and show the prediction with its bands. The
+        controls use a compact copy of the model, and the page says how close that is.
+
+        Parameters
+        ----------
+        path : str or path-like
+            The file, such as ``"study.html"``. An existing report is replaced whole.
+        *answers
+            Results of :meth:`optimize`, :meth:`find_threshold`, :meth:`trade_off` or
+            :meth:`infer_inputs`, in the order to show them. Any other DataFrame is shown as it is.
+        title : str, optional
+        """
+        from .._report.page import Output, write_report  # matplotlib is slow to load
+
+        outputs = {}
+        for name, one in by_output(self).items():
+            about = describe(one)
+            outputs[name] = Output(one, about.inputs, about.sites, about.bounds)
+        listed: list[Any] = []
+        for answer in answers:
+            listed += answer if isinstance(answer, list | tuple) else [answer]
+        write_report(path, outputs, [answer for answer in listed if answer is not None], title)
 
 
-def describe(model: Surrogate) -> Description:
+AnySurrogate = TypeVar("AnySurrogate", bound=Surrogate)
+
+
+def _with_runs(response: Response) -> Response:
+    """The response, with a warning if it knows little of single runs."""
+    if not response.has_runs:
+        warn(
+            "This model holds no single runs, so the distribution of a run rests on its "
+            "moments alone and may miss skew and outliers. Fit the runs themselves for its "
+            "real shape."
+        )
+    return response
+
+
+def _checked(model: Any) -> Surrogate:
     if not isinstance(model, Surrogate):
         raise TypeError(
             f"Give a fitted StochasticKriging, Emulator or posterior; got {type(model).__name__}."
         )
-    model._require_fit()
-    return model._description()
+    return model
+
+
+def describe(model: Surrogate) -> Description:
+    """What plots, the report and the command line may know of a model of one output."""
+    return _checked(model)._description()
+
+
+def by_output(model: Surrogate) -> dict[str, Surrogate]:
+    """A model of one output for each of this one's, by name."""
+    return {name: model._only(name) for name in _checked(model)._outputs.responses}
+
+
+def one_output(model: AnySurrogate, output: Output) -> AnySurrogate:
+    """The model of the output that ``output`` names, or the model itself."""
+    if output is None:
+        return model
+    return model._only(output_name(_checked(model)._outputs.responses, output))
+
+
+def one_number(model: AnySurrogate, output: Output) -> AnySurrogate:
+    """As :func:`one_output`, for a call that cannot take a curve."""
+    as_number(_checked(model)._outputs.one(output))
+    return one_output(model, output)
+
+
+def curve_of(model: Surrogate) -> Any:
+    """The model's one response, if it is a curve."""
+    response = _checked(model)._outputs.one()
+    return None if response.times is None else response
+
+
+def is_chance(model: Surrogate) -> bool:
+    """Whether every run is 0 or 1, so that the mean is a chance."""
+    return model._outputs.one().is_chance

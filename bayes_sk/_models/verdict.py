@@ -1,55 +1,100 @@
-"""The plain verdict that opens a summary."""
+"""The plain verdict that opens a summary. It grades the error in the mean, not the runs' noise."""
+
+from typing import NamedTuple
 
 import numpy as np
 
+from .._base.types import Array
+from .._curves.curve import Curve
 from .._data.bounds import as_pair
 from .._fit.mixture import Mixture
+from .._fit.response import Number, Response
 from .._fit.validation import HeldOut
 
-_PROBES, _NOISE_SITES = 256, 1000  # these bound the time
+_PROBES = 256  # bounds the time
+_TOO_FEW = "The sites are too few, or too alike, to check the fit."
 
 
-def _remedy(mixture: Mixture, r2: float, total: float) -> str:
-    """For a fit that is not good. ``total`` is the variance of the site means."""
-    sites = mixture.sites
-    some = slice(None, None, -(-len(sites) // _NOISE_SITES))
-    ceiling = 1 - np.mean(mixture.noise(sites.x[some]) / sites.count[some]) / total
-    if ceiling >= 0.95:
-        return " More sites would help."
-    # The ceiling is an estimate too, so a fit may pass it by chance.
-    if round(ceiling, 2) <= max(round(r2, 3), 0.0):
-        return " Their own noise accounts for the rest, so more runs would help."
-    return f" Their own noise limits R² to about {ceiling:.2f}, and more runs would raise that."
+class _Checked(NamedTuple):
+    """How the sites' means were predicted without them. A curve's have a column a time."""
+
+    x: Array
+    runs: Array  # 0 where there is nothing to check
+    observed: Array
+    predicted: Array
+    covered: Array  # whether the 95% band held the observed mean
 
 
-def _accuracy(mixture: Mixture, held_out: HeldOut, how: str) -> str:
-    sites = mixture.sites
-    known = np.isfinite(held_out.z)
-    if known.sum() < 4 or np.ptp(sites.mean) == 0:
-        return "The sites are too few, or too alike, to check the fit."
-    observed = sites.mean[known]
-    z = held_out.z[known]
-    total = max(float(observed.var()), 1e-300)
-    r2 = float(1 - np.mean((observed - held_out.mean[known]) ** 2) / total)
-    covered = np.mean(np.abs(z) < 1.96)
-    word = "Good" if r2 >= 0.9 else "Fair" if r2 >= 0.6 else "Poor"
+def _graded(response: Response, checked: _Checked, how: str) -> str:
+    seen = checked.runs > 0
+    apart = checked.observed - checked.observed.mean(axis=0)
+    total = np.mean(apart[seen] ** 2)
+    error = np.mean((checked.observed - checked.predicted)[seen] ** 2)
+    r2 = 1 - error / total
+    covered = checked.covered[seen].mean()
+    graded = r2
+    remedy = ""
+    if r2 < 0.9:
+        some = slice(None, None, -(-len(checked.x) // _PROBES))
+        few = response.thinned(8)
+        of_means = few.noise(checked.x[some]) / np.maximum(checked.runs[some], 1)
+        noise = of_means[seen[some]].mean()
+        # The noise is an estimate too, so the model's own band sets a floor under the error.
+        unsure = np.mean(few.mean_and_std(checked.x[some])[1] ** 2)
+        explained = total - error
+        if explained > 0:
+            graded = max(r2, explained / (explained + max(error - noise, unsure)))
+        remedy = " More sites would help."
+        if noise > error / 2:
+            remedy = " Most of the error is the runs' own noise, so more runs would help."
+    word = "Good" if graded >= 0.9 else "Fair" if graded >= 0.6 else "Poor"
+    figure = f"{r2:.3f}"
+    if graded > r2 + 0.01:
+        figure = f"{graded:.2f} for the true mean ({r2:.3f} for the noisy site means)"
     text = (
-        f"{word} fit: {how} R² is {r2:.3f}, and the 95% band covers {covered:.0%} of the held-out "
+        f"{word} fit: {how} R2 is {figure}, and the 95% band covers {covered:.0%} of the held-out "
         "site means."
     )
-    if r2 < 0.9:
-        text += _remedy(mixture, r2, total)
-    if covered < 0.95 - 2.5 * np.sqrt(0.0475 / len(z)):
+    if graded < 0.9:
+        text += remedy
+    if covered < 0.95 - 2.5 * np.sqrt(0.0475 / len(checked.x)):
         text += " The band is too narrow: do not rely on it."
-    if np.abs(z).max() > 5:
-        worst = sites.x[known][np.argmax(np.abs(z))]
-        inputs = mixture.inputs
+    return text
+
+
+def number_verdict(number: Number, held_out: HeldOut, how: str = "cross-validated") -> str:
+    sites = number.sites
+    known = np.isfinite(held_out.z)
+    if known.sum() < 4 or np.ptp(sites.mean[known]) == 0:
+        return _TOO_FEW
+    x = sites.x[known]
+    deviations = np.abs(held_out.z[known])
+    covered = deviations < 1.96
+    checked = _Checked(x, sites.count[known], sites.mean[known], held_out.mean[known], covered)
+    text = _graded(number, checked, how)
+    if deviations.max() > 5:
+        worst = x[deviations.argmax()]
+        inputs = number.inputs
         where = ", ".join(
             f"{inputs.names[j]} = {inputs.text(j, worst[j])}" for j in np.flatnonzero(inputs.active)
         )
         text += (
-            f" The site at {where} lies {np.abs(z).max():.0f} deviations from what the others say."
+            f" The site at {where} lies {deviations.max():.0f} deviations from what the others say."
         )
+    return text
+
+
+def curve_verdict(curve: Curve) -> str:
+    checks = curve.map.checks
+    if len(checks.x) < 4 or not np.ptp(checks.observed, axis=0).any():
+        return _TOO_FEW
+    errors = (checks.count > 0) * (checks.observed - checks.held_out)
+    covered = np.abs(errors) <= 1.96 * checks.std
+    checked = _Checked(checks.x, checks.count, checks.observed, checks.held_out, covered)
+    text = _graded(curve, checked, "over all times, cross-validated")
+    if not text.startswith("Good"):
+        worst = curve.times.text(np.argmax(np.sum(errors**2, axis=0)))
+        text += f" The error is largest at the time {worst}."
     return text
 
 
@@ -90,13 +135,7 @@ def verdict(
         residual, variance = predictor.leave_one_out()
         mean = latent.output.to_user(predictor.data.y - residual)
         held_out = HeldOut(mean, residual / np.sqrt(variance * latent.band.factor))
-    return " ".join(
-        filter(
-            None,
-            [
-                _accuracy(mixture, held_out, how),
-                *suspicions,
-                _crossed_limit(mixture) if hint else "",
-            ],
-        )
-    )
+    sentences = [number_verdict(mixture, held_out, how), *suspicions]
+    if hint:
+        sentences.append(_crossed_limit(mixture))
+    return " ".join(filter(None, sentences))

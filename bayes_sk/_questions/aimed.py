@@ -22,13 +22,13 @@ from scipy.spatial.distance import cdist
 from scipy.special import log_ndtr, softmax, stdtr
 
 from .._base.types import Array
-from .._fit.mixture import Mixture
+from .._fit.response import Number
 from .measures import Measure, Reading
 from .minimise import FEW, contenders, crowd, starting_points
 from .objective import Objective
 from .region import Region, distinct
 from .selection import caution
-from .variance import Pending, Variance, spend
+from .spending import Batch, Variance, spend
 
 _TARGETS = 128  # for a threshold
 _DRAWS = 256
@@ -38,15 +38,15 @@ _MOST_CANDIDATES = 4096
 _STEPS = 32
 
 
-def _nearest(mixture: Mixture, x: Array, targets: Array, most: int) -> Array:
+def _nearest(response: Number, x: Array, targets: Array, most: int) -> Array:
     if len(x) <= most:
         return x
-    distances = cdist(mixture.inputs.coordinates(x), mixture.inputs.coordinates(targets))
+    distances = cdist(response.inputs.coordinates(x), response.inputs.coordinates(targets))
     return x[np.argsort(distances.min(axis=1))[:most]]
 
 
 def _points(
-    mixture: Mixture,
+    response: Number,
     targets: Array,
     region: Region,
     candidates: Array | None,
@@ -55,19 +55,19 @@ def _points(
 ) -> Array:
     """Where runs may go: the targets, then other points near them."""
     if candidates is not None:
-        return np.vstack([targets, _nearest(mixture, candidates, targets, 2 * _SITES)])
+        return np.vstack([targets, _nearest(response, candidates, targets, 2 * _SITES)])
     centres = targets[rng.integers(len(targets), size=2 * _TARGETS)]
     near = region.around(centres, np.geomspace(0.02, farthest, len(centres))[:, None], rng)
-    sites = mixture.sites.x[region.holds(mixture.sites.x)]
-    return np.vstack([targets, near, _nearest(mixture, sites, targets, _SITES)])
+    sites = response.sites.x[region.holds(response.sites.x)]
+    return np.vstack([targets, near, _nearest(response, sites, targets, _SITES)])
 
 
 def _errors(measures: Sequence[Measure], x: Array) -> list[tuple[Reading, Array]]:
     """Each measure at the points, with the covariance of its errors."""
-    mixtures = dict.fromkeys(measure.mixture for measure in measures)
-    of_mean = {mixture: mixture.mean_and_covariance(x)[1] for mixture in mixtures}
-    readings = [(measure.read(x), measure.mixture) for measure in measures]
-    return [(reading, reading.covariance(of_mean[mixture])) for reading, mixture in readings]
+    responses = dict.fromkeys(measure.response for measure in measures)
+    of_mean = {response: response.mean_and_covariance(x)[1] for response in responses}
+    readings = [(measure.read(x), measure.response) for measure in measures]
+    return [(reading, reading.covariance(of_mean[response])) for reading, response in readings]
 
 
 def knowledge_gradient(gains: Array, most: int) -> tuple[Array, Array]:
@@ -99,16 +99,13 @@ def _proving_share(earlier_runs: int, n_runs: int, later_runs: int | None) -> fl
 
 def runs_for_optimum(
     objective: Objective,
-    region: Region,
-    candidates: Array | None,
-    pending: Pending,
-    n_runs: int,
+    batch: Batch,
     rng: np.random.Generator,
-    later_runs: int | None,
 ) -> tuple[Array, Array]:
-    """Points, and the runs to make at each. ``later_runs`` will follow, if that is known."""
+    """Points, and the runs to make at each."""
+    region, candidates, pending, n_runs, later_runs = batch
     objective = objective.thinned(FEW)
-    made = objective.mixture.sites.count.sum()
+    made = objective.response.sites.count.sum()
     # One batch alone seldom proves a setting, and more will follow. So the plan looks ahead by the
     # geometric mean of the batch and of all the runs.
     ahead = np.sqrt(n_runs * (n_runs + made))
@@ -138,7 +135,7 @@ def runs_for_optimum(
         proving = _proving_share(made + pending.runs.sum(), n_runs, later_runs)
         shares[0] += shares.sum() * proving / (1 - proving)
     # A slope is best measured from some way off, so runs may go well beyond the targets.
-    points = _points(objective.mixture, targets, region, candidates, 0.4, rng)
+    points = _points(objective.response, targets, region, candidates, 0.4, rng)
 
     (loss, cov), *others = _errors(objective.measures, np.vstack([points, pending.x]))
     variances = [Variance(cov, loss.noise, shares, rival=0)]
@@ -154,13 +151,13 @@ def runs_for_optimum(
         wrong[0, 0] = -np.inf
     for variance, weights in zip(variances, shares * softmax(wrong, axis=0) / before, strict=True):
         variance.weights = weights
-    return spend(variances, points, objective.mixture.sites.x, pending, n_runs, _STEPS)
+    return spend(variances, points, objective.response.sites.x, pending, n_runs, _STEPS)
 
 
 def _doubtful(measure: Measure, value: float, x: Array, rng: np.random.Generator) -> Array:
     """Draws from the points, by the chance of lying on the other side of the value."""
     reading = measure.read(x)
-    std = np.maximum(reading.std, 1e-9 * measure.mixture.design.output.spread)
+    std = np.maximum(reading.std, 1e-9 * measure.response.spread)
     # Heavy tails, in case the fit is too sure.
     wrong = stdtr(4, -np.abs(reading.centre - value) / std) + 1e-300
     marks = (np.arange(_TARGETS) + rng.random()) / _TARGETS
@@ -170,13 +167,11 @@ def _doubtful(measure: Measure, value: float, x: Array, rng: np.random.Generator
 def runs_for_threshold(
     measure: Measure,
     value: float,
-    region: Region,
-    candidates: Array | None,
-    pending: Pending,
-    n_runs: int,
+    batch: Batch,
     rng: np.random.Generator,
 ) -> tuple[Array, Array]:
     """Points, and the runs to make at each."""
+    region, candidates, pending, n_runs, _ = batch
     objective = Objective(measure, 0.0).thinned(FEW)
     pool = starting_points(objective, region, rng) if candidates is None else candidates
     drawn = _doubtful(objective.measure, value, pool, rng)
@@ -185,8 +180,8 @@ def runs_for_threshold(
         near = region.around(np.repeat(drawn, 8, axis=0), radius, rng)
         drawn = _doubtful(objective.measure, value, distinct(np.vstack([drawn, near])), rng)
     targets, counts = np.unique(drawn, axis=0, return_counts=True)
-    points = _points(objective.mixture, targets, region, candidates, 0.1, rng)
+    points = _points(objective.response, targets, region, candidates, 0.1, rng)
     ((reading, cov),) = _errors(objective.measures, np.vstack([points, pending.x]))
     variance = Variance(cov, reading.noise, counts)
     variance.weights = counts / variance.of_targets()
-    return spend([variance], points, objective.mixture.sites.x, pending, n_runs, _STEPS)
+    return spend([variance], points, objective.response.sites.x, pending, n_runs, _STEPS)

@@ -19,7 +19,7 @@ from .selection import caution, optimism
 _WIDE = (0.2, 0.15, 0.1, 0.05)  # radii of the rounds that find the front
 _FINE = np.geomspace(0.1, 0.005, 10)  # and of those that refine its chosen rows
 _TRIES = 12  # around each row, in a round
-_TIES = 1e-3  # the weight of the losses' sum, which breaks ties in the worst one
+_TIES = 1e-3  # of a loss's range along the front; a smaller difference is a tie
 _DRAWS = 128
 
 
@@ -34,14 +34,25 @@ def unbeaten(losses: Array) -> Array:
 
 
 def _spread_out(losses: Array, most: int) -> Array:
-    """Unbeaten rows: the best for each loss, then ever the farthest from those chosen."""
+    """Unbeaten rows: the best for each loss, then ever the farthest from those chosen.
+
+    A gain that is negligible beside what it costs in the other losses counts as a tie, since no
+    fit is so exact. A row that is negligibly far from a chosen one is a copy of it.
+    """
     rows = unbeaten(losses)
     scaled = losses[rows] / np.maximum(np.ptp(losses[rows], axis=0), 1e-300)
-    chosen = list(dict.fromkeys(scaled.argmin(axis=0)))
-    gaps = np.linalg.norm(scaled[:, None] - scaled[chosen], axis=2).min(axis=1)
-    while len(chosen) < min(most, len(rows)):
-        chosen.append(gaps.argmax())
-        gaps = np.minimum(gaps, np.linalg.norm(scaled - scaled[chosen[-1]], axis=1))
+    blended = scaled + _TIES * scaled.sum(axis=1, keepdims=True)
+    kept = unbeaten(blended)
+    rows = rows[kept]
+    scaled = scaled[kept]
+    chosen = [scaled[:, 0].argmin()]
+    ends = list(scaled[:, 1:].argmin(axis=0))
+    gaps = np.linalg.norm(scaled - scaled[chosen[0]], axis=1)
+    while len(chosen) < most and gaps.max() > _TIES:
+        row = ends.pop(0) if ends else gaps.argmax()
+        if gaps[row] > _TIES:
+            chosen.append(row)
+            gaps = np.minimum(gaps, np.linalg.norm(scaled - scaled[row], axis=1))
     return rows[chosen]
 
 
@@ -64,7 +75,7 @@ class _Goals:
                 sure = ndtri(objective.probability) + objective.caution
                 # Risks that the runs cannot tell from none, far below what is allowed, are alike.
                 least = min(
-                    1 / objective.mixture.sites.count.sum(), ndtr(objective.measure.allowed) / 10
+                    1 / objective.response.sites.count.sum(), ndtr(objective.measure.allowed) / 10
                 )
                 columns.append(np.maximum(ndtr(score + sure * std), least))
             else:
@@ -136,7 +147,7 @@ def find_front(
     """``objectives`` are by the name of their column, and the table is sorted by the first."""
     inputs = region.inputs
     given = list(objectives.values())
-    warn_if_dependent(inputs, given[0].mixture.sites.x, "Some of the settings may be impossible.")
+    warn_if_dependent(inputs, given[0].response.sites.x, "Some of the settings may be impossible.")
     starts = starting_points(given[0], region, rng)
     added = _caution(given, region, starts, rng)
     exact = _Goals([replace(objective, caution=added) for objective in given])
@@ -160,8 +171,8 @@ def find_front(
     rows = rows[np.argsort(losses[rows, 0], kind="stable")]
     x = x[rows]
     losses = losses[rows]
-    for mixture in dict.fromkeys(m.mixture for own in exact.objectives for m in own.measures):
-        mixture.inputs.check(x)
+    for response in dict.fromkeys(m.response for own in exact.objectives for m in own.measures):
+        response.inputs.check(x)
 
     columns: dict[str, Array] = {}
     shifts = _optimism(few, x, tried, rng)

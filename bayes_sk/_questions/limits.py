@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from .._fit.mixture import Mixture
+from .._fit.response import Number
 from .measures import Measure
 from .objective import Limit
 from .onset import provable
@@ -46,10 +46,10 @@ def _checked(name: str, given: Any) -> Given:
     return (low if low > -np.inf else None, high if high < np.inf else None)
 
 
-def limit_on(name: str, mixture: Mixture, given: Given, probability: float) -> Limit:
+def limit_on(name: str, response: Number, given: Given, probability: float) -> Limit:
     if isinstance(given, Risk):
         assert given.at_most is not None
-        margin = RiskMargin.of(mixture, given, given.at_most)
+        margin = RiskMargin.of(response, given, given.at_most)
         text = f"{event_text(name, given)} <= {given.at_most:g}"
         return Limit(name, margin, -np.inf, 0.0, given, text)
     low, high = given
@@ -57,8 +57,8 @@ def limit_on(name: str, mixture: Mixture, given: Given, probability: float) -> L
         text = f"mean {name} <= {high:g}" if low is None else f"mean {name} >= {low:g}"
     else:
         text = f"{low:g} <= mean {name} <= {high:g}"
-    least = -np.inf if low is None else provable(mixture, low, -1.0, probability)
-    most = np.inf if high is None else provable(mixture, high, 1.0, probability)
+    least = -np.inf if low is None else provable(response, low, -1.0, probability)
+    most = np.inf if high is None else provable(response, high, 1.0, probability)
     if (low is not None and least != low) or (high is not None and most != high):
         text += ", as nearly as the runs can show"
-    return Limit(name, Measure(mixture), least, most, given, text)
+    return Limit(name, Measure(response), least, most, given, text)

@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._base.types import Array
-from .._fit.mixture import Mixture
+from .._fit.response import Number
 
 
 class Reading(NamedTuple):
@@ -43,24 +43,24 @@ class Reading(NamedTuple):
 class Measure:
     """The mean, and the base of the other measures."""
 
-    mixture: Mixture
+    response: Number
 
     @property
     def n_normals(self) -> int:
         return 0
 
     def centre(self, x: Array) -> Array:
-        return self.mixture.mean_and_std(x, variance=False)[0]
+        return self.response.mean_and_std(x, variance=False)[0]
 
     def read(self, x: Array) -> Reading:
-        mean, std = self.mixture.mean_and_std(x)
-        noise = self.mixture.noise(x, mean)
+        mean, std = self.response.mean_and_std(x)
+        noise = self.response.noise(x, mean)
         return Reading(mean, mean, std, np.ones(len(x)), np.empty((len(x), 0)), noise)
 
     def within(self, x: Array, low: float, high: float) -> tuple[Array, Array]:
         """The centre, and the probability that the true measure lies between the two ends."""
         above_low, above_high = (
-            self.mixture.above(x, np.full(len(x), end)) if np.isfinite(end) else float(end < 0)
+            self.response.above(x, np.full(len(x), end)) if np.isfinite(end) else float(end < 0)
             for end in (low, high)
         )
         return self.centre(x), np.clip(np.subtract(above_low, above_high), 0.0, 1.0)
@@ -73,7 +73,7 @@ class Quantile(Measure):
     level: float
 
     def centre(self, x: Array) -> Array:
-        return self.mixture.run_quantiles(x, [self.level])[0]
+        return self.response.run_quantiles(x, [self.level])[0]
 
     def read(self, x: Array) -> Reading:
         plain = super().read(x)
@@ -83,5 +83,5 @@ class Quantile(Measure):
         return plain._replace(centre=centre, gain=np.sqrt(factor), noise=factor * plain.noise)
 
 
-def measure_of(mixture: Mixture, quantile: float | None) -> Measure:
-    return Measure(mixture) if quantile is None else Quantile(mixture, quantile)
+def measure_of(response: Number, quantile: float | None) -> Measure:
+    return Measure(response) if quantile is None else Quantile(response, quantile)

@@ -25,7 +25,7 @@ _SPARE = 1e-4  # of slack, so that the solver's tolerance does not break a limit
 
 def starting_points(objective: Objective, region: Region, rng: np.random.Generator) -> Array:
     """Points from all over, and the sites with the best means."""
-    sites = objective.mixture.sites
+    sites = objective.response.sites
     best = sites.x[np.argsort(objective.sign * sites.mean)[:_MOST_SITES]]
     return distinct(np.vstack([region.even(_EVEN, rng), region.onto(best)]))
 
@@ -34,7 +34,7 @@ def ranked(objective: Objective, x: Array) -> Array:
     """The best first: by loss among those that keep the limits, then by how nearly they do."""
     keys = [objective.loss(x), np.maximum(-objective.slack(x), 0.0)]
     if isinstance(objective.measure, Quantile):  # that of a count has ties, which the mean breaks
-        keys.insert(0, objective.sign * objective.mixture.mean_and_std(x, variance=False)[0])
+        keys.insert(0, objective.sign * objective.response.mean_and_std(x, variance=False)[0])
     return x[np.lexsort(keys)]
 
 
@@ -43,7 +43,7 @@ def _descend(objective: Objective, region: Region, x: Array) -> Array:
     moving = np.flatnonzero(~region.discrete)
     start = region.unit(x)
     steps = _STEP * np.eye(len(start))[moving]
-    scale = objective.mixture.design.output.spread
+    scale = objective.response.spread
 
     def placed(values: Array) -> Array:
         unit = start.copy()
@@ -106,7 +106,8 @@ def least_predicted(
         near = region.around(np.repeat(leaders, 48, axis=0), radius, rng)
         x = ranked(few, np.vstack([leaders, near]))
     best = ranked(few, np.array([polish(few, region, own) for own in _leaders(region, x)]))[0]
-    if max(len(measure.mixture) for measure in objective.measures) <= FEW:
+    pairs = zip(objective.measures, few.measures, strict=True)
+    if all(whole.response is thinned.response for whole, thinned in pairs):
         return best
     return polish(objective, region, best)
 

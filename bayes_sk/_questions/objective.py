@@ -8,7 +8,7 @@ import numpy as np
 from scipy.special import ndtr, ndtri
 
 from .._base.types import Array
-from .._fit.mixture import Mixture
+from .._fit.response import Number
 from .measures import Measure, Reading
 
 _TINY = 1e-15
@@ -35,7 +35,7 @@ class Limit:
 
     @property
     def spread(self) -> float:
-        return self.measure.mixture.design.output.spread
+        return self.measure.response.spread
 
 
 def joint_draws(
@@ -45,17 +45,17 @@ def joint_draws(
 
     Measures of one output share its draws. Those of different outputs err independently.
     """
-    mixtures = dict.fromkeys(measure.mixture for measure in measures)
-    surfaces = {mixture: mixture.surfaces(size, rng) for mixture in mixtures}
+    responses = dict.fromkeys(measure.response for measure in measures)
+    surfaces = {response: response.surfaces(size, rng) for response in responses}
     # Surfaces come sorted by model, which would tie one output's model to another's.
-    orders = {mixture: rng.permutation(size) for mixture in mixtures}
+    orders = {response: rng.permutation(size) for response in responses}
     normals = [rng.standard_normal((measure.n_normals, size)) for measure in measures]
 
     def at(x: Array) -> list[tuple[Reading, Array]]:
-        means = {mixture: surfaces[mixture](x)[:, orders[mixture]] for mixture in mixtures}
+        means = {response: surfaces[response](x)[:, orders[response]] for response in responses}
         readings = [measure.read(x) for measure in measures]
         return [
-            (reading, reading.draws(means[measure.mixture], own))
+            (reading, reading.draws(means[measure.response], own))
             for measure, reading, own in zip(measures, readings, normals, strict=True)
         ]
 
@@ -108,17 +108,17 @@ class Objective:
     caution: float = 0.0  # deviations that are taken off that, for having searched
 
     @property
-    def mixture(self) -> Mixture:
-        return self.measure.mixture
+    def response(self) -> Number:
+        return self.measure.response
 
     @property
     def measures(self) -> list[Measure]:
         return [self.measure, *(limit.measure for limit in self.limits)]
 
     def thinned(self, most: int) -> "Objective":
-        """With few of a posterior's draws. Measures of one output still share one mixture."""
-        few = {measure.mixture: measure.mixture.thinned(most) for measure in self.measures}
-        own, *others = (replace(m, mixture=few[m.mixture]) for m in self.measures)
+        """With few of a posterior's draws. Measures of one output still share one response."""
+        few = {measure.response: measure.response.thinned(most) for measure in self.measures}
+        own, *others = (replace(m, response=few[m.response]) for m in self.measures)
         limits = [replace(limit, measure=m) for limit, m in zip(self.limits, others, strict=True)]
         return replace(self, measure=own, limits=limits)
 

@@ -11,12 +11,13 @@ from scipy.special import ndtr, ndtri
 from .._base.types import Array
 from .._base.warnings import warn
 from .._data.inputs import InputMap
-from .._fit.mixture import Mixture
+from .._fit.response import Number
 from .dependence import warn_if_dependent
-from .measures import Quantile
 from .minimise import FEW, contenders, crowd, least_predicted, starting_points
 from .objective import Cloud, Objective
-from .region import Region, setting, setting_text
+from .outputs import Outputs
+from .question import Question
+from .region import setting, setting_text
 from .risk import Risk, RiskMargin
 from .selection import caution, optimism
 
@@ -108,15 +109,14 @@ def estimate(objective: Objective, x: Array, shift: float, level: float) -> Arra
     just enough. So the interval's worse end moves by all, its better end by none, and the estimate
     stays in the middle.
     """
-    mixture = objective.mixture
+    response = objective.response
     z = ndtri((1 + level) / 2)
     scores = objective.sign * np.array([0.0, shift / 2, -z, z + shift])
-    median, moved, *ends = mixture.quantiles(x, np.clip(ndtr(scores), 1e-12, 1 - 1e-12))
+    median, moved, *ends = response.quantiles(x, np.clip(ndtr(scores), 1e-12, 1 - 1e-12))
     reading = objective.measure.read(x)
     away = np.array([moved - median, *(ends - reading.mean)])
     found = reading.centre + reading.gain * away
-    output = mixture.design.output
-    return np.clip([found[0], found.min(axis=0), found.max(axis=0)], output.low, output.high)
+    return np.clip([found[0], found.min(axis=0), found.max(axis=0)], *response.bounds)
 
 
 def risk_band(margin: RiskMargin, x: Array, level: float, caution: float) -> Array:
@@ -129,12 +129,12 @@ def risk_band(margin: RiskMargin, x: Array, level: float, caution: float) -> Arr
 
 
 def _outputs_at(
-    outputs: Mapping[str, Mixture], objective: Objective, x: Array, level: float
+    outputs: Mapping[str, Number], objective: Objective, x: Array, level: float
 ) -> pd.DataFrame:
     tails = [(1 - level) / 2, (1 + level) / 2]
     rows = {
-        name: [own.mean_and_std(x)[0][0], *own.quantiles(x, tails)[:, 0], np.nan]
-        for name, own in outputs.items()
+        name: [number.mean_and_std(x)[0][0], *number.quantiles(x, tails)[:, 0], np.nan]
+        for name, number in outputs.items()
     }
     table = pd.DataFrame.from_dict(rows, "index", columns=["mean", "low", "high", "probability"])
     for limit in objective.limits:
@@ -183,16 +183,13 @@ def _regret(cloud: Cloud) -> float:
 
 
 def find_optimum(
-    outputs: Mapping[str, Mixture],
-    name: str,
-    objective: Objective,
-    region: Region,
-    level: float,
-    rng: np.random.Generator,
+    outputs: Outputs, question: Question, level: float, rng: np.random.Generator
 ) -> Optimum:
-    inputs = region.inputs
+    objective = question.objective(outputs)
+    inputs = objective.response.inputs
+    region = question.searched_region(inputs)
     few = objective.thinned(FEW)
-    warn_if_dependent(inputs, objective.mixture.sites.x, "The best setting may be impossible.")
+    warn_if_dependent(inputs, objective.response.sites.x, "The best setting may be impossible.")
     starts = contenders(few, starting_points(objective, region, rng))
     clouds = few.clouds(_DRAWS, rng)
     cloud = crowd(clouds, region, starts, rng)
@@ -202,7 +199,7 @@ def find_optimum(
     best = least_predicted(objective, few, region, starts, rng)[None]
     chance = require_limits(objective, inputs, best[0])
     for measure in objective.measures:
-        measure.mixture.inputs.check(best)
+        measure.response.inputs.check(best)
 
     cloud = clouds(best).joined(cloud)
     eligible = few.slack(cloud.x) >= 0
@@ -213,20 +210,19 @@ def find_optimum(
     possible = np.flatnonzero(cloud.beyond_draws.min(axis=0) <= 0)
     winners = cloud.winners()[possible]
     values = objective.sign * (cloud.draws[winners, possible] - objective.loss(best)) + mean
-    output = objective.mixture.design.output
     return Optimum(
         setting(inputs, best[0]),
         mean,
         low,
         high,
         _regret(cloud.shrunk(_SMOOTHER)),
-        inputs.table(cloud.x[winners], {"value": np.clip(values, output.low, output.high)}),
-        _outputs_at(outputs, objective, best, level),
-        name,
+        inputs.table(cloud.x[winners], {"value": np.clip(values, *objective.response.bounds)}),
+        _outputs_at(outputs.numbers, objective, best, level),
+        outputs.number_name(question.output),
         region.held(),
-        objective.measure.level if isinstance(objective.measure, Quantile) else None,
+        question.quantile,
         level,
-        "min" if objective.sign > 0 else "max",
+        question.goal,
         {limit.name: limit.given for limit in objective.limits},
         {limit.name: limit.text for limit in objective.limits},
         chance,

@@ -19,7 +19,7 @@ import numpy as np
 from scipy.special import ndtr, ndtri
 
 from .._base.types import Array
-from .._fit.mixture import Mixture
+from .._fit.response import Number
 from . import probit
 from .measures import Measure, Reading
 
@@ -99,16 +99,16 @@ class _Predicted(NamedTuple):
     run_std: Array
 
 
-def _predict(mixture: Mixture, risk: Risk, x: Array) -> _Predicted:
-    mean, mean_std = mixture.mean_and_std(x)
-    run_std = np.maximum(np.sqrt(mixture.noise(x, mean)), 1e-9 * mixture.design.output.spread)
+def _predict(response: Number, risk: Risk, x: Array) -> _Predicted:
+    mean, mean_std = response.mean_and_std(x)
+    run_std = np.maximum(np.sqrt(response.noise(x, mean)), 1e-9 * response.spread)
     chances = np.zeros((2, len(x)))
     distances = np.full((2, len(x)), -np.inf)
     if risk.above is not None:
-        chances[0] = mixture.run_above(x, np.full(len(x), risk.above))
+        chances[0] = response.run_above(x, np.full(len(x), risk.above))
         distances[0] = mean - risk.above
     if risk.below is not None:
-        chances[1] = 1 - mixture.run_above(x, np.full(len(x), np.nextafter(risk.below, -np.inf)))
+        chances[1] = 1 - response.run_above(x, np.full(len(x), np.nextafter(risk.below, -np.inf)))
         distances[1] = risk.below - mean
     # Where the chance is 0 or 1 to rounding, a normal run's score keeps a slope to search along.
     normal = distances / np.hypot(run_std, mean_std)
@@ -119,14 +119,14 @@ def _predict(mixture: Mixture, risk: Risk, x: Array) -> _Predicted:
     return _Predicted(score, lean, mean, mean_std, run_std)
 
 
-def _coupling(mixture: Mixture, x: Array, lean: Array, allowed: float) -> float:
+def _coupling(response: Number, x: Array, lean: Array, allowed: float) -> float:
     """g = cov(run, whether it is in the tail) / (σ φ(z)), as the median over the points.
 
     It is 1 for normal runs, and no less is assumed. For 0/1 runs the mean is the whole risk.
     """
     scores = np.linspace(-5, 5, 201)
     weights = _density(scores) / _density(scores).sum()
-    runs = mixture.run_quantiles(x, ndtr(scores))
+    runs = response.run_quantiles(x, ndtr(scores))
     runs = np.where(lean >= 0, runs, -runs[::-1])
     runs -= weights @ runs
     in_tail = np.clip((scores + allowed) / (scores[1] - scores[0]) + 0.5, 0.0, 1.0)
@@ -134,12 +134,12 @@ def _coupling(mixture: Mixture, x: Array, lean: Array, allowed: float) -> float:
     return max(float(np.median((weights * in_tail) @ runs / deviation) / _density(allowed)), 1.0)
 
 
-def _passing(mixture: Mixture, risk: Risk) -> Array:
+def _passing(response: Number, risk: Risk) -> Array:
     """Two rows: at each site the runs that passed, and all runs. They are 0 without single runs."""
-    n_sites = len(mixture.sites)
-    if mixture.run_model is None or mixture.run_model.kept_runs is None:
+    n_sites = len(response.sites)
+    if response.kept_runs is None:
         return np.zeros((2, n_sites))
-    site, y = mixture.run_model.kept_runs
+    site, y = response.kept_runs
     passed = y > (np.inf if risk.above is None else risk.above)
     passed |= y < (-np.inf if risk.below is None else risk.below)
     return np.array([np.bincount(site, passed, n_sites), np.bincount(site, minlength=n_sites)])
@@ -157,19 +157,19 @@ class RiskMargin(Measure):
     root: Array  # of their covariance
 
     @classmethod
-    def of(cls, mixture: Mixture, risk: Risk, at_most: float) -> "RiskMargin":
+    def of(cls, response: Number, risk: Risk, at_most: float) -> "RiskMargin":
         allowed = float(ndtri(at_most))
-        predicted = _predict(mixture, risk, mixture.sites.x)
+        predicted = _predict(response, risk, response.sites.x)
         rows = np.argsort(np.abs(predicted.score - allowed), kind="stable")[:_MOST_SITES]
         predicted = _Predicted(*(part[rows] for part in predicted))
-        x = mixture.sites.x[rows]
-        coupling = _coupling(mixture, x[:_NEAREST], predicted.lean[:_NEAREST], allowed)
+        x = response.sites.x[rows]
+        coupling = _coupling(response, x[:_NEAREST], predicted.lean[:_NEAREST], allowed)
 
-        width = mixture.inputs.coordinates(x[:1]).shape[1]
+        width = response.inputs.coordinates(x[:1]).shape[1]
         frequencies = np.random.default_rng(0).standard_normal((width + 1, _FREQUENCIES))
-        frequencies[:-1] *= 2 / np.sqrt(mixture.inputs.active.sum() + 1)
-        blank = cls(mixture, risk, allowed, coupling, frequencies, np.empty(0), np.empty(0))
-        passed, made = _passing(mixture, risk)[:, rows]
+        frequencies[:-1] *= 2 / np.sqrt(response.inputs.active.sum() + 1)
+        blank = cls(response, risk, allowed, coupling, frequencies, np.empty(0), np.empty(0))
+        passed, made = _passing(response, risk)[:, rows]
         reach = max(_SURPRISE, abs(allowed) + 1)
         least = np.where(passed > 0, -reach, -2 * _RESOLVED)
         most = np.where(passed < made, reach, 2 * _RESOLVED)
@@ -198,7 +198,7 @@ class RiskMargin(Measure):
     def _features(self, x: Array, score: Array) -> Array:
         """Of δ: waves in the inputs and in the score. Their squares sum to 1."""
         excess = np.clip(score - self.allowed, -_SURPRISE, _SURPRISE)
-        phase = np.column_stack([self.mixture.inputs.coordinates(x), excess]) @ self.frequencies
+        phase = np.column_stack([self.response.inputs.coordinates(x), excess]) @ self.frequencies
         return np.hstack([np.cos(phase), np.sin(phase)]) / np.sqrt(_FREQUENCIES)
 
     def scores(self, x: Array) -> tuple[Array, Array]:
@@ -208,7 +208,7 @@ class RiskMargin(Measure):
         return self.allowed + reading.centre / unit, reading.std / unit
 
     def read(self, x: Array) -> Reading:
-        predicted = _predict(self.mixture, self.risk, x)
+        predicted = _predict(self.response, self.risk, x)
         score = predicted.score * self._blur(predicted)
         features = self._features(x, score)
         unit = predicted.run_std / self.coupling

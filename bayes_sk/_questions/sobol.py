@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from .._base.types import Array
-from .._fit.mixture import Mixture
+from .._fit.response import Number
 from .dependence import warn_if_dependent
 from .variance_shares import design, integrate, sampled
 
@@ -18,13 +18,13 @@ def _interval(estimate: Array, values: Array, level: float) -> tuple[Array, Arra
     return np.minimum(low, estimate), np.maximum(high, estimate)
 
 
-def sobol_indices(mixture: Mixture, level: float, rng: np.random.Generator) -> pd.DataFrame:
-    inputs = mixture.inputs
+def sobol_indices(response: Number, level: float, rng: np.random.Generator) -> pd.DataFrame:
+    inputs = response.inputs
     consequence = "Sobol indices take them as independent, and so describe impossible settings."
-    warn_if_dependent(inputs, mixture.sites.x, consequence)
-    few = mixture.thinned(_DRAWS)
-    spread = mixture.design.output.spread
-    offset = mixture.sites.mean.mean()
+    warn_if_dependent(inputs, response.sites.x, consequence)
+    few = response.thinned(_DRAWS)
+    spread = response.spread
+    offset = response.sites.mean.mean()
 
     def mean(unit: Array) -> Array:
         x = inputs.quantiles(inputs.widen(unit))
@@ -32,7 +32,7 @@ def sobol_indices(mixture: Mixture, level: float, rng: np.random.Generator) -> p
 
     unit = design(len(inputs.active_names), rng)
     values = mean(unit)
-    paths = mixture.surfaces(_PATHS, rng)(inputs.quantiles(inputs.widen(unit)))
+    paths = response.surfaces(_PATHS, rng)(inputs.quantiles(inputs.widen(unit)))
     random = sampled((paths - offset) / spread)
     # An error of a quarter of what the runs leave open widens that by 3%.
     tolerance = max(random.indices().std(axis=-1).max() / 4, _RESOLUTION / 2)

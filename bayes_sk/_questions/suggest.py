@@ -10,9 +10,9 @@ from .._base.types import Array
 from .._data.inputs import InputMap
 from .._data.sites import group_rows
 from .._data.typed import Integer, Real
-from .._fit.mixture import Mixture
+from .._fit.response import Number
 from .region import Region
-from .variance import Pending, Variance, spend
+from .spending import Batch, Pending, Variance, spend
 
 _POINTS = 512  # reference points, which are also the candidates for new sites
 # These bound the work of a plan.
@@ -22,9 +22,9 @@ _MOST_CANDIDATES = 1000
 _DRAWS = 8
 
 
-def common_inputs(mixtures: Sequence[Mixture]) -> InputMap:
+def common_inputs(responses: Sequence[Number]) -> InputMap:
     """Inputs that span every output's range, which differ if some outputs failed somewhere."""
-    maps = [mixture.inputs for mixture in mixtures]
+    maps = [response.inputs for response in responses]
     inputs = max(maps, key=lambda own: own.active.sum())
     low = np.min([own.low for own in maps], axis=0)
     high = np.max([own.high for own in maps], axis=0)
@@ -35,16 +35,16 @@ def common_inputs(mixtures: Sequence[Mixture]) -> InputMap:
     return replace(inputs, specs=tuple(specs), low=low, high=high)
 
 
-def _all_sites(mixtures: Sequence[Mixture]) -> Array:
-    x = np.vstack([mixture.sites.x for mixture in mixtures])
+def _all_sites(responses: Sequence[Number]) -> Array:
+    x = np.vstack([response.sites.x for response in responses])
     return x[group_rows(x)[1]]
 
 
 def batch_generator(
-    mixtures: Sequence[Mixture], pending: Pending, rng: np.random.Generator
+    responses: Sequence[Number], pending: Pending, rng: np.random.Generator
 ) -> np.random.Generator:
     """The number of runs enters the seed, so that later batches see other candidates."""
-    runs = int(max(mixture.sites.count.sum() for mixture in mixtures) + pending.runs.sum())
+    runs = int(max(response.sites.count.sum() for response in responses) + pending.runs.sum())
     return np.random.default_rng([runs, *rng.integers(2**32, size=2)])
 
 
@@ -61,53 +61,51 @@ def space_filling(inputs: InputMap, rng: np.random.Generator) -> tuple[Array, Ar
     return inside, np.where(near & ~inputs.categorical, nearest, edges)
 
 
-def _most_uncertain(mixtures: Sequence[Mixture], x: Array, most: int) -> Array:
+def _most_uncertain(responses: Sequence[Number], x: Array, most: int) -> Array:
     if len(x) <= most:
         return x
     x = x[:: len(x) // _MOST_SCREENED + 1]  # a share of them holds uncertain ones enough
-    stds = [own.mean_and_std(x)[1] / own.design.output.spread for own in mixtures]
+    stds = [own.mean_and_std(x)[1] / own.spread for own in responses]
     return x[np.argsort(-np.max(stds, axis=0))[:most]]
 
 
-def _is_observed(mixture: Mixture, inputs: InputMap, sites: Array, x: Array) -> Array:
+def _is_observed(response: Number, inputs: InputMap, sites: Array, x: Array) -> Array:
     """Whether the site nearest to each point has this output. Elsewhere runs would lose it too."""
-    if len(mixture.sites) == len(sites):
+    if len(response.sites) == len(sites):
         return np.ones(len(x), dtype=bool)
-    same = group_rows(np.vstack([sites, mixture.sites.x]))[0]
+    same = group_rows(np.vstack([sites, response.sites.x]))[0]
     has_it = np.isin(same[: len(sites)], same[len(sites) :])
     places = [Region(inputs).unit(own) for own in (sites, x)]
     return has_it[KDTree(places[0]).query(places[1])[1]]
 
 
 def runs_for_accuracy(
-    mixtures: Sequence[Mixture],
-    region: Region,
-    candidates: Array | None,
-    pending: Pending,
-    n_runs: int,
+    responses: Sequence[Number],
+    batch: Batch,
     rng: np.random.Generator,
 ) -> tuple[Array, Array]:
     """Points, and the runs to make at each. An output counts by the share of variance removed."""
-    sites = _all_sites(mixtures)
+    region, candidates, pending, n_runs, _ = batch
+    sites = _all_sites(responses)
     if candidates is not None:
         # They say where the prediction matters, as well as where a run can be made.
         shuffled = rng.permutation(candidates[group_rows(candidates)[1]])
         reference = shuffled[:_POINTS]
-        others = [_most_uncertain(mixtures, shuffled[_POINTS:], _MOST_CANDIDATES)]
+        others = [_most_uncertain(responses, shuffled[_POINTS:], _MOST_CANDIDATES)]
     else:
         if region.is_whole_range:
             reference, edges = space_filling(region.inputs, rng)
         else:
             reference = region.even(_POINTS, rng)
             edges = reference[:0]
-        others = [edges, _most_uncertain(mixtures, sites[region.holds(sites)], _MOST_SITES)]
+        others = [edges, _most_uncertain(responses, sites[region.holds(sites)], _MOST_SITES)]
     points = np.vstack([reference, *others])
     x = np.vstack([points, pending.x])
     variances = []
-    for mixture in mixtures:
-        few = mixture.thinned(_DRAWS)
+    for response in responses:
+        few = response.thinned(_DRAWS)
         mean, cov = few.mean_and_covariance(x)
-        observed = _is_observed(mixture, region.inputs, sites, x)
+        observed = _is_observed(response, region.inputs, sites, x)
         counted = observed[: len(reference)]
         weights = counted / max(cov.diagonal()[: len(reference)] @ counted, 1e-300)
         variances.append(Variance(cov, np.where(observed, few.noise(x, mean), np.inf), weights))

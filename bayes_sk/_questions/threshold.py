@@ -16,11 +16,14 @@ from scipy.optimize import brentq
 from .._base.text import interval
 from .._base.types import Array
 from .._base.warnings import warn
-from .._fit.mixture import Mixture
+from .._fit.response import Number
 from .measures import Measure, measure_of
 from .onset import unresolved
+from .outputs import Outputs
+from .question import Question
 from .region import Region
 from .risk import Risk, RiskMargin
+from .settings import line_with
 
 _GRID = 513
 _DRAWS = 2000
@@ -65,12 +68,12 @@ class Threshold:
 
 
 def crossing_measure(
-    mixture: Mixture, value: float, quantile: float | None
+    response: Number, value: float, quantile: float | None
 ) -> tuple[Measure, float]:
     """A measure, and the value that it has where the mean or that quantile has ``value``."""
     if quantile is None:
-        return Measure(mixture), value
-    return RiskMargin.of(mixture, Risk(above=value), 1 - quantile), 0.0
+        return Measure(response), value
+    return RiskMargin.of(response, Risk(above=value), 1 - quantile), 0.0
 
 
 class _Line:
@@ -82,7 +85,7 @@ class _Line:
         self.region = region
         self.level = level
         is_mean = type(measure) is Measure
-        self.unresolved = unresolved(measure.mixture, value) if is_mean else (value, value)
+        self.unresolved = unresolved(measure.response, value) if is_mean else (value, value)
         self.j = int(region.free[0])
         self.discrete = bool(region.discrete[0])
 
@@ -96,7 +99,7 @@ class _Line:
         """Positive where the band excludes the value, and the runs can tell the two apart."""
         centre, above = self.measure.within(self.points(t), self.value, np.inf)
         low, high = self.unresolved
-        apart = np.maximum(low - centre, centre - high) / self.measure.mixture.design.output.spread
+        apart = np.maximum(low - centre, centre - high) / self.measure.response.spread
         return np.minimum(np.abs(2 * above - 1) - self.level, apart if low < high else np.inf)
 
     def change(self, f: Callable[[Array], Array], left: float, right: float) -> float:
@@ -159,15 +162,15 @@ def _report(found: Threshold, t: Array, gap: Array, predicted: Callable[[float],
 
 
 def find_crossings(
-    mixture: Mixture,
-    name: str,
-    region: Region,
-    value: float,
-    quantile: float | None,
-    level: float,
-    rng: np.random.Generator,
+    outputs: Outputs, question: Question, input: str | int, level: float, rng: np.random.Generator
 ) -> Threshold:
-    line = _Line(*crossing_measure(mixture, value, quantile), region, level)
+    assert question.threshold is not None
+    value = question.threshold
+    quantile = question.quantile
+    name = outputs.number_name(question.output)
+    response = outputs.numbers[name]
+    region = line_with(response.inputs, input, question.fixed)
+    line = _Line(*crossing_measure(response, value, quantile), region, level)
     inputs = region.inputs
     t = inputs.grid(line.j, _GRID)
     inputs.check(line.points(t))
@@ -183,7 +186,7 @@ def find_crossings(
         first[1:] = line.stretch(t, clear, *t[~clear][[0, -1]])
 
     some = np.unique([*t[:: len(t) // 100 + 1], t[-1], t[gap.argmin()], t[gap.argmax()]])
-    means = mixture.thinned(32).sample(line.points(some), _DRAWS, rng)
+    means = response.thinned(32).sample(line.points(some), _DRAWS, rng)
     normals = rng.standard_normal((line.measure.n_normals, _DRAWS))
     gaps = line.measure.read(line.points(some)).draws(means, normals) - line.value
     probability = float(np.mean((gaps.min(axis=0) < 0) & (gaps.max(axis=0) > 0)))
@@ -195,6 +198,6 @@ def find_crossings(
     table = table.astype({"x": kind, "low": kind, "high": kind, "rising": bool})
     asked = (inputs.names[line.j], name, value, level, region.held(), quantile)
     found = Threshold(x, low, high, probability, table, *asked)
-    plain = measure_of(mixture, quantile)
+    plain = measure_of(response, quantile)
     _report(found, t, gap, lambda at: plain.centre(line.points(np.array([at])))[0])
     return found

@@ -9,17 +9,14 @@ import pandas as pd
 
 from .markup import Html, bold, table, tag
 
-_GRADE = re.compile(r"(Good|Fair|Poor) fit\b.*?R² is (-?\d+\.?\d*).*?covers (\d+%).*?\.(?: |$)")
+_GRADE = re.compile(r"(Good|Fair|Poor) fit\b.*?R2 is (-?\d+\.?\d*).*?covers (\d+%).*?\.(?: |$)")
 _MEANING = {
     "Good": "The model follows the simulator well.",
     "Fair": "The model follows the simulator roughly. Go by its ranges, not by single numbers.",
     "Poor": "The model explains little. Do not decide on it without more runs of the simulator.",
 }
 _PLAINER = {
-    r"Their own noise limits R² to about [\d.]+, and more runs would raise that": (
-        "Part of the rest is the simulator's own randomness, so more runs would help"
-    ),
-    "Their own noise": "The simulator's own randomness",
+    "the runs' own noise": "the simulator's own randomness",
     r"\bsite(s?)\b": r"setting\1",
     "The band is too narrow: do not rely on it": "The ranges are too narrow: do not rely on them",
 }

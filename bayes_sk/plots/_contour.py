@@ -11,10 +11,9 @@ from matplotlib.ticker import MaxNLocator
 
 from .._base.arguments import choice, whole_number
 from .._base.types import Array
-from .._models.decision_arguments import finite
 from .._models.description import Description
-from .._models.emulator_base import is_chance, one_number
-from .._models.surrogate import Output, Surrogate, describe
+from .._models.surrogate import Output, Surrogate, describe, is_chance, one_number
+from .._questions.settings import finite
 from ._slices import Slice, common_settings, held_values, one_number_each
 from ._style import ACCENT, TEXT, axes, label, legend, panels
 

@@ -14,8 +14,7 @@ from .._curves.curve import Curve
 from .._data.curves import values_on
 from .._data.sites import group_rows
 from .._data.times import Times
-from .._models.emulator_base import curve_of, one_output
-from .._models.surrogate import Output, Surrogate, describe
+from .._models.surrogate import Output, Surrogate, curve_of, describe, one_output
 from ._slices import Slice, held_values
 from ._style import ACCENT, DARK, LIGHT, MID, axes, label, legend, panels, shared_legend
 

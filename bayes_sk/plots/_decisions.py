@@ -9,10 +9,9 @@ from matplotlib.collections import PolyCollection
 from matplotlib.ticker import MaxNLocator
 
 from .._base.types import Array
-from .._models.decision_arguments import output_name
-from .._models.emulator_base import by_output
-from .._models.surrogate import Surrogate, describe
+from .._models.surrogate import Surrogate, by_output, describe
 from .._questions.optimum import Optimum
+from .._questions.outputs import output_name
 from .._questions.risk import Risk
 from .._questions.threshold import Threshold
 from ._response import plot_fit

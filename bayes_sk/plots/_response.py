@@ -10,8 +10,15 @@ from matplotlib.figure import Figure
 
 from .._base.types import Array
 from .._data.arrays import check_outputs
-from .._models.emulator_base import curve_of, is_chance, one_number, one_output
-from .._models.surrogate import Output, Surrogate, describe
+from .._models.surrogate import (
+    Output,
+    Surrogate,
+    curve_of,
+    describe,
+    is_chance,
+    one_number,
+    one_output,
+)
 from ._curves import plot_curve
 from ._slices import Slice, common_settings, held_values, line_through, mean_name, one_number_each
 from ._style import ACCENT, DARK, LIGHT, MID, axes, label, legend, shared_legend

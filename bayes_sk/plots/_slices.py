@@ -13,8 +13,7 @@ from .._base.text import within
 from .._base.types import Array
 from .._data import typed
 from .._models.description import Description
-from .._models.emulator_base import is_chance, one_number
-from .._models.surrogate import Output, Surrogate, describe
+from .._models.surrogate import Output, Surrogate, describe, is_chance, one_number
 from ._style import TEXT
 
 

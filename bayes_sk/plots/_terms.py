@@ -9,9 +9,8 @@ from matplotlib.ticker import MaxNLocator
 
 from .._base.arguments import whole_number
 from .._data.times import Times
-from .._models.emulator_base import one_number, one_output
 from .._models.posterior import Posterior
-from .._models.surrogate import Output, Surrogate, describe
+from .._models.surrogate import Output, Surrogate, describe, one_number, one_output
 from ._curves import time_axis
 from ._style import ACCENT, DARK, LIGHT, MID, axes, label, legend, name_rows
 

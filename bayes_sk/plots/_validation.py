@@ -11,8 +11,15 @@ from scipy import stats
 from .._base.types import Array
 from .._data.arrays import check_outputs
 from .._data.curves import values_on
-from .._models.emulator_base import curve_of, is_chance, one_number, one_output
-from .._models.surrogate import Output, Surrogate, describe
+from .._models.surrogate import (
+    Output,
+    Surrogate,
+    curve_of,
+    describe,
+    is_chance,
+    one_number,
+    one_output,
+)
 from ._style import ACCENT, DARK, LIGHT, MID, axes, label, legend
 
 _LEVELS = np.array([0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 0.95, 0.99])

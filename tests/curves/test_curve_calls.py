@@ -38,7 +38,9 @@ def test_the_mean_and_its_band_are_tables_that_follow_the_truth(cases):
 
 
 def test_cross_validation_aligns_a_peak_that_moves(cases):
-    errors = cases._curve().map.errors
+    errors = {
+        line.split()[0]: float(line.split()[-1]) for line in cases.summary().splitlines()[-2:]
+    }
     assert errors["aligned"] < errors["plain"] and cases.weights_[-1] > 0.8
 
 

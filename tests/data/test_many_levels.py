@@ -40,7 +40,7 @@ def test_the_band_holds_with_thirty_levels(model):
 @pytest.mark.parametrize("model", [StochasticKriging(), StochasticKriging(trend="lar"), Emulator()])
 def test_pure_noise_is_not_explained(model):
     summaries = [model.fit(*towns(seed, 0.0)[:2]).summary() for seed in range(3)]
-    found = [float(re.search(r"R²\s+is\s+(-?[\d.]*\d)", text)[1]) for text in summaries]
+    found = [float(re.search(r"R2\s+is\s+(-?[\d.]*\d)", text)[1]) for text in summaries]
     assert np.mean(found) < 0.1
 
 

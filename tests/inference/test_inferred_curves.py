@@ -214,3 +214,12 @@ def test_true_inputs_rank_evenly_and_few_observations_are_called_misfits():
     assert 0.92 <= np.mean(np.abs(np.array(ranks) - 0.5) <= 0.475) <= 0.98
     assert stats.kstest(ranks, "uniform").statistic < 0.1
     assert alarms <= 4
+
+
+def test_a_number_named_like_a_curves_times_is_kept():
+    rng = np.random.default_rng(0)
+    X = np.repeat(np.linspace(0, 1, 20), 3)[:, None]
+    wait = X * np.arange(1, 5) + rng.normal(0, 0.1, (60, 4))
+    model = Emulator().fit(X, {"wait": wait, "wait_time": X[:, 0] + rng.normal(0, 0.1, 60)})
+    idata = model.infer_inputs({"wait": wait[30], "wait_time": 0.5}, progress=False)
+    assert set(idata.observed_data.data_vars) == {"wait", "wait_time"}

@@ -145,3 +145,14 @@ def test_the_check_needs_runs():
 def test_mistakes_are_named(options, message):
     with pytest.raises(ValueError, match=message):
         plane().infer_inputs([1.0, 1.1], **options)
+
+
+def test_a_plan_among_candidates_keeps_to_fixed():
+    rng = np.random.default_rng(0)
+    X = np.repeat(rng.random((25, 2)), 3, axis=0)
+    model = StochasticKriging([(0, 1)] * 2).fit(X, X.sum(axis=1) + rng.normal(0, 0.05, 75))
+    candidates = np.array([[0.1, 0.25], [0.9, 0.25], [0.5, 0.3]])
+    plan = model.suggest(6, observed=0.75, fixed={"x1": 0.25}, candidates=candidates)
+    assert (plan["x1"] == 0.25).all()
+    with pytest.raises(ValueError, match="agrees with fixed"):
+        model.suggest(6, observed=0.75, fixed={"x1": 0.7}, candidates=candidates)

@@ -15,7 +15,7 @@ def verdict(*runs, **arguments):
 def test_a_summary_opens_with_the_verdict(surrogate):
     first = surrogate.summary().splitlines()[2]
     assert (
-        first.startswith("Verdict   Good fit: cross-validated R² is 0.9") and "band covers" in first
+        first.startswith("Verdict   Good fit: cross-validated R2 is 0.9") and "band covers" in first
     )
 
 
@@ -67,12 +67,21 @@ def test_an_influential_site_is_called_out():
         assert posterior.loo()["z"].idxmax() == 6
 
 
-def test_no_fit_is_said_to_beat_the_limit_that_its_noise_sets():
-    x = np.repeat(np.linspace(0, 1, 8), 3)
-    passed = 0
-    for seed in range(15):
-        text = verdict(x[:, None], np.random.default_rng(seed).normal(2 * x, 1))
-        passed += "noise accounts for the rest" in text
-        if limit := re.search(r"limits R² to about (\d\.\d+)", text):
-            assert float(limit[1]) > float(re.search(r"R² is (-?\d+\.\d+)", text)[1])
-    assert passed
+@pytest.mark.parametrize("seed", range(3))
+def test_the_verdict_grades_the_mean_and_not_the_noise(seed):
+    rng = np.random.default_rng(seed)
+    X = rng.random((400, 1))
+    truth = np.sin(2 * np.pi * X[:, 0])
+    y = truth + rng.normal(0, np.sqrt(0.5 * 7 / 3), len(X))  # noise is 70% of the variance
+    model = StochasticKriging().fit(X, y)
+    text = " ".join(model.summary().split())
+    assert "Poor fit" not in text
+    # The noise variance is known to sqrt(2 / 400) of itself, which is 0.16 of the signal's.
+    said = float(re.search(r"R2 is (\d\.\d+) for the true mean", text)[1])
+    assert said == pytest.approx(model.score(X, truth), abs=0.16)
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_single_runs_of_pure_noise_are_never_a_good_fit(seed):
+    rng = np.random.default_rng(seed)
+    assert "Good fit" not in verdict(rng.random((40, 2)), rng.normal(size=40))

@@ -6,7 +6,7 @@ from pandas.testing import assert_frame_equal
 
 from bayes_sk import Categorical, run_campaign
 from bayes_sk._questions.aimed import knowledge_gradient
-from bayes_sk._questions.variance import Variance
+from bayes_sk._questions.spending import Variance
 
 
 def average(plan, values):

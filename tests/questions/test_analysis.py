@@ -5,7 +5,7 @@ from cases import POINTS, base, legendre_basis, short_run, summaries, two_inputs
 from scipy import stats
 
 from bayes_sk import StochasticKriging, run_campaign
-from bayes_sk._questions.variance import Variance
+from bayes_sk._questions.spending import Variance
 from bayes_sk.problems import ishigami, latin_hypercube, mm1_queue, simulate
 
 

@@ -69,3 +69,16 @@ def test_three_goals_give_the_triangle_between_their_best_settings():
 def test_mistakes_in_a_trade_off_are_named(goals, message):
     with pytest.raises(ValueError, match=message):
         two_outputs().trade_off(goals)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_no_row_pays_much_for_next_to_nothing(seed):
+    rng = np.random.default_rng(seed)
+    X = pd.DataFrame(np.repeat(rng.random((30, 2)), 3, axis=0), columns=["u", "v"])
+    loss = 1 + X.v - X.u**2 + rng.normal(0, 0.02, len(X))
+    model = Emulator({"u": (0, 1), "v": (0, 1)}).fit(
+        X, pd.DataFrame({"cost": 10 + 5 * X.u, "loss": loss})
+    )
+    front = model.trade_off({"cost": "min", "loss": "min"})
+    assert front["v"].max() < 0.1  # v only adds to the loss
+    assert np.diff(front["cost"]).min() > 1e-3

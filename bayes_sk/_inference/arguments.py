@@ -1,4 +1,4 @@
-"""Checking the arguments of the calls in :mod:`.inferring`."""
+"""Checking the arguments of ``infer_inputs`` and ``check_inference``."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -10,24 +10,13 @@ from .._base.types import Array
 from .._data import typed
 from .._data.inputs import InputMap
 from .._data.times import Times
-from .._inference.likelihood import Conditions
-from .._inference.record import Observed
+from .._questions.outputs import output_name
 from .._questions.region import Region
-from .decision_arguments import region_with
+from .._questions.settings import region_with
+from .likelihood import Conditions
+from .record import Observed
 
 Axes = Mapping[str, Times | None]  # the times of each output; None for a number
-
-
-def named(outputs: Mapping[str, Any], given: Any, argument: str) -> str:
-    """The output that is meant, which need not be named if there is only one."""
-    names = list(outputs)
-    if given is None and len(names) > 1:
-        raise ValueError(
-            f"There are several outputs, {names}. Choose one, as in {argument}={names[0]!r}."
-        )
-    if given is not None and str(given) not in names:
-        raise ValueError(f"{argument} names {given!r}, but the outputs are {names}.")
-    return names[0] if given is None else str(given)
 
 
 def _by_output(axes: Axes, observed: Any) -> Mapping[Any, Any]:
@@ -130,7 +119,7 @@ def _errors(axes: Axes, names: list[str], error: Any) -> Mapping[str, Any]:
     if isinstance(error, pd.Series) and all(label in axes for label in error.index):
         error = dict(error)
     if isinstance(error, Mapping):
-        return {named(axes, str(name), "error"): own for name, own in error.items()}
+        return {output_name(axes, str(name), "error"): own for name, own in error.items()}
     if len(names) > 1 and not isinstance(error, str | None):
         raise ValueError(f"Several outputs are observed, so give error as a dict among {names}.")
     return dict.fromkeys(names, error)
@@ -140,7 +129,7 @@ def observed_runs(axes: Axes, observed: Any, error: Any) -> dict[str, Observed]:
     """By output, in the model's order. Outputs with fewer values are padded with NaN."""
     found = {}
     for key, given in _by_output(axes, observed).items():
-        name = named(axes, str(key), "observed")
+        name = output_name(axes, str(key), "observed")
         if (times := axes[name]) is None:
             found[name] = (_numbers(given, name), False)
         else:

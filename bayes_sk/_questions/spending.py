@@ -7,6 +7,7 @@ from scipy.linalg.blas import dger
 
 from .._base.types import Array
 from .._data.sites import group_rows
+from .region import Region
 
 _MOST_STEPS = 300
 _REPLICATE = 0.98  # a replication keeps the fit cheap, so it wins with this share of the best gain
@@ -36,10 +37,10 @@ class Variance:
     def of_targets(self) -> Array:
         """Their variances, kept above rounding."""
         shared = self._shared()
-        own = shared.diagonal()
+        variances = shared.diagonal()
         if self.rival is not None:
-            own = own - self._others * shared[:, self.rival]
-        return np.maximum(own, 1e-12 * self.cov.diagonal()[: len(own)].max() + 1e-200)
+            variances = variances - self._others * shared[:, self.rival]
+        return np.maximum(variances, 1e-12 * self.cov.diagonal()[: len(variances)].max() + 1e-200)
 
     def _total(self, runs: int) -> Array:
         """The variance of the mean of that many runs at each point, before they are made."""
@@ -60,6 +61,16 @@ class Pending(NamedTuple):
 
     x: Array
     runs: Array
+
+
+class Batch(NamedTuple):
+    """The runs that are to be planned, and where they may go."""
+
+    region: Region
+    candidates: Array | None
+    pending: Pending
+    n_runs: int
+    later_runs: int | None  # that will follow, if that is known
 
 
 def spend(

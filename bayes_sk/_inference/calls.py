@@ -1,0 +1,139 @@
+"""Inferring inputs, checking that, and planning for it, from a user's arguments."""
+
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from .._base.progress import reporting
+from .._base.threads import one_blas_thread
+from .._base.types import Array
+from .._base.warnings import warn
+from .._curves.joint import draw_runs
+from .._questions.dependence import warn_if_dependent
+from .._questions.outputs import Outputs
+from .._questions.question import Question
+from .._questions.region import Region
+from .._questions.settings import candidate_rows, pending_runs
+from .._questions.suggest import batch_generator, common_inputs
+from .arguments import known_inputs, observed_runs, priors_in
+from .checking import check_on_held_out
+from .fitted import kept_runs
+from .learning import shared_seeds
+from .likelihood import Likelihood, Source
+from .misfit import CHANCE, find_misfit
+from .planning import plan_runs
+from .prior import Prior
+from .record import Observed
+from .regimes import FEW_SEEDS
+from .result import inferred_data
+
+_DRAWS = 8  # of a posterior. A sampler predicts many thousand times, so it mixes only these
+
+
+class _Problem(NamedTuple):
+    source: Source
+    observed: dict[str, Observed]
+    priors: dict[int, Any]
+    likelihood: Likelihood
+
+
+@contextmanager
+def _problem(outputs: Outputs, question: Question, progress: bool) -> Iterator[_Problem]:
+    axes = {name: response.times for name, response in outputs.responses.items()}
+    observed = observed_runs(axes, question.observed, question.error)
+    first = next(iter(observed))
+    inputs = outputs.responses[first].inputs
+    region, conditions = known_inputs(inputs, question.fixed, len(observed[first].values))
+    priors = priors_in(region, question.priors)
+    numbers = {name: number.thinned(_DRAWS) for name, number in outputs.numbers.items()}
+    runs = outputs.runs
+    if runs is None and len(observed) == 1 and first in numbers:
+        runs = kept_runs(first, outputs.numbers[first])
+    source = Source(inputs, numbers, runs)
+    with one_blas_thread(), reporting(bool(progress)):
+        likelihood = Likelihood(source, Prior(region, priors), observed, conditions)
+        yield _Problem(source, observed, priors, likelihood)
+
+
+def infer(
+    outputs: Outputs,
+    question: Question,
+    draws: int,
+    chains: int,
+    progress: bool,
+    rng: np.random.Generator,
+) -> Any:
+    def simulate(x: Array, size: int, rng: np.random.Generator) -> Mapping[str, Array]:
+        few = {name: response.thinned(_DRAWS) for name, response in outputs.responses.items()}
+        return draw_runs(few, outputs.runs, x, size, rng)  # type: ignore[arg-type]
+
+    with _problem(outputs, question, progress) as problem:
+        likelihood = problem.likelihood
+        first, *others = (outputs.responses[name] for name in problem.observed)
+        warn_if_dependent(
+            first.inputs, first.sites.x, "The posterior may hold impossible settings."
+        )
+        _warn_of_few_seeds(problem)
+        sampled = likelihood.sample(draws * chains, rng)
+        for response in others:  # whose runs may span less
+            response.inputs.check(likelihood.prior.points(sampled.scores))
+        misfit = find_misfit(likelihood, sampled.scores[sampled.log_likelihood.argmax()], rng)
+        if misfit.chance < CHANCE:
+            warn(misfit.message)
+        return inferred_data(likelihood, problem.observed, sampled, chains, misfit, simulate, rng)
+
+
+def check(
+    outputs: Outputs, question: Question, level: float, progress: bool, rng: np.random.Generator
+) -> pd.DataFrame:
+    with _problem(outputs, question, progress) as problem:
+        return check_on_held_out(
+            problem.source, problem.likelihood, problem.observed, problem.priors, level, rng
+        )
+
+
+def _agreeing(likelihood: Likelihood, candidates: Array) -> Array:
+    """The candidates that have the fixed values of one of the observations."""
+    conditions = likelihood.conditions
+    agrees = likelihood.prior.region.holds(conditions.at(candidates, 0))
+    if len(conditions.inputs):
+        same = np.isclose(candidates[:, None, conditions.inputs], conditions.values, 1e-12, 0.0)
+        agrees &= same.all(axis=2).any(axis=1)
+    if not agrees.any():
+        raise ValueError("No row of candidates agrees with fixed. Add some, or drop candidates.")
+    return candidates[agrees]
+
+
+def plan_for_observed(
+    outputs: Outputs,
+    question: Question,
+    n_runs: int,
+    candidates: Any,
+    pending: Any,
+    rng: np.random.Generator,
+) -> pd.DataFrame:
+    """Runs where the posterior is."""
+    served = outputs.chosen(question.output).served()
+    inputs = common_inputs(served)
+    rng = batch_generator(served, pending_runs(inputs, pending), rng)
+    rows = candidate_rows(Region(inputs), candidates)
+    with _problem(outputs, question, progress=False) as problem:
+        if rows is not None:
+            rows = _agreeing(problem.likelihood, rows)
+        each = [outputs.responses[name].sites for name in problem.observed]
+        exact = all(sites.dof.any() and not sites.variance[sites.dof > 0].any() for sites in each)
+        x, counts = plan_runs(problem.likelihood, n_runs, not exact, rows, rng)
+    return inputs.table(x, {"replications": counts})
+
+
+def _warn_of_few_seeds(problem: _Problem) -> None:
+    runs = problem.source.runs
+    summarised = any(part.learned.measured is not None for part in problem.likelihood.parts)
+    if runs is not None and summarised and (seeds := shared_seeds(runs)) < FEW_SEEDS:
+        warn(
+            f"The runs share only {seeds} seeds, so they show few of the ways in which a curve "
+            "varies by chance, and the posterior may be too narrow. Give each run its own seed."
+        )

@@ -1,0 +1,125 @@
+"""What a user asks for, as one checked record. Optima, plans and campaigns all start from it."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+from .._base import arguments
+from .._data.inputs import InputMap
+from .limits import checked_limits, limit_on
+from .measures import Measure, measure_of
+from .objective import Limit, Objective
+from .outputs import Output, Outputs
+from .region import Region
+from .risk import Risk, RiskMargin
+from .settings import finite, region_with, warn_of_untried
+
+SIGNS = {"min": 1.0, "max": -1.0}
+SURE = 0.9  # the default probability with which limits must hold
+_USUAL_RISK = 0.1  # where a risk that has no at_most is judged most carefully
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Question:
+    """The fields are the arguments of ``suggest``. Those that do not go together are refused."""
+
+    goal: str = "variance"
+    threshold: float | None = None
+    output: Output = None
+    quantile: float | None = None
+    subject_to: Any = None
+    probability: float = SURE
+    fixed: Any = None
+    within: Any = None
+    observed: Any = None
+    error: Any = None
+    priors: Any = None
+
+    def __post_init__(self) -> None:
+        arguments.choice("goal", self.goal, ("variance", *SIGNS))
+        aims = {
+            f"goal={self.goal!r}": self.optimizes,
+            "a threshold": self.threshold is not None,
+            "observed": self.infers,
+        }
+        given = [name for name, is_given in aims.items() if is_given]
+        if len(given) > 1:
+            raise ValueError(f"Aim at {given[0]} or at {given[1]}, not both. Drop one.")
+        if self.threshold is not None:
+            object.__setattr__(self, "threshold", finite("threshold", self.threshold))
+        if self.quantile is not None:
+            object.__setattr__(self, "quantile", arguments.probability("quantile", self.quantile))
+            if not self.needs_a_number:
+                raise ValueError("quantile needs an aim. Pass goal='min' or 'max', or a threshold.")
+        object.__setattr__(self, "subject_to", checked_limits(self.subject_to))
+        if self.subject_to and not self.optimizes:
+            raise ValueError("subject_to limits an optimum. Pass goal='min' or 'max'.")
+        if self.optimizes:
+            sure = arguments.probability("probability", self.probability)
+            object.__setattr__(self, "probability", sure)
+        if not self.infers and (self.error is not None or self.priors is not None):
+            raise ValueError(
+                "error and priors are for inferring inputs. Pass observed, or drop them."
+            )
+        if self.infers and self.within is not None:
+            raise ValueError("With observed, narrow the inputs by priors, not by within.")
+
+    @property
+    def optimizes(self) -> bool:
+        return self.goal != "variance"
+
+    @property
+    def infers(self) -> bool:
+        return self.observed is not None
+
+    @property
+    def needs_a_number(self) -> bool:
+        return self.optimizes or self.threshold is not None
+
+    def searched_region(self, inputs: InputMap) -> Region:
+        """Where an answer is sought, with a warning of levels that have no runs."""
+        region = region_with(inputs, self.fixed, self.within)
+        warn_of_untried(inputs, self.fixed, self.within)
+        return region
+
+    def limits(self, outputs: Outputs) -> list[Limit]:
+        found = []
+        for output, given in self.subject_to.items():
+            name = outputs.number_name(output, "subject_to")
+            found.append(limit_on(name, outputs.numbers[name], given, self.probability))
+        return found
+
+    def objective(self, outputs: Outputs) -> Objective:
+        measure = measure_of(outputs.number(self.output), self.quantile)
+        return Objective(measure, SIGNS[self.goal], self.limits(outputs), self.probability)
+
+    def rivals(self, outputs: Outputs, goals: Any) -> dict[str, Objective]:
+        """The objectives of a trade-off, by the name of their column."""
+        example = "{'cost': 'min', 'wait': 'min'}"
+        if not isinstance(goals, Mapping):
+            raise ValueError(f"goals must be a dict by output, such as {example}; got {goals!r}.")
+        limits = self.limits(outputs)
+        found: dict[str, Objective] = {}
+        for given, goal in goals.items():
+            name = outputs.number_name(given, "goals")
+            response = outputs.numbers[name]
+            if not isinstance(goal, Risk):
+                arguments.choice(f"goals[{given!r}], unless it is a Risk,", goal, SIGNS)
+                found[name] = Objective(Measure(response), SIGNS[goal])
+            elif goal.at_most is None:
+                found[f"{name}_risk"] = Objective(RiskMargin.of(response, goal, _USUAL_RISK), 1)
+            else:
+                limits.append(limit_on(name, response, goal, self.probability))
+                found[f"{name}_risk"] = Objective(limits[-1].measure, 1)
+        if len(found) == 1:  # its rivals are then the risks that limit it
+            risks = [limit for limit in limits if isinstance(limit.given, Risk)]
+            found |= {f"{limit.name}_risk": Objective(limit.measure, 1) for limit in risks}
+        if not 2 <= len(found) <= 3:
+            raise ValueError(
+                f"trade_off takes two or three goals, such as {example}; got {len(found)}. For one "
+                "call optimize, and put any beyond three in subject_to."
+            )
+        return {
+            name: replace(objective, limits=limits, probability=self.probability)
+            for name, objective in found.items()
+        }
