@@ -9,7 +9,7 @@ import pandas as pd
 from .._base.types import Array
 from .._data import typed
 from .._data.inputs import InputMap
-from .._data.times import Times
+from .._data.times import Times, as_labelled
 from .._questions.outputs import output_name
 from .._questions.region import Region
 from .._questions.settings import region_with
@@ -38,6 +38,7 @@ def _by_output(axes: Axes, observed: Any) -> Mapping[Any, Any]:
 
 def _floats(given: Any) -> Array:
     """With NaN for what is missing, and ∞ if it is not numbers."""
+    given = as_labelled(given)
     try:
         if isinstance(given, pd.Series | pd.DataFrame):
             return given.to_numpy(dtype=float, na_value=np.nan)
@@ -57,6 +58,7 @@ def _numbers(given: Any, name: str) -> Array:
 
 def _on_times(given: Any, times: Times, name: str, argument: str) -> tuple[Array, bool]:
     """A row a curve and a column for each of the ``times``, and whether one curve was given."""
+    given = as_labelled(given)
     if isinstance(given, Mapping):
         given = pd.Series(given)
     listed = isinstance(given, list | tuple) or getattr(given, "dtype", None) == np.dtype(object)
@@ -119,7 +121,7 @@ def _errors(axes: Axes, names: list[str], error: Any) -> Mapping[str, Any]:
     if isinstance(error, pd.Series) and all(label in axes for label in error.index):
         error = dict(error)
     if isinstance(error, Mapping):
-        return {output_name(axes, str(name), "error"): own for name, own in error.items()}
+        return {output_name(axes, str(name), "error"): given for name, given in error.items()}
     if len(names) > 1 and not isinstance(error, str | None):
         raise ValueError(f"Several outputs are observed, so give error as a dict among {names}.")
     return dict.fromkeys(names, error)
@@ -128,7 +130,9 @@ def _errors(axes: Axes, names: list[str], error: Any) -> Mapping[str, Any]:
 def observed_runs(axes: Axes, observed: Any, error: Any) -> dict[str, Observed]:
     """By output, in the model's order. Outputs with fewer values are padded with NaN."""
     found = {}
-    for key, given in _by_output(axes, observed).items():
+    by_output = _by_output(axes, observed)
+    filled = {key: given for key, given in by_output.items() if not np.isnan(_floats(given)).all()}
+    for key, given in (filled or by_output).items():
         name = output_name(axes, str(key), "observed")
         if (times := axes[name]) is None:
             found[name] = (_numbers(given, name), False)
@@ -141,9 +145,9 @@ def observed_runs(axes: Axes, observed: Any, error: Any) -> dict[str, Observed]:
     result = {}
     for name in (name for name in axes if name in found):
         values, single = found[name]
-        own = _error(errors.get(name), values, axes[name], name)
+        deviations = _error(errors.get(name), values, axes[name], name)
         values = np.pad(values, ((0, size - len(values)), (0, 0)), constant_values=np.nan)
-        result[name] = Observed(values, axes[name], own, single)
+        result[name] = Observed(values, axes[name], deviations, single)
     return result
 
 

@@ -5,7 +5,6 @@ from collections.abc import Collection, Mapping
 from typing import Any
 
 import numpy as np
-import pandas as pd
 import xarray as xr
 
 from .._base.types import Array
@@ -13,7 +12,7 @@ from .._base.warnings import SamplingWarning, warn
 from .._bayes.convergence import diagnose, problems
 from .._bayes.idata import to_idata
 from .._data import typed
-from .._data.times import Times
+from .._data.times import plain_times
 from .likelihood import Likelihood
 from .misfit import Misfit
 from .predictive import DrawRuns, inferred_errors, predicted_runs
@@ -55,14 +54,6 @@ def _settings(likelihood: Likelihood, scores: Array, shape: tuple[int, int]) -> 
     return _draws(variables, shape)
 
 
-def _coordinate(times: Times) -> Array:
-    """In a type that netCDF holds."""
-    axis = times.axis
-    if isinstance(axis, pd.PeriodIndex):
-        axis = axis.to_timestamp()
-    return (axis.tz_localize(None) if isinstance(axis, pd.DatetimeIndex) else axis).to_numpy()
-
-
 def _runs(
     observed: Mapping[str, Observed], predicted: Mapping[str, Array], shape: tuple[int, int]
 ) -> tuple[xr.Dataset, xr.Dataset]:
@@ -78,7 +69,7 @@ def _runs(
         time = _label(f"{label}_time", labels.values())
         present = ~np.isnan(given.values)
         rows = np.flatnonzero(present.any(axis=1))
-        times = {} if given.times is None else {time: _coordinate(given.times)}
+        times = {} if given.times is None else {time: plain_times(given.times.index).to_numpy()}
         data = xr.DataArray(given.values, {run: np.arange(len(present))} | times, (run, time))
         data = data[rows, present.any(axis=0)]
         size = predicted[name].shape[1]

@@ -156,3 +156,13 @@ def test_a_plan_among_candidates_keeps_to_fixed():
     assert (plan["x1"] == 0.25).all()
     with pytest.raises(ValueError, match="agrees with fixed"):
         model.suggest(6, observed=0.75, fixed={"x1": 0.7}, candidates=candidates)
+
+
+def test_an_empty_column_of_observations_is_left_out():
+    rng = np.random.default_rng(0)
+    X = np.repeat(np.linspace(0, 1, 12), 3)[:, None]
+    y = pd.DataFrame(X + rng.normal(0, 0.1, (36, 2)), columns=["a", "b"])
+    model = Emulator().fit(X, y)
+    with_gap = model.infer_inputs(pd.DataFrame({"a": [0.5], "b": [np.nan]}), progress=False)
+    alone = model.infer_inputs({"a": 0.5}, progress=False)
+    np.testing.assert_array_equal(with_gap.posterior["x0"], alone.posterior["x0"])
