@@ -9,6 +9,8 @@ from scipy.special import expit, logit
 
 from .._base.types import Array
 
+_RANGE = 3.0  # of a response, in its deviations
+
 
 def _within(values: Array, low: float, high: float) -> Array:
     """``np.clip``, at a fraction of its cost for a few values."""
@@ -35,6 +37,22 @@ class Link(ABC):
     @abstractmethod
     def eta(self, mean: Array) -> Array:
         """g(μ), for μ strictly within the bounds."""
+
+    def tempered(self, rise: Array) -> Array:
+        """A change in η under which μ grows no faster than ``rise`` does."""
+        return rise
+
+    def room(self, eta: Array, spread: float) -> Array | float:
+        """The deviation of η at which the bend of the link raises the mean appreciably.
+
+        That is the distance to a bound, or at the bound about the range of the response, whose
+        deviation is ``spread``.
+        """
+        mean = self.mean(eta)
+        below, above = mean - self.low, self.high - mean
+        if math.isfinite(self.high - self.low):
+            return np.hypot(below * above / (self.high - self.low), _RANGE * spread)
+        return np.hypot(np.minimum(below, above), _RANGE * spread)
 
 
 class Identity(Link):
@@ -73,6 +91,13 @@ class Log(Link):
         beyond = np.maximum(distance / self.softness - 1, 0.0)
         return sign * (np.log(np.minimum(distance, self.softness)) + beyond)
 
+    def tempered(self, rise: Array) -> Array:
+        sign = self._side()[1]
+        return np.where(sign * rise > 0, sign * np.log1p(np.abs(rise)), rise)
+
+    def room(self, eta: Array, spread: float) -> float:
+        return 1.0
+
 
 class Logit(Link):
     def mean(self, eta: Array) -> Array:
@@ -83,6 +108,9 @@ class Logit(Link):
 
     def eta(self, mean: Array) -> Array:
         return logit((mean - self.low) / (self.high - self.low))
+
+    def room(self, eta: Array, spread: float) -> float:
+        return 8.0  # from a chance of 0.02 to one of 0.98
 
 
 class Softplus(Link):

@@ -16,6 +16,7 @@ from .sites import Sites
 
 _NODES, _WEIGHTS = hermegauss(32)
 _WEIGHTS /= _WEIGHTS.sum()
+_STEP = 1e-6  # of a central difference
 _ORDER = 12  # of the series for a covariance
 _HERMITE = hermevander(_NODES, _ORDER)[:, 1:] / np.sqrt(factorial(np.arange(1, _ORDER + 1)))
 
@@ -32,6 +33,7 @@ class OutputMap:
     low: float = -np.inf
     high: float = np.inf
     softness: float = 1.0
+    widest: float = np.inf  # that a belief's deviation can be, as a share of the link's room
 
     @cached_property
     def _link(self) -> Link:
@@ -61,6 +63,29 @@ class OutputMap:
         """The inverse of :meth:`to_user`, strictly within the bounds."""
         return (self._link.eta(mean) - self.shift) / self.scale
 
+    def onward(self, latent: Array, rise: Array) -> Array:
+        """``latent + rise``, or less where the link would turn that line into a faster curve."""
+        return latent + self._link.tempered(self.scale * rise) / self.scale
+
+    def narrowing(self, mean: Array, variance: Array) -> Array | float:
+        """What a belief's deviation is multiplied by, so that its width cannot inflate the mean.
+
+        A narrow belief is left as it is, and none passes ``widest`` times the link's room.
+        """
+        if self.affine or self.widest == np.inf:
+            return 1.0
+        most = self.widest * self._link.room(self.linked(mean), self.spread) / self.scale
+        return np.hypot(1.0, variance / most**2) ** -0.5
+
+    def narrowed(self, mean: Array, variance: Array) -> Array:
+        """The variance after :meth:`narrowing`."""
+        return variance * self.narrowing(mean, variance) ** 2
+
+    def narrowed_slopes(self, mean: Array, variance: Array) -> tuple[Array, Array]:
+        """The derivatives of :meth:`narrowed` in the mean and in the variance."""
+        rise = self.narrowed(mean + _STEP, variance) - self.narrowed(mean - _STEP, variance)
+        return rise / (2 * _STEP), np.ones(mean.shape) * self.narrowing(mean, variance) ** 6
+
     def _nodes(self, mean: Array, variance: Array) -> Array:
         return mean[..., None] + np.sqrt(variance)[..., None] * _NODES
 
@@ -85,9 +110,8 @@ class OutputMap:
         values, slopes = self.to_user(nodes), self.slope(nodes)
         spread = 2 * (values - (values @ _WEIGHTS)[..., None]) * slopes
         by_variance = 0.5 / np.sqrt(np.maximum(variance, 1e-200))
-        return np.array(
-            [[own @ _WEIGHTS, own @ (_WEIGHTS * _NODES) * by_variance] for own in (slopes, spread)]
-        )
+        rates = np.array([slopes, spread])
+        return np.stack([rates @ _WEIGHTS, rates @ (_WEIGHTS * _NODES) * by_variance], axis=1)
 
     def covariance(self, mean: Array, cov: Array) -> Array:
         """In the user's units, by Mehler's series in the latent correlation."""

@@ -28,7 +28,7 @@ def _in_spreads(trend: Trend) -> tuple[Array, Array, Array, Array]:
     """At each site left out: the mean, its variance, the misfit in that, and the site's noise."""
     design, validation = trend.design, trend.validation
     assert validation is not None
-    mean, variance = design.output.moments(validation.mean, validation.mse)
+    mean, variance = trend.held_out_moments
     variance = variance / design.output.spread**2
     misfit = variance * validation.misfit / np.maximum(validation.mse, 1e-300)
     noise = validation.own_share * design.plain.total_noise(trend.parameters)

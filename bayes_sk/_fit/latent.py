@@ -1,17 +1,17 @@
 """One model's predictions on its latent scale, a row for each draw. A MAP fit has one draw."""
 
 from collections.abc import Callable, Iterator, Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from .._base.types import Array
 from .._chaos.basis import Basis
-from .._data.inputs import InputMap
 from .._kriging.parameters import Parameters
 from .._kriging.predictor import Predictor, chunks
 from .._kriging.spectral import solver_for_bands
 from .band import Band
+from .beyond import Lines, find_lines
 from .record import Design
 
 _MOST_DRAWS, _LEAST_DRAWS = 256, 16
@@ -37,10 +37,18 @@ def draws_to_mix(total: int, sites: int) -> Array:
 
 
 class Points:
-    """What the models of a mixture all need of some points, worked out once."""
+    """What the models of a mixture all need of some points, worked out once.
 
-    def __init__(self, inputs: InputMap, x: Array) -> None:
+    A point beyond the runs is replaced by its anchor, and ``lines`` leads back to it.
+    """
+
+    def __init__(self, design: Design, x: Array) -> None:
+        inputs = design.inputs
         self.features = inputs.features(x)
+        self.lines = design.box and find_lines(self.features, design.box, inputs.half_width)
+        if self.lines:
+            self.features = self.features.copy()
+            self.features[self.lines.rows] = self.lines.features[: len(self.lines.rows)]
         self.coordinates = inputs.scaled(self.features)
         self._widenings: dict[int, Array | None] = {}
 
@@ -48,6 +56,18 @@ class Points:
         if band.key not in self._widenings:
             self._widenings[band.key] = band.widening(self.coordinates)
         return self._widenings[band.key]
+
+
+class Belief(NamedTuple):
+    """One draw's normal belief at some points.
+
+    Its error is ``gain`` times the predictor's, plus ``bend`` times one more standard normal.
+    """
+
+    mean: Array
+    variance: Array
+    gain: Array | float
+    bend: Array | float
 
 
 class Latent:
@@ -96,76 +116,125 @@ class Latent:
         values = len(self) * (1 if self.output.affine else 32)
         return max(_CHUNK_VALUES // max(values, width * len(self._columns), 16), 1)
 
-    def _draws_at(self, points: Points) -> Iterator[tuple[Predictor, Array]]:
+    def _draws_at(self, features: Array) -> Iterator[tuple[Predictor, Array]]:
         """Each draw's predictor, with its basis at the points."""
-        basis = self._basis(points.features)
-        for i, own in enumerate(self._positions):
-            yield self.predictor(i), basis if self._same_terms else basis[:, own]
+        basis = self._basis(features)
+        for i, columns in enumerate(self._positions):
+            yield self.predictor(i), basis if self._same_terms else basis[:, columns]
+
+    def _onward(self, lines: Lines) -> Iterator[tuple[Array, Array]]:
+        """For each draw, the mean at the ends of the lines, and the bend that they leave out."""
+        coordinates = self.design.inputs.scaled(lines.features)
+        for predictor, basis in self._draws_at(lines.features):
+            anchor, near, far = predictor.moments(coordinates, basis, False).mean.reshape(3, -1)
+            mean = self.output.onward(anchor, lines.strides * (anchor - near))
+            yield mean, lines.strides * (anchor - 2 * near + far)
+
+    def _beliefs(self, points: Points, variance: bool = True) -> Iterator[Belief]:
+        """Of each draw. Under a link, its gain and bend hold only with ``variance``."""
+        widening = points.widening(self.band) if variance else None
+        lines = points.lines
+        onward = self._onward(lines) if lines else iter(())
+        for predictor, basis in self._draws_at(points.features):
+            mean, mse = predictor.moments(points.coordinates, basis, variance, widening)
+            gain: Any = self.band.factor**0.5
+            bend: Any = 0.0
+            if lines:
+                gain = np.full(len(mean), gain)
+                gain[lines.rows] *= 1 + lines.strides
+                bend = np.zeros(len(mean))
+                mean[lines.rows], bend[lines.rows] = next(onward)
+            if variance:
+                mse = gain**2 * mse + bend**2
+                narrowing = self.output.narrowing(mean, mse)
+                mse, gain, bend = narrowing**2 * mse, narrowing * gain, narrowing * bend
+            yield Belief(mean, mse, gain, bend)
 
     def moments(self, x: Array | Points, variance: bool = True) -> tuple[Array, Array]:
         """Means and variances; the latter are zero unless asked for."""
-        points = x if isinstance(x, Points) else Points(self.design.inputs, x)
+        points = x if isinstance(x, Points) else Points(self.design, x)
         means, variances = np.empty((2, len(self), len(points.coordinates)))
-        widening = points.widening(self.band) if variance else None
-        for i, (predictor, basis) in enumerate(self._draws_at(points)):
-            means[i], variances[i] = predictor.moments(
-                points.coordinates, basis, variance, widening
-            )
-        variances *= self.band.factor
+        for i, belief in enumerate(self._beliefs(points, variance)):
+            means[i], variances[i] = belief.mean, belief.variance
         return means, variances
 
     def covariances(self, x: Array) -> Iterator[Array]:
-        points = Points(self.design.inputs, x)
+        points = Points(self.design, x)
         widening = points.widening(self.band)
-        for predictor, basis in self._draws_at(points):
-            yield self.band.factor * predictor.covariance(points.coordinates, basis, widening)
+        beliefs = self._beliefs(points, variance=not self.output.affine)
+        for (predictor, basis), belief in zip(
+            self._draws_at(points.features), beliefs, strict=True
+        ):
+            cov = predictor.covariance(points.coordinates, basis, widening)
+            yield cov * np.outer(belief.gain, belief.gain) + np.outer(belief.bend, belief.bend)
 
     def slopes(self, x: Array, variance: bool = True) -> tuple[Array, Array]:
-        """The gradients of the means and the variances in the inputs, shape (draws, n, inputs)."""
-        inputs = self.design.inputs
-        points = Points(inputs, x)
+        """The gradients of the means and the variances in the inputs, shape (draws, n, inputs).
+
+        Differences serve beyond the runs, and for the variances of the Vecchia solver.
+        """
+        points = Points(self.design, x)
+        exact = variance and not self.predictor(0).solver.local
+        means, variances = self._exact_slopes(x, points, exact)
+        if variance and not exact:
+            variances = self._differences(x, variance)[1]
+        if points.lines:
+            rows = points.lines.rows
+            means[:, rows], variances[:, rows] = self._differences(x[rows], variance)
+        return means, variances
+
+    def _exact_slopes(self, x: Array, points: Points, variance: bool) -> tuple[Array, Array]:
+        inputs, coordinates = self.design.inputs, points.coordinates
         by_feature = self._basis.slopes(points.features)
         means, variances = np.zeros((2, len(self), *x.shape))
-        exact = variance and not self.predictor(0).solver.local
-        factor, factor_slope = np.ones(len(x)), np.zeros(points.coordinates.shape)
-        if exact and self.band.local is not None:
-            factor = self.band.local(points.coordinates)
-            factor_slope = self.band.local.slope(points.coordinates)
-        for i, (predictor, basis) in enumerate(self._draws_at(points)):
+        factor, factor_slope = np.ones(len(x)), np.zeros(coordinates.shape)
+        if variance and self.band.local is not None:
+            factor = self.band.local(coordinates)
+            factor_slope = self.band.local.slope(coordinates)
+        for i, (predictor, basis) in enumerate(self._draws_at(points.features)):
             terms = by_feature[:, :, self._positions[i]]
-            by_coordinate = predictor.slope(points.coordinates)
-            means[i] = inputs.pull_back(x, (terms @ predictor.beta).T, by_coordinate)
-            if exact:
-                by_coordinate, by_basis, misfit = predictor.mse_slopes(
-                    points.coordinates, basis, factor
-                )
-                by_coordinate += misfit[:, None] * factor_slope
-                trend = np.einsum("jnm,nm->nj", terms, by_basis)
-                variances[i] = self.band.factor * inputs.pull_back(x, trend, by_coordinate)
-        return means, self._variance_differences(x) if variance and not exact else variances
+            means[i] = inputs.pull_back(x, (terms @ predictor.beta).T, predictor.slope(coordinates))
+            if not variance:
+                continue
+            by_coordinate, by_basis, misfit = predictor.mse_slopes(coordinates, basis, factor)
+            by_coordinate += misfit[:, None] * factor_slope
+            trend = np.einsum("jnm,nm->nj", terms, by_basis)
+            variances[i] = self.band.factor * inputs.pull_back(x, trend, by_coordinate)
+            if not self.output.affine:
+                moments = predictor.moments(coordinates, basis, widening=np.sqrt(factor))
+                by_mean, by_variance = self.output.narrowed_slopes(*moments)
+                variances[i] = by_mean[:, None] * means[i] + by_variance[:, None] * variances[i]
+        return means, variances
 
-    def _variance_differences(self, x: Array) -> Array:
+    def _differences(self, x: Array, variance: bool) -> Array:
+        """Central differences of the means, and then of the variances."""
         inputs = self.design.inputs
-        result = np.zeros((len(self), *x.shape))
-        steps = inputs.small_steps(x)
-        for j in np.flatnonzero(inputs.active & ~inputs.categorical):
-            step = steps * (np.arange(x.shape[1]) == j)
-            rise = self.moments(x + step)[1] - self.moments(x - step)[1]
-            result[..., j] = rise / (2 * steps[:, j])
-        return result
+        varied = np.flatnonzero(inputs.active & ~inputs.categorical)
+        sizes = inputs.small_steps(x)[:, varied].T
+        steps = sizes[:, :, None] * np.eye(x.shape[1])[varied, None]
+        moved = np.concatenate([x + steps, x - steps]).reshape(-1, x.shape[1])
+        values = np.reshape(self.moments(moved, variance), (2, len(self), 2, *sizes.shape))
+        slopes = np.zeros((2, len(self), *x.shape))
+        slopes[..., varied] = ((values[:, :, 0] - values[:, :, 1]) / (2 * sizes)).swapaxes(2, 3)
+        slopes[..., inputs.categorical] = np.nan
+        return slopes
 
     def surfaces(self, size: int, rng: np.random.Generator) -> Callable[[Array], Array]:
         """``size`` random responses from the first draw, as one function with a column each."""
         errors = self.predictor(0).error_paths(size, rng)
+        bends = rng.standard_normal(size)
 
         def surfaces(x: Array) -> Array:
             values = np.empty((len(x), size))
             for part in chunks(len(x), self.chunk_size()):
-                points = Points(self.design.inputs, x[part])
-                predictor, basis = next(self._draws_at(points))
+                points = Points(self.design, x[part])
+                belief = next(self._beliefs(points, variance=not self.output.affine))
+                basis = next(self._draws_at(points.features))[1]
                 error = errors(points.coordinates, basis, points.widening(self.band))
-                mean = predictor.moments(points.coordinates, basis, variance=False).mean
-                values[part] = mean[:, None] + np.sqrt(self.band.factor) * error
+                error *= np.reshape(belief.gain, (-1, 1))
+                if points.lines:
+                    error += np.outer(belief.bend, bends)
+                values[part] = belief.mean[:, None] + error
             return values
 
         return surfaces

@@ -90,12 +90,12 @@ class Mixture(RunAnswers):
 
     def latent_moments(self, x: Array) -> list[tuple[Array, Array]]:
         """Each model's means and variances on its latent scale."""
-        points = Points(self.inputs, x)
+        points = Points(self.design, x)
         return [latent.moments(points) for latent in self.latents]
 
     def moments(self, x: Array, variance: bool = True) -> tuple[Array, Array]:
         """Means and variances, one row a draw. Under a link the mean needs the variance too."""
-        points = Points(self.inputs, x)
+        points = Points(self.design, x)
         found = [
             latent.output.moments(*latent.moments(points, variance or not latent.output.affine))
             for latent in self.latents

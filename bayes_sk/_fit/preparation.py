@@ -21,6 +21,8 @@ from .record import Design
 from .settings import Settings, given_hyperparameters
 from .solvers import choose_solver, threads_for
 
+_WIDEST = 0.7  # under the log link, a belief so wide has a mean 1.3 times its median
+
 
 @dataclass(frozen=True, eq=False)
 class Prepared:
@@ -39,7 +41,8 @@ def prepare(runs: Runs, settings: Settings) -> Prepared:
     inputs = map_inputs(
         settings.inputs, runs.names, runs.columns is not None, runs.categories, sites, runs.floats
     )
-    output = replace(plain_output(runs.output, sites), low=low, high=high)
+    widest = np.inf if settings.published else _WIDEST
+    output = replace(plain_output(runs.output, sites), low=low, high=high, widest=widest)
     warnings += _check_inputs(inputs, output.spread)
     given_hyperparameters(settings, inputs.active)
     warnings += find_slips(runs, sites, inputs)
@@ -58,6 +61,7 @@ def prepare(runs: Runs, settings: Settings) -> Prepared:
                 "Pass noise_variance to fit (0 for a deterministic simulator)."
             )
         design = Design(settings, inputs, output, sites, noise, (), np.empty(0), solver=solver)
+        design = replace(design, straight=not settings.published)
         if smooth and noise.nugget_prior:
             design = replace(design, noise=shape_from_residuals(noise, design.plain))
         if runs.seeds is not None:

@@ -20,6 +20,7 @@ from .._kriging.parameters import Hyperparameter, Layout, Normal, Parameters
 from .._noise.runs import RunModel
 from .._noise.variance import Noise
 from .band import Band
+from .beyond import Box, box_of_runs
 from .link import Working
 from .settings import Settings
 from .validation import HeldOut
@@ -49,6 +50,11 @@ class Design:
     solver: str = "dense"
     network: Network | None = None  # the learned coordinate of a rough model
     known_shape: Array | None = None  # saves working out `shape` again
+    straight: bool = False  # whether the mean goes on in a straight line beyond the runs
+
+    @cached_property
+    def box(self) -> Box | None:
+        return box_of_runs(self.inputs, len(self.sites)) if self.straight else None
 
     @cached_property
     def space(self) -> Space:

@@ -52,9 +52,9 @@ class Settings:
     def of(cls, arguments: Mapping[str, Any]) -> "Settings":
         """Checked as far as they can be without the data, and safe from later changes."""
         containers = (list, dict, np.ndarray)
-        own: dict[str, Any] = dict(arguments)
-        own |= {key: copy(value) for key, value in own.items() if isinstance(value, containers)}
-        _check(settings := cls(**own))
+        given: dict[str, Any] = dict(arguments)
+        given |= {key: copy(value) for key, value in given.items() if isinstance(value, containers)}
+        _check(settings := cls(**given))
         return settings
 
     @property
@@ -65,6 +65,11 @@ class Settings:
     @property
     def flat(self) -> bool:
         return isinstance(self.priors, str)
+
+    @property
+    def published(self) -> bool:
+        """Whether the fit is the paper's, whose predictions are the plain kriging ones."""
+        return self.flat or self.hold_beta
 
     @property
     def own_priors(self) -> dict[str, Any]:

@@ -37,7 +37,7 @@ def choose_solver(settings: Settings, sites: Sites, x: Array, space: Space, seed
             )
         return "dense"
     if settings.solver == "auto" and k <= MAX_DENSE_SITES:
-        published = settings.flat or settings.hold_beta or settings.optimizer != "lbfgs"
+        published = settings.published or settings.optimizer != "lbfgs"
         exact = k <= MANY_SITES or obstacle or published or _is_noiseless(sites, x, space)
         return "dense" if exact else "vecchia"
     if obstacle:

@@ -59,8 +59,14 @@ class Trend(NamedTuple):
     @property
     def held_out_mean(self) -> Array:
         """Each site's mean as the others predict it, in the user's units."""
+        return self.held_out_moments[0]
+
+    @property
+    def held_out_moments(self) -> tuple[Array, Array]:
+        """That mean, and its variance."""
         assert self.validation is not None
-        return self.design.output.moments(self.validation.mean, self.validation.mse)[0]
+        output, mean = self.design.output, self.validation.mean
+        return output.moments(mean, output.narrowed(mean, self.validation.mse))
 
 
 def is_validated(design: Design) -> bool:

@@ -1,6 +1,7 @@
 """Stationary correlations as functions of the squared distance r² between stretched points."""
 
 import numpy as np
+from scipy.special import chdtri, fdtri
 
 from .._base.linalg import inner_products
 from .._base.types import Array
@@ -69,17 +70,18 @@ def correlation(kernel: str, a: Array, b: Array) -> Array:
 
 
 def spectral_sample(
-    kernel: str, d: int, size: int, rng: np.random.Generator
+    kernel: str, d: int, size: int, rng: np.random.Generator, least_share: float = 0.01
 ) -> tuple[Array, Array]:
     """Frequencies ω and weights w with Σ w cos(ω·(x − x')) ≈ the correlation.
 
-    A Matérn spectrum is sampled with heavier tails than its own and reweighted, because the
-    variance left after conditioning on data lies in the high frequencies.
+    The variance that is left after conditioning on data lies in the high frequencies. So the
+    spectrum is cut into shells, of which the last holds ``least_share`` of the variance and each
+    holds a fixed fraction more than the next. One frequency is drawn from each.
     """
-    omega = rng.standard_normal((size, d))
-    if kernel == "gaussian":
-        return np.sqrt(2.0) * omega, np.full(size, 1 / size)
+    beyond = np.append(np.geomspace(1.0, least_share, size), 0.0)
+    weights = -np.diff(beyond)
+    tail = beyond[:-1] - weights * rng.random(size)
     dof = KERNELS[kernel]
-    mixing = rng.chisquare(2.0, size)
-    weights = mixing ** (dof / 2 - 1)
-    return omega * np.sqrt(dof / mixing)[:, None], weights / weights.sum()
+    squares = 2.0 * chdtri(d, tail) if np.isinf(dof) else d / fdtri(dof, d, tail)
+    directions = rng.standard_normal((size, d))
+    return directions * np.sqrt(squares / (directions**2).sum(axis=1))[:, None], weights

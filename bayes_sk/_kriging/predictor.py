@@ -21,6 +21,7 @@ from .parameters import Parameters
 from .solver import Solver, Weights
 
 _FREQUENCIES = 256
+_FINER = 0.01  # of the variance that the sites leave unexplained; the frequencies resolve so much
 
 
 def chunks(total: int, size: int) -> Iterator[slice]:
@@ -167,29 +168,49 @@ class Predictor:
         """``size`` random functions of (x, basis, widening) with :meth:`covariance`.
 
         Each is a random-feature draw from the prior less its own kriging prediction (Matheron's
-        rule), so that it can be evaluated at any number of points at linear cost.
+        rule), so that it can be evaluated at any number of points at linear cost. So few features
+        get the correlations about right. Under the dense solver, each point's error is then scaled
+        to its exact variance.
         """
         at, solver = self.at, self.solver
-        omega, shares = spectral_sample(solver.kernel, solver.z.shape[1], _FREQUENCIES, rng)
+        unexplained = np.median(1 / solver.inverse_diagonal - solver.own_share * solver.noise)
+        share = float(np.clip(unexplained / at.sigma2, 1e-13, 1.0))
+        omega, shares = spectral_sample(
+            solver.kernel, solver.z.shape[1], _FREQUENCIES, rng, _FINER * share
+        )
         # Single precision is many times faster, and enough unless the data pin σ²R down tightly.
         kind = np.float32 if solver.noise.min() > 1e-7 * at.sigma2 else np.float64
-        amplitude = np.sqrt(at.sigma2 * np.tile(shares, 2))[:, None]
-        amplitude = (amplitude * rng.standard_normal((2 * _FREQUENCIES, size))).astype(kind)
+        sizes = np.sqrt(at.sigma2 * np.tile(shares, 2)).astype(kind)
+        amplitude = rng.standard_normal((2 * _FREQUENCIES, size)).astype(kind)
 
-        def prior(z: Array) -> Array:
+        def features(z: Array) -> Array:
             phase = (z @ omega.T).astype(kind)
-            return np.hstack([np.cos(phase), np.sin(phase)]) @ amplitude
+            return np.hstack([np.cos(phase), np.sin(phase)]) * sizes
 
-        at_sites = np.vstack([prior(solver.z[part]) for part in chunks(len(solver.z), 4096)])
-        process, noise = solver.prepare(at_sites), solver.prepare(solver.draw_noise(size, rng))
-        trend, _ = rng.standard_normal((len(self.beta), size)), self._basis
+        if solver.local:
+            parts = chunks(len(solver.z), 4096)
+            process = solver.prepare(np.vstack([features(solver.z[p]) @ amplitude for p in parts]))
+        else:
+            process = solver.prepare(features(solver.z))
+        noise = solver.prepare(solver.draw_noise(size, rng))
+        trend = rng.standard_normal((len(self.beta), size))
+        _ = self._basis  # made once, before any threads ask for it
+
+        def process_error(z: Array, weights: Weights) -> Array:
+            if solver.local:
+                return features(z) @ amplitude - weights.apply(process)
+            missed = features(z)
+            missed -= weights.apply(process)
+            exact = np.maximum(weights.unexplained() - weights.from_noise(), 0.0)
+            drawn = np.maximum(np.einsum("ij,ij->i", missed, missed), 1e-30)
+            return np.sqrt(exact / drawn)[:, None] * (missed @ amplitude)
 
         def paths(x: Array, basis: Array, widening: Array | None = None) -> Array:
             values, z = np.empty((len(x), size)), self.data.space.stretch(x, at)
 
             def evaluate(part: Any) -> None:
                 weights = solver.weights(z[part])
-                error = prior(z[part]) - weights.apply(process)
+                error = process_error(z[part], weights)
                 error += self._trend_error(weights, basis[part]).T @ trend
                 error *= 1.0 if widening is None else widening[part, None]
                 values[part] = error - weights.apply(noise)

@@ -25,7 +25,8 @@ KINDS = {
     ),
     "design": Kind(
         Design,
-        "settings inputs output sites noise families candidates working whole solver network",
+        "settings inputs output sites noise families candidates working whole solver network "
+        "straight",
         {"whole": "process_alone"},
     ),
     "settings": Kind(
@@ -41,7 +42,7 @@ KINDS = {
     "real": Kind(Real, "low high log"),
     "integer": Kind(Integer, "low high"),
     "categorical": Kind(Categorical, "levels"),
-    "output": Kind(OutputMap, "name shift scale spread link low high softness"),
+    "output": Kind(OutputMap, "name shift scale spread link low high softness widest"),
     "sites": Kind(Sites, "x mean variance count dof"),
     "family": Kind(Family, "kind centre scale a b distribution"),
     "path": Kind(Path, "order errors size"),
