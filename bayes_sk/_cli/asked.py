@@ -9,7 +9,7 @@ from .._models.surrogate import by_output, describe
 from .._questions.risk import Risk
 from .._tables.categories import levels_named
 from .._tables.names import matching
-from .._tables.observed import read_observed
+from .._tables.points import read_observed
 from . import values
 from .fitting import FILE_FLAGS, by_name, column, model_from
 from .values import flag, given

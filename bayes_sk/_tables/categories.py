@@ -60,13 +60,8 @@ def level_codes(category: pd.Categorical) -> Array:
     return np.where(category.codes < 0, np.nan, category.codes)
 
 
-def from_codes(table: Table, j: int, category: pd.Categorical, codes: Array, rows: Array) -> Any:
-    """The levels of `rows`, which have these `codes`. A row with none is an error."""
-    if np.isnan(codes).any():
-        raise ValueError(
-            f"{table.describe(rows[np.isnan(codes).argmax()], j)}, but a categorical input needs "
-            f"a level; correct or remove that {table.unit}, or give the level another name"
-        )
+def levels_in(table: Table, j: int, category: pd.Categorical, rows: Array) -> pd.Categorical:
+    """The levels of `rows`, with a warning of any that may be misspelt or misread."""
     found = category.take(rows).remove_unused_categories()
     alike = found.categories[found.categories.str.casefold().duplicated(keep=False)]
     if len(alike):
@@ -92,7 +87,7 @@ def known_levels(table: Table, j: int, levels: Sequence[Any], decimal: str) -> A
     found = np.empty(len(cells), dtype=object)
     for k, (cell, row) in enumerate(zip(cells, first, strict=True)):
         stored = np.nan if column.numbers is None else column.numbers[row]
-        matches = _matches(cell, stored, levels, decimal)
+        matches = levels_named(cell, levels, stored, decimal)
         if len(matches) != 1:
             problem = "could be more than one" if matches else "is not one"
             raise ValueError(
@@ -103,12 +98,10 @@ def known_levels(table: Table, j: int, levels: Sequence[Any], decimal: str) -> A
     return found[codes]
 
 
-def levels_named(text: str, levels: Sequence[Any]) -> list[Any]:
-    """Those of `levels` that some typed text could stand for."""
-    return _matches(text, np.nan, levels, ".")
-
-
-def _matches(cell: str, stored: float, levels: Sequence[Any], decimal: str) -> list[Any]:
+def levels_named(
+    cell: str, levels: Sequence[Any], stored: float = np.nan, decimal: str = "."
+) -> list[Any]:
+    """Those of `levels` that some text, or a number `stored` in its place, could stand for."""
     texts = [level for level in levels if isinstance(level, str)]
     if not np.isnan(stored):  # A workbook stores the text 1, or true, as a number.
         found = [level for level in texts if parse(level, ".") == stored]

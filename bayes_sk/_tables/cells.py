@@ -47,10 +47,6 @@ class Column:
         parsed = np.concatenate([_floats(chunk, decimal) for chunk in self.text.chunks])
         return parsed if self.numbers is None else np.where(np.isnan(parsed), self.numbers, parsed)
 
-    def head(self, n_rows: int) -> "Column":
-        numbers = None if self.numbers is None else self.numbers[:n_rows]
-        return Column(numbers, None if self.text is None else self.text[:n_rows], self.opaque)
-
     def take(self, rows: Array) -> "Column":
         numbers = None if self.numbers is None else self.numbers[rows]
         return Column(numbers, None if self.text is None else self.text.take(rows), self.opaque)
@@ -65,6 +61,14 @@ class Column:
             (text or "").strip() if math.isnan(number) else repr(number).removesuffix(".0")
             for text, number in zip(texts, numbers, strict=False)
         ]
+
+    def cells(self) -> Array:
+        """Every cell as text."""
+        codes, distinct = self.distinct()
+        return np.array(distinct, dtype=object)[codes]
+
+    def is_empty(self) -> bool:
+        return self.cell(0).lower() in MISSING and bool(self.among(MISSING).all())
 
     def cell(self, row: int) -> str:
         """One cell, for a message."""
@@ -83,10 +87,11 @@ class Column:
         return np.asarray(found if self.numbers is None else found & np.isnan(self.numbers))
 
     def labels(self) -> Array:
-        """Numbers that are equal where the cells are."""
+        """Numbers that are equal where the cells are, but for any space around them."""
         if self.text is None:
             return self.floats(".")
-        codes = pc.index_in(self.text, pc.unique(self.text)).to_numpy()
+        text = pc.utf8_trim_whitespace(self.text)
+        codes = pc.index_in(text, pc.unique(text)).to_numpy()
         if self.numbers is None:
             return codes
         return np.unique(self.numbers, return_inverse=True)[1] * (codes.max() + 1) + codes

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
@@ -9,13 +10,83 @@ import pandas as pd
 from .._base.types import Array
 from .._base.warnings import warn
 from .._data.times import Label, curve_table, is_too_sparse, parse_times, split_label, times_of
-from .cells import MISSING
+from .layout import default_inputs, is_marked, refuse_runs_across
 from .names import is_a, key, listed, matching
 from .steps import is_by_agent, run_numbers, step_column, without_copies
-from .suspicions import check_spelling
-from .table import Table
+from .suspicions import check_complete, check_input, check_spelling, unreadable
+from .table import Table, combinations
 
 _TIME = re.compile(r"(sim|simulation)?time|t|date|(second|minute|hour|day|week|month|year)s?|cycle")
+
+
+@dataclass
+class Curves:
+    """Where a table holds its curves."""
+
+    table: Table
+    # By name: the one column of a curve with a row a step, or its columns by time.
+    columns: dict[str, pd.Series]
+    clock: int | None = None  # the column of times, if there is a row a step
+    times: pd.Index | None = None  # that of each row
+
+    @classmethod
+    def find(
+        cls, table: Table, names: list[str], time: str | None, taken: list[int], decimal: str | None
+    ) -> "Curves":
+        found = {name: columns_by_time(table, name, len(names) == 1) for name in names}
+        wide = {name: columns for name, columns in found.items() if columns is not None}
+        if not all(name in wide or matching(table.names, name) for name in names):
+            refuse_runs_across(table.names)
+        long = [table.find(name, "output") for name in found if name not in wide]
+        if wide and (long or time):
+            raise ValueError(
+                f"the curve {next(iter(wide))!r} has a column for each time, so the file cannot "
+                "also have a row for each step; name only such curves, and leave time out"
+            )
+        if wide:
+            return cls(table, wide)
+        clock = time_column(table, time, [*taken, *long])
+        columns = {table.names[j]: pd.Series([j]) for j in long}
+        return cls(table, columns, clock, read_times(table, clock, decimal))
+
+    @property
+    def cells(self) -> list[int]:
+        return [j for columns in self.columns.values() for j in columns]
+
+    def inputs(self, results: list[int], labels: list[str], others: list[int]) -> list[int]:
+        """The default inputs. Where the rows' order shows the runs, each one's last is judged."""
+        table = self.table
+        unread: list[int] = []
+        if self.times is None:
+            if further := _other_curves(table, self.cells):
+                warn(f"Not taken as inputs: {listed(list(further))} (further curves).")
+                unread = [j for columns in further.values() for j in columns]
+        elif not is_marked(table) and (runs := _runs_in_order(self.times)) is not None:
+            free = [j for j, name in enumerate(table.names) if name and j not in results + others]
+            # A change in one run alone is more likely a typing error, which is reported later.
+            if unread := [j for j in free if changes(table.columns[j].labels(), runs) > 1]:
+                shown = listed([table.names[j] for j in unread], 30)
+                warn(f"Not taken as inputs: {shown} (they change during a run).")
+            table = table.take(np.cumsum(np.bincount(runs)) - 1)
+        return default_inputs(table, results, labels, [*others, *unread])
+
+    def read(
+        self, values: Mapping[int, Array], inputs: list[int], seed: int | None, failed: str
+    ) -> tuple[Array, list[pd.DataFrame]]:
+        """Each run's last row, and for each curve a table with a row a run and a column a time."""
+        table = self.table
+        rows = np.arange(table.n_rows)
+        for j in self.cells:
+            _check_cells(table, j, values[j], failed)
+        if self.clock is None or self.times is None:
+            return rows, [
+                pd.DataFrame(np.column_stack([values[j] for j in columns]), columns=columns.index)
+                for columns in self.columns.values()
+            ]
+        check_complete(table, rows)
+        for j in inputs:  # A bad cell would split its run in two.
+            check_input(table, j, values[j], rows)
+        return _gather(table, values, inputs, self.cells, self.clock, self.times, seed)
 
 
 def columns_by_time(table: Table, name: str, alone: bool) -> pd.Series | None:
@@ -35,13 +106,13 @@ def columns_by_time(table: Table, name: str, alone: bool) -> pd.Series | None:
     return None
 
 
-def other_curves(table: Table, read: Sequence[int]) -> dict[str, list[int]]:
+def _other_curves(table: Table, read: Sequence[int]) -> dict[str, list[int]]:
     """By stem, the columns of curves that end in all the same times as those that are `read`."""
     stems = {j: label.stem for j, name in enumerate(table.names) if (label := split_label(name))}
     endings = {j: table.names[j].removeprefix(stem) for j, stem in stems.items()}
     times = {endings[j] for j in read if j in endings}
     curves: dict[str, list[int]] = {}
-    for j in stems.keys() - set(read):
+    for j in sorted(stems.keys() - set(read)):
         curves.setdefault(stems[j], []).append(j)
     return {stem: js for stem, js in curves.items() if {endings[j] for j in js} == times}
 
@@ -59,13 +130,8 @@ def time_column(table: Table, name: str | None, taken: Sequence[int]) -> int:
     if (step := step_column(table)) is not None:
         return step
     found = [j for j, column in enumerate(table.names) if is_a(_TIME, column) and j not in taken]
-    if len(found) == 1:
-        return found[0]
-    if found:
-        problem = f"the time could be any of {listed([table.names[j] for j in found])}"
-    else:
-        problem = "a curve needs a row for each step, but no column is named like 'step' or 'time'"
-    raise ValueError(f"{problem}; set time to a column's name")
+    lacking = "a curve needs a row for each step, but no column is named like 'step' or 'time'"
+    return table.only(found, "time", lacking)
 
 
 def read_times(table: Table, j: int, decimal: str | None) -> pd.Index:
@@ -85,7 +151,7 @@ def read_times(table: Table, j: int, decimal: str | None) -> pd.Index:
     )
 
 
-def runs_in_order(times: pd.Index) -> Array | None:
+def _runs_in_order(times: pd.Index) -> Array | None:
     """A number for each row's run, if the file has one run after another, all from one start."""
     order = pd.factorize(times, sort=True)[0]
     begins = np.r_[True, np.diff(order) <= 0]
@@ -97,7 +163,7 @@ def changes(cells: Array, runs: Array) -> int:
     return int((pd.Series(cells).groupby(runs).nunique() > 1).sum())
 
 
-def gather(
+def _gather(
     table: Table,
     values: Mapping[int, Array],
     inputs: Sequence[int],
@@ -111,7 +177,7 @@ def gather(
     order = pd.factorize(times, sort=True)[0]
     runs = run_numbers(table, values, [] if agents else inputs, clock, seed)
     repeated = runs is None or pd.DataFrame({"run": runs, "time": order}).duplicated().any()
-    if runs is None or (repeated and not agents and runs_in_order(times) is not None):
+    if runs is None or (repeated and not agents and _runs_in_order(times) is not None):
         runs = _unnumbered_runs(table, values, inputs, times, runs)
     rows = without_copies(table, values, np.arange(table.n_rows), runs, order, agents)
     runs = pd.factorize(runs[rows])[0]
@@ -138,11 +204,10 @@ def _unnumbered_runs(
     numbers: Array | None,
 ) -> Array:
     """Runs that only the clock tells apart, by starting again."""
-    settings = pd.DataFrame({j: values[j] for j in inputs})
-    sites = settings.groupby(list(settings), sort=False, dropna=False).ngroup().to_numpy()
+    sites = combinations([values[j] for j in inputs])
     if numbers is None and not pd.DataFrame({"site": sites, "time": times}).duplicated().any():
         return sites
-    runs = runs_in_order(times)
+    runs = _runs_in_order(times)
     if runs is None or changes(sites, runs):
         raise ValueError(
             f"no column numbers the runs, and their order does not show which {table.unit}s belong "
@@ -151,17 +216,14 @@ def _unnumbered_runs(
     return runs
 
 
-def check_cells(table: Table, columns: Sequence[int], cells: Array, failed: str) -> None:
+def _check_cells(table: Table, j: int, cells: Array, failed: str) -> None:
     """An empty cell is a time that was not recorded. Any other that is no number has failed."""
-    for k, j in enumerate(columns):
-        bad = ~np.isfinite(cells[:, k])
-        rows = np.flatnonzero(bad & ~table.columns[j].among(MISSING) if bad.any() else bad)
-        if not len(rows):
-            continue
-        check_spelling(table, j, rows)
-        problem = f"{table.describe(rows[0], j)}, which is not a finite number"
-        if failed == "error":
-            raise ValueError(
-                f"{problem}; correct the file, or set failed to 'drop' to leave such values out"
-            )
-        warn(f"Left out {len(rows):,} values of a curve ({table.where(rows)}): {problem}.")
+    if not len(rows := unreadable(table, j, cells)):
+        return
+    check_spelling(table, j, rows)
+    problem = f"{table.describe(rows[0], j)}, which is not a finite number"
+    if failed == "error":
+        raise ValueError(
+            f"{problem}; correct the file, or set failed to 'drop' to leave such values out"
+        )
+    warn(f"Left out {len(rows):,} values of a curve ({table.where(rows)}): {problem}.")

@@ -1,5 +1,6 @@
 """Delimited text. Arrow reads regular files; the csv module reads the rest, line by line."""
 
+import codecs
 import csv
 import io
 import re
@@ -15,9 +16,8 @@ import pyarrow.csv
 
 from .._base import limits
 from .cells import Column, is_number
-from .encodings import choose_encoding
 from .header import HEAD_ROWS, Header, Row, find_header, is_blank, last_header_line, repeats_header
-from .names import is_seed, matching
+from .names import is_seed, key, matching
 from .spreadsheet import read_spreadsheet
 from .table import Table, check_rows
 
@@ -25,6 +25,17 @@ _HEAD_BYTES = 2**20
 _PLAIN_NUMBER = re.compile(r" *(-?\d+\.?\d*([eE][+-]?\d+)?|nan|NaN)? *")
 _SPREADSHEET = re.compile(r'[\r\n\ufeff] *"?\[run number\]"? *([,;\t|]) *"*\d+"* *(\1|[\r\n])')
 _ONE_CELL = re.compile(r'"((?:[^"]|"")*)"[,;\t]*([\r\n]*)')
+_MARKS = (
+    (codecs.BOM_UTF8, "utf-8-sig"),
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+_CODE_PAGES = (
+    *("cp1252", "cp1250", "cp1251", "cp1253", "cp1254", "cp1255", "cp1256", "cp1257"),
+    *("cp932", "gbk", "cp949", "cp950", "cp850", "mac_roman"),
+)
 
 
 @dataclass
@@ -66,7 +77,7 @@ def read_delimited(
 ) -> Table:
     with path.open("rb") as file:
         head = file.read(_HEAD_BYTES)
-    encoding, guessed = choose_encoding(head, encoding, wanted)
+    encoding, guessed = _choose_encoding(head, encoding, wanted)
     text = head.decode(encoding, "replace")
     if "\0" in text[:1000]:
         raise ValueError("this is not a table; save the runs as CSV, TSV, .xlsx or Parquet")
@@ -119,6 +130,38 @@ def read_delimited(
         pa.default_memory_pool().release_unused()
     table = Table(names, columns, n_rows, body.numbering, "line", short, delimiter == ";")
     return replace(table, guessed_encoding=encoding if guessed else None)
+
+
+def _choose_encoding(head: bytes, given: str | None, wanted: Sequence[str]) -> tuple[str, bool]:
+    """The encoding of a file that starts with `head`, and whether that is only a guess.
+
+    Code pages agree on digits, so a wrong guess can spoil a name but not a number.
+    """
+    for mark, encoding in _MARKS:
+        if head.startswith(mark):
+            return encoding, False
+    if given is not None:
+        try:
+            "".encode(given)
+            codecs.getincrementaldecoder(given)().decode(head)
+        except LookupError:
+            raise ValueError(f"unknown encoding {given!r}; try 'utf-8' or 'cp1252'") from None
+        except UnicodeError as error:
+            raise ValueError(f"the file is not {given} ({error}); correct encoding") from None
+        return given, False
+    even, odd = head[::2].count(0), head[1::2].count(0)
+    if max(even, odd) > len(head) / 4 > 4 * min(even, odd):
+        return ("utf-16-be" if even > odd else "utf-16-le"), False
+    try:
+        codecs.getincrementaldecoder("utf-8")().decode(head)
+    except UnicodeDecodeError:
+        accented = [key(name.strip("*?")) for name in wanted if not name.isascii()]
+        for page in _CODE_PAGES if accented else ():
+            text = key(head[: 2**16].decode(page, "replace"))
+            if all(name in text for name in accented):
+                return page, False
+        return "cp1252", True
+    return "utf-8", False
 
 
 def _check_lines(path: Path) -> None:

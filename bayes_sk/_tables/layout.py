@@ -9,11 +9,12 @@ import pandas as pd
 
 from .._base.warnings import warn
 from .categories import as_category, doubt_about
-from .cells import MISSING, is_number
+from .cells import is_number
 from .names import (
     COUNT,
     is_a,
     is_bookkeeping,
+    is_file,
     is_pattern,
     is_seed,
     is_spread_of_another,
@@ -23,14 +24,18 @@ from .names import (
     matching,
 )
 from .roles import (
-    Sample,
+    Head,
     further_outputs,
+    has_effect,
     identifiers,
     numbers_replications,
     numbers_rows,
     on_input_side,
 )
 from .table import Table
+
+_VENSIMS_TIME = re.compile(r"(.*)\[T\d+\]")
+_DAKOTAS_RESPONSE = re.compile(r"(response_fn|obj_fn|nln_(in)?eq_con|least_sq_term)(_\d+)?")
 
 
 def position(table: Table, name: str) -> int | None:
@@ -48,6 +53,21 @@ def netlogo_parameters(table: Table) -> range | None:
     run = position(table, "[run number]")
     step = position(table, "[step]")
     return None if run is None or step is None else range(min(run, step) + 1, max(run, step))
+
+
+def is_marked(table: Table) -> bool:
+    """Whether a simulator wrote the table in a layout that shows its parameters."""
+    return table.parameters is not None or netlogo_parameters(table) is not None or is_mesa(table)
+
+
+def refuse_runs_across(names: Sequence[str]) -> None:
+    """Stella's comparative tables have a row a time, and a column for each variable of each run."""
+    if len(found := re.findall(r"\bRun \d+: \w+", " ".join(names))) > 1:
+        raise ValueError(
+            f"the runs lie side by side, as in {listed(found[:2])}; stack them, as with pandas' "
+            "melt and pivot, to a row for each run and time, with columns for the run's number, "
+            "the time and each variable"
+        )
 
 
 def output_columns(
@@ -69,6 +89,11 @@ def output_columns(
 
 def _one_series(table: Table, columns: list[int], pattern: str) -> list[int]:
     """Keep ``rep*`` from taking ``repair_rate`` or ``rep_mean`` along with ``rep1``, ``rep2``."""
+    if columns and (timed := _VENSIMS_TIME.fullmatch(table.names[columns[0]])):
+        raise ValueError(
+            f"the output {pattern!r} matches times, such as {timed[0]!r}, and not replications; "
+            f"set curves to {timed[1]!r}, or name one column"
+        )
     numbered = [j for j in columns if re.search(r"\d", table.names[j])]
     series = {re.sub(r"\d+", "#", key(table.names[j])): table.names[j] for j in numbered}
     if len(series) > 1:
@@ -92,6 +117,7 @@ def default_inputs(
     """The columns that can be taken as inputs unasked. A warning names the others."""
     names = table.names
     columns = [j for j in range(len(names)) if j not in (*outputs, *others)]
+    refuse_runs_across([names[j] for j in columns])
     records = _runner_records(table, max(outputs))
     columns = [j for j in columns if j not in records]
     left_out: list[str] = []
@@ -101,27 +127,32 @@ def default_inputs(
             left_out.append(f"{listed([table.label(j) for j in unwanted], 30)} ({reason})")
             columns[:] = [j for j in columns if j not in unwanted]
 
-    empty = [j for j in columns if _is_empty(table, j)]
+    empty = [j for j in columns if table.columns[j].is_empty()]
     columns[:] = [j for j in columns if names[j] or j not in empty]
     leave_out([j for j in empty if names[j]], "empty")
 
     between = netlogo_parameters(table)
     if table.parameters is not None:  # The other columns are marked as results, and may be many.
         columns[:] = [j for j in columns if j in table.parameters]
-        leave_out([j for j in columns if _is_fixed_text(table, j)], "constant text")
     elif between is not None:
         ends = (between.start - 1, between.stop)
         counters = [j for j in columns if j in ends or is_seed(names[j]) or not names[j]]
         leave_out(counters, "bookkeeping")
         leave_out([j for j in columns if j not in between], "reporters")
-        leave_out([j for j in columns if _is_fixed_text(table, j)], "constant text")
     elif is_mesa(table):
         leave_out([j for j in columns if is_bookkeeping(names[j])], "bookkeeping")
         parameters = _mesa_parameters(table, columns, min(outputs))
         leave_out([j for j in columns if j not in parameters], "probably reporters")
-        leave_out([j for j in columns if _is_fixed_text(table, j)], "constant text")
     else:
+        results = [j for j in columns if _is_named_as_result(names[j])]
+        if names[0] == "%eval_id":  # Dakota writes its variables, and then all its responses.
+            results += [j for j in columns if j > min(outputs) and j not in results]
+            if not any(map(_is_named_as_result, names)):
+                warn("Dakota does not mark its responses. Name the inputs to be sure of them.")
+        leave_out(results, "further results")
         _judge(table, columns, leave_out, outputs, output_names, bool(records))
+    if is_marked(table):
+        leave_out([j for j in columns if _is_fixed_text(table, j)], "constant text")
 
     if not columns:
         besides = f" besides {'; '.join(left_out)}" if left_out else ""
@@ -147,7 +178,7 @@ def _judge(
     leave_out([j for j in columns if is_bookkeeping(names[j])], "bookkeeping")
     output = min(outputs)
     telling = outputs[len(outputs) // 2]  # The start of a curve is often the same in every run.
-    sample = Sample(table, [*columns, telling])
+    sample = Head(table, [*columns, telling])
     texts = {j: c for j in columns if (c := as_category(table.columns[j])) is not None}
     doubts = {j: doubt_about(names[j], category) for j, category in texts.items()}
     for reason in dict.fromkeys(filter(None, doubts.values())):
@@ -156,6 +187,9 @@ def _judge(
     if from_runner:
         leave_out([j for j in columns if j > output], "further outputs")
     side = on_input_side(sample, columns, output)
+    for j in [j for j in texts if j in columns and is_file(names[j])]:
+        if not has_effect(sample, j, [k for k in side if k != j and k in columns], telling):
+            leave_out([j], "file names with no clear effect")
     for j in list(columns):
         settings = [k for k in columns if k != j and k in side and sample.repeats([k])]
         if numbers_replications(sample, j, settings, telling):
@@ -164,14 +198,15 @@ def _judge(
             leave_out([j], "numbers the rows, and has no effect")
     counters = identifiers(sample, columns)
     rest = [j for j in columns if j not in counters]
-    further, unsure = further_outputs(sample, rest, output, from_runner)
+    further, unsure = further_outputs(sample, rest, output, telling, from_runner)
     if sample.repeats([j for j in rest if j not in further]):
         leave_out(counters, "like run numbers or seeds")
     elif counters:
-        further, unsure = further_outputs(sample, columns, output, from_runner)
+        further, unsure = further_outputs(sample, columns, output, telling, from_runner)
     leave_out(further, "further outputs, as they differ within a site")
     for j in reversed([j for j in texts if j in columns]):
-        leave_out([j] * _names_sites(table, j, columns), "a label for each site")
+        if _names_sites(table, j, columns):
+            leave_out([j], "a label for each site")
     if doubtful := [names[j] for j in unsure if j in columns]:
         warn(
             f"Taken as inputs, but may be further outputs: {listed(doubtful)}. Name the "
@@ -184,7 +219,7 @@ def _runner_records(table: Table, output: int) -> list[int]:
     for tail in (["error"], ["error", "batch"], ["batch", "error"]):
         if table.names[-len(tail) :] == tail and output < len(table.names) - len(tail):
             error = table.find("error", "column")
-            if _is_empty(table, error) or as_category(table.columns[error]) is not None:
+            if table.columns[error].is_empty() or as_category(table.columns[error]) is not None:
                 return list(range(len(table.names)))[-len(tail) :]
     return []
 
@@ -196,9 +231,8 @@ def _names_sites(table: Table, j: int, columns: Sequence[int]) -> bool:
     return not others.empty and frame[j].is_unique and not others.duplicated().any()
 
 
-def _is_empty(table: Table, j: int) -> bool:
-    column = table.columns[j]
-    return column.cell(0).lower() in MISSING and bool(column.among(MISSING).all())
+def _is_named_as_result(name: str) -> bool:
+    return bool(_DAKOTAS_RESPONSE.fullmatch(name) or _VENSIMS_TIME.fullmatch(name))
 
 
 def _is_fixed_text(table: Table, j: int) -> bool:
@@ -240,7 +274,7 @@ def _mesa_parameters(table: Table, columns: list[int], output: int) -> list[int]
 
 
 def _summaries(
-    table: Table, sample: Sample, columns: list[int], output: int, output_names: Sequence[str]
+    table: Table, sample: Head, columns: list[int], output: int, output_names: Sequence[str]
 ) -> list[int]:
     """The columns named like a count or a statistic, less those whose values show a setting."""
     named = [j for j in columns if any(is_summary(table.names[j], y) for y in output_names)]

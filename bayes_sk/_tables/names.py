@@ -9,6 +9,7 @@ from functools import lru_cache
 _INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u2060\u00ad"))
 # A separator between words. One between digits, or at either end, is part of the name.
 _SEPARATOR = re.compile(r"(?<=[^\W\d_])[\s_.-]+(?=[^\W_])|(?<=\d)[\s_.-]+(?=[^\W\d_])|\s+")
+_GUARD = re.compile(r"'(?=[\s\"]*[=+\-@])")  # which `write_csv` puts before a formula
 
 _COUNTED = "(run|rep|repl|replicate|replication|repetition|repeat|iter|iteration|trial|sim)"
 _NUMBER = "(id|no|nr|num|number|index|idx|#)"
@@ -20,7 +21,7 @@ RUN = re.compile(
 STEP = re.compile(rf"(time)?step{_NUMBER}?|ticks?")
 _BOOKKEEPING = re.compile(
     rf"{_NUMBER}|(row|site|point|designpoint|scenario|case|sample|agent|batch|worker){_NUMBER}?"
-    r"|unnamed:\d+|level0|__indexlevel0?\d*__|\.\.\.\d+|steps|seeds|uuid|date|datetime|timestamp"
+    r"|unnamed:[\d.]+|level0|__indexlevel0?\d*__|\.\.\.\d+|steps|seeds|uuid|date|datetime|timestamp"
     r"|status|failed|error|elapsed(time)?|runtime|walltime|cputime"
 )
 _LABEL = re.compile(rf"{_NUMBER}|(label|name|point|site|scenario|case|option){_NUMBER}?")
@@ -32,8 +33,9 @@ _SUMMARY = re.compile(
 )
 _REMARK = re.compile(
     r"(note|comment|remark|description|message|msg|error|exception|traceback|warning|reason|log"
-    r"|status|date|time|timestamp|host|hostname|user|author|file|filename|path|hash|commit)s?"
+    r"|status|date|time|timestamp|host|hostname|user|author|hash|commit)s?"
 )
+_FILE = re.compile(r"(file|filename|path)s?")
 _SPREAD = {"sd", "std", "stdev", "stddev", "var", "variance", "se", "sem", "stderr"}
 
 
@@ -47,7 +49,8 @@ def tidy(name: object) -> str:
 @lru_cache(maxsize=4096)
 def key(name: str) -> str:
     """What is left of a name without its letter case and the separators between its words."""
-    return _SEPARATOR.sub("", unicodedata.normalize("NFKC", tidy(name))).casefold()
+    plain = _GUARD.sub("", unicodedata.normalize("NFKC", tidy(name)))
+    return _SEPARATOR.sub("", plain).casefold()
 
 
 def is_pattern(name: str) -> bool:
@@ -97,6 +100,10 @@ def is_seed(name: str) -> bool:
 def is_remark(name: str) -> bool:
     """Whether a text column of this name says something about a run, rather than sets it."""
     return is_a(_REMARK, "".join(_words(name)[-1:]))
+
+
+def is_file(name: str) -> bool:
+    return is_a(_FILE, "".join(_words(name)[-1:]))
 
 
 def is_bookkeeping(name: str) -> bool:

@@ -6,10 +6,11 @@ that chance does not, and an output follows the inputs.
 """
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy.special import bdtrc, fdtrc
+from scipy.special import bdtrc, chdtr, fdtrc
 
 from .._base.types import Array
 from .table import Table
@@ -18,15 +19,16 @@ _SAMPLE_ROWS = 20_000
 _MOST = 0.75  # of a design's cells keep its pattern when some runs have failed or been added
 _ENOUGH = 20  # rows, with which an input that matters shows in their order
 _CLEAR = 1e-4  # a p-value that is seldom met by chance among a hundred columns
+_LIKELY = 1e-3  # a p-value that is enough to keep a column, with a warning
 _ABSENT = 0.01  # a p-value above which an effect is not taken to be there
 
 
-class Sample:
+class Head:
     """The first rows of a table, with a code for each distinct cell."""
 
     def __init__(self, table: Table, columns: Sequence[int]) -> None:
-        heads = {j: table.columns[j].head(_SAMPLE_ROWS) for j in columns}
         self.n_rows = min(table.n_rows, _SAMPLE_ROWS)
+        heads = {j: table.columns[j].take(np.arange(self.n_rows)) for j in columns}
         self.codes = {j: pd.factorize(heads[j].labels(), use_na_sentinel=False)[0] for j in columns}
         self.numbers = {j: _numbers(heads[j].floats("."), heads[j].floats(",")) for j in columns}
 
@@ -59,6 +61,15 @@ class Sample:
         in_order = (changes >= 0).all() or (changes <= 0).all()
         return bool(in_order and (changes != 0).sum() >= 8)  # Fewer may be in order by chance.
 
+    def are_crossed(self, j: int, k: int) -> bool:
+        """Whether the values of two columns are paired more evenly than by chance."""
+        first, second = self.codes[j], self.codes[k]
+        cells = _crossed(first, second)
+        expected = np.bincount(first)[first] * np.bincount(second)[second] / self.n_rows
+        chi_square = max(np.sum(np.bincount(cells)[cells] / expected) - self.n_rows, 0)
+        freedom = (_count(first) - 1) * (_count(second) - 1)
+        return bool(freedom > 1 and chdtr(freedom, chi_square) < _CLEAR)
+
     def comes_in_blocks(self, j: int, others: Sequence[int]) -> bool:
         """Whether column j is equal in neighbouring rows of a site more often than by chance.
 
@@ -86,17 +97,29 @@ def _count(codes: Array) -> int:
     return int(codes.max()) + 1
 
 
-def _chance_of_no_effect(groups: Array, values: Array, lost: int = 0) -> float:
-    """The p-value of a one-way analysis of variance, in which `lost` means were already fitted."""
-    frame = pd.DataFrame({"group": groups, "value": values})[np.isfinite(values)]
-    means = frame.groupby("group")["value"].transform("mean")
-    between = frame["group"].nunique() - 1
-    within = len(frame) - between - 1 - lost
-    explained = float(((means - means.mean()) ** 2).sum())
-    left = float(((frame["value"] - means) ** 2).sum())
-    if min(between, within) < 1 or explained == 0:
+def _chance_of_no_effect(groups: Array, values: Array, *known: Array, lost: int = 0) -> float:
+    """The p-value of the groups' effect, beside a line in the `known` and `lost` fitted means."""
+    frame = pd.DataFrame(np.column_stack([values, *known]))
+    rows = np.isfinite(frame).all(axis=1).to_numpy()
+    frame, groups = frame[rows], groups[rows]
+    between = len(np.unique(groups)) - 1
+    within = len(frame) - between - 1 - len(known) - lost
+    if min(between, within) < 1:
         return 1.0
-    return float(fdtrc(between, within, explained / between * within / left)) if left else 0.0
+
+    def unexplained(means: Any) -> float:
+        centred = (frame - means).to_numpy()
+        y, x = centred[:, 0], centred[:, 1:]
+        return float(np.sum((y - x @ np.linalg.lstsq(x, y)[0]) ** 2))
+
+    without, left = unexplained(frame.mean()), unexplained(frame.groupby(groups).transform("mean"))
+    if without <= 1e-20 * np.sum(frame[0] ** 2):  # Only rounding is left to explain.
+        return 1.0
+    return (
+        float(fdtrc(between, within, max(without / left - 1, 0) * within / between))
+        if left
+        else 0.0
+    )
 
 
 def _ranks(values: Array) -> Array:
@@ -111,7 +134,7 @@ def _in_loops(sites: Array) -> bool:
     return bool(by_site or np.mean(steps == 1) > _MOST)
 
 
-def on_input_side(sample: Sample, columns: Sequence[int], output: int) -> list[int]:
+def on_input_side(sample: Head, columns: Sequence[int], output: int) -> list[int]:
     """Those before the output, unless none of them repeats and the ones after it form a design."""
     before = [j for j in columns if j < output]
     after = [j for j in columns if j > output]
@@ -122,19 +145,49 @@ def on_input_side(sample: Sample, columns: Sequence[int], output: int) -> list[i
     return after if after[1:] and sample.is_swept(after[-1], after[:-1]) else before
 
 
-def _by_design(sample: Sample, j: int, inputs: Sequence[int], apart: bool) -> bool:
-    """An output that changes slowly over a run's steps comes in blocks too, but stands apart."""
-    return sample.is_swept(j, inputs) or (not apart and sample.comes_in_blocks(j, inputs))
+def _by_design(sample: Head, j: int, inputs: Sequence[int], apart: bool) -> bool:
+    """Whether column j splits the sites as a sweep, a campaign or a list of policies does."""
+    # An output that changes slowly over a run's steps comes in blocks too, but stands apart.
+    if sample.is_swept(j, inputs) or (not apart and sample.comes_in_blocks(j, inputs)):
+        return True
+    # A policy that is run in every scenario is one case, however many rows it has.
+    levers = [k for k in inputs if not sample.are_crossed(j, k)]
+    if apart or len(levers) == len(inputs):
+        return False
+    policies = np.unique(sample.sites([*levers, j]), return_index=True)[1]
+    values = _ranks(sample.numbers[j][policies])
+    return _chance_of_no_effect(sample.sites(levers)[policies], values) > _CLEAR
+
+
+def _drawn(sample: Head, columns: Sequence[int], inputs: Sequence[int], output: int) -> list[int]:
+    """Inputs drawn for each run: the sites say nothing of one, until what it drives is known."""
+    sites, numbers = sample.sites(inputs), sample.numbers
+    unforeseen = [j for j in columns if _chance_of_no_effect(sites, _ranks(numbers[j])) > _LIKELY]
+
+    def drives_output(j: int) -> bool:
+        known = [numbers[k] for k in (output, *unforeseen) if k != j]
+        return _chance_of_no_effect(sites, numbers[j], *known) < _LIKELY
+
+    return list(filter(drives_output, unforeseen))
+
+
+def has_effect(sample: Head, j: int, others: Sequence[int], output: int) -> bool:
+    """Whether column j tells something of the output that the others do not."""
+    if sample.repeats(others) and not sample.splits(j, others):
+        return False
+    known = [_ranks(sample.numbers[k]) for k in others if np.isfinite(sample.numbers[k]).any()]
+    return _chance_of_no_effect(sample.codes[j], _ranks(sample.numbers[output]), *known) < _CLEAR
 
 
 def further_outputs(
-    sample: Sample, columns: Sequence[int], output: int, from_runner: bool
+    sample: Head, columns: Sequence[int], output: int, telling: int, from_runner: bool
 ) -> tuple[list[int], list[int]]:
     """The columns that are further outputs, and those that may be.
 
     A column that differs within sites, but not by design, is an output on two of three signs: it
     stands across the named output from the inputs, its values follow the sites, and the rows were
-    written in loops over those sites. One sign alone also fits an input drawn at random.
+    written in loops over those sites. One sign alone also fits an input drawn at random, and so
+    do two if it moves the `telling` output.
     """
     outputs: list[int] = []
     doubtful: list[int] = []
@@ -160,10 +213,11 @@ def further_outputs(
     # A column of few values may be an output too, and is judged before the inputs that it follows.
     if not sample.repeats(inputs):
         doubtful += [j for j in inputs if j not in side and _count(sample.codes[j]) > 1]
-    return sorted(outputs), sorted(set(doubtful))
+    drawn = _drawn(sample, outputs, inputs, telling)
+    return sorted(set(outputs) - set(drawn)), sorted({*doubtful, *drawn})
 
 
-def identifiers(sample: Sample, columns: Sequence[int]) -> list[int]:
+def identifiers(sample: Head, columns: Sequence[int]) -> list[int]:
     """Columns with a whole number of its own for each row: nearly consecutive, or like a seed."""
 
     def identifies(values: Array) -> bool:
@@ -175,7 +229,7 @@ def identifiers(sample: Sample, columns: Sequence[int]) -> list[int]:
     return [j for j in columns if identifies(sample.numbers[j])]
 
 
-def numbers_rows(sample: Sample, j: int, others: Sequence[int], output: int) -> bool:
+def numbers_rows(sample: Head, j: int, others: Sequence[int], output: int) -> bool:
     """Whether column j counts rows that the others tell apart anyway, and the output ignores it."""
     values = sample.numbers[j]
     if values[0] not in (0, 1) or (np.diff(values) != 1).any():
@@ -187,7 +241,7 @@ def numbers_rows(sample: Sample, j: int, others: Sequence[int], output: int) -> 
     return bool(ranks.nunique() > 1 and ranks.autocorr() < 2.5 / np.sqrt(len(ranks)))
 
 
-def numbers_replications(sample: Sample, j: int, others: Sequence[int], output: int) -> bool:
+def numbers_replications(sample: Head, j: int, others: Sequence[int], output: int) -> bool:
     """Whether column j counts the runs at each site from 0 or 1, and has no effect where they do.
 
     A swept whole number looks the same, so only the output can tell them apart.
@@ -207,5 +261,5 @@ def numbers_replications(sample: Sample, j: int, others: Sequence[int], output: 
     frame = frame.sort_values(["site", "value"])
     rises = frame.groupby("site")["rank"].diff().dropna()
     smooth = (rises**2).mean() < frame["rank"].var()
-    idle = _chance_of_no_effect(sample.codes[j], centred, _count(sites) - 1) > _ABSENT
+    idle = _chance_of_no_effect(sample.codes[j], centred, lost=_count(sites) - 1) > _ABSENT
     return bool(idle and not smooth and _chance_of_no_effect(sites, _ranks(y)) < _CLEAR)

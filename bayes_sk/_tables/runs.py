@@ -1,23 +1,28 @@
 """Reading simulation runs from a file."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
+from functools import partial
+from numbers import Real
 from os import PathLike
 from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
 
+from .._base import limits
 from .._base.types import Array
+from .._base.warnings import warn
+from .._data.times import warn_of_gaps
 from . import suspicions
-from .arguments import as_names, check_columns, check_options, naming
-from .curve_runs import Names, read_curves
-from .formats import read_table
+from .categories import as_category, level_codes, levels_in
+from .curves import Curves
+from .formats import naming, read_table
 from .layout import default_inputs, output_columns
+from .names import listed
 from .seeds import chosen_seed_column, given_seeds, is_automatic, shared_seeds
 from .steps import select_rows
 from .table import Table, check_rows
 from .totals import without_foot, without_subtotals
-from .values import input_frame, read_values
 
 
 def read_runs(
@@ -114,96 +119,160 @@ def read_runs(
     >>> sites = read_runs("sites.csv", "mean", std="sd", replications="n")  # doctest: +SKIP
     >>> model = Emulator().fit(*sites)  # doctest: +SKIP
     """
-    file_options: dict[str, Any] = {"encoding": encoding, "decimal": decimal, "sheet": sheet}
-    if curves is not None:
-        check_options({}, failed, step, seeds)
-        refused = {"variance": variance, "std": std, "replications": replications, "step": step}
-        if unfit := [name for name, value in refused.items() if value is not None]:
-            raise ValueError(f"curves are read from whole single runs; leave {unfit[0]} out")
-        numbers = [*_names(output, "output"), *_names(outputs, "outputs")]
-        names = Names(_names(inputs, "inputs"), numbers, as_names(curves, "curves"), time)
-        with naming(path) as file:
-            return read_curves(file, names, seeds, failed, file_options)
-    if time is not None:
-        raise ValueError("time is the column of the curves' times; set curves too, or leave it out")
-    if (output is None) == (outputs is None):
-        raise ValueError("give either output, for one output, or outputs, for several")
-    several = outputs is not None
-    output_names = as_names(outputs, "outputs") if several else as_names(output, "output")
-    input_names = _names(inputs, "inputs")
     given = {"variance": variance, "std": std, "replications": replications}
-    summaries = {role: as_names([n], role)[0] for role, n in given.items() if n is not None}
-    check_options(summaries, failed, step, seeds)
-    seed_names = [seeds] if isinstance(seeds, str) else []
-    wanted = [*output_names, *input_names, *summaries.values()]
+    summaries = {role: _names([name], role)[0] for role, name in given.items() if name is not None}
+    if curves is None:
+        if time is not None:
+            raise ValueError(
+                "time is the column of the curves' times; set curves too, or leave it out"
+            )
+        if (output is None) == (outputs is None):
+            raise ValueError("give either output, for one output, or outputs, for several")
+    elif summaries or step is not None:
+        unfit = next(iter(summaries), "step")
+        raise ValueError(f"curves are read from whole single runs; leave {unfit} out")
+    _check_options(summaries, failed, step, seeds)
+    output_names = [*_names(output, "output"), *_names(outputs, "outputs")]
+    input_names = _names(inputs, "inputs")
+    curve_names = _names(curves, "curves")
+    several = outputs is not None or curves is not None
+    patterns = [f"{name}*" for name in curve_names]
+    wanted = [*patterns, *output_names, *input_names, *summaries.values()]
 
     with naming(path) as file:
-        table = read_table(file, wanted, verbatim=seed_names, **file_options)
-        named = [table.find(name, "input") for name in input_names]
+        verbatim = [seeds] if isinstance(seeds, str) else []
+        table = without_foot(read_table(file, wanted, verbatim, encoding, decimal, sheet))
+
+        # The role of each column.
+        columns = [table.find(name, "input") for name in input_names]
         if several:
-            results = [table.find(name, "output") for name in output_names]
-            labels = [table.names[j] for j in results]
+            numbers = [table.find(name, "output") for name in output_names]
+            labels = [table.names[j] for j in numbers]
         else:
             chosen = output if isinstance(output, str) else output_names
-            results, label = output_columns(table, chosen, named)
+            numbers, label = output_columns(table, chosen, columns)
             labels = [label]
-        wide = len(results) > len(labels)
-        extras = {role: table.find(column, role) for role, column in summaries.items()}
-        if extras and len(results) > 1:
+        wide = len(numbers) > len(labels)  # with a column for each replication
+        extras = {role: table.find(name, role) for role, name in summaries.items()}
+        if extras and len(numbers) > 1:
             raise ValueError("variance and std need a single output column, holding the means")
         if wide and seeds and not is_automatic(table, seeds):
             raise ValueError("seeds need a row for each run, not a column for each replication")
-        seed = chosen_seed_column(table, seeds, [*named, *results, *extras.values()])
-        others = [*extras.values(), *([] if seed is None else [seed])]
+        results, clock, held = numbers, None, None
+        if curve_names:
+            held = Curves.find(table, curve_names, time, [*columns, *numbers], decimal)
+            results, labels, clock = [*numbers, *held.cells], [*labels, *held.columns], held.clock
+        seed = chosen_seed_column(table, seeds, [*columns, *results, *extras.values()])
+        others = [j for j in (*extras.values(), seed, clock) if j is not None]
+        if not columns:
+            choose = held.inputs if held else partial(default_inputs, table)
+            columns = choose(results, labels, others)
+        _check_columns(table, columns, [*columns, *results, *others])
 
-        table = without_foot(table)
-        columns = named or default_inputs(table, results, labels, others)
-        check_columns(table, columns, [*columns, *results, *others])
+        # Their values, in which a level stands as its code.
         used = [*columns, *results, *extras.values()]
         decimal = decimal or table.decimal_mark(used)
-        if "replications" not in extras:
+        if not held and "replications" not in extras:
             table = without_subtotals(table, columns, results[0], decimal)
-        values, texts = read_values(table, columns, used, decimal)
-        rows, unfinished = select_rows(table, values, columns, step, decimal, seed)
-        suspicions.report_unfinished(table, unfinished, step, failed)
-        if rows is None:
-            rows = np.arange(table.n_rows)
-        else:
-            values = {j: column[rows] for j, column in values.items()}
+        texts = {j: c for j in columns if (c := as_category(table.columns[j])) is not None}
+        values = {j: level_codes(category) for j, category in texts.items()}
+        values |= {j: table.columns[j].floats(decimal) for j in used if j not in texts}
 
-        check_rows(len(rows) * (len(results) if wide else 1), "runs")
-        y = np.column_stack([values.pop(j) for j in results])
-        judge = suspicions.any_successful if several else suspicions.successful
-        good = judge(table, results, y, rows, failed)
-        if wide or not good.all():
-            repeated = np.nonzero(good)[0]
-            rows = rows[repeated]
-            y = y[good]
-            values = {j: column[repeated] for j, column in values.items()}
-        # Rows of unequal length are natural when they end in replications.
-        if not wide or any(table.names[max(results) + 1 :]):
+        # The row that stands for each run, and the run's outputs.
+        y: Any
+        if held:
+            rows, y = _curve_runs(held, values, columns, numbers, seed, failed)
+            flat = np.column_stack(list(y.values()))
+        else:
+            rows, unfinished = select_rows(table, values, columns, step, decimal, seed)
+            suspicions.report_unfinished(table, unfinished, step, failed)
+            check_rows(len(rows) * (len(results) if wide else 1), "runs")
+            flat = np.column_stack([values.pop(j)[rows] for j in results])
+            judge = suspicions.any_successful if several else suspicions.successful
+            good = judge(table, results, flat, rows, failed)
+            rows, flat = rows[np.nonzero(good)[0]], flat[good]
+            y = pd.DataFrame(np.where(np.isfinite(flat), flat, np.nan), columns=labels)
+            y = y if several else y[labels[0]]
+        # Rows of unequal length are natural when they end in replications, or in a curve.
+        if not (wide or held) or any(table.names[max(results) + 1 :]):
             suspicions.check_complete(table, rows)
 
-        X = input_frame(table, {j: values[j] for j in columns}, texts, rows)
-        read: list[Any] = [X, _outputs(y, labels, several)]
-        read += [_summary(table, j, values[j], rows, role) for role, j in extras.items()]
-        suspicions.check_varies(read[1])
+        settings: dict[str, Any] = {}
+        for j in columns:
+            cells = values.pop(j)[rows]
+            suspicions.check_input(table, j, cells, rows)
+            settings[table.names[j]] = levels_in(table, j, texts[j], rows) if j in texts else cells
+        X = pd.DataFrame(settings, copy=False)
+        read: list[Any] = [X, y]
+        read += [_summary(table, j, values[j][rows], rows, role) for role, j in extras.items()]
+        if not held:
+            suspicions.check_varies(y)
         found = None
         if seed is not None:
-            found = given_seeds(table, seed, rows, X, y)
+            found = given_seeds(table, seed, rows, X, flat)
         elif seeds is not False and not wide and "replications" not in extras:
-            found = shared_seeds(table, used, rows, X, y, take=seeds == "auto")
+            found = shared_seeds(table, used, rows, X, flat, take=seeds == "auto")
         return tuple(read) if found is None else (*[*read, None, None][:4], found)
 
 
 def _names(names: str | Sequence[str] | None, argument: str) -> list[str]:
-    return [] if names is None else as_names(names, argument)
+    if names is None:
+        return []
+    found = list(names) if isinstance(names, Iterable) and not isinstance(names, str) else [names]
+    if not found or not all(isinstance(name, str) and name.strip() for name in found):
+        raise ValueError(f"{argument} must name columns, as text; got {names!r}")
+    return [str(name) for name in found]
 
 
-def _outputs(y: Array, names: list[str], several: bool) -> pd.Series | pd.DataFrame:
-    if several:
-        return pd.DataFrame(np.where(np.isfinite(y), y, np.nan), columns=names)
-    return pd.Series(y.ravel(), name=names[0], copy=False)
+def _check_options(summaries: dict[str, str], failed: str, step: object, seeds: object) -> None:
+    if not (seeds is None or isinstance(seeds, bool) or (isinstance(seeds, str) and seeds.strip())):
+        raise ValueError("seeds must be the name of a column, True or 'auto'")
+    if failed not in ("error", "drop"):
+        raise ValueError(f"failed must be 'error' or 'drop', not {failed!r}")
+    if isinstance(step, bool) or not (step in (None, "last") or isinstance(step, Real)):
+        raise ValueError(f"step must be a number or 'last', not {step!r}")
+    if "variance" in summaries and "std" in summaries:
+        raise ValueError("give variance or std, not both")
+    if list(summaries) == ["replications"]:
+        raise ValueError("replications needs variance or std, the spread of the runs in each row")
+
+
+def _check_columns(table: Table, inputs: list[int], used: list[int]) -> None:
+    if len(inputs) > limits.MAX_INPUTS:
+        raise ValueError(
+            f"{len(inputs):,} inputs exceed the limit of {limits.MAX_INPUTS}; name fewer inputs"
+        )
+    table.check_distinct(used)
+    for j in inputs:
+        table.find(table.names[j], "input")  # Refuses a name that two columns share.
+    doubtful = [table.names[j] for j in inputs if not table.names[j].isascii()]
+    if table.guessed_encoding and doubtful:
+        warn(
+            f"The file is not UTF-8. Read as {table.guessed_encoding}, it has the inputs "
+            f"{listed(doubtful)}; set encoding to confirm or correct that."
+        )
+
+
+def _curve_runs(
+    curves: Curves,
+    values: dict[int, Array],
+    inputs: list[int],
+    numbers: list[int],
+    seed: int | None,
+    failed: str,
+) -> tuple[Array, dict[str, Any]]:
+    """The last row of each run that has an output, and the outputs by name."""
+    table = curves.table
+    rows, tables = curves.read(values, inputs, seed, failed)
+    outputs: dict[str, Any] = {
+        table.names[j]: pd.Series(values[j][rows], name=table.names[j]) for j in numbers
+    }
+    outputs |= zip(curves.columns, tables, strict=True)
+    outputs = {name: y.where(np.isfinite(y)) for name, y in outputs.items()}
+    good = suspicions.with_any_output(table, outputs, rows, failed)
+    for name in curves.columns:
+        warn_of_gaps(name, outputs[name])
+    return rows[good], {name: y[good].reset_index(drop=True) for name, y in outputs.items()}
 
 
 def _summary(table: Table, j: int, values: Array, rows: Array, role: str) -> pd.Series:

@@ -10,13 +10,13 @@ from .._base.types import Array
 from .._base.warnings import warn
 from .cells import MISSING
 from .names import is_seed, listed, matching
-from .table import Table
+from .table import Table, combinations
 
 
 def seed_columns(table: Table, used: Collection[int]) -> list[int]:
     """The columns that are named like seeds, hold some, and have no other role."""
     named = [j for j, name in enumerate(table.names) if is_seed(name) and j not in used]
-    return [j for j in named if not table.columns[j].among(MISSING).all()]
+    return [j for j in named if not table.columns[j].is_empty()]
 
 
 def is_automatic(table: Table, seeds: str | bool | None) -> bool:
@@ -29,14 +29,8 @@ def chosen_seed_column(table: Table, seeds: str | bool | None, used: Collection[
         return None
     if isinstance(seeds, str):
         return table.find(seeds, "seeds")
-    found = seed_columns(table, used)
-    if len(found) == 1:
-        return found[0]
-    if found:
-        problem = f"the seeds could be any of {listed([table.names[j] for j in found])}"
-    else:
-        problem = "no column of seeds was found besides the inputs and outputs"
-    raise ValueError(f"{problem}; set seeds to a column's name")
+    lacking = "no column of seeds was found besides the inputs and outputs"
+    return table.only(seed_columns(table, used), "seeds", lacking)
 
 
 def given_seeds(table: Table, j: int, rows: Array, X: pd.DataFrame, y: Array) -> pd.Series:
@@ -96,7 +90,7 @@ def _read(table: Table, j: int, rows: Array) -> pd.Series:
 
 
 def _sites(X: pd.DataFrame) -> pd.Series:
-    return X.groupby(list(X), sort=False, observed=True).ngroup()
+    return pd.Series(combinations(column for _, column in X.items()))
 
 
 def _repeats(seeds: pd.Series, sites: pd.Series, y: Array) -> tuple[Array, Array]:

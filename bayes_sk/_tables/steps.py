@@ -14,7 +14,7 @@ from .._base.warnings import warn
 from .cells import is_number
 from .layout import is_mesa, netlogo_parameters, position
 from .names import RUN, STEP, is_a, is_bookkeeping, is_seed
-from .table import Table
+from .table import Table, combinations
 
 
 def step_column(table: Table) -> int | None:
@@ -35,17 +35,17 @@ def select_rows(
     step: float | str | None,
     decimal: str,
     seed: int | None,
-) -> tuple[Array | None, Array]:
-    """The rows that stand for runs (None for all), and the last rows of runs that lack `step`.
+) -> tuple[Array, Array]:
+    """The rows that stand for runs, and the last rows of runs that lack `step`.
 
     `values` holds every column that is read, by position, apart from the chosen `seed` column.
     """
-    none = np.empty(0, dtype=int)
+    every, none = np.arange(table.n_rows), np.empty(0, dtype=int)
     column = step_column(table)
     if column is None:
         if step not in (None, "last"):
             raise ValueError(f"step is {step!r}, but no column is named like 'step' or 'tick'")
-        return None, none
+        return every, none
     name = table.names[column]
     steps = table.columns[column].floats(decimal)
     numeric = step not in (None, "last")
@@ -59,7 +59,7 @@ def select_rows(
         if numeric:
             return np.flatnonzero(steps == step), none
         if column in inputs or pd.Series(steps).nunique() <= 1:
-            return None, none
+            return every, none
         if step == "last":
             raise ValueError("no column numbers the runs; add one, or set step to a number")
         if column not in values:
@@ -67,7 +67,7 @@ def select_rows(
                 f"Column {name!r} varies but no column numbers the runs, so every row counts as "
                 "a run. If rows are steps of a run, set step to a number."
             )
-        return None, none
+        return every, none
 
     stepped = bool((steps < pd.Series(steps).groupby(runs).transform("max")).any())
     if stepped and not _are_steps(table, values, runs, steps, column, told=step is not None):
@@ -88,11 +88,7 @@ def select_rows(
             )
         agents = False
     if not (stepped or agents):
-        return (
-            (np.flatnonzero(steps == step), np.flatnonzero(steps != step))
-            if numeric
-            else (None, none)
-        )
+        return (every[steps == step], every[steps != step]) if numeric else (every, none)
 
     # A row with neither a step nor a result is where its run broke off.
     results = [np.isnan(cells) for j, cells in values.items() if j not in inputs]
@@ -134,11 +130,9 @@ def run_numbers(
         return None
     settings = netlogo_parameters(table) or inputs
     shared = [j for j in (*numbers, *settings) if j != column]
-    keys = pd.DataFrame(
-        {j: values[j] if j in values else table.columns[j].labels() for j in shared}
-    )
-    runs = keys.groupby(list(keys), sort=False, dropna=False).ngroup().to_numpy()
-    if number is not None and runs.max() >= keys[number].nunique(dropna=False):
+    keys = {j: values[j] if j in values else table.columns[j].labels() for j in shared}
+    runs = combinations(keys.values())
+    if number is not None and runs.max() >= len(pd.unique(keys[number])):
         warn(
             f"Some {table.unit}s share a {table.names[number]!r} but differ in their inputs or "
             "seeds, so they count as separate runs."

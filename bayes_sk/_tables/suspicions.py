@@ -1,6 +1,7 @@
 """Checks on the values read from a table: failed runs, inputs and summaries."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -8,16 +9,22 @@ import pyarrow.compute as pc
 
 from .._base.types import Array
 from .._base.warnings import warn
+from .categories import as_category
 from .cells import MISSING, is_number
 from .table import Table
 
 
 def check_input(table: Table, column: int, values: Array, rows: Array) -> None:
-    """Refuse an input that is not a finite number in each of `rows`."""
+    """Refuse an input that has no finite number, or no code of a level, in each of `rows`."""
     bad = ~np.isfinite(values)
     if not bad.any():
         return
     row = rows[bad.argmax()]
+    if as_category(table.columns[column]) is not None and not bad.all():
+        raise ValueError(
+            f"{table.describe(row, column)}, but a categorical input needs a level; correct or "
+            f"remove that {table.unit}, or give the level another name"
+        )
     cell = table.columns[column].cell(row)
     if bad.all() and cell.lower() not in MISSING and not is_number(cell):
         remedy = f"write this column as numbers{_advice(cell)}, or leave it out of the inputs"
@@ -26,6 +33,12 @@ def check_input(table: Table, column: int, values: Array, rows: Array) -> None:
     raise ValueError(
         f"{table.describe(row, column)}, but an input must be a finite number; {remedy}"
     )
+
+
+def unreadable(table: Table, column: int, values: Array) -> Array:
+    """The rows whose cell is neither a finite number nor empty."""
+    bad = ~np.isfinite(values)
+    return np.flatnonzero(bad & ~table.columns[column].among(MISSING) if bad.any() else bad)
 
 
 def check_complete(table: Table, rows: Array) -> None:
@@ -100,6 +113,24 @@ def any_successful(
                 f"({table.where(gaps)}) and is NaN there; their other outputs are kept."
             )
     return np.asarray(kept)
+
+
+def with_any_output(table: Table, outputs: dict[str, Any], rows: Array, failed: str) -> Array:
+    """Which runs have a value of some output. Lacking one is an error unless `failed` allows it."""
+    known = {name: pd.DataFrame(y).notna().any(axis=1).to_numpy() for name, y in outputs.items()}
+    for name, has in known.items():
+        if has.all():
+            continue
+        problem = (
+            f"{(~has).sum():,} of {len(has):,} runs have no value of {name!r} "
+            f"({table.where(rows[~has])})"
+        )
+        if not has.any():
+            raise ValueError(f"{problem}; check that it is the right column")
+        if failed == "error":
+            raise ValueError(f"{problem}; correct the file, or set failed to 'drop'")
+        warn(f"{problem}. The fit is biased if failure depends on the output.")
+    return np.any(list(known.values()), axis=0)
 
 
 def check_varies(y: pd.Series | pd.DataFrame) -> None:

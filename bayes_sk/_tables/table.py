@@ -1,14 +1,17 @@
 """A table as a file holds it, whatever the format, and able to say where a cell came from."""
 
+from collections import Counter
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from .._base import limits
 from .._base.types import Array
 from .cells import Column, first_with_mark
-from .names import find, matching, quoted
+from .names import find, listed, matching, quoted
 
 
 @dataclass
@@ -40,6 +43,17 @@ class Table:
         if self.guessed_encoding:
             hint = f"; the file is not UTF-8 and was read as {self.guessed_encoding}: set encoding"
         return find(self.names, wanted, role, hint)
+
+    def only(self, found: Sequence[int], role: str, lacking: str) -> int:
+        """The one column `found` for a role. `lacking` says what is wrong if there is none."""
+        if len(found) == 1:
+            return found[0]
+        several = f"the {role} could be any of {listed([self.names[j] for j in found])}"
+        raise ValueError(f"{several if found else lacking}; set {role} to a column's name")
+
+    def check_distinct(self, columns: Iterable[int]) -> None:
+        if twice := [self.names[j] for j, count in Counter(columns).items() if count > 1]:
+            raise ValueError(f"column {twice[0]!r} is named twice; give it one role")
 
     def take(self, rows: Array) -> "Table":
         """Some rows, in order, still under the file's numbers."""
@@ -90,6 +104,12 @@ class Table:
                 "thousands; set decimal to '.' or ','"
             )
         return "."
+
+
+def combinations(columns: Iterable[Any]) -> Array:
+    """A number for each row's combination of values, in order of appearance."""
+    frame = pd.DataFrame(dict(enumerate(columns)), copy=False)
+    return frame.groupby(list(frame), sort=False, dropna=False, observed=True).ngroup().to_numpy()
 
 
 def check_rows(n_rows: int, what: str = "rows") -> None:

@@ -127,3 +127,21 @@ def test_nothing_is_padded(saved):
 def test_refusals(saved, steps, options, message):
     with pytest.raises(ValueError, match=message):
         read_runs(saved(steps), curves="ill", **options)
+
+
+def test_vensims_times_are_not_replications(write):
+    path = write("Simulation\tRate\tStock[T1]\tStock[T2]", "1\t0.1\t100\t110", "2\t0.2\t100\t120")
+    assert read_runs(path, curves="Stock")[1]["Stock"].to_dict("list") == {
+        1: [100, 100],
+        2: [110, 120],
+    }
+    with pytest.raises(ValueError, match="set curves to 'Stock'"):
+        read_runs(path, "Stock*")
+    assert list(read_runs(path, "Stock[T2]")[0]) == ["Rate"]
+
+
+@pytest.mark.parametrize("options", [{"curves": "Ill"}, {"output": "Run*Ill"}])
+def test_stellas_runs_side_by_side_must_be_stacked(write, options):
+    path = write("Days,Run 1: Ill,Run 2: Ill,Run 1: Rate,Run 2: Rate", "1,1,2,3,4", "2,2,5,3,4")
+    with pytest.raises(ValueError, match=r"side by side.*a row for each run and time"):
+        read_runs(path, **options)

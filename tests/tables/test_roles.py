@@ -153,3 +153,79 @@ def test_a_real_input_that_a_campaign_placed_beside_whole_ones(read, tail):
     runs["wait"] = rng.normal(10 * runs["load"])
     inputs, _ = read(runs[["servers", "rule", "load", "cost", "wait", *tail]])
     assert inputs == ["servers", "rule", "load"]
+
+
+@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("drawn", [["u"], ["u", "v"]])
+def test_inputs_drawn_for_each_run_and_written_after_the_output(read, drawn, seed):
+    rng = np.random.default_rng(seed)
+    x = np.repeat(np.linspace(0, 1, 8), 5)
+    draws = pd.DataFrame(rng.random((40, len(drawn))), columns=drawn)
+    runs = pd.DataFrame({"x": x, "wait": x + 2 * draws.sum(axis=1)}).join(draws)
+    inputs, said = read(runs.assign(cost=3 * x + draws["u"], noise=rng.normal(size=40)))
+    assert inputs == ["x", *drawn] and "may be further outputs: 'u'" in said
+
+
+@pytest.mark.parametrize("lost", [[], [7, 31]])
+def test_scenarios_crossed_with_policies(read, lost):
+    rng = np.random.default_rng(0)
+    scenarios = pd.DataFrame(rng.random((10, 2)), columns=["a", "b"])
+    policies = pd.DataFrame({"dam": [0, 1, 0, 1, 0, 1], "height": [1.1, 5.2, 1.7, 6.1, 2.3, 7.9]})
+    runs = policies.merge(scenarios, how="cross")[["a", "b", "dam", "height"]].drop(index=lost)
+    assert read(runs.assign(wait=runs.sum(axis=1))) == (list(runs), "")
+
+
+def test_an_output_that_shared_seeds_make_the_same_for_every_policy(read):
+    runs = grid()
+    runs["arrivals"] = 100 * runs["load"] + np.sin(7 * runs["copy"] + 50 * runs["load"])
+    assert read(runs[["load", "servers", "arrivals", "wait"]])[0] == ["load", "servers"]
+
+
+@pytest.mark.parametrize("crossed", [True, False])
+def test_a_file_name_is_an_input_if_it_has_an_effect(read, crossed):
+    rng = np.random.default_rng(0)
+    load = np.repeat(np.linspace(0, 1, 10), 3) if crossed else rng.random(30)
+    files = np.tile(["oslo.epw", "rome.epw", "cairo.epw"], 10)
+    runs = pd.DataFrame({"WeatherFile": files, "load": load})
+    wait = rng.normal(load, 0.05)
+    assert read(runs.assign(wait=wait + np.tile([0, 1, 2], 10))) == (list(runs), "")
+    inputs, said = read(runs.assign(wait=wait))
+    assert inputs == ["load"] and "'WeatherFile' (file names" in said
+
+
+def test_row_numbers_of_a_table_that_was_saved_three_times(read):
+    runs = grid()[["load", "servers", "wait"]].sample(24, random_state=0).sort_index()
+    runs.insert(0, "Unnamed: 0.1", runs.index)
+    assert read(runs)[0] == ["load", "servers"]
+
+
+def test_dakota(write):
+    rows = [
+        f"{k} NO_ID {k * 7 % 13 / 13} {k * 5 % 13 / 13} {np.sin(k)} {np.cos(k)}"
+        for k in range(1, 13)
+    ]
+    path = write("%eval_id interface x1 x2 response_fn_1 response_fn_2", *rows)
+    for output in ("response_fn_1", "response_fn_2"):
+        with pytest.warns(FitWarning, match=r"\(further results\)"):
+            assert list(read_runs(path, output)[0]) == ["x1", "x2"]
+    with pytest.warns(FitWarning) as said:
+        read_runs(write("%eval_id interface x1 x2 mass stress", *rows), "stress")
+    assert "Name the inputs" in str(said[0].message)
+
+
+def test_omnet_configurations_are_levels(write):
+    lines = omnet(write).read_text().splitlines()
+    general = [line.replace("configname,run", "configname,General") for line in lines]
+    lossy = [line.replace("General", "Lossy") for line in general[1:]]
+    X, _ = read_runs(write(*general, *lossy), "delay:mean", seeds=False)
+    assert X["configname"].tolist() == ["General"] * 8 + ["Lossy"] * 8
+
+
+def test_omnet_scalar_recorded_twice(write):
+    header, *lines = omnet(write).read_text().splitlines()
+    run = lines[0].split(",")[0]
+    lines += [f"{run},scalar,Net.sink,drops,,,{drops}" for drops in (1, 2)]
+    path = write(f"{header},mean", *(f"{line}," for line in lines))
+    assert len(read_runs(path, "delay:mean", seeds=False)[1]) == 8
+    with pytest.raises(ValueError, match="two values of 'drops'"):
+        read_runs(path, "drops")
