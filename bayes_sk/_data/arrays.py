@@ -13,6 +13,7 @@ from .._base.types import Array
 from .._base.warnings import warn
 from .categories import find_categories
 from .inputs import InputMap
+from .sites import without_rounding
 from .typed import Categorical, to_codes
 
 _LARGEST = 1e100  # squares and their products must stay finite
@@ -223,7 +224,7 @@ def check_runs(
     if len(shape) == 2 and isinstance(X, pd.DataFrame | np.ndarray):
         names = columns or tuple(default_names(shape[1]))
         categories = find_categories(X, names, inputs)
-    x = _matrix(_coded(X, names, categories), columns, least_rows=1)
+    x = without_rounding(_matrix(_coded(X, names, categories), columns, least_rows=1))
     _warn_if_reordered(X, noise_variance=noise_variance, replications=replications, seeds=seeds)
     output = str(y.name) if isinstance(y, pd.Series) and y.name is not None else "y"
     y = check_outputs(X, y, len(x))
@@ -247,7 +248,7 @@ def check_runs(
         seeds = _seed_codes(seeds, len(x))
     categories = categories or (None,) * x.shape[1]
     types = X.dtypes if isinstance(X, pd.DataFrame) else [np.asarray(X).dtype] * x.shape[1]
-    floats = np.array([own.kind == "f" for own in types])
+    floats = np.array([dtype.kind == "f" for dtype in types])
     return Runs(x, y, noise_variance, replications, columns, output, categories, seeds, floats)
 
 

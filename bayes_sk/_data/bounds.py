@@ -9,6 +9,7 @@ from .._base.types import Array
 
 _IMPLIED = {"log": (0.0, np.inf), "softplus": (0.0, np.inf), "logit": (0.0, 1.0)}
 _CROWDED = 0.01  # of the range; the three greatest of unbounded runs seldom lie so close together
+_ROUNDING = 1e-12  # of the largest output; what a simulator's own arithmetic can add up to
 
 
 def as_bounds(given: Any) -> tuple[float, float]:
@@ -55,7 +56,7 @@ def resolve_link(link: str, given: Any) -> tuple[str, float, float]:
 
 def check_within(y: Array, low: float, high: float) -> None:
     """Allow for the rounding of a simulator's own arithmetic, and for nothing more."""
-    slack = 1e-12 * np.abs(y).max()
+    slack = _ROUNDING * np.abs(y).max()
     if (outside := (y < low - slack) | (y > high + slack)).any():
         row, others = int(np.argmax(outside)), int(outside.sum()) - 1
         raise ValueError(
@@ -65,11 +66,19 @@ def check_within(y: Array, low: float, high: float) -> None:
         )
 
 
+def onto_bounds(y: Array, low: float, high: float) -> Array:
+    """With the runs that passed a bound, or missed it in their last digits, placed on it."""
+    slack = 8 * np.finfo(float).eps * np.abs(y).max()
+    return np.where(y <= low + slack, low, np.where(y >= high - slack, high, y))
+
+
 def likely_bounds(y: Array) -> tuple[float, float]:
     """0 where the runs come close without crossing, and 1 or 100 where they crowd against it.
 
     A change of unit leaves 0 in place. Any other number may be neared by chance, so it needs proof.
     """
+    for round_number in (0.0, 1.0, 100.0):
+        y = np.where(np.abs(y - round_number) <= _ROUNDING * np.abs(y).max(), round_number, y)
     least = float(y.min())
     most = float(y.max())
     if least == most or len(y) < 10:

@@ -18,6 +18,7 @@ from .sites import Sites
 from .typed import Categorical, Integer, Real
 
 _STEP = 1e-5  # in scaled units; near the cube root of the rounding error
+_RARE, _NEAR = 1e-3, 0.05  # an end is reached if so many draws lie within this share of the range
 
 
 @dataclass(frozen=True, eq=False)
@@ -207,8 +208,8 @@ class InputMap:
                 found.append(f"{self.names[j]!r} has no runs at its level {level!r}")
         if found:
             warn(
-                f"Predicting outside the fitted range: {'; '.join(found)}. Polynomials extrapolate "
-                "badly; check the units, or add runs there before relying on these values.",
+                f"Predicting outside the fitted range: {'; '.join(found)}. No run supports "
+                "these values; check the units, or add runs there before relying on them.",
                 ExtrapolationWarning,
             )
 
@@ -216,9 +217,9 @@ class InputMap:
 def _features(x: Array, log: Array, ranks: Sequence[Array | None]) -> Array:
     features = x.copy()
     features[:, log] = np.log(x[:, log])
-    for j, own in enumerate(ranks):
-        if own is not None:
-            features[:, j] = own[x[:, j].astype(int)]
+    for j, by_level in enumerate(ranks):
+        if by_level is not None:
+            features[:, j] = by_level[x[:, j].astype(int)]
     return features
 
 
@@ -242,6 +243,16 @@ def _check_runs_against(spec: Any, name: str, values: Array, slack: float) -> No
             f"inputs says that {name!r} takes whole numbers, but a run has "
             f"{values[values % 1 != 0][0]:g}. Mend that run, or declare the input as Real."
         )
+
+
+def _reached_ends(spec: Any) -> tuple[float, float]:
+    """The support, but open at an end that a distribution's draws never come near."""
+    least, most = typed.support(spec)
+    if not typed.is_distribution(spec) or typed.is_logarithmic(spec):
+        return least, most
+    first, last = spec.ppf([_RARE, 1 - _RARE])
+    near = _NEAR * (last - first)
+    return least if first - least <= near else -np.inf, most if most - last <= near else np.inf
 
 
 def map_inputs(
@@ -273,7 +284,7 @@ def map_inputs(
             spec, slack = typed.as_spec(given[j], name), rounding[j] + 1e-6 * (high[j] - low[j])
             _check_runs_against(spec, name, x[:, j], slack)
             if active[j]:
-                specs[j], (least, most) = spec, typed.support(spec)
+                specs[j], (least, most) = spec, _reached_ends(spec)
                 low[j] = least if np.isfinite(least) else low[j]
                 high[j] = most if np.isfinite(most) else high[j]
                 margin[j] = slack if np.isfinite(most - least) else margin[j]

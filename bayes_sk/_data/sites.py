@@ -8,6 +8,9 @@ import pandas as pd
 from .._base.limits import MAX_SITES
 from .._base.types import Array
 
+_SINGLE = float(np.finfo(np.float32).eps)
+_FINEST = 1e-4  # of an input's range; the most that rounding is taken to have moved a value
+
 
 @dataclass(frozen=True, eq=False)
 class Sites:
@@ -30,8 +33,8 @@ def group_rows(x: Array, most: float = np.inf) -> tuple[Array, Array]:
     heads = np.flatnonzero(new)
     codes = np.zeros(len(heads), dtype=np.int64)
     for column in x.T:
-        own, levels = pd.factorize(column[heads] + 0.0)
-        codes, distinct = pd.factorize(codes * len(levels) + own)
+        level, levels = pd.factorize(column[heads] + 0.0)
+        codes, distinct = pd.factorize(codes * len(levels) + level)
         if len(distinct) > most:
             raise ValueError(
                 f"X has more than {most:,} distinct rows, the limit on sites. Fit a subset, "
@@ -42,6 +45,43 @@ def group_rows(x: Array, most: float = np.inf) -> tuple[Array, Array]:
     rows[codes] = heads
     order = np.lexsort(x[rows].T[::-1])
     return np.argsort(order)[codes][np.cumsum(new) - 1], rows[order]
+
+
+def _without_twins(column: Array) -> Array:
+    """With each value that another explains by rounding replaced by that other one."""
+    level, values = pd.factorize(column + 0.0)
+    if not 1 < len(values) <= 2 * MAX_SITES:
+        return column
+    order = np.argsort(values)
+    values = values[order]
+    gaps, span = np.diff(values), values[-1] - values[0]
+    size = np.maximum(np.abs(values[1:]), np.abs(values[:-1]))
+    fractional = values % 1 != 0
+    slight = gaps <= _SINGLE * size
+    # A far origin brings true neighbours as close, but they fill a fair share of the range.
+    twins = slight & (fractional[1:] | fractional[:-1]) & (gaps <= _FINEST * span)
+    with np.errstate(over="ignore"):
+        single = values.astype(np.float32)
+    if len(values) == 2 and fractional.all() and single[0] == single[1] and single[0] in values:
+        twins[:] = True  # a constant
+    if not twins.any():
+        return column
+    # The value that stands for a group is its first one with all its digits, if there is any.
+    group = np.append(0, np.cumsum(~twins))
+    ranked = np.lexsort((single == values, group))
+    chosen = ranked[np.unique(group[ranked], return_index=True)[1]]
+    return values[chosen][group][np.argsort(order)][level]
+
+
+def without_rounding(x: Array) -> Array:
+    """The rows, with those made equal that differ only as single precision or a file makes them."""
+    given = list(x.T)
+    mended = [_without_twins(column) for column in given]
+    if all(new is old for new, old in zip(mended, given, strict=True)):
+        return x
+    merged = np.column_stack(mended)
+    copies = [pd.DataFrame(rows).duplicated().sum() for rows in (x, merged)]
+    return merged if copies[1] > copies[0] else x
 
 
 def collapse(
@@ -83,8 +123,14 @@ def collapse(
 
 
 def canonical_order(x: Array, y: Array) -> Array:
-    """An order of scaled sites, the same whatever the units or the order of rows and columns."""
-    return np.lexsort((np.round(np.exp(x).sum(axis=1), 7), np.round(y, 7)))
+    """An order of scaled sites, by their response.
+
+    It is the same whatever the inputs' units, signs and order, and whatever the order of the rows.
+    So ties go by how far a site lies along the response's slope, and then from the centre.
+    """
+    along = x @ ((y - y.mean()) @ x) / len(y)
+    radius = np.cosh(x).sum(axis=1)
+    return np.lexsort([np.round(key, 7) for key in (np.exp(x).sum(axis=1), radius, along, y)])
 
 
 def spread_rows(x: Array, y: Array, most: int) -> Array:

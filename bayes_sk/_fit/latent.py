@@ -1,7 +1,7 @@
 """One model's predictions on its latent scale, a row for each draw. A MAP fit has one draw."""
 
 from collections.abc import Callable, Iterator, Sequence
-from typing import Any, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
@@ -18,6 +18,8 @@ _MOST_DRAWS, _LEAST_DRAWS = 256, 16
 _CACHE_BYTES = 2**29
 _CHUNK_VALUES = 2**18
 _MANY_POINTS = 2**16
+
+Error = Literal["none", "each", "joint"]
 
 
 class Draw(NamedTuple):
@@ -62,12 +64,14 @@ class Belief(NamedTuple):
     """One draw's normal belief at some points.
 
     Its error is ``gain`` times the predictor's, plus ``bend`` times one more standard normal.
+    Under a link those two depend on the variance, so they hold only if that was worked out.
     """
 
     mean: Array
     variance: Array
     gain: Array | float
     bend: Array | float
+    predictor_cov: Array | None
 
 
 class Latent:
@@ -130,13 +134,17 @@ class Latent:
             mean = self.output.onward(anchor, lines.strides * (anchor - near))
             yield mean, lines.strides * (anchor - 2 * near + far)
 
-    def _beliefs(self, points: Points, variance: bool = True) -> Iterator[Belief]:
-        """Of each draw. Under a link, its gain and bend hold only with ``variance``."""
-        widening = points.widening(self.band) if variance else None
+    def _beliefs(self, points: Points, error: Error) -> Iterator[Belief]:
+        """Of each draw. ``error`` says how much of the predictor's error is worked out."""
+        widening = None if error == "none" else points.widening(self.band)
         lines = points.lines
         onward = self._onward(lines) if lines else iter(())
         for predictor, basis in self._draws_at(points.features):
-            mean, mse = predictor.moments(points.coordinates, basis, variance, widening)
+            mean, mse = predictor.moments(points.coordinates, basis, error == "each", widening)
+            cov = None
+            if error == "joint":
+                cov = predictor.covariance(points.coordinates, basis, widening)
+                mse = cov.diagonal()
             gain: Any = self.band.factor**0.5
             bend: Any = 0.0
             if lines:
@@ -144,29 +152,24 @@ class Latent:
                 gain[lines.rows] *= 1 + lines.strides
                 bend = np.zeros(len(mean))
                 mean[lines.rows], bend[lines.rows] = next(onward)
-            if variance:
+            if error != "none":
                 mse = gain**2 * mse + bend**2
                 narrowing = self.output.narrowing(mean, mse)
                 mse, gain, bend = narrowing**2 * mse, narrowing * gain, narrowing * bend
-            yield Belief(mean, mse, gain, bend)
+            yield Belief(mean, mse, gain, bend, cov)
 
     def moments(self, x: Array | Points, variance: bool = True) -> tuple[Array, Array]:
         """Means and variances; the latter are zero unless asked for."""
         points = x if isinstance(x, Points) else Points(self.design, x)
         means, variances = np.empty((2, len(self), len(points.coordinates)))
-        for i, belief in enumerate(self._beliefs(points, variance)):
+        for i, belief in enumerate(self._beliefs(points, "each" if variance else "none")):
             means[i], variances[i] = belief.mean, belief.variance
         return means, variances
 
-    def covariances(self, x: Array) -> Iterator[Array]:
-        points = Points(self.design, x)
-        widening = points.widening(self.band)
-        beliefs = self._beliefs(points, variance=not self.output.affine)
-        for (predictor, basis), belief in zip(
-            self._draws_at(points.features), beliefs, strict=True
-        ):
-            cov = predictor.covariance(points.coordinates, basis, widening)
-            yield cov * np.outer(belief.gain, belief.gain) + np.outer(belief.bend, belief.bend)
+    def joint_moments(self, points: Points) -> Iterator[tuple[Array, Array]]:
+        """Each draw's mean, and the covariance of its errors."""
+        for mean, _, gain, bend, cov in self._beliefs(points, "joint"):
+            yield mean, cov * np.outer(gain, gain) + np.outer(bend, bend)
 
     def slopes(self, x: Array, variance: bool = True) -> tuple[Array, Array]:
         """The gradients of the means and the variances in the inputs, shape (draws, n, inputs).
@@ -228,7 +231,7 @@ class Latent:
             values = np.empty((len(x), size))
             for part in chunks(len(x), self.chunk_size()):
                 points = Points(self.design, x[part])
-                belief = next(self._beliefs(points, variance=not self.output.affine))
+                belief = next(self._beliefs(points, "none" if self.output.affine else "each"))
                 basis = next(self._draws_at(points.features))[1]
                 error = errors(points.coordinates, basis, points.widening(self.band))
                 error *= np.reshape(belief.gain, (-1, 1))

@@ -8,6 +8,7 @@ from collections.abc import Callable, Iterator, Sequence
 import numpy as np
 
 from .._base.types import Array
+from .._base.warnings import warn
 from .._kriging.predictor import chunks
 from .._noise.runs import RunModel
 from . import normals
@@ -34,7 +35,9 @@ class Mixture(RunAnswers):
         latents: Sequence[Latent],
         weights: Sequence[float] | Array = (1.0,),
         run_model: RunModel | None = None,
+        inferred_bounds: bool = False,
     ) -> None:
+        self.inferred_bounds = inferred_bounds
         self.latents, self.weights, self.run_model = latents, np.asarray(weights), run_model
         # The models share their sites. The noise is the mean of those like the heaviest one.
         heaviest = latents[int(np.argmax(self.weights))].design
@@ -118,39 +121,59 @@ class Mixture(RunAnswers):
         return mean, std
 
     def mean_and_covariance(self, x: Array) -> tuple[Array, Array]:
-        means = self.moments(x, variance=False)[0]
-        spread = np.sqrt(self.shares)[:, None] * (means - (mean := self._average(means)))
-        cov = spread.T @ spread
-        for latent, weight in zip(self.latents, self.weights, strict=True) if len(x) else ():
-            values = latent.moments(x, variance=False)[0]
-            for own, joint in zip(values, latent.covariances(x), strict=True):
-                cov += weight / len(latent) * latent.output.covariance(own, joint)
-        return mean, cov
+        points = Points(self.design, x)
+        means, cov = np.empty((len(self), len(x))), np.zeros((len(x), len(x)))
+        each = ((m.output, joint) for m in self.latents for joint in m.joint_moments(points))
+        for i, (output, (latent_mean, latent_cov)) in enumerate(each if len(x) else ()):
+            means[i] = output.moments(latent_mean, latent_cov.diagonal())[0]
+            cov += self.shares[i] * output.covariance(latent_mean, latent_cov)
+        mean = self._average(means)
+        apart = np.sqrt(self.shares)[:, None] * (means - mean)
+        return mean, cov + apart.T @ apart
+
+    def warn_of_assumed_bound(self, limit: Array | float) -> None:
+        """Warn if the chance of passing a limit is settled by a bound that no run has reached."""
+        if not self.inferred_bounds or self.run_model is None:
+            return
+        output = self.design.output
+        least, most = self.run_model.extremes
+        for bound, side, nearest in ((output.low, -1, least), (output.high, 1, most)):
+            if nearest != bound and np.any(side * np.asarray(limit) >= side * bound):
+                warn(
+                    f"No run of {output.name!r} has passed {bound:g}, so the fit took that as a "
+                    "bound, and gives no chance of passing it. If it can be passed, fit with "
+                    "output_bounds=None. If not, state the bound in output_bounds."
+                )
 
     def _above(self, values: Sequence[tuple[Array, Array]], limit: Array) -> Array:
         pairs = zip(self.latents, values, strict=True)
-        return self._average(np.vstack([m.output.above(limit, *own) for m, own in pairs]))
+        return self._average(np.vstack([m.output.above(limit, *moments) for m, moments in pairs]))
 
     def above(self, x: Array, limit: Array) -> Array:
         """The probability that the mean at each point lies above its limit."""
+        self.warn_of_assumed_bound(limit)
         result = np.empty(len(x))
         for part in self.chunks(len(x)):
             result[part] = self._above(self.latent_moments(x[part]), limit[part])
         return result
 
+    def run_above(self, x: Array, limit: Array | float, mean: Array | None = None) -> Array:
+        self.warn_of_assumed_bound(limit)
+        return super().run_above(x, limit, mean)
+
     def _quantile(self, moments: Sequence[tuple[Array, Array]], p: float) -> Array:
-        """It lies between the models' own."""
-        own = [
+        """The mixture's p-quantile, which lies between those of its models."""
+        each = [
             latent.output.to_user(normals.quantile(means, np.sqrt(variances), p))
             for latent, (means, variances) in zip(self.latents, moments, strict=True)
         ]
-        if len(own) == 1:
-            return own[0]
+        if len(each) == 1:
+            return each[0]
 
         def above(limit: Array, rows: Array) -> Array:
             return self._above([(m[:, rows], v[:, rows]) for m, v in moments], limit)
 
-        return normals.crossing(above, 1 - p, np.min(own, axis=0), np.max(own, axis=0))
+        return normals.crossing(above, 1 - p, np.min(each, axis=0), np.max(each, axis=0))
 
     def quantiles(self, x: Array, levels: Sequence[float] | Array) -> Array:
         """Of the mean, one row a level."""
@@ -199,12 +222,13 @@ class Mixture(RunAnswers):
         even = len(self.latents) == 1
         source = rng.choice(len(self), size, p=None if even else self.shares)
         for i in np.unique(source) if len(x) else ():
-            own, (latent,) = np.flatnonzero(source == i), self.component(i).latents
+            columns = np.flatnonzero(source == i)
+            (latent,) = self.component(i).latents
             if len(x) > _EXACT_SAMPLE_POINTS:
-                values = latent.surfaces(len(own), rng)(x)
+                values = latent.surfaces(len(columns), rng)(x)
             else:
-                root = normals.square_root(next(latent.covariances(x)))
-                values = latent.moments(x, variance=False)[0].T
-                values = values + root @ rng.standard_normal((len(x), len(own)))
-            result[:, own] = latent.output.to_user(values)
+                mean, cov = next(latent.joint_moments(Points(self.design, x)))
+                standard = rng.standard_normal((len(x), len(columns)))
+                values = mean[:, None] + normals.square_root(cov) @ standard
+            result[:, columns] = latent.output.to_user(values)
         return result

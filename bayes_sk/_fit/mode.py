@@ -32,9 +32,9 @@ def find_mode(
     elif settings.flat:
         # With no prior the likelihood has long level stretches, not worth following to the end.
         mode = climb(objective, [*starts(data, layout, flat=True), *extra], layout.box, 5e-3)
-    elif near is not None:
+    elif near is not None and np.isfinite(objective(np.clip(near, *layout.box.T))[0]):
         mode = climb(objective, [near], layout.box)
     else:
-        own = piloted_starts(target.objective, data, layout)
-        mode = climb(objective, [*own, *extra], layout.box)
+        plain = piloted_starts(target.objective, data, layout)
+        mode = climb(objective, [*plain, *extra], layout.box)
     return off_the_plateau(objective, mode, data, layout) if settings.flat else mode

@@ -8,7 +8,7 @@ import pandas as pd
 from .._base.progress import tick
 from .._base.types import Array
 from .._data.arrays import Runs
-from .._data.bounds import check_within, resolve_link
+from .._data.bounds import check_within, onto_bounds, resolve_link
 from .._data.inputs import InputMap, map_inputs
 from .._data.outputs import plain_output
 from .._data.sites import collapse
@@ -36,7 +36,7 @@ def prepare(runs: Runs, settings: Settings) -> Prepared:
     tick("Preparing the sites")
     _, low, high = resolve_link(settings.link, settings.output_bounds)
     check_within(runs.y, low, high)
-    runs, warnings = without_copies(runs._replace(y=np.clip(runs.y, low, high)))
+    runs, warnings = without_copies(runs._replace(y=onto_bounds(runs.y, low, high)))
     sites, site = collapse(runs.x, runs.y, runs.variance, runs.replications)
     inputs = map_inputs(
         settings.inputs, runs.names, runs.columns is not None, runs.categories, sites, runs.floats

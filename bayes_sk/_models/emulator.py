@@ -18,6 +18,7 @@ from .._data.curves import CurveRuns
 from .._data.several import check_several
 from .._data.typed import by_column
 from .._data.whole_runs import WholeRuns
+from .._fit.inferred_bounds import infer_bounds
 from .._fit.record import Fit
 from .._fit.settings import is_auto
 from .._questions.outputs import Output
@@ -51,8 +52,8 @@ class Emulator(EmulatorBase, RegressorMixin, BaseEstimator):
         As for :class:`StochasticKriging`.
     output_bounds : "auto", None, (low, high) or dict
         The limits of the output, with None for an open end; for several outputs, a dict by name.
-        ``"auto"`` takes 0, and 1 or 100, where the runs come close to them without crossing.
-        ``summary()`` says what was inferred.
+        ``"auto"`` takes 0, and 1 or 100, where the runs come close to them without crossing,
+        unless their trend runs straight through. ``summary()`` says what was inferred.
     random_state : int, Generator or None
         Passed on to the members. The fit is deterministic.
     n_jobs : int, optional
@@ -132,16 +133,12 @@ class Emulator(EmulatorBase, RegressorMixin, BaseEstimator):
         """What every member is given."""
         inputs = self.inputs
         if any(runs.categories):  # a member that is refitted by itself then has the same levels
-            own = zip(runs.names, by_column(inputs, runs.names), runs.categories, strict=True)
-            inputs = {name: category or spec for name, spec, category in own}
+            columns = zip(runs.names, by_column(inputs, runs.names), runs.categories, strict=True)
+            inputs = {name: category or spec for name, spec, category in columns}
         return {"inputs": inputs, "random_state": self.random_state, "progress": self.progress}
 
     def _members(self, runs: Runs, bounds: Any) -> list[StochasticKriging]:
-        summaries = runs.replications is not None and runs.replications.max() > 1
-        if is_auto(bounds):  # means alone cannot show what a run may be
-            low, high = (-np.inf, np.inf) if summaries else likely_bounds(runs.y)
-        else:
-            low, high = as_bounds(bounds)
+        low, high = infer_bounds(runs) if is_auto(bounds) else as_bounds(bounds)
         common = self._common_arguments(runs)
         return [StochasticKriging(**common, **recipe) for recipe in recipes(low, high)]
 
@@ -150,8 +147,8 @@ class Emulator(EmulatorBase, RegressorMixin, BaseEstimator):
         jobs = [(members[name], runs) for name, runs in outputs.items()]
         found = fit_ensembles(jobs, self.n_jobs, self.progress)
         return {
-            name: Ensemble(own, weights, own[0]._fit.run_model, is_auto(bounds[name]))
-            for (name, own), weights in zip(members.items(), found, strict=True)
+            name: Ensemble(fitted, weights, fitted[0]._fit.run_model, is_auto(bounds[name]))
+            for (name, fitted), weights in zip(members.items(), found, strict=True)
         }
 
     def _fit_curve(self, given: CurveRuns, kept: WholeRuns | None, bounds: Any) -> CurveEnsemble:

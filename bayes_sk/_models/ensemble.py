@@ -54,7 +54,7 @@ class Ensemble:
     @cached_property
     def response(self) -> Mixture:
         members = [member._mixture.latents[0] for member in self.used]
-        return Mixture(members, self.weights[self.weights > 0], self.run_model)
+        return Mixture(members, self.weights[self.weights > 0], self.run_model, self.inferred)
 
     @property
     def held_out(self) -> HeldOut | None:
