@@ -1,6 +1,6 @@
 """Every prediction and decision, written once for all that hold responses by name."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from os import PathLike
 from typing import Any, Self, TypeVar
@@ -422,6 +422,7 @@ class Surrogate:
         observed: Any = None,
         error: Any = None,
         priors: Mapping[str, Any] | None = None,
+        levers: Sequence[str] | None = None,
     ) -> pd.DataFrame:
         """Plan the ``n_runs`` further runs that teach the most.
 
@@ -451,8 +452,8 @@ class Surrogate:
         later_runs : int, optional
             How many runs you will make after this plan. Only ``subject_to`` uses it: the fewer are
             left, the more of this plan goes to proving today's best setting. By default it is half.
-        observed, error, priors : optional
-            Run where the inputs that explain these observations lie. These three and ``fixed`` are
+        observed, error, priors, levers : optional
+            Run where the inputs that explain these observations lie. These and ``fixed`` are
             as for :meth:`infer_inputs`.
 
         Returns
@@ -480,6 +481,7 @@ class Surrogate:
             observed=observed,
             error=error,
             priors=priors,
+            levers=levers,
         )
         rng = generator(random_state)
         with self._asking() as outputs:

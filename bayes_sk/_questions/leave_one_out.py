@@ -28,7 +28,8 @@ def leave_each_out(latent: Latent) -> LeftOut:
         own_share = predictor.solver.own_share
         mse = band.factor * np.maximum(total - own_share * noise, 0.0)
         mse *= 1.0 if band.at_sites is None else band.at_sites
-        found[:2, i] = latent.output.moments(predictor.data.y - residual, mse)
+        mean = predictor.data.y - residual
+        found[:2, i] = latent.output.moments(mean, latent.output.narrowed(mean, mse))
         if design.working is not None:
             noise = design.plain.total_noise(draw.parameters)
         found[2, i] = own_share * noise * latent.output.spread**2

@@ -34,6 +34,7 @@ class Question:
     observed: Any = None
     error: Any = None
     priors: Any = None
+    levers: Any = ()
 
     def __post_init__(self) -> None:
         arguments.choice("goal", self.goal, ("variance", *SIGNS))
@@ -61,6 +62,10 @@ class Question:
             raise ValueError(
                 "error and priors are for inferring inputs. Pass observed, or drop them."
             )
+        levers = [self.levers] if isinstance(self.levers, str) else self.levers
+        object.__setattr__(self, "levers", tuple(() if levers is None else levers))
+        if self.levers and not self.infers:
+            raise ValueError("levers are for inferring inputs. Pass observed, or drop them.")
         if self.infers and self.within is not None:
             raise ValueError("With observed, narrow the inputs by priors, not by within.")
 
