@@ -7,22 +7,21 @@ from pathlib import Path
 from typing import Any
 
 from .._base.atomic import check_writable, write_atomically
+from .._data.typed import Categorical, Real
+from .._models.emulator import Emulator
+from .._models.kriging import StochasticKriging
+from .._models.loading import load
+from .._models.surrogate import by_output
+from .._tables.names import matching, tidy
+from .._tables.runs import read_runs
 from .hints import with_flags
-from .values import flag, given
+from .values import flag, given, refuse
 
 FILE_FLAGS = ("sheet", "encoding", "decimal")
-_LAYOUT = (
-    "inputs",
-    "outputs",
-    "curves",
-    "time",
-    "variance",
-    "std",
-    "replications",
-    "failed",
-    "step",
-)
+_COLUMNS = ("inputs", "outputs", "curves", "variance", "std", "replications")
+_LAYOUT = (*_COLUMNS, "failed", "step")
 _MODEL = ("categories", "log", "bounds", "seeds", "no_seeds")
+_NAMING_INPUTS = ("--categories", "--log", "--fixed", "--within", "--along")
 _SAMPLING = ("terms", "draws", "tune", "target_accept")
 _FIGURES = (".png", ".pdf", ".svg", ".jpg")
 _MODEL_SIGNATURES = (b"\x89HDF", b"CDF")
@@ -30,8 +29,8 @@ _MODEL_SIGNATURES = (b"\x89HDF", b"CDF")
 
 def _check_fit(arguments: Namespace) -> None:
     """Find out before a long fit that its results could not be kept."""
-    if not arguments.posterior and (unused := given(arguments, *_SAMPLING)):
-        raise ValueError(f"{flag(next(iter(unused)))} applies to the sampler. Add --posterior.")
+    if not arguments.posterior:
+        refuse(arguments, _SAMPLING, "applies to the sampler. Add --posterior")
     if _needs_emulator(arguments) and (unused := given(arguments, "link", "warp")):
         raise ValueError(f"An emulator chooses for itself. Leave {flag(next(iter(unused)))} out.")
     if arguments.draws == 0:
@@ -53,22 +52,13 @@ def _needs_emulator(arguments: Namespace) -> bool:
 
 def column(names: Any, wanted: str, where: str) -> str:
     """The one of `names` that a flag means, matched as a file's columns are."""
-    from .._tables.names import matching, tidy
-
     names = list(names)
-    found = (
-        [wanted]
-        if wanted in names
-        else [names[j] for j in matching(list(map(tidy, names)), wanted)]
-    )
-    if len(found) != 1:
-        kind = (
-            "inputs"
-            if where in ("--categories", "--log", "--fixed", "--within", "--along")
-            else "outputs"
-        )
+    if wanted in names:
+        return wanted
+    if len(found := matching(list(map(tidy, names)), wanted)) != 1:
+        kind = "inputs" if where in _NAMING_INPUTS else "outputs"
         raise ValueError(f"{where} names {wanted!r}, but the {kind} are {names}.")
-    return found[0]
+    return names[found[0]]
 
 
 def by_name(outputs: Any, pairs: list[tuple[str, Any]], where: str) -> dict[str, Any]:
@@ -78,10 +68,6 @@ def by_name(outputs: Any, pairs: list[tuple[str, Any]], where: str) -> dict[str,
 
 
 def _estimator(arguments: Namespace, X: Any, y: Any) -> Any:
-    from .._data.typed import Categorical, Real
-    from .._models.emulator import Emulator
-    from .._models.kriging import StochasticKriging
-
     inputs: dict[str, Any] = {}
     for kind, names in given(arguments, "categories", "log").items():
         for name in (column(X, wanted, flag(kind)) for wanted in names):
@@ -102,15 +88,13 @@ def _estimator(arguments: Namespace, X: Any, y: Any) -> Any:
 
 
 def _fitted(arguments: Namespace, path: str) -> Any:
-    from .._tables.runs import read_runs
-
     if not given(arguments, "output", "outputs", "curves"):
         raise ValueError(
             f"Say which columns of {path} to fit, with --output, --outputs or --curves."
         )
     chooses = arguments.outputs or arguments.output in (arguments.curves or ())
     seeds = False if arguments.no_seeds else arguments.seeds or "auto"
-    options = given(arguments, *_LAYOUT, *FILE_FLAGS)
+    options = given(arguments, *_LAYOUT, "time", *FILE_FLAGS)
     runs = read_runs(path, None if chooses else arguments.output, seeds=seeds, **options)
     print(f"Fitting {len(runs[0]):,} rows", file=sys.stderr)
     return _estimator(arguments, *runs[:2]).fit(*runs)
@@ -118,17 +102,11 @@ def _fitted(arguments: Namespace, path: str) -> Any:
 
 def model_from(arguments: Namespace) -> tuple[Any, str | None]:
     """The saved model or an emulator of the runs, and the output that --output chooses."""
-    from .._models.loading import load
-    from .._models.surrogate import by_output
-
     with Path(arguments.source).expanduser().open("rb") as file:
         saved = file.read(4).startswith(_MODEL_SIGNATURES) and Path(file.name).suffix != ".csv"
-    unused = [name for name in given(arguments, *_LAYOUT, *_MODEL) if name != "time"]
-    if saved and unused:
-        raise ValueError(
-            f"{flag(unused[0])} is for a table of runs, and {arguments.source} is a fitted model. "
-            "Leave it out."
-        )
+    if saved:
+        reason = f"is for a table of runs, and {arguments.source} is a fitted model. Leave it out"
+        refuse(arguments, (*_LAYOUT, *_MODEL), reason)
     model = load(arguments.source) if saved else _fitted(arguments, arguments.source)
     outputs = list(by_output(model))
     if arguments.output is None or not (saved or outputs[1:]):
@@ -151,7 +129,6 @@ def fit(arguments: Namespace) -> None:
 
 
 def _plot(model: Any, path: str) -> None:
-    from .._models.surrogate import by_output
     from ..plots._response import overview
 
     image = io.BytesIO()

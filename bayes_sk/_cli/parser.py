@@ -13,6 +13,11 @@ class _Parser(argparse.ArgumentParser):
         self.exit(2, f"bayes-sk: error: {message}. See `{self.prog} --help`.\n")
 
 
+def _repeated(add: Any, flag: str, read: Any, form: str, purpose: str) -> None:
+    """Add a flag that may be given several times."""
+    add(flag, type=read, action="append", metavar=form, help=purpose)
+
+
 def _file_flags(command: Any) -> None:
     add = command.add_argument_group("reading a file").add_argument
     add("--sheet", type=values.count_or_name, help="an Excel sheet: name, or from 0")
@@ -30,13 +35,8 @@ def _table_flags(command: Any) -> None:
     add("--inputs", type=values.names, help="input columns, comma-separated (default: the others)")
     add("--categories", type=values.names, help="inputs whose numbers are only labels")
     add("--log", type=values.names, help="inputs to take on a log scale")
-    add(
-        "--bounds",
-        type=values.bounds,
-        action="append",
-        metavar="[OUTPUT=]LOW,HIGH",
-        help="of the output, as 0,1 or 0,none (or --bounds=-1,1)",
-    )
+    purpose = "of the output, as 0,1 or 0,none (or --bounds=-1,1)"
+    _repeated(add, "--bounds", values.bounds, "[OUTPUT=]LOW,HIGH", purpose)
     seeds = group.add_mutually_exclusive_group().add_argument
     seeds("--seeds", metavar="COLUMN", help="the runs' seeds (default: found if they are shared)")
     seeds("--no-seeds", action="store_true", default=None, help="take all runs as independent")
@@ -72,13 +72,8 @@ def _predict_flags(command: Any) -> None:
     add("--level", type=float, default=0.95, help="of the band (default: 0.95)")
     add("--quantiles", type=values.rates, help="of one run, such as 0.5,0.9")
     for side in ("above", "below"):
-        add(
-            f"--{side}",
-            type=values.named_number,
-            action="append",
-            metavar="[OUTPUT=]LIMIT",
-            help=f"give the chance that one run lies {side} this",
-        )
+        purpose = f"give the chance that one run lies {side} this"
+        _repeated(add, f"--{side}", values.named_number, "[OUTPUT=]LIMIT", purpose)
     add("--keep", type=values.names, help="columns to copy first (default: any labels, last)")
     add("--output", help="which of several outputs to predict (default: all)")
     _file_flags(command)
@@ -99,23 +94,8 @@ def _goal_flags(command: Any) -> None:
     add("--limit", type=values.limit, action="append", help="on a mean, as 'wait<=10'")
     add("--risk", type=values.risk, action="append", help="on a run's chance, as 'wait>10:0.1'")
     add("--probability", type=values.rate, help="that the limits all hold (default: 0.9)")
-    add(
-        "--within",
-        type=values.setting,
-        action="append",
-        metavar="INPUT=LOW,HIGH",
-        help="search only this range, or these levels",
-    )
-
-
-def _error_flag(command: Any) -> None:
-    command.add_argument(
-        "--error",
-        type=values.named_error,
-        action="append",
-        metavar="[OUTPUT=]SD",
-        help="the deviation of a measurement from a run, or 'infer'",
-    )
+    purpose = "search only this range, or these levels"
+    _repeated(add, "--within", values.setting, "INPUT=LOW,HIGH", purpose)
 
 
 _OBSERVED = "a table with a column an output, and a row an observation or a time"
@@ -138,17 +118,17 @@ def _parser() -> argparse.ArgumentParser:
     commands = whole.add_subparsers(dest="command", required=True)
 
     def command(name: str, module: str, purpose: str) -> Any:
-        own = commands.add_parser(
-            name, help=purpose, description=f"{purpose[0].upper()}{purpose[1:]}."
-        )
-        own.set_defaults(module=module)
-        return own
+        sentence = f"{purpose[0].upper()}{purpose[1:]}."
+        parser = commands.add_parser(name, help=purpose, description=sentence)
+        parser.set_defaults(module=module)
+        return parser
 
     def question(name: str, purpose: str) -> Any:
-        own = command(name, ".questions", purpose)
-        own.add_argument("source", help="a saved model, or a table of runs to fit an emulator to")
-        own.add_argument("--seed", type=values.count, default=0, help="(default: 0)")
-        return own
+        parser = command(name, ".questions", purpose)
+        add = parser.add_argument
+        add("source", help="a saved model, or a table of runs to fit an emulator to")
+        add("--seed", type=values.count, default=0, help="(default: 0)")
+        return parser
 
     _fit_flags(command("fit", ".fitting", "fit a table of runs and print a summary"))
     _predict_flags(command("predict", ".predicting", "print predictions of a saved model as CSV"))
@@ -169,23 +149,20 @@ def _parser() -> argparse.ArgumentParser:
     report.add_argument("page", help="the file to write, such as study.html")
     report.add_argument("--title")
     report.add_argument("--along", metavar="INPUT", help="the input to vary for --threshold")
-    for own in (sobol, optimize, infer):
-        own.add_argument("--level", type=values.rate, help="of the intervals (default: 0.95)")
-    for own in (suggest, report):
-        own.add_argument("--threshold", type=values.finite, help="seek where the mean crosses this")
-        own.add_argument("--observed", metavar="FILE", help=_OBSERVED)
-    for own in (infer, suggest, report):
-        _error_flag(own)
-    for own in (optimize, infer, suggest, report):
-        own.add_argument(
-            "--fixed",
-            type=values.setting,
-            action="append",
-            metavar="INPUT=VALUE",
-            help="an input that is known, or cannot be chosen",
-        )
-    for own in (optimize, suggest, report):
-        _goal_flags(own)
-    for own in (sobol, optimize, infer, suggest, report):
-        _table_flags(own)
+    for parser in (sobol, optimize, infer, suggest, report):
+        add = parser.add_argument
+        if parser in (suggest, report):
+            add("--threshold", type=values.finite, help="seek where the mean crosses this")
+            add("--observed", metavar="FILE", help=_OBSERVED)
+        else:
+            add("--level", type=values.rate, help="of the intervals (default: 0.95)")
+        if parser in (infer, suggest, report):
+            purpose = "the deviation of a measurement from a run, or 'infer'"
+            _repeated(add, "--error", values.named_error, "[OUTPUT=]SD", purpose)
+        if parser is not sobol:
+            purpose = "an input that is known, or cannot be chosen"
+            _repeated(add, "--fixed", values.setting, "INPUT=VALUE", purpose)
+        if parser in (optimize, suggest, report):
+            _goal_flags(parser)
+        _table_flags(parser)
     return whole

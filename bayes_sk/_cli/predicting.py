@@ -1,14 +1,13 @@
 """``bayes-sk predict``."""
 
 import sys
-import warnings
 from argparse import Namespace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from .._base.warnings import ExtrapolationWarning
+from .._base.warnings import ExtrapolationWarning, withheld
 from .._data.inputs import InputMap
 from .._data.times import column_name
 from .._models.loading import load
@@ -19,24 +18,31 @@ from .fitting import FILE_FLAGS, column
 from .values import given
 
 
+def levels_of(inputs: InputMap) -> dict[str, tuple[Any, ...]]:
+    """The levels of each categorical input, by its name."""
+    pairs = zip(inputs.names, inputs.categories, strict=True)
+    return {name: category.levels for name, category in pairs if category}
+
+
 def points_in(path: str, inputs: InputMap, options: dict[str, Any], *more: str) -> pd.DataFrame:
     """The model's inputs from a file, and any of the `more` columns that it has."""
-    levels = {n: own.levels for n, own in zip(inputs.names, inputs.categories, strict=True) if own}
     optional = {*inputs.names, *more} - set(inputs.active_names)
-    return read_points(path, [*inputs.names, *more], levels=levels, optional=optional, **options)
+    return read_points(
+        path, [*inputs.names, *more], levels=levels_of(inputs), optional=optional, **options
+    )
 
 
 def _results(
     model: Any, points: pd.DataFrame, arguments: Namespace, limits: list[tuple[str, float]]
 ) -> dict[str, Any]:
     mean, std = model.predict(points, return_std=True)
-    with warnings.catch_warnings(action="ignore", category=ExtrapolationWarning):  # said once
+    with withheld(ExtrapolationWarning):  # said once
         low, high = model.predict_interval(points, arguments.level)
         found = {"mean": mean, "std": std, "low": low, "high": high}
         found["noise_variance"] = model.predict_noise(points)
         if levels := arguments.quantiles:
             quantiles = np.moveaxis(model.predict_quantile(points, levels), -1, 0)
-            found |= {f"q{p:g}": own for p, own in zip(levels, quantiles, strict=True)}
+            found |= {f"q{p:g}": values for p, values in zip(levels, quantiles, strict=True)}
         for side, limit in limits:
             if side == "above":
                 chance = model.predict_exceedance(points, limit)
@@ -75,14 +81,14 @@ def predict(arguments: Namespace) -> None:
     options = given(arguments, *FILE_FLAGS)
     points = points_in(arguments.points, inputs, options)
     labels = read_labels(arguments.points, list(points), arguments.keep, **options)
-    results = {
-        f"{output}_" * (len(models) > 1) + name: values
-        for output, model in models.items()
-        for name, values in _results(model, points, arguments, limits[output]).items()
-    }
+    results: dict[str, Any] = {}
+    for output, model in models.items():
+        prefix = f"{output}_" if len(models) > 1 else ""
+        found = _results(model, points, arguments, limits[output])
+        results |= {prefix + name: values for name, values in found.items()}
     table = inputs.table(about.points(points), results)
     # Numbers are written as floats, whether or not they are whole.
-    whole = [name for name, own in zip(table, inputs.categories, strict=False) if own is None]
-    table = table.astype(dict.fromkeys(whole, float))
+    numbers = table.columns[: len(inputs.names)][~inputs.categorical]
+    table = table.astype(dict.fromkeys(numbers, float))
     labels.columns = [f"{name}_label" if name in table else name for name in labels]
     write_csv(pd.concat([labels, table] if arguments.keep else [table, labels], axis=1), sys.stdout)

@@ -1,38 +1,134 @@
 """The commands that ask a model a question: sobol, optimize, infer, suggest and report."""
 
 import sys
-from argparse import Namespace
+from argparse import ArgumentTypeError, Namespace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from .._data.inputs import InputMap
 from .._inference.estimates import draws_table, estimates
+from .._models.surrogate import by_output, describe
+from .._questions.risk import Risk
+from .._tables.categories import levels_named
+from .._tables.names import matching
+from .._tables.points import read_observed
 from .._tables.writing import write_csv
-from .asked import Study
-from .fitting import column
-from .predicting import points_in
-from .values import flag, given
+from . import values
+from .fitting import FILE_FLAGS, by_name, column, model_from
+from .predicting import levels_of, points_in
+from .values import flag, given, refuse
 
 _NEEDS_A_GOAL = ("limit", "risk", "probability")
 
 
-def _refuse(arguments: Namespace, names: tuple[str, ...], reason: str) -> None:
-    if unused := given(arguments, *names):
-        raise ValueError(f"{flag(next(iter(unused)))} {reason}.")
+class Study:
+    """A model, and what the command line asks of it."""
+
+    def __init__(self, arguments: Namespace) -> None:
+        self.arguments = arguments
+        self.model, self.output = model_from(arguments)
+        self.outputs = by_output(self.model)
+        self.inputs: InputMap = describe(next(iter(self.outputs.values()))).inputs
+        # A sheet is one workbook's, and the other two flags may well hold for every file.
+        self.file_options = given(arguments, *FILE_FLAGS[1:])
+
+    def _split(self, text: str, where: str) -> tuple[str, str]:
+        """An input's name and what follows its equals sign."""
+        for k in (k for k, sign in enumerate(text) if sign == "="):
+            if matching(self.inputs.names, text[:k]):
+                return column(self.inputs.names, text[:k], where), text[k + 1 :]
+        return column(self.inputs.names, text.partition("=")[0], where), ""
+
+    def _value(self, name: str, text: str, where: str) -> Any:
+        category = self.inputs.categories[self.inputs.position(name)]
+        if category is None:
+            try:
+                return values.finite({"true": "1", "false": "0"}.get(text.lower(), text))
+            except ArgumentTypeError as error:
+                raise ValueError(f"{where} {name}: {error}.") from None
+        if len(found := levels_named(text.strip(), category.levels)) != 1:
+            raise ValueError(
+                f"{where} gives {name} as {text!r}, not one of {list(category.levels)}."
+            )
+        return found[0]
+
+    def fixed(self) -> dict[str, Any]:
+        pairs = [self._split(text, "--fixed") for text in self.arguments.fixed or ()]
+        return {name: self._value(name, text, "--fixed") for name, text in pairs}
+
+    def _within(self) -> dict[str, Any]:
+        found: dict[str, Any] = {}
+        for name, text in (self._split(pair, "--within") for pair in self.arguments.within or ()):
+            allowed = [self._value(name, part, "--within") for part in values.names(text)]
+            if self.inputs.categorical[self.inputs.position(name)]:
+                found[name] = allowed
+            elif len(allowed) == 2:
+                found[name] = tuple(allowed)
+            else:
+                raise ValueError(f"--within {name} needs two numbers, LOW,HIGH; got {text!r}.")
+        return found
+
+    def _limits(self) -> dict[str, Any]:
+        found: dict[str, Any] = {}
+        for kind, pairs in given(self.arguments, "limit", "risk").items():
+            for wanted, limit in pairs:
+                name = column(self.outputs, wanted, flag(kind))
+                if name in found:
+                    raise ValueError(
+                        f"{name!r} has two limits, and can take one. Write a range on its mean as "
+                        f"--limit '2<={name}<=10'."
+                    )
+                found[name] = Risk(**limit) if kind == "risk" else limit
+        return found
+
+    def goals(self) -> dict[str, str]:
+        pairs = self.arguments.goals or ()
+        goals = {column(self.outputs, name, f"--{goal}imize"): goal for name, goal in pairs}
+        if len(goals) < len(pairs):
+            raise ValueError("An output has two goals. Give it --minimize or --maximize, once.")
+        return goals
+
+    def search(self) -> dict[str, Any]:
+        """What `optimize`, `trade_off` and `suggest` have in common."""
+        found = {"fixed": self.fixed(), "within": self._within(), "subject_to": self._limits()}
+        chosen = given(self.arguments, "probability", "quantile")
+        return {name: value for name, value in found.items() if value} | chosen
+
+    def observations(self) -> dict[str, Any]:
+        """The arguments of `infer_inputs`. An input in the file is known for each observation."""
+        # In a report, --output belongs to --threshold.
+        every = self.output is None or self.arguments.command == "report"
+        chosen = list(self.outputs) if every else [str(self.output)]
+        curves = [name for name in chosen if hasattr(self.outputs[name], "times_")]
+        levels = levels_of(self.inputs)
+        fixed = self.fixed()
+        observed, known = read_observed(
+            self.arguments.observed,
+            [name for name in chosen if name not in curves],
+            curves,
+            {name: levels.get(name) for name in self.inputs.names if name not in fixed},
+            self.arguments.time,
+            **self.file_options,
+        )
+        if known:
+            print(f"Taking {', '.join(known)} as known, from the file", file=sys.stderr)
+        error = by_name(observed, self.arguments.error or [], "--error")
+        return {"observed": observed, "fixed": known | fixed or None, "error": error or None}
 
 
 def _check_aims(arguments: Namespace) -> None:
     """Before a fit, which may be long."""
     if not arguments.goals:
-        _refuse(arguments, _NEEDS_A_GOAL, "limits an optimum. Add --minimize or --maximize")
+        refuse(arguments, _NEEDS_A_GOAL, "limits an optimum. Add --minimize or --maximize")
     elif arguments.goals[1:]:
-        _refuse(arguments, ("quantile",), "needs a single goal")
+        refuse(arguments, ("quantile",), "needs a single goal")
     if not given(arguments, "goals", "threshold"):
-        _refuse(arguments, ("quantile",), "needs --minimize, --maximize or --threshold")
+        refuse(arguments, ("quantile",), "needs --minimize, --maximize or --threshold")
     if not given(arguments, "observed"):
-        _refuse(arguments, ("error",), "is that of observations. Add --observed")
+        refuse(arguments, ("error",), "is that of observations. Add --observed")
 
 
 def sobol(arguments: Namespace) -> None:
@@ -114,9 +210,9 @@ def report(arguments: Namespace) -> None:
     if len(given(arguments, "threshold", "along")) == 1:
         raise ValueError("--threshold VALUE and --along INPUT go together. Give both.")
     if not arguments.goals:
-        _refuse(arguments, ("within",), "narrows a search. Add --minimize or --maximize")
+        refuse(arguments, ("within",), "narrows a search. Add --minimize or --maximize")
     if not given(arguments, "goals", "threshold", "observed"):
-        _refuse(arguments, ("fixed",), "belongs to a question. Ask one, or leave it out")
+        refuse(arguments, ("fixed",), "belongs to a question. Ask one, or leave it out")
     check_path(arguments.page)
     if Path(arguments.page).expanduser().resolve() == Path(arguments.source).expanduser().resolve():
         raise ValueError(f"The report would overwrite {arguments.source}. Give another name.")

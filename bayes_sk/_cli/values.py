@@ -4,6 +4,7 @@ import csv
 import math
 import re
 from argparse import ArgumentTypeError, Namespace
+from collections.abc import Sequence
 from contextlib import suppress
 from typing import Any
 
@@ -19,6 +20,11 @@ def given(arguments: Namespace, *flags: str) -> dict[str, Any]:
 
 def flag(name: str) -> str:
     return "--" + name.replace("_", "-")
+
+
+def refuse(arguments: Namespace, flags: Sequence[str], reason: str) -> None:
+    if unused := given(arguments, *flags):
+        raise ValueError(f"{flag(next(iter(unused)))} {reason}.")
 
 
 def names(text: str) -> list[str]:
@@ -77,11 +83,11 @@ def named_number(text: str) -> tuple[str, float]:
 
 def named_error(text: str) -> tuple[str, float | str]:
     name, _, value = text.rpartition("=")
-    return name.strip(), "infer" if value.strip() == "infer" else finite(value)
+    return (name.strip(), "infer") if value.strip() == "infer" else named_number(text)
 
 
 def setting(text: str) -> str:
-    """It is split later, since both a name and a level may hold the sign."""
+    """A setting is split later, since both a name and a level may hold the sign."""
     if "=" not in text:
         raise ArgumentTypeError(f"expected INPUT=VALUE, got {text!r}")
     return text

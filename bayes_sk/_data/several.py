@@ -76,7 +76,7 @@ def _gathered(
 ) -> Several:
     if rows.replications is not None and rows.replications.max() > 1:
         return Several(outputs, form, None)
-    axes = {name: own.times for name, own in outputs.items() if isinstance(own, CurveRuns)}
+    axes = {name: runs.times for name, runs in outputs.items() if isinstance(runs, CurveRuns)}
     return Several(outputs, form, WholeRuns(rows.x, values, axes, rows.seeds).thinned())
 
 

@@ -243,7 +243,7 @@ def plain_times(labels: pd.Index) -> pd.Index:
 def as_labelled(values: Any) -> Any:
     """A masked array with NaN for its mask, and a DataArray by times as a Series or a table."""
     if isinstance(values, np.ma.MaskedArray):
-        return values.astype(float).filled(np.nan)
+        return np.ma.filled(values.astype(float), np.nan)
     if hasattr(values, "coords") and len(values.dims) in (1, 2) and hasattr(values, "dtype"):
         times = parse_times(values.get_index(values.dims[-1]))
         return values.to_numpy() if times is None or times.has_duplicates else values.to_pandas()

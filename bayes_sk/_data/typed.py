@@ -22,6 +22,10 @@ def _is_number(value: Any) -> bool:
     return isinstance(value, numbers.Real) and bool(np.isfinite(float(value)))
 
 
+def is_level(value: Any) -> bool:
+    return isinstance(value, str) or _is_number(value)
+
+
 @dataclass(frozen=True)
 class Real:
     """An input that takes any value from ``low`` to ``high``.
@@ -78,7 +82,7 @@ class Categorical:
             raise ValueError(f"Categorical needs a list, such as ['FIFO', 'LIFO']; got {levels!r}.")
         listed = [level.item() if isinstance(level, np.generic) else level for level in levels]
         for level in listed:
-            if not (isinstance(level, str) or _is_number(level)):
+            if not is_level(level):
                 raise ValueError(
                     f"A level must be text, a finite number or a bool; got {level!r}. Give it a "
                     "name, and look the object up in the simulator."
@@ -99,6 +103,8 @@ def is_distribution(spec: Any) -> bool:
 
 class _Variable:
     """One of SciPy's newer random variables, under the methods of its classic families."""
+
+    name: str
 
     def __new__(cls, variable: Any = None) -> Any:
         return object.__new__(cls)
@@ -258,7 +264,8 @@ def spec_text(name: str, spec: Any) -> str:
     if isinstance(spec, Integer):
         return f"{name} in {spec.low}, ..., {spec.high}"
     if isinstance(spec, Real):
-        return f"{name} in {interval(spec.low, spec.high, digits=4)}" + " (log scale)" * spec.log
+        scale = " (log scale)" if spec.log else ""
+        return f"{name} in {interval(spec.low, spec.high, digits=4)}{scale}"
     given = [f"{value:.4g}" for value in spec.args] + [f"{k}={v:.4g}" for k, v in spec.kwds.items()]
     if isinstance(spec.dist, _Variable):  # whose name says it all
         return f"{name} ~ {spec.dist.name}"

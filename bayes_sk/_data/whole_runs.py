@@ -28,7 +28,7 @@ class WholeRuns:
         return {name: axis.index for name, axis in self.axes.items()}
 
     def rows(self, index: Array) -> "WholeRuns":
-        values = {name: own[index] for name, own in self.values.items()}
+        values = {name: runs[index] for name, runs in self.values.items()}
         seeds = None if self.seeds is None else self.seeds[index]
         return WholeRuns(self.x[index], values, self.axes, seeds)
 
@@ -39,7 +39,7 @@ class WholeRuns:
 
     def thinned(self) -> "WholeRuns":
         """A copy within the limits. Sites keep one run each before any keeps two, and so on."""
-        width = self.x.shape[1] + sum(own[0].size for own in self.values.values())
+        width = self.x.shape[1] + sum(runs[0].size for runs in self.values.values())
         most = min(_MOST_RUNS, _MOST_VALUES // width)
         if len(self.x) <= most:
             return self.rows(np.arange(len(self.x)))

@@ -10,10 +10,10 @@ from .._data.typed import Categorical, as_spec, by_column, is_whole, spec_text, 
 from .runs import expand
 
 
-def combine_inputs(own: Any, outer: Mapping[str, Any]) -> dict[str, Any]:
+def combine_inputs(declared: Any, outer: Mapping[str, Any]) -> dict[str, Any]:
     """Return a model's ``inputs``, completed from a campaign's and held within them."""
     combined = dict(outer)
-    for name, entry in zip(outer, by_column(own, list(map(str, outer))), strict=True):
+    for name, entry in zip(outer, by_column(declared, list(map(str, outer))), strict=True):
         if entry is None:
             continue
         inner, allowed = as_spec(entry, name), as_spec(outer[name], name)
@@ -30,7 +30,8 @@ def _within(inner: Any, outer: Any) -> bool:
     if isinstance(outer, Categorical):
         return isinstance(inner, Categorical) and set(inner.levels) <= set(outer.levels)
     if not isinstance(inner, Categorical):
-        (low, high), whole = support(inner), is_whole(inner)
+        low, high = support(inner)
+        whole = is_whole(inner)
     elif any(isinstance(level, str) for level in inner.levels):
         return False
     else:

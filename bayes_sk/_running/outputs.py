@@ -10,7 +10,7 @@ import pandas as pd
 
 from .._base.warnings import warn
 from .._data.times import warn_of_gaps
-from ..problems._calls import as_output, without_echoes
+from ..problems._sites import as_output, without_echoes
 from .curves import Curve, RunTable, as_curve, curve_columns, looks_like_times
 from .tasks import Outcome
 

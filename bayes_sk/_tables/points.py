@@ -1,7 +1,6 @@
 """Reading what a fitted model is asked about: points, their labels, and observations."""
 
 from collections.abc import Collection, Mapping, Sequence
-from dataclasses import replace
 from os import PathLike
 from typing import Any
 
@@ -104,10 +103,10 @@ def read_observed(
         table = without_foot(read_table(file, wanted, texts, encoding, decimal))
         check_complete(table, np.arange(table.n_rows))
         filled = ["" if table.columns[j].is_empty() else name for j, name in enumerate(table.names)]
-        table = replace(table, names=filled)
         single = {k: table.find(k, "output") for k in (*numbers, *curves) if matching(filled, k)}
         found = {k: columns_by_time(table, k, len(curves) == 1) for k in curves if k not in single}
         wide = {name: columns for name, columns in found.items() if columns is not None}
+        wide = {name: columns for name, columns in wide.items() if any(filled[j] for j in columns)}
         if not single and not wide:
             raise ValueError(
                 f"no column is named like an output ({listed([*numbers, *curves])}) and has a "

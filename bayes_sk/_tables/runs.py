@@ -158,21 +158,24 @@ def read_runs(
             raise ValueError("variance and std need a single output column, holding the means")
         if wide and seeds and not is_automatic(table, seeds):
             raise ValueError("seeds need a row for each run, not a column for each replication")
-        results, clock, held = numbers, None, None
+        results = numbers
+        by_time = clock = None
         if curve_names:
-            held = Curves.find(table, curve_names, time, [*columns, *numbers], decimal)
-            results, labels, clock = [*numbers, *held.cells], [*labels, *held.columns], held.clock
+            by_time = Curves.find(table, curve_names, time, [*columns, *numbers], decimal)
+            results = [*numbers, *by_time.cells]
+            labels += by_time.columns
+            clock = by_time.clock
         seed = chosen_seed_column(table, seeds, [*columns, *results, *extras.values()])
         others = [j for j in (*extras.values(), seed, clock) if j is not None]
         if not columns:
-            choose = held.inputs if held else partial(default_inputs, table)
+            choose = by_time.inputs if by_time else partial(default_inputs, table)
             columns = choose(results, labels, others)
         _check_columns(table, columns, [*columns, *results, *others])
 
         # Their values, in which a level stands as its code.
         used = [*columns, *results, *extras.values()]
         decimal = decimal or table.decimal_mark(used)
-        if not held and "replications" not in extras:
+        if not by_time and "replications" not in extras:
             table = without_subtotals(table, columns, results[0], decimal)
         texts = {j: c for j in columns if (c := as_category(table.columns[j])) is not None}
         values = {j: level_codes(category) for j, category in texts.items()}
@@ -180,8 +183,8 @@ def read_runs(
 
         # The row that stands for each run, and the run's outputs.
         y: Any
-        if held:
-            rows, y = _curve_runs(held, values, columns, numbers, seed, failed)
+        if by_time:
+            rows, y = _curve_runs(by_time, values, columns, numbers, seed, failed)
             flat = np.column_stack(list(y.values()))
         else:
             rows, unfinished = select_rows(table, values, columns, step, decimal, seed)
@@ -190,11 +193,12 @@ def read_runs(
             flat = np.column_stack([values.pop(j)[rows] for j in results])
             judge = suspicions.any_successful if several else suspicions.successful
             good = judge(table, results, flat, rows, failed)
-            rows, flat = rows[np.nonzero(good)[0]], flat[good]
+            rows = rows[np.nonzero(good)[0]]  # A row recurs for each of its replications.
+            flat = flat[good]
             y = pd.DataFrame(np.where(np.isfinite(flat), flat, np.nan), columns=labels)
             y = y if several else y[labels[0]]
         # Rows of unequal length are natural when they end in replications, or in a curve.
-        if not (wide or held) or any(table.names[max(results) + 1 :]):
+        if not (wide or by_time) or any(table.names[max(results) + 1 :]):
             suspicions.check_complete(table, rows)
 
         settings: dict[str, Any] = {}
@@ -205,14 +209,16 @@ def read_runs(
         X = pd.DataFrame(settings, copy=False)
         read: list[Any] = [X, y]
         read += [_summary(table, j, values[j][rows], rows, role) for role, j in extras.items()]
-        if not held:
+        if not by_time:
             suspicions.check_varies(y)
         found = None
         if seed is not None:
             found = given_seeds(table, seed, rows, X, flat)
         elif seeds is not False and not wide and "replications" not in extras:
             found = shared_seeds(table, used, rows, X, flat, take=seeds == "auto")
-        return tuple(read) if found is None else (*[*read, None, None][:4], found)
+        if found is not None:  # The seeds are always the fifth argument of fit.
+            read += [None] * (4 - len(read)) + [found]
+        return tuple(read)
 
 
 def _names(names: str | Sequence[str] | None, argument: str) -> list[str]:

@@ -94,43 +94,38 @@ def any_successful(
     table: Table, outputs: Sequence[int], values: Array, rows: Array, failed: str
 ) -> Array:
     """Which rows have a result for at least one of several different outputs."""
-    good = np.isfinite(values)
-    kept = good.any(axis=1)
+    finite = np.isfinite(values)
     for k, j in enumerate(outputs):
-        if failed == "error" or not good[:, k].any():
+        if failed == "error" or not finite[:, k].any():  # For a message that shows the cell.
             successful(table, [j], values[:, [k]], rows, "error")
-        if not good[:, k].all():
-            check_spelling(table, j, rows[~good[:, k]])
-    if not kept.all():
-        warn(
-            f"Dropped {(~kept).sum():,} of {len(rows):,} runs as failed in every output "
-            f"({table.where(rows[~kept])}). The fit is biased if failure depends on the output."
-        )
-    for k, j in enumerate(outputs):
-        if len(gaps := rows[kept & ~good[:, k]]):
-            warn(
-                f"The output {table.names[j]!r} failed in {len(gaps):,} of {len(rows):,} runs "
-                f"({table.where(gaps)}) and is NaN there; their other outputs are kept."
-            )
-    return np.asarray(kept)
+        check_spelling(table, j, rows[~finite[:, k]])
+    by_name = dict(zip(map(table.label, outputs), np.where(finite, values, np.nan).T, strict=True))
+    return with_any_output(table, by_name, rows, failed)
 
 
 def with_any_output(table: Table, outputs: dict[str, Any], rows: Array, failed: str) -> Array:
     """Which runs have a value of some output. Lacking one is an error unless `failed` allows it."""
     known = {name: pd.DataFrame(y).notna().any(axis=1).to_numpy() for name, y in outputs.items()}
+    kept = np.any(list(known.values()), axis=0)
     for name, has in known.items():
-        if has.all():
-            continue
-        problem = (
-            f"{(~has).sum():,} of {len(has):,} runs have no value of {name!r} "
-            f"({table.where(rows[~has])})"
+        count = f"{(~has).sum():,} of {len(has):,} runs"
+        if not has.all() and (failed == "error" or not has.any()):
+            remedy = "set failed to 'drop'" if has.any() else "check that it is the right column"
+            raise ValueError(
+                f"{count} have no value of {name!r} ({table.where(rows[~has])}); correct the "
+                f"file, or {remedy}"
+            )
+        if len(gaps := rows[kept & ~has]):
+            warn(
+                f"The output {name!r} failed in {len(gaps):,} of {len(rows):,} runs "
+                f"({table.where(gaps)}) and is NaN there; their other outputs are kept."
+            )
+    if not kept.all():
+        warn(
+            f"Dropped {(~kept).sum():,} of {len(rows):,} runs as failed in every output "
+            f"({table.where(rows[~kept])}). The fit is biased if failure depends on the output."
         )
-        if not has.any():
-            raise ValueError(f"{problem}; check that it is the right column")
-        if failed == "error":
-            raise ValueError(f"{problem}; correct the file, or set failed to 'drop'")
-        warn(f"{problem}. The fit is biased if failure depends on the output.")
-    return np.any(list(known.values()), axis=0)
+    return np.asarray(kept)
 
 
 def check_varies(y: pd.Series | pd.DataFrame) -> None:
@@ -145,7 +140,7 @@ def check_varies(y: pd.Series | pd.DataFrame) -> None:
 def check_spelling(table: Table, column: int, rows: Array) -> None:
     """A result written as ``(2.5)`` or ``12%`` is not a failed run, and is never dropped."""
     text = table.columns[column].text
-    if text is None:
+    if text is None or not len(rows):
         return
     odd = pc.match_substring_regex(text.take(rows), r"^[^\pL]*\d[^\pL]*$").fill_null(False)
     if pc.any(odd).as_py():
@@ -158,7 +153,7 @@ def report_unfinished(table: Table, rows: Array, step: object, failed: str) -> N
     """Treat the runs that end on `rows`, and have no row for `step`, as failed."""
     if len(rows):
         problem = f"with no row for step {step} (ending on {table.where(rows)})"
-        count = f"{len(rows):,} run{'s' * (len(rows) > 1)}"
+        count = f"{len(rows):,} {'runs' if len(rows) > 1 else 'run'}"
         if failed == "error":
             raise ValueError(
                 f"found {count} {problem}; choose another step, or set failed to 'drop'"

@@ -73,7 +73,7 @@ class Table:
         distinct = np.unique(rows)
         shown = ", ".join(map(str, self.numbering(distinct[:10].tolist())))
         more = f" and {len(distinct) - 10:,} more" if len(distinct) > 10 else ""
-        return f"{self.unit}{'s' * (len(distinct) > 1)} {shown}{more}"
+        return f"{self.unit}s {shown}{more}" if len(distinct) > 1 else f"{self.unit} {shown}"
 
     def describe(self, row: int, column: int) -> str:
         """``line 4, column 'wait' holds 'n/a'``."""

@@ -11,10 +11,18 @@ from .._base.arguments import whole_number
 from .._base.text import default_names
 from .._base.types import Seed
 from .._data.typed import Categorical, Integer, Real, quantile
-from ._arguments import as_input, as_replications, as_vector
-from ._calls import argument_maker, as_output, rows_of, without_echoes
-from ._problem import Simulator
-from ._sites import as_given, as_sites, decode
+from ._problem import Simulator, as_input
+from ._sites import (
+    argument_maker,
+    as_given,
+    as_output,
+    as_replications,
+    as_sites,
+    as_vector,
+    decode,
+    rows_of,
+    without_echoes,
+)
 
 Inputs = Mapping[str, Any] | Sequence[Any]
 

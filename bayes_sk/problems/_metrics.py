@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ._arguments import as_vector
+from ._sites import as_vector
 
 
 def ermse(truth: ArrayLike, predicted: ArrayLike) -> float:

@@ -9,7 +9,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from .._base.text import default_names
-from ._arguments import as_input
+from .._data.typed import Real, as_spec
 
 Simulator = Callable[[Any, np.random.Generator], Any]
 
@@ -87,3 +87,11 @@ def as_point(x: ArrayLike, n_inputs: int) -> np.ndarray:
             "Use simulate(simulator, sites) for a table of points."
         )
     return point
+
+
+def as_input(name: str, entry: Any) -> Any:
+    """Check one entry of ``inputs``. A pair stays a pair, which is how journals know it."""
+    if isinstance(entry, Real) or hasattr(entry, "ppf"):
+        return entry
+    spec = as_spec(entry, name)
+    return (spec.low, spec.high) if isinstance(spec, Real) else spec

@@ -1,14 +1,17 @@
-"""Tables of sites, whose columns hold real numbers, whole numbers or levels."""
+"""Tables of sites: checking them, handing their rows to a simulator, and taking its answers."""
 
-from numbers import Real
+from collections.abc import Callable, Mapping
+from functools import partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
+from .._base.limits import MAX_RUNS
 from .._base.text import default_names
-from .._data.typed import Categorical, from_codes
-from ._arguments import as_vector
+from .._data.times import as_labelled
+from .._data.typed import Categorical, from_codes, is_level
 
 
 def as_pandas(table: Any) -> Any:
@@ -47,7 +50,7 @@ def _check_levels(what: str, values: pd.Series) -> None:
     if (missing := values.isna()).any():
         raise ValueError(f"{what} is missing at position {missing.argmax()}. Give it a value.")
     for value in values:
-        if not (isinstance(value, str) or (isinstance(value, Real) and np.isfinite(float(value)))):
+        if not is_level(value):
             raise ValueError(
                 f"{what} holds {value!r:.60}, which is neither a finite number nor text. Convert "
                 "it, or give it a name and look the object up in the simulator."
@@ -99,3 +102,77 @@ def _column(entry: Any, codes: np.ndarray) -> Any:
         if len(set(map(type, levels))) > 1 or _look_mistyped(levels):
             return pd.Categorical.from_codes(codes.astype(int), pd.Index(levels, dtype=object))
     return from_codes(entry, codes)
+
+
+def as_vector(name: str, values: ArrayLike) -> np.ndarray:
+    """Return a finite, non-empty array of shape (n,)."""
+    vector = np.asarray(values, dtype=float)
+    if vector.ndim != 1 or vector.size == 0:
+        raise ValueError(
+            f"{name} must have shape (n,), one value a point and n > 0; got shape {vector.shape}."
+        )
+    if not np.isfinite(vector).all():
+        first = np.flatnonzero(~np.isfinite(vector))[0]
+        raise ValueError(f"{name} is {vector[first]} at position {first}; it must be finite.")
+    return vector
+
+
+def as_replications(replications: ArrayLike, n_sites: int) -> np.ndarray:
+    """Return one count of runs for each site."""
+    counts = np.asarray(replications)
+    if counts.shape not in ((), (n_sites,)):
+        raise ValueError(
+            f"replications must be one number, or one for each of the {n_sites} sites; "
+            f"got shape {counts.shape}."
+        )
+    numeric = counts.dtype.kind in "iuf" and np.isfinite(counts).all()
+    if not numeric or (counts < 0).any() or (counts % 1).any() or not counts.any():
+        raise ValueError(
+            f"replications must be whole numbers, none negative and not all zero; got {counts}."
+        )
+    counts = np.broadcast_to(counts, n_sites)
+    if (total := counts.sum(dtype=float)) > MAX_RUNS:
+        raise ValueError(f"{total:.3g} runs exceed the limit of {MAX_RUNS:,}. Ask for fewer.")
+    return counts.astype(int)
+
+
+def rows_of(sites: pd.DataFrame) -> list[tuple]:
+    """Return each row as Python's own floats, ints, bools and strings."""
+    return list(zip(*(values.tolist() for _, values in sites.items()), strict=True))
+
+
+def argument_maker(sites: pd.DataFrame, named: bool) -> Callable[[tuple], Any]:
+    """Return the function that turns one of these rows into a simulator's ``x``."""
+    if named:
+        return partial(_by_name, tuple(sites.columns))
+    has_text = any(holds_text(values) for _, values in sites.items())
+    return partial(np.array, dtype=object if has_text else float)
+
+
+def _by_name(names: tuple, row: tuple) -> dict[Any, Any]:
+    return dict(zip(names, row, strict=True))
+
+
+def as_output(value: Any) -> float:
+    """Return what a simulator gave back as a float. An array of one number counts."""
+    if isinstance(value, float):
+        return float(value)
+    array = np.asarray(as_labelled(value))
+    if array.size == 1 and array.dtype.kind in "biufO":
+        try:
+            return float(array.item())
+        except (TypeError, ValueError):
+            pass
+    raise TypeError(
+        f"The simulator must return one real number, or a dict of them; it returned {value!r:.80}."
+    )
+
+
+def without_echoes(outputs: Mapping[Any, Any], point: dict[Any, Any]) -> dict[str, Any]:
+    """Return a run's outputs by name, less those that only repeat an input."""
+    for name in outputs:
+        if name in point and not np.array_equal(outputs[name], point[name]):
+            raise ValueError(
+                f"The simulator's output {name!r} has the name of an input. Rename one of them."
+            )
+    return {str(name): value for name, value in outputs.items() if name not in point}

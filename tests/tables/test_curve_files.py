@@ -106,7 +106,7 @@ def test_nothing_is_padded(saved):
         ill = read_runs(saved(STEPS.drop(index=5)), curves="ill")[1]["ill"]
     assert_frame_equal(ill, ILL.mask(ILL == 10))
     failed = STEPS.assign(ill=STEPS["ill"].mask(STEPS.index < 3))
-    with pytest.warns(FitWarning, match="1 of 4 runs have no value of 'ill'"):
+    with pytest.warns(FitWarning, match="Dropped 1 of 4 runs as failed"):
         assert len(read_runs(saved(failed), curves="ill", failed="drop")[0]) == 3
 
 

@@ -25,6 +25,12 @@ def test_an_empty_column_was_not_observed(write):
         read_observed(path, ["cost"], [], INPUTS, None)
 
 
+def test_a_curve_observed_at_its_first_time_only(write):
+    path = write("ill_0,ill_1,dead_0,dead_1", "3,,,")
+    observed, _ = read_observed(path, [], ["ill", "dead"], INPUTS, None)
+    assert list(observed) == ["ill"] and observed["ill"].iloc[0].dropna().to_dict() == {0: 3}
+
+
 @pytest.mark.parametrize("name", ["=a", "-a", "+a", "@a", "a;=b"])
 def test_our_own_plan_reads_back(tmp_path, name):
     plan = pd.DataFrame({"b": [1.0, 2.0], name: [3.0, 4.0]})
