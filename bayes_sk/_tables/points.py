@@ -112,7 +112,7 @@ def read_observed(
                 f"no column is named like an output ({listed([*numbers, *curves])}) and has a "
                 f"value; the columns are {listed([name for name in filled if name], 20)}"
             )
-        known = {k: table.find(k, "input") for k in inputs if matching(table.names, k)}
+        known = {k: table.find(k, "input") for k in inputs if matching(filled, k)}
         used = [*single.values(), *(j for columns in wide.values() for j in columns)]
         decimal = decimal or table.decimal_mark(
             [*used, *(j for k, j in known.items() if k not in texts)]
