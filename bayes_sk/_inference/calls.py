@@ -22,6 +22,7 @@ from .arguments import known_inputs, observed_runs, priors_in
 from .checking import check_on_held_out
 from .fitted import kept_runs
 from .learning import shared_seeds
+from .levers import held_levers, warn_if_levers_act, without_levers
 from .likelihood import Likelihood, Source
 from .misfit import CHANCE, find_misfit
 from .planning import plan_runs
@@ -47,14 +48,18 @@ def _problem(outputs: Outputs, question: Question, progress: bool) -> Iterator[_
     first = next(iter(observed))
     inputs = outputs.responses[first].inputs
     region, conditions = known_inputs(inputs, question.fixed, len(observed[first].values))
+    region, levers = held_levers(region, question.levers)
     priors = priors_in(region, question.priors)
     numbers = {name: number.thinned(_DRAWS) for name, number in outputs.numbers.items()}
     runs = outputs.runs
     if runs is None and len(observed) == 1 and first in numbers:
         runs = kept_runs(first, outputs.numbers[first])
+    if runs is not None:
+        warn_if_levers_act(inputs, runs, observed, levers)
+        runs = without_levers(runs, region, levers)
     source = Source(inputs, numbers, runs)
     with one_blas_thread(), reporting(bool(progress)):
-        likelihood = Likelihood(source, Prior(region, priors), observed, conditions)
+        likelihood = Likelihood(source, Prior(region, priors, levers), observed, conditions)
         yield _Problem(source, observed, priors, likelihood)
 
 
@@ -98,7 +103,10 @@ def check(
 def _agreeing(likelihood: Likelihood, candidates: Array) -> Array:
     """The candidates that have the fixed values of one of the observations."""
     conditions = likelihood.conditions
-    agrees = likelihood.prior.region.holds(conditions.at(candidates, 0))
+    region, levers = likelihood.prior.region, likelihood.prior.levers
+    held = conditions.at(candidates, 0).copy()
+    held[:, levers] = region.base[levers]
+    agrees = region.holds(held)
     if len(conditions.inputs):
         same = np.isclose(candidates[:, None, conditions.inputs], conditions.values, 1e-12, 0.0)
         agrees &= same.all(axis=2).any(axis=1)

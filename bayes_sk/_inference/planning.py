@@ -35,6 +35,7 @@ def plan_runs(
     ]
     pairs = zip(parts, (size - flatter, flatter), strict=True)
     x = likelihood.prior.points(np.vstack([rng.permutation(own)[:count] for own, count in pairs]))
+    x = likelihood.prior.with_any_levers(x, rng)
     conditions, inputs = likelihood.conditions, likelihood.prior.region.inputs
     if len(conditions.inputs):
         turns = rng.permutation(len(conditions.values))

@@ -46,7 +46,7 @@ def predicted_runs(
     rng: np.random.Generator,
 ) -> dict[str, Array]:
     """By output, of shape (draws, runs, times): the first observations over again, at all times."""
-    x = likelihood.prior.points(scores)
+    x = likelihood.prior.with_any_levers(likelihood.prior.points(scores), rng)
     width = sum(own.values.shape[1] for own in observed.values())
     total = len(next(iter(observed.values())).values)
     size = min(total, _MOST_RUNS, max(_MOST_VALUES // (width * len(x)), 1))

@@ -1,10 +1,11 @@
 """How likely each setting was before anything was observed."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
-from scipy.special import ndtr
+from scipy.special import ndtr, ndtri
+from scipy.stats import qmc
 
 from .._base.text import interval
 from .._base.types import Array
@@ -18,12 +19,16 @@ class Prior:
     Each distribution is cut to the fitted range, and a category to the levels that have runs.
     """
 
-    def __init__(self, region: Region, own: Mapping[int, Any]) -> None:
+    def __init__(
+        self, region: Region, given: Mapping[int, Any], levers: Sequence[int] | Array = ()
+    ) -> None:
+        """``given`` replaces the inputs' own distributions. The region holds the ``levers``."""
         self.region = region
+        self.levers = list(levers)
         inputs = region.inputs
         self._parts = []
         for j in region.free:
-            spec = own.get(j, inputs.specs[j])
+            spec = given.get(j, inputs.specs[j])
             low, high = inputs.low[j], inputs.high[j]
             if inputs.discrete[j] and isinstance(spec, typed.Real):
                 spec = typed.Real(spec.low - 0.499, spec.high + 0.499)  # it will be rounded
@@ -50,6 +55,16 @@ class Prior:
         if region.discrete.any():
             rounded = region.free[region.discrete]
             x[:, rounded] = region.points(region.unit(x))[:, rounded]
+        return x
+
+    def with_any_levers(self, x: Array, rng: np.random.Generator) -> Array:
+        """The points, with their levers spread evenly over all that they can be."""
+        if not self.levers:
+            return x
+        prior = Prior(Region(self.region.inputs), {})
+        unit = qmc.LatinHypercube(len(prior.region.free), rng=rng).random(len(x))
+        x = x.copy()
+        x[:, self.levers] = prior.points(ndtri(unit))[:, self.levers]
         return x
 
 

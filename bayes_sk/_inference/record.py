@@ -1,13 +1,35 @@
 """Observed outputs, and the columns in which a run's values are laid side by side."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from .._base.types import Array
 from .._data.times import Times
+
+Measurement = Callable[[Array, np.random.Generator], Any]  # from one run's values at all its times
+
+
+def measured(runs: Array, error: Array | float | Measurement, rng: np.random.Generator) -> Array:
+    """The ``runs`` (..., times) as they would be measured. A number has one time.
+
+    The ``error`` is a function, or deviations that broadcast against the runs.
+    """
+    if not callable(error):
+        return runs + error * rng.standard_normal(runs.shape)
+    rows = runs.reshape(-1, runs.shape[-1])
+    found = np.empty(rows.shape)
+    for i, row in enumerate(np.nan_to_num(rows)):
+        values = np.asarray(error(row, rng), dtype=float)
+        if values.size != row.size:
+            raise ValueError(
+                f"The function in error must return a value for each of the {row.size} that it is "
+                f"given, which are one run at all its times; it returned {values.size}."
+            )
+        found[i] = values.ravel()
+    return np.where(np.isnan(runs), np.nan, found.reshape(runs.shape))
 
 
 class Observed(NamedTuple):

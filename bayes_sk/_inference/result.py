@@ -17,6 +17,7 @@ from .likelihood import Likelihood
 from .misfit import Misfit
 from .predictive import DrawRuns, inferred_errors, predicted_runs
 from .record import Observed
+from .recorded import question_text
 from .sampler import Sampled
 
 _PRIOR_DRAWS = 8000
@@ -43,7 +44,7 @@ def _settings(likelihood: Likelihood, scores: Array, shape: tuple[int, int]) -> 
     inputs = region.inputs
     variables: dict[str, Any] = {}
     for j in region.free:
-        spec, attrs = inputs.categories[j], {}
+        spec, attrs = inputs.categories[j], {"input": inputs.names[j]}
         whole = spec is not None or typed.is_whole(inputs.specs[j])
         if spec:
             attrs["levels"] = json.dumps(spec.levels)
@@ -52,6 +53,18 @@ def _settings(likelihood: Likelihood, scores: Array, shape: tuple[int, int]) -> 
         values = x[:, j].astype(np.int64 if whole else float).reshape(shape)
         variables[_label(inputs.names[j], variables)] = (_OVER, values, attrs)
     return _draws(variables, shape)
+
+
+def _fixed(likelihood: Likelihood) -> dict[str, Any]:
+    """As the user knows them, with a list for an input that differs between the observations."""
+    region, conditions = likelihood.prior.region, likelihood.conditions
+    rows = [conditions.at(region.base[None], i) for i in range(max(len(conditions.values), 1))]
+    columns = region.inputs.frame(np.vstack(rows)).to_dict("list")
+    return {
+        str(name): values if j in conditions.inputs else values[0]
+        for j, (name, values) in enumerate(columns.items())
+        if j in region.fixed and j not in likelihood.prior.levers
+    }
 
 
 def _runs(
@@ -123,11 +136,20 @@ def inferred_data(
     }
     stats = _draws({name: (_OVER, given.reshape(shape)) for name, given in each.items()}, shape)
     _warn_unless_converged(posterior, stats, sampled.mixed)
+    labels = {}
     for name, given in inferred_errors(likelihood, scores, rng).items():
-        posterior[_label(name, list(map(str, posterior)))] = (_OVER, given.reshape(shape))
+        labels[name] = _label(name, list(map(str, posterior)))
+        posterior[labels[name]] = (_OVER, given.reshape(shape))
     before = rng.standard_normal((_PRIOR_DRAWS, likelihood.dimensions))
     predicted = predicted_runs(likelihood, observed, scores, draw_runs, rng)
     seen, simulated = _runs(observed, predicted, shape)
+    posterior.attrs["question"] = question_text(
+        observed,
+        _fixed(likelihood),
+        [likelihood.prior.region.inputs.names[j] for j in likelihood.prior.levers],
+        dict(zip(observed, map(str, seen.data_vars), strict=True)),
+        {name: labels[f"{name}_error"] for name in observed if f"{name}_error" in labels},
+    )
     groups = {
         "posterior": posterior,
         "posterior_predictive": simulated.assign_attrs(p_value=misfit.chance),

@@ -1,7 +1,7 @@
 """What a surrogate can do because it was fitted to runs."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from os import PathLike
 from typing import Any
 
@@ -137,6 +137,7 @@ class Model(Surrogate, ABC):
         error: Any = None,
         *,
         priors: Mapping[str, Any] | None = None,
+        levers: Sequence[str] | None = None,
         draws: int = 1000,
         tune: int = 400,
         chains: int = 4,
@@ -164,6 +165,8 @@ class Model(Surrogate, ABC):
         priors : dict, optional
             For numeric inputs, a ``(low, high)`` pair or a frozen SciPy distribution. The default
             is the model's ``inputs``. Each is cut to the fitted range.
+        levers : list of str, optional
+            Inputs that act only after the observed times, such as a policy. They are not inferred.
         draws, chains : int
             The shape of the result.
         random_state : int, Generator or None
@@ -185,7 +188,9 @@ class Model(Surrogate, ABC):
         whole_number("tune", tune, 0)
         whole_number("cores", 1 if cores is None else cores, 1)
         probability("target_accept", target_accept)
-        question = Question(observed=observed, fixed=fixed, error=error, priors=priors)
+        question = Question(
+            observed=observed, fixed=fixed, error=error, priors=priors, levers=levers
+        )
         return calls.infer(
             self._outputs, question, draws, chains, progress, generator(random_state)
         )
@@ -197,6 +202,7 @@ class Model(Surrogate, ABC):
         error: Any = None,
         *,
         priors: Mapping[str, Any] | None = None,
+        levers: Sequence[str] | None = None,
         level: float = 0.95,
         random_state: Seed = 0,
         progress: bool = True,
@@ -208,7 +214,7 @@ class Model(Surrogate, ABC):
 
         Parameters
         ----------
-        observed, fixed, error, priors, random_state, progress
+        observed, fixed, error, priors, levers, random_state, progress
             As for :meth:`infer_inputs`.
         level : float
             The probability within an interval.
@@ -220,5 +226,7 @@ class Model(Surrogate, ABC):
             share of the prior's, and the number of ``trials``.
         """
         level = probability("level", level)
-        question = Question(observed=observed, fixed=fixed, error=error, priors=priors)
+        question = Question(
+            observed=observed, fixed=fixed, error=error, priors=priors, levers=levers
+        )
         return calls.check(self._outputs, question, level, progress, generator(random_state))
