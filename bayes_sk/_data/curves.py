@@ -71,11 +71,14 @@ def _table(values: Any, name: str) -> pd.DataFrame:
     found = {row: run for row, run in enumerate(runs) if run is not None and len(run)}
     if not found:
         return pd.DataFrame(index=range(len(runs)))
-    first, *others = (run.index for run in found.values())
-    times = first.append(others).unique()
+    stacked = pd.concat(found)
+    columns, times = stacked.index.get_level_values(1).factorize(use_na_sentinel=False)
+    name_of_times = stacked.index.names[1]
     _check_size(len(runs), len(times), name)
-    by_run = pd.DataFrame({row: run.reindex(times) for row, run in found.items()})
-    table = by_run.T.reindex(range(len(runs)))
+    # Labels may not be sortable, and pandas 2 misplaces values under unstack(sort=False).
+    stacked.index = pd.MultiIndex.from_arrays([stacked.index.get_level_values(0), columns])
+    table = stacked.unstack().set_axis(times.rename(name_of_times), axis=1)
+    table = table.reindex(range(len(runs)))
     return table.set_axis(values.index) if isinstance(values, pd.Series) else table
 
 

@@ -19,7 +19,6 @@ _SAMPLE_ROWS = 20_000
 _MOST = 0.75  # of a design's cells keep its pattern when some runs have failed or been added
 _ENOUGH = 20  # rows, with which an input that matters shows in their order
 _CLEAR = 1e-4  # a p-value that is seldom met by chance among a hundred columns
-_LIKELY = 1e-3  # a p-value that is enough to keep a column, with a warning
 _ABSENT = 0.01  # a p-value above which an effect is not taken to be there
 
 
@@ -162,11 +161,11 @@ def _by_design(sample: Head, j: int, inputs: Sequence[int], apart: bool) -> bool
 def _drawn(sample: Head, columns: Sequence[int], inputs: Sequence[int], output: int) -> list[int]:
     """Inputs drawn for each run: the sites say nothing of one, until what it drives is known."""
     sites, numbers = sample.sites(inputs), sample.numbers
-    unforeseen = [j for j in columns if _chance_of_no_effect(sites, _ranks(numbers[j])) > _LIKELY]
+    unforeseen = [j for j in columns if _chance_of_no_effect(sites, _ranks(numbers[j])) > _ABSENT]
 
     def drives_output(j: int) -> bool:
         known = [numbers[k] for k in (output, *unforeseen) if k != j]
-        return _chance_of_no_effect(sites, numbers[j], *known) < _LIKELY
+        return _chance_of_no_effect(sites, numbers[j], *known) < _CLEAR
 
     return list(filter(drives_output, unforeseen))
 

@@ -21,6 +21,10 @@ CLOCKS = {
     "periods": pd.period_range("2024-01", periods=3, freq="M"),
     "weeks": pd.Index(["week_1", "week_2", "week_10"]),
 }
+try:
+    list(CLOCKS["dateutil"])
+except AttributeError:  # pandas 2 cannot itself read the named zones of the newest dateutil.
+    CLOCKS["dateutil"] = AUTUMN.tz_convert(tz.tzoffset(None, -14400))
 
 
 def run(simulator, sites=SITES):
