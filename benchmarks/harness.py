@@ -12,9 +12,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
+from threadpoolctl import threadpool_limits
 
 import bayes_sk
-from bayes_sk._running.tasks import run_tasks
+from bayes_sk._running.journal import open_journal
+from bayes_sk._running.tasks import Progress, complete
 
 from .scenarios import OTHERS, PAPER, Scenario
 
@@ -33,7 +35,7 @@ def options(description: str | None, experiments: int) -> argparse.Namespace:
 
 
 def _quietly(function: Callable[..., Any], *arguments: Any) -> Any:
-    with warnings.catch_warnings(action="ignore"):
+    with warnings.catch_warnings(action="ignore"), threadpool_limits(1):
         return function(*arguments)
 
 
@@ -49,8 +51,9 @@ def repeat(
     seeds = range(settings.experiments)
     tasks = {f"{case}/{seed}": (function, case, seed) for seed in seeds for case in cases}
     BUILD.mkdir(exist_ok=True)
-    journal = BUILD / f"{name}-{digest[:8]}.jsonl"
-    outcomes = run_tasks(_quietly, tasks, journal=journal, n_jobs=settings.jobs, threads=1)
+    path = BUILD / f"{name}-{digest[:8]}.jsonl"
+    with open_journal(path, None) as journal, Progress(len(tasks), True, "task") as bar:
+        outcomes = complete(_quietly, tasks, journal, bar, n_jobs=settings.jobs)
     if failed := {key: outcome for key, outcome in outcomes.items() if outcome.error}:
         raise SystemExit(f"Failed: {', '.join(failed)}\n{next(iter(failed.values())).traceback}")
     rows = pd.DataFrame(

@@ -29,11 +29,13 @@ def divide_rows(rows: Array, lower: Array, transposed: bool = True) -> Array:
     if len(rows) < 8 and lower.flags.c_contiguous:
         rows[:] = dtrsm(1.0, lower.T, rows.T, trans_a=transposed).T
         return rows
-    for start in range(0, len(lower), _PANEL)[:: 1 if transposed else -1]:
-        own, before, after = slice(start, start + _PANEL), slice(start), slice(start + _PANEL, None)
+    starts = range(0, len(lower), _PANEL)
+    for start in starts if transposed else reversed(starts):
+        panel = slice(start, start + _PANEL)
         if transposed:
-            left = rows[:, own] - rows[:, before] @ lower[own, before].T
+            left = rows[:, panel] - rows[:, :start] @ lower[panel, :start].T
         else:
-            left = rows[:, own] - rows[:, after] @ lower[after, own]
-        rows[:, own] = dtrsm(1.0, lower[own, own].T, left.T, trans_a=transposed, overwrite_b=True).T
+            left = rows[:, panel] - rows[:, panel.stop :] @ lower[panel.stop :, panel]
+        diagonal = lower[panel, panel].T
+        rows[:, panel] = dtrsm(1.0, diagonal, left.T, trans_a=transposed, overwrite_b=True).T
     return rows

@@ -1,9 +1,8 @@
 """Progress on standard error: a bar on a terminal or in a notebook, and a line a stage in a log."""
 
-import io
 import sys
 import time
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 from typing import Any
@@ -21,47 +20,35 @@ def _redraws(stream: Any) -> bool:
     return notebook or (hasattr(stream, "isatty") and stream.isatty())
 
 
-class Bar(tqdm):
-    """The one progress bar. It takes the arguments of tqdm, and shows only if `enabled`.
+class _Log:
+    """Standard error where a line cannot be redrawn.
 
-    Where a line cannot be redrawn it writes one as it closes, and a few more if it takes minutes.
+    Of what a bar draws, it keeps each new stage, the end, and a few lines if that takes minutes.
     """
 
-    def __init__(
-        self, iterable: Iterable[Any] | None = None, *, enabled: bool, **options: Any
-    ) -> None:
-        self._log = None if _redraws(sys.stderr) else sys.stderr
+    def __init__(self) -> None:
         self._began = time.monotonic()
         self._due = _FIRST_SIGN_OF_LIFE
-        if self._log is not None:
-            options = {"file": io.StringIO(), "ncols": 0} | options
+        self._line = ""
+        self.new_stage = False
+
+    def write(self, text: str) -> None:
+        self._line = text.strip() or self._line
+        elapsed = time.monotonic() - self._began
+        if text == "\n" or (text.strip() and (self.new_stage or elapsed >= self._due)):
+            print(self._line, file=sys.stderr, flush=True)
+            self._due = max(self._due, 2 * elapsed)
+            self.new_stage = False
+
+
+class Bar(tqdm):
+    """The one progress bar. It takes the arguments of tqdm, and shows only if `enabled`."""
+
+    def __init__(self, iterable: Any = None, *, enabled: bool, **options: Any) -> None:
+        self.log = _Log()
+        if not _redraws(sys.stderr):
+            options |= {"file": self.log, "ncols": 0, "position": 0}
         super().__init__(iterable, disable=not enabled or sys.stderr is None, **options)
-
-    def display(self, msg: str | None = None, pos: int | None = None) -> bool:
-        if self._log is None:
-            return bool(super().display(msg, pos))
-        if (elapsed := time.monotonic() - self._began) >= self._due:
-            self._due = 2 * elapsed
-            self._write_line()
-        return False
-
-    def begin(self, stage: str) -> None:
-        """Name the stage that the work has reached."""
-        shown = time.monotonic() - self._began >= self.delay
-        self.set_description_str(stage, refresh=shown and self._log is None)
-        if shown and self._log is not None:
-            self._write_line()
-
-    def close(self) -> None:
-        if not getattr(self, "disable", True) and self._log is not None:
-            self._due = float("inf")
-            if self.leave and time.monotonic() - self._began >= self.delay:
-                self._write_line()
-        super().close()
-
-    def _write_line(self) -> None:
-        if not getattr(self._log, "closed", False):
-            print(self, file=self._log, flush=True)
 
 
 @contextmanager
@@ -83,7 +70,8 @@ def tick(step: str | None = None) -> None:
     """Say that work goes on, or that a step begins."""
     if (bar := _BAR.get()) is not None and not bar.disable:
         if step is not None and step != bar.desc:
-            bar.begin(step)
+            bar.log.new_stage = True
+            bar.set_description_str(step, refresh=bar.format_dict["elapsed"] >= bar.delay)
         bar.update()
 
 

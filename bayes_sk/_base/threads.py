@@ -27,7 +27,9 @@ def _blas_pools() -> list[LibController]:
 def one_blas_thread() -> Iterator[None]:
     """Hold BLAS to one thread for the length of a ``with`` block.
 
-    threadpoolctl's own ``limit`` describes every library first, which a single prediction feels.
+    A call restores only the counts that it lowered itself, so calls that overlap in threads leave
+    them as they were. threadpoolctl's own ``limit`` would restore the 1 that it found. It also
+    describes every library first, which a single prediction feels.
     """
     held = [(pool, count) for pool in _blas_pools() if (count := pool.num_threads or 1) > 1]
     try:

@@ -1,31 +1,24 @@
 """What a campaign is after: accuracy everywhere, an optimum, a threshold or inferred inputs."""
 
 import inspect
-import math
 from collections.abc import Mapping
 from dataclasses import dataclass
-from numbers import Real
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from .._base import arguments
-from .._models.decision_arguments import check_aim
-from .._questions.limits import checked_limits
+from .._questions.question import SURE, Question
+from .._questions.settings import finite
 from .identity import comparable
 
-SURE = 0.9  # the default probability, as in optimize
 _FOR_OPTIMUM = ("output", "quantile", "subject_to", "probability", "fixed")
 
 
 def accepts(method: Any, argument: str) -> bool:
     parameters = inspect.signature(method).parameters
     return argument in parameters or any(p.kind is p.VAR_KEYWORD for p in parameters.values())
-
-
-def _is_finite(value: Any) -> bool:
-    return isinstance(value, Real) and not isinstance(value, bool) and math.isfinite(value)
 
 
 def described(value: Any) -> Any:
@@ -42,25 +35,14 @@ def described(value: Any) -> Any:
     return comparable(value)
 
 
-@dataclass(frozen=True, eq=False)
-class Aim:
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Aim(Question):
     """The arguments of `run_campaign` that steer it, checked."""
 
-    goal: str
-    threshold: float | None
-    output: str | None
-    stop_regret: float | None
-    quantile: float | None = None
-    subject_to: Any = None
-    probability: float = SURE
-    fixed: Any = None
-    observed: Any = None
-    error: Any = None
-    priors: Any = None
+    stop_regret: float | None = None
 
     def __post_init__(self) -> None:
-        inferring = (self.observed, self.error, self.priors)
-        check_aim(self.goal, self.threshold, self.quantile, self.subject_to, *inferring)
+        super().__post_init__()
         arguments.probability("probability", self.probability)
         if not isinstance(self.output, str | None):
             raise ValueError(f"output must be the name of one output or None; got {self.output!r}.")
@@ -68,7 +50,7 @@ class Aim:
             raise ValueError(f"fixed must be a dict of values by input; got {self.fixed!r}.")
         if self.stop_regret is None:
             return
-        if not (_is_finite(self.stop_regret) and self.stop_regret > 0):
+        if finite("stop_regret", self.stop_regret) <= 0:
             raise ValueError(
                 "stop_regret must be a positive number, in the output's units, or None; got "
                 f"{self.stop_regret!r}."
@@ -77,24 +59,12 @@ class Aim:
             raise ValueError("stop_regret needs an optimum to aim at. Pass goal='min' or 'max'.")
 
     @property
-    def optimizes(self) -> bool:
-        return self.goal != "variance"
-
-    @property
-    def infers(self) -> bool:
-        return self.observed is not None
-
-    @property
-    def needs_a_number(self) -> bool:
-        return self.optimizes or self.threshold is not None
-
-    @property
     def outputs(self) -> dict[str, str]:
         """Those that the aim names, each with the argument that does."""
-        named = dict.fromkeys(checked_limits(self.subject_to), "subject_to")
+        named = dict.fromkeys(self.subject_to, "subject_to")
         if isinstance(self.observed, Mapping):
             named |= dict.fromkeys(map(str, self.observed), "observed")
-        return named | ({} if self.output is None else {self.output: "output"})
+        return named | ({} if self.output is None else {str(self.output): "output"})
 
     def reached(self, regret: float) -> bool:
         return self.stop_regret is not None and regret < self.stop_regret
@@ -103,11 +73,11 @@ class Aim:
         """Return the arguments for ``suggest`` that are not its defaults, which it may lack."""
         given = {
             "goal": self.goal if self.optimizes else None,
-            "threshold": None if self.threshold is None else float(self.threshold),
+            "threshold": self.threshold,
             "output": self.output if several else None,
-            "quantile": None if self.quantile is None else float(self.quantile),
-            "subject_to": checked_limits(self.subject_to) or None,
-            "probability": None if self.probability == SURE else float(self.probability),
+            "quantile": self.quantile,
+            "subject_to": self.subject_to or None,
+            "probability": None if self.probability == SURE else self.probability,
             "fixed": self.fixed or None,
             "observed": self.observed,
             "error": self.error,

@@ -2,7 +2,6 @@
 
 import itertools
 import math
-import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -10,16 +9,17 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from .._base.arguments import whole_number
 from .._base.limits import MAX_RUNS
 from .._base.types import Seed
-from .._base.warnings import ExtrapolationWarning, FitWarning, warn
+from .._base.warnings import ExtrapolationWarning, FitWarning, warn, withheld
 from .._data.typed import Categorical
 from .._questions.optimum import NoSetting
-from ..problems._arguments import as_count
+from .._questions.question import SURE
 from ..problems._designs import Inputs, latin_hypercube, named_inputs
 from ..problems._problem import Simulator
 from ..problems._sites import decode
-from .aim import SURE, Aim
+from .aim import Aim
 from .edits import warn_if_edited
 from .identity import as_entropy, comparable, digest
 from .inputs import encode
@@ -64,8 +64,8 @@ class Campaign:
 
     def report(self, path: FilePath, *answers: Any, title: str | None = None) -> Any:
         """Write the model's ``report``, with the campaign's answer before any further ones."""
-        own = [answer for answer in (self.optimum, self.inferred) if answer is not None]
-        return self.model.report(path, *own, *answers, title=title)
+        found = [answer for answer in (self.optimum, self.inferred) if answer is not None]
+        return self.model.report(path, *found, *answers, title=title)
 
 
 def run_campaign(
@@ -174,13 +174,24 @@ def run_campaign(
     check_n_jobs(n_jobs)
     inputs = named_inputs(inputs)
     check_names(inputs, ("y", "error", "batch", "replications"))
-    budget = as_count("budget", budget)
+    budget = whole_number("budget", budget, 1)
     if budget > MAX_RUNS:
         raise ValueError(f"budget exceeds the limit of {MAX_RUNS:,} runs. Ask for fewer.")
     if batch_size is not None:
-        batch_size = as_count("batch_size", batch_size)
-    limits = (quantile, subject_to, probability, fixed)
-    aim = Aim(goal, threshold, output, stop_regret, *limits, observed, error, priors)
+        batch_size = whole_number("batch_size", batch_size, 1)
+    aim = Aim(
+        goal=goal,
+        threshold=threshold,
+        output=output,
+        quantile=quantile,
+        subject_to=subject_to,
+        probability=probability,
+        fixed=fixed,
+        observed=observed,
+        error=error,
+        priors=priors,
+        stop_regret=stop_regret,
+    )
     planner = Planner(model, inputs, aim, progress)
     entropy = as_entropy(random_state)
     if initial is None:
@@ -261,7 +272,13 @@ def _run_batches(
     outcomes: list[Outcome] = []
     regrets: list[float] = []
 
+    is_first = not job.journal.n_values()
+
     def watch(value: Any) -> None:
+        nonlocal is_first
+        if is_first:
+            planner.check_spelling(list(value) if isinstance(value, dict) else ["y"])
+        is_first = False
         planner.check_outputs(list(numbers_of(value)))
 
     for batch in itertools.count():
@@ -299,9 +316,7 @@ def _next_plan(
     """Return the next batch with the regret before it, or None if that is small enough."""
     if (search := planner.search(runs, n_runs)) is not None:
         return search
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", FitWarning)
-        warnings.simplefilter("ignore", ExtrapolationWarning)  # New sites are meant to be new.
+    with withheld(FitWarning, ExtrapolationWarning):  # New sites are meant to be new.
         fitted = planner.fit(runs)
         if not planner.aim.optimizes:
             return planner.plan(fitted, runs, n_runs, later_runs)

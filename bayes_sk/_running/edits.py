@@ -7,7 +7,7 @@ import dataclasses
 import dis
 import hashlib
 import sys
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from datetime import date, timedelta
 from functools import partial
@@ -28,7 +28,7 @@ def warn_if_edited(simulator: Any, journal: Journal, path: FilePath | None) -> N
     if path is None:
         return
     now = fingerprint(simulator)
-    kept = sum(isinstance(entry, dict) and "value" in entry for entry in journal.entries.values())
+    kept = journal.n_values()
     if _KEY not in journal.entries or (not kept and journal.entries[_KEY] != now):
         journal.record(_KEY, now)
     elif journal.entries[_KEY] != now:
@@ -39,26 +39,31 @@ def warn_if_edited(simulator: Any, journal: Journal, path: FilePath | None) -> N
 
 
 def fingerprint(simulator: Any) -> str:
-    """Hash the code and the values that a simulator reaches within its own module."""
+    digest = hashlib.sha256()
+    for value in reached_by(simulator):
+        digest.update(repr(_leaf(value)).encode())
+    return digest.hexdigest()[:32]
+
+
+def reached_by(simulator: Any) -> Iterator[Any]:
+    """The code and the values that a simulator reaches within its own module."""
     inner = simulator
     while isinstance(inner, partial):
         inner = inner.func
     module = getattr(inner, "__module__", None)
-    digest = hashlib.sha256()
     seen = {}
     pending = [simulator]
     while pending:
         value = pending.pop()
         parts = _parts(value, module)
         if parts is None:
-            digest.update(repr(_leaf(value)).encode())
+            yield value
         elif id(value) not in seen:
             # Holding the value keeps its id from being reused. Tuples cannot form a cycle alone,
             # and whether equal ones are shared differs between processes.
             if not isinstance(value, tuple):
                 seen[id(value)] = value
             pending += parts
-    return digest.hexdigest()[:32]
 
 
 def _leaf(value: Any) -> Any:
@@ -85,13 +90,13 @@ def _parts(value: Any, module: str | None) -> list[Any] | None:
         return [value.__func__, value.__self__]
     if isinstance(value, CodeType):
         return [value.co_code, value.co_names, value.co_consts]
-    own = getattr(value, "__module__", "") == module
+    is_local = getattr(value, "__module__", "") == module
     if isinstance(value, FunctionType):
-        return _function_parts(value) if own else None
+        return _function_parts(value) if is_local else None
     if isinstance(value, type):
-        members = vars(value).items() if own else ()
+        members = vars(value).items() if is_local else ()
         return [item for name, item in members if name[0] != "_" or callable(item)] or None
-    if own or isinstance(value, SimpleNamespace) or dataclasses.is_dataclass(value):
+    if is_local or isinstance(value, SimpleNamespace) or dataclasses.is_dataclass(value):
         names = getattr(value, "__dict__", None) or getattr(value, "__slots__", ())
         return [type(value), *(getattr(value, name, None) for name in names)]
     return None

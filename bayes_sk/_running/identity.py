@@ -15,6 +15,7 @@ import numpy as np
 import pandas as pd
 
 from .._base.types import Seed
+from .._data.typed import as_frozen
 from ..problems._sites import holds_text
 from .journal import matches
 
@@ -58,6 +59,7 @@ class _Settings(dict):
 
 def comparable(value: Any) -> Any:
     """Reduce a simulator, a model or a setting to JSON. Code is known by its name alone."""
+    value = as_frozen(value)
     if value is None or isinstance(value, bool | int | float | str):
         return value
     if isinstance(value, np.generic | np.ndarray) and value.dtype.kind in "biuf":

@@ -58,6 +58,10 @@ class Journal:
             os.fsync(self._file.fileno())
             self._synced = time.monotonic()
 
+    def n_values(self) -> int:
+        """How many tasks have succeeded."""
+        return sum(isinstance(entry, dict) and "value" in entry for entry in self.entries.values())
+
     def remember(self, key: str, compute: Callable[[], Any]) -> Any:
         """Return the value under `key`, computing and recording it if there is none."""
         if key not in self.entries:

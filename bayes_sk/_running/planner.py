@@ -1,10 +1,9 @@
 """The model's part in a campaign: fitting the runs so far, and placing the next ones."""
 
 import json
-import re
-import warnings
 from collections.abc import Callable
 from dataclasses import dataclass
+from difflib import get_close_matches
 from typing import Any
 
 import numpy as np
@@ -13,8 +12,10 @@ from joblib import parallel_config
 from sklearn.base import clone
 
 from .._base.types import Array
-from .._base.warnings import warn
+from .._base.warnings import FitWarning, warn, withheld
 from .._data.typed import Categorical, as_spec, support
+from .._models.emulator import Emulator
+from .._models.kriging import StochasticKriging
 from ..problems._designs import named_inputs
 from ..problems._sites import decode
 from .aim import Aim, accepts, described
@@ -49,22 +50,6 @@ class Results:
     def vary(self, rows: Array) -> bool:
         """Whether those rows hold two sites or more, the fewest that can be fitted."""
         return len(self.points[rows].drop_duplicates()) > 1
-
-
-def _default_model(averaged: bool) -> Any:
-    if averaged:
-        from .._models.emulator import Emulator
-
-        return Emulator()
-    from .._models.kriging import StochasticKriging
-
-    return StochasticKriging()
-
-
-def _is_single(model: Any) -> bool:
-    from .._models.kriging import StochasticKriging
-
-    return isinstance(model, StochasticKriging)
 
 
 def _held(inputs: dict[str, Any], aim: Aim) -> dict[int, float]:
@@ -104,12 +89,13 @@ class Planner:
                 f"got {model!r}."
             )
         self.model = model
+        self.is_single = isinstance(model, StochasticKriging)
         self.inputs = inputs
         self.aim = aim
         self.progress = progress
         self.held = _held(inputs, aim)
         aim.check_model(self._template(several=False))
-        if _is_single(model) and len(aim.outputs) > 1:
+        if self.is_single and len(aim.outputs) > 1:
             raise ValueError(
                 f"This campaign is about the outputs {list(aim.outputs)}, and StochasticKriging "
                 "fits one. Leave model out."
@@ -117,10 +103,12 @@ class Planner:
 
     def _template(self, several: bool) -> Any:
         """``several`` says that the outputs are more than one number."""
-        if self.model is None:  # the average of models finds better optima and inputs
-            template = _default_model(several or self.aim.optimizes or self.aim.infers)
-        else:
+        if self.model is not None:
             template = clone(self.model)
+        elif several or self.aim.optimizes or self.aim.infers:
+            template = Emulator()  # the average of models finds better optima and inputs
+        else:
+            template = StochasticKriging()
         if "inputs" in (settings := template.get_params()):
             template.set_params(inputs=combine_inputs(settings["inputs"], self.inputs))
         return template
@@ -131,6 +119,24 @@ class Planner:
         moved[:, list(self.held)] = list(self.held.values())
         return moved
 
+    def check_spelling(self, outputs: list[str]) -> None:
+        """Compare the names in the aim with the outputs of the first run.
+
+        A run may leave an output out, so a name that resembles none of them only gets a warning.
+        """
+        named = self.aim.outputs
+        others = [name.lower() for name in outputs if name not in named]
+        for name, argument in named.items():
+            if name in outputs:
+                continue
+            lacking = f"{argument} names {name!r}, but the first run has the outputs {outputs}."
+            if outputs == ["y"] or get_close_matches(name.lower(), others):
+                raise ValueError(
+                    f"{lacking} Choose one of those, or have every run return it, as NaN if need "
+                    f"be. {_KEPT}"
+                )
+            warn(f"{lacking} Unless a later run has it, the campaign will stop after this batch.")
+
     def check_outputs(self, numbers: list[str]) -> None:
         """Refuse several outputs where one must be chosen. One run is enough to tell."""
         if len(numbers) < 2 or self.aim.output is not None:
@@ -140,7 +146,7 @@ class Planner:
                 f"The simulator has the outputs {numbers}. Say which to aim at, as in "
                 f"output={numbers[0]!r}. {_KEPT}"
             )
-        if _is_single(self.model) and not self.aim.outputs:
+        if self.is_single and not self.aim.outputs:
             raise ValueError(
                 f"The simulator has the outputs {numbers}, and StochasticKriging fits one. Choose "
                 f"it, as in output={numbers[0]!r}, or leave model out to serve them all. {_KEPT}"
@@ -160,7 +166,7 @@ class Planner:
                 )
         if not outputs:
             raise ValueError(f"The runs have no number, nor a curve on shared times. {_KEPT}")
-        if _is_single(self.model):
+        if self.is_single:
             return list(named) or numbers or outputs
         if self.aim.needs_a_number and self.aim.output is None and numbers:
             outputs = [*numbers, *(name for name in runs.curves if name in named)]
@@ -185,8 +191,8 @@ class Planner:
 
     def _spread(self, runs: Results) -> Array:
         """Points from all over the model's own inputs, which may be narrower than ours."""
-        own = named_inputs(self._template(several=False).get_params().get("inputs", self.inputs))
-        candidates = decode(own, spread(own, self._points(runs)))
+        inputs = named_inputs(self._template(several=False).get_params().get("inputs", self.inputs))
+        candidates = decode(inputs, spread(inputs, self._points(runs)))
         return self.holding(encode("The candidates", candidates, self.inputs))
 
     def fit(self, runs: Results, final: bool = False) -> Any:
@@ -216,14 +222,16 @@ class Planner:
             template.set_params(progress=False)
         try:
             # A backend around the campaign is for its runs.
-            with parallel_config("loky", n_jobs=1), warnings.catch_warnings():
-                for j in self.held:  # which are constant on purpose
-                    name = re.escape(repr(str(list(self.inputs)[j])))
-                    warnings.filterwarnings("ignore", f".*{name} is constant")
-                return template.fit(runs.points[good], y)
+            with parallel_config("loky", n_jobs=1), withheld(FitWarning) as notes:
+                fitted = template.fit(runs.points[good], y)
         except Exception as error:
             error.add_note(f"run_campaign was fitting {good.sum()} runs. {_KEPT}")
             raise
+        on_purpose = [f"{str(list(self.inputs)[j])!r} is constant" for j in self.held]
+        for note in notes:
+            if not any(words in str(note) for words in on_purpose):
+                warn(str(note), type(note))
+        return fitted
 
     def optimum(self, fitted: Any, runs: Results) -> Any:
         return fitted.optimize(self.aim.goal, **self.aim.options_for_optimum(self._several(runs)))

@@ -1,23 +1,32 @@
 """From a plan to seeded runs of a simulator."""
 
 import inspect
+import pickle
+import random
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
-from functools import partial
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy import stats
+from scipy.stats.distributions import rv_frozen
 
-from ..problems._arguments import as_replications
-from ..problems._calls import argument_maker, rows_of
 from ..problems._problem import Simulator
-from ..problems._sites import as_pandas, as_sites
+from ..problems._sites import argument_maker, as_pandas, as_replications, as_sites, rows_of
+from .edits import reached_by
 from .journal import Journal
 from .outputs import as_value, cause
-from .tasks import NothingWorks, Outcome, Progress, complete
+from .tasks import Doubted, NothingWorks, Outcome, Progress, complete
 
 _MOST_COMPARED = 4096
+_GENERATORS = (np.random.Generator, np.random.RandomState, random.Random)
+_COPIED_GENERATOR = (
+    "The simulator draws from a random generator of its own, and workers get copies of that. So "
+    "runs can repeat each other's random numbers, and a fit would understate the noise. Draw from "
+    "the rng that the simulator is given, or seed its generator from rng in each run."
+)
 
 
 def check_simulator(simulator: Callable[..., Any]) -> None:
@@ -106,7 +115,7 @@ class Job:
         tasks = {f"{label} {row}": (row, x) for row, x in enumerate(rows_of(points))}
         argument = argument_maker(points, self.named)
         names = tuple(points.columns)
-        run = partial(_run, self.simulator, argument, names, self.reserved, self.seed, stream)
+        run = _Run(self.simulator, argument, names, self.reserved, self.seed, stream, not proven)
 
         def probes(count: int) -> list[str]:
             return [f"{label} {row}" for row in _scattered(points, count)]
@@ -140,18 +149,48 @@ class Job:
         )
 
 
-def _run(
-    simulator: Simulator,
-    argument: Callable[[tuple], Any],
-    names: tuple,
-    reserved: tuple[str, ...],
-    seed: int,
-    stream: int,
-    row: int,
-    x: tuple,
-) -> Any:
-    rng = np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(stream, row)))
-    return as_value(simulator(argument(x), rng), dict(zip(names, x, strict=True)), reserved)
+@dataclass
+class _Run:
+    """One seeded run, as a task for a worker."""
+
+    simulator: Simulator
+    argument: Callable[[tuple], Any]
+    names: tuple
+    reserved: tuple[str, ...]
+    seed: int
+    stream: int
+    check_copies: bool  # whether to warn of runs that draw on a copy of a generator
+    is_copy: bool = False
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"is_copy": True}
+
+    @cached_property
+    def _copied_generators(self) -> list[Any]:
+        if not (self.is_copy and self.check_copies):
+            return []
+        held = []
+        for value in reached_by(self.simulator):
+            held += value if isinstance(value, list) else [value]
+        held += [value.random_state for value in held if isinstance(value, rv_frozen)]
+        # NumPy's global generator is seeded afresh in each worker, and the system's has no state.
+        return [
+            value
+            for value in held
+            if isinstance(value, _GENERATORS)
+            and not (value is stats.norm.random_state or isinstance(value, random.SystemRandom))
+        ]
+
+    def __call__(self, row: int, x: tuple) -> Any:
+        rng = np.random.default_rng(np.random.SeedSequence(self.seed, spawn_key=(self.stream, row)))
+        unused = rng.bit_generator.state
+        generators = self._copied_generators
+        before = pickle.dumps(generators)
+        returned = self.simulator(self.argument(x), rng)
+        value = as_value(returned, dict(zip(self.names, x, strict=True)), self.reserved)
+        if pickle.dumps(generators) != before and rng.bit_generator.state == unused:
+            return Doubted(value, _COPIED_GENERATOR)
+        return value
 
 
 def _scattered(points: pd.DataFrame, count: int) -> list[int]:

@@ -5,15 +5,13 @@ import re
 import sys
 import traceback
 from collections.abc import Callable, Iterable, Mapping
-from contextlib import nullcontext
 from functools import partial
 from typing import Any, NamedTuple
 
-from threadpoolctl import threadpool_limits
-
 from .._base.progress import Bar
-from .journal import FilePath, Journal, open_journal, to_json
-from .workers import call_all, check_n_jobs
+from .._base.warnings import warn
+from .journal import Journal, to_json
+from .workers import call_all
 
 _CRASH = {
     "error": "The worker process died: a crash in compiled code, a hard exit, or too little memory."
@@ -45,52 +43,11 @@ class Outcome(NamedTuple):
     traceback: str | None = None
 
 
-def run_tasks(
-    function: Callable[..., Any],
-    tasks: Mapping[str, tuple],
-    *,
-    journal: FilePath | None = None,
-    identity: Any = None,
-    n_jobs: int | None = None,
-    progress: bool = True,
-    threads: int | None = None,
-) -> dict[str, Outcome]:
-    """Call ``function(*arguments)`` for every task that has not already succeeded.
+class Doubted(NamedTuple):
+    """A task's value with a warning, which a worker could not show to the caller."""
 
-    Parameters
-    ----------
-    function : callable
-        Its result passes through JSON, so fresh and resumed results are alike: tuples and NumPy
-        arrays become lists. An exception fails its own task only.
-    tasks : mapping of str to tuple
-        The arguments of each call, under a key that stands for them in the journal. A later call
-        may hold more tasks, or fewer.
-    journal : path, optional
-        The file that outcomes are appended to as they come, and resumed from.
-    identity : JSON-able
-        Whatever the results depend on besides the keys. A journal of another identity is refused.
-    n_jobs : int, optional
-        As in joblib: None is one process, unless `joblib.parallel_config` says otherwise.
-    progress : bool, default=True
-        Whether to show a bar on standard error.
-    threads : int, optional
-        The most BLAS and OpenMP threads a task may use. Setting it costs milliseconds a task.
-
-    Returns
-    -------
-    dict of str to Outcome
-        In the order of `tasks`. Reporting the failures is left to the caller.
-    """
-    check_n_jobs(n_jobs)
-    if not callable(function):
-        raise TypeError(f"function must be callable; got {function!r}.")
-    for key, arguments in tasks.items():
-        if not isinstance(key, str) or not isinstance(arguments, tuple):
-            raise TypeError(
-                f"tasks must map strings to tuples of arguments; got {key!r}: {arguments!r:.80}."
-            )
-    with open_journal(journal, identity) as log, Progress(len(tasks), progress, "task") as bar:
-        return complete(function, tasks, log, bar, n_jobs=n_jobs, threads=threads)
+    value: Any
+    warning: str
 
 
 class Progress(Bar):
@@ -121,12 +78,14 @@ def complete(
     bar: Progress,
     *,
     n_jobs: int | None,
-    threads: int | None = None,
     retry: bool = True,
     probes: Callable[[int], Iterable[str]] | None = None,
     watch: Callable[[Any], None] | None = None,
 ) -> dict[str, Outcome]:
     """Run the tasks that an open journal lacks, and with `retry` those it has as failed.
+
+    ``function(*arguments)`` may raise, which fails its own task only. Its value passes through
+    JSON, so that fresh and resumed values are alike.
 
     Tasks start in order. But if the first few all fail, ``probes(n)`` names n from all over the
     job to try next, and `NothingWorks` is raised if they all show one mistake in the code. `watch`
@@ -134,6 +93,7 @@ def complete(
     """
     pending = {}
     failed: dict[str, Outcome] = {}
+    doubts: set[str] = set()
     works = False
     for key, arguments in tasks.items():
         known = Outcome(**journal.entries[key]) if key in journal.entries else None
@@ -146,18 +106,23 @@ def complete(
 
     def record(key: str, entry: dict[str, Any]) -> None:
         nonlocal works
+        doubt = entry.pop("warning", None)
         journal.record(key, entry)
         pending.pop(key, None)
-        bar.count(outcome := Outcome(**entry))
+        outcome = Outcome(**entry)
+        bar.count(outcome)
         if outcome.error is not None:
             failed[key] = outcome
             return
         works = True
+        if doubt is not None and doubt not in doubts:
+            doubts.add(doubt)
+            warn(doubt)
         if watch is not None:
             watch(outcome.value)
 
     def run(keys: Iterable[str], enough: Callable[[], bool]) -> None:
-        attempt = partial(_attempt, function, threads)
+        attempt = partial(_attempt, function)
         chosen = {key: pending[key] for key in keys if key in pending}
         call_all(attempt, chosen, n_jobs, record, lambda key: record(key, _CRASH), enough)
 
@@ -177,9 +142,10 @@ def complete(
     return {key: Outcome(**journal.entries[key]) for key in tasks}
 
 
-def _attempt(function: Callable[..., Any], threads: int | None, *arguments: Any) -> dict[str, Any]:
+def _attempt(function: Callable[..., Any], *arguments: Any) -> dict[str, Any]:
     try:
-        with nullcontext() if threads is None else threadpool_limits(threads):
-            return {"value": json.loads(to_json(function(*arguments)))}
+        result = function(*arguments)
+        entry = result._asdict() if isinstance(result, Doubted) else {"value": result}
+        return json.loads(to_json(entry))
     except (Exception, SystemExit) as error:  # A wrapped script may well call sys.exit.
         return {"error": f"{type(error).__name__}: {error}", "traceback": traceback.format_exc()}

@@ -8,7 +8,7 @@ from typing import Any
 
 from joblib import Parallel, delayed
 from joblib.externals.loky.process_executor import TerminatedWorkerError
-from joblib.parallel import get_active_backend
+from joblib.parallel import MultiprocessingBackend, get_active_backend
 
 
 def check_n_jobs(n_jobs: int | None) -> None:
@@ -81,8 +81,11 @@ class _Keyed:
 
 
 def _stream(calls: Iterator[Any], n_jobs: int | None) -> Any:
-    with _guarded(get_active_backend()[0]):
-        yield from Parallel(n_jobs=n_jobs, return_as="generator_unordered")(calls)
+    backend = get_active_backend()[0]
+    # That backend returns nothing until all tasks have ended, and waits for ever on a dead worker.
+    instead = "loky" if isinstance(backend, MultiprocessingBackend) else None
+    with _guarded(backend):
+        yield from Parallel(n_jobs, instead, return_as="generator_unordered")(calls)
 
 
 def _is_crash(error: Exception) -> bool:

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from scipy import stats
 
+from .._data.typed import as_frozen
 from .._fit.stored_prior import StoredPrior, as_stored
 from .fields import Fields
 
@@ -44,6 +45,7 @@ def encode(value: Any, store: Callable[[Any], Any] = _inline) -> Any:
 
     ``store`` takes each long array, and returns what stands for it in the JSON.
     """
+    value = as_frozen(value)
     if isinstance(value, np.generic):
         return value.item()
     if value is None or isinstance(value, str | bool | int | float):

@@ -238,7 +238,7 @@ def test_an_optimum_where_runs_fail_is_reported():
         ({"goal": "min", "model": Explorer()}, r"optimize\(goal\), which Explorer lacks", 0),
         ({"goal": "min"}, "Say which to aim at", 1),
         ({"model": StochasticKriging()}, "fits one", 1),
-        ({"output": "weight"}, r"only for \['wait', 'cost'\]", 30),
+        ({"output": "weight"}, r"has the outputs \['wait', 'cost'\]", 1),
     ],
 )
 def test_a_bad_aim_is_named_as_soon_as_it_shows(options, message, n_calls):
@@ -254,3 +254,45 @@ def test_stochastic_kriging_fits_the_chosen_output():
     result = campaign(two_outputs, model=StochasticKriging(degree=2), output="wait", batch_size=40)
     assert result.model.predict({"a": 0.9, "b": 0.8}) == pytest.approx(1.7, abs=0.15)
     assert Campaign(result.model, result.runs).optimum is None
+
+
+@pytest.mark.parametrize(
+    "aim",
+    [
+        {"output": "wiat"},
+        {"output": "Wait", "goal": "min"},
+        {"output": "cost", "goal": "min", "subject_to": {"waits": (None, 1)}},
+        {"observed": {"wai": 1.0}},
+    ],
+)
+def test_a_misspelt_output_costs_one_run(aim):
+    made = []
+
+    def simulator(x, rng):
+        made.append(x)
+        return {"wait": rng.random(), "cost": rng.random()}
+
+    with pytest.raises(ValueError, match=r"the first run has the outputs \['wait', 'cost'\]"):
+        run_campaign(simulator, {"a": (0, 1)}, 80, progress=False, **aim)
+    assert len(made) == 1
+
+
+def test_an_output_that_only_the_first_run_lacks_is_still_served():
+    made = []
+
+    def simulator(x, rng):
+        made.append(x)
+        return {"cost": 1.0} | ({"wait": rng.normal(x[0], 0.1)} if len(made) > 1 else {})
+
+    with pytest.warns(FitWarning) as caught:
+        result = run_campaign(
+            simulator,
+            {"a": (0, 1)},
+            20,
+            output="wait",
+            batch_size=10,
+            progress=False,
+            model=StochasticKriging(),
+        )
+    assert "Unless a later run has it" in str(caught[0].message)
+    assert result.runs["wait"].count() == 19

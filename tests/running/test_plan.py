@@ -1,3 +1,6 @@
+import os
+import random
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -130,3 +133,40 @@ def test_bad_input_is_named_before_a_journal_is_made(tmp_path, options, message)
     with pytest.raises((TypeError, ValueError), match=message):
         run(**options, path=tmp_path / "j")
     assert not (tmp_path / "j").exists()
+
+
+@pytest.mark.slow
+def test_the_multiprocessing_backend_runs_in_other_processes():
+    with parallel_config("multiprocessing", n_jobs=2):
+        runs = run(lambda x, rng: {"y": rng.standard_normal(), "process": os.getpid()})
+    assert runs.y.equals(run().y) and os.getpid() not in set(runs.process)
+
+
+class Keeper:
+    def __init__(self, source, draw):
+        self.source = source
+        self.draw = draw
+
+    def __call__(self, x, rng):
+        return self.draw(self.source, rng)
+
+
+@pytest.mark.slow
+def test_a_generator_that_workers_copy_is_named():
+    copied = [
+        Keeper(np.random.default_rng(0), lambda source, rng: source.normal()),
+        Keeper([random.Random(0)], lambda source, rng: source[0].random()),
+        Keeper(stats.expon(), lambda source, rng: source.rvs()),
+    ]
+    sound = [
+        Keeper(stats.expon(), lambda source, rng: source.rvs(random_state=rng)),
+        Keeper(random.Random(), lambda source, rng: source.seed(rng.random()) or source.random()),
+        Keeper(np.random.default_rng(0), lambda source, rng: 1.0),
+    ]
+    for simulator in copied:
+        with pytest.warns(FitWarning, match="generator of its own") as caught:
+            run(simulator, n_jobs=2)
+        assert len(caught) == 1
+        assert run(simulator).y.nunique() == 5
+    for simulator in sound:
+        assert run(simulator, n_jobs=2).error.isna().all()

@@ -2,16 +2,19 @@ import os
 
 import numpy as np
 import pytest
-from threadpoolctl import threadpool_info, threadpool_limits
 
 from bayes_sk._running.journal import open_journal
-from bayes_sk._running.tasks import run_tasks
+from bayes_sk._running.tasks import Progress, complete
 
 TASKS = {f"t{i}": (i,) for i in range(6)}
 
 
-def run(function, tasks=TASKS, **options):
-    return run_tasks(function, tasks, **{"progress": False, "identity": {"seed": 1}, **options})
+def run(function, tasks=TASKS, journal=None, n_jobs=None, progress=False):
+    with (
+        open_journal(journal, {"seed": 1}) as opened,
+        Progress(len(tasks), progress, "task") as bar,
+    ):
+        return complete(function, tasks, opened, bar, n_jobs=n_jobs)
 
 
 def values(outcomes):
@@ -105,14 +108,6 @@ def test_only_the_task_that_kills_its_worker_fails():
     assert "worker process died" in outcomes["t1"].error
 
 
-def test_threads_are_limited_within_a_task():
-    def most_threads():
-        return max((pool["num_threads"] for pool in threadpool_info()), default=1)
-
-    with threadpool_limits(2):
-        assert values(run(most_threads, {"a": ()}, threads=1)) == [1]
-
-
 def test_progress_counts_resumed_and_failed_tasks_on_standard_error(tmp_path, capsys):
     run(abs, {"t1": (1,)}, journal=tmp_path / "j")
     assert capsys.readouterr() == ("", "")
@@ -122,10 +117,6 @@ def test_progress_counts_resumed_and_failed_tasks_on_standard_error(tmp_path, ca
     assert all(text in err for text in ("6/6", "failed=1"))
 
 
-def test_bad_arguments_are_named(tmp_path):
-    with pytest.raises(TypeError, match="strings to tuples"):
-        run(abs, {"a": 1})
-    with pytest.raises(ValueError, match="n_jobs"):
-        run(abs, n_jobs=0)
+def test_a_folder_is_no_journal(tmp_path):
     with pytest.raises(ValueError, match="regular file"):
         run(abs, journal=tmp_path)

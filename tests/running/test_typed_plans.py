@@ -144,11 +144,10 @@ def test_a_mistake_stops_workers_too(tmp_path, backend):
 
 
 @pytest.mark.parametrize("error", [ValueError("unstable"), IndexError("list index out of range")])
-@pytest.mark.slow
 def test_a_plan_with_few_good_rows_is_run_whole(error):
     def simulator(x, rng):
         if not 205 <= x[0] < 220:
-            raise error
+            raise type(error)(*error.args)  # a new one, as a reused one's traceback keeps growing
         return x[0]
 
     with pytest.warns(FitWarning, match="385 of 400 runs failed"):
