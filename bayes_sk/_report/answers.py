@@ -1,183 +1,164 @@
-"""The results of `optimize`, `find_threshold` and `trade_off`, in plain words."""
+"""What the templates need to put the results of the model's questions in plain words."""
 
-import json
-from collections.abc import Mapping
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from .._inference import pictures
+from .._inference.estimates import estimates, levels_of
+from .._inference.misfit import CHANCE
 from .._questions.optimum import Optimum
 from .._questions.risk import Risk
 from .._questions.threshold import Threshold
-from . import charts
+from .charts import Axis, Chart, along_levels, along_numbers, along_time, around
 from .controls import Controls
-from .markup import Html, between, bold, join, number, percent, table, tag
+from .wording import event_in_words, limit_in_words, number, percent
 
 _MOST_ROWS = 200
+_MOST_DOTS = 4000
+_BINS = 30
+_LITTLE = 0.8  # of the width before: an interval that is still wider has been told little
+
+Parts = dict[str, Any]
 
 
-def _value(controls: Controls, name: Any, value: Any) -> str:
-    """An input's value, with as many digits as its range calls for. A level stays as it is."""
-    inputs = controls.inputs
-    j = inputs.position(name)
-    if inputs.categorical[j]:
-        return str(value)
-    return number(value, 0.0 if inputs.log[j] else inputs.high[j] - inputs.low[j])
+def answer(given: Any, controls: Controls) -> tuple[str, Parts]:
+    """The macro of answers.html that shows a result, and its arguments."""
+    names = list(controls.inputs.names)
+    if isinstance(given, Optimum):
+        _check_inputs(list(given.x), names)
+        return "optimum", _optimum(given, controls)
+    if isinstance(given, Threshold):
+        _check_inputs([given.input, *given.fixed], names)
+        return "threshold", {"found": given}
+    if isinstance(given, pd.DataFrame):
+        if _is_trade_off(given, names):
+            return "trade_off", _trade_off(given, names)
+        return "plain_table", _plain_table(given)
+    if "p_value" in getattr(getattr(given, "posterior_predictive", None), "attrs", ()):
+        return "inferred", _inferred(given)
+    raise TypeError(
+        "An answer must be a result of optimize, find_threshold, trade_off or infer_inputs, or a "
+        f"DataFrame; got {type(given).__name__}."
+    )
 
 
-def _button(controls: Controls, setting: Mapping[str, Any], label: str) -> Html:
-    values = controls.setting(dict(setting))
-    if values is None:
-        return Html("")
-    return tag("button", label, type="button", data_setting=json.dumps(values))
+def _check_inputs(given: Sequence[str], names: list[str]) -> None:
+    if unknown := [name for name in given if str(name) not in names]:
+        raise ValueError(
+            f"An answer is about the inputs {unknown}, but this model's are {names}. Give "
+            "answers from the model that makes the report."
+        )
 
 
-def _measure(output: str, quantile: float | None) -> str:
-    if quantile is None:
-        return f"average {output}"
-    return f"{output} that {100 * quantile:g}% of runs stay below"
-
-
-def _event(name: str, risk: Risk) -> str:
-    sides = (("below", risk.below), ("above", risk.above))
-    return f"{name} is " + " or ".join(f"{side} {end:g}" for side, end in sides if end is not None)
-
-
-def _limit(name: str, limit: Any) -> str:
-    if isinstance(limit, Risk):
-        return f"{_event(name, limit)} in at most {100 * (limit.at_most or 0):g}% of runs"
-    ends = zip(("at least", "at most"), limit, strict=True)
-    kept = (f"{side} {end:g}" for side, end in ends if end is not None and np.isfinite(end))
-    return f"average {name} is {' and '.join(kept)}"
-
-
-def optimum(best: Optimum, controls: Controls) -> Html:
-    measure = _measure(best.output, best.quantile)
-    level = f"{100 * best.level:g}%"
+def _optimum(best: Optimum, controls: Controls) -> Parts:
     tails = [(1 - best.level) / 2, (1 + best.level) / 2]
-    rows = []
+    doubts = dict.fromkeys(best.fixed, "held fixed")
     for name, value in best.x.items():
         draws = best.draws.get(name)
-        if name in best.fixed:
-            doubt = "held fixed"
-        elif draws is None or not len(draws):
-            doubt = ""
-        elif controls.inputs.categorical[controls.inputs.position(name)]:
-            doubt = f"this choice, with a chance of {percent(float((draws == value).mean()))}"
+        if name in best.fixed or draws is None or not len(draws):
+            continue
+        if controls.inputs.categorical[controls.inputs.position(name)]:
+            doubts[name] = f"this choice, with a chance of {percent((draws == value).mean())}"
         else:
             ends = draws.quantile(tails, interpolation="nearest")
-            doubt = " to ".join(dict.fromkeys(_value(controls, name, end) for end in ends))
-        rows.append([name, bold(_value(controls, name, value)), doubt])
+            doubts[name] = " to ".join(dict.fromkeys(controls.text(name, end) for end in ends))
     limits = []
     for name, limit in best.subject_to.items():
         row = best.outputs.loc[str(name)]
         estimate = percent(row["risk"]) if isinstance(limit, Risk) else number(row["mean"])
-        limits.append([_limit(name, limit), estimate, percent(row["probability"])])
-    return join(
-        [
-            tag("h3", f"The {'lowest' if best.goal == 'min' else 'highest'} {measure}"),
-            tag(
-                "p",
-                f"At the setting below, the {measure} is about ",
-                bold(number(best.mean, 10 * (best.high - best.low))),
-                f", and likely ({level}) within {between(best.low, best.high)}. The very best "
-                f"setting is expected to beat it by {number(best.regret)}. ",
-                _button(controls, best.x, "Try this setting"),
-            ),
-            table(["Input", "Setting", "Where the very best may lie"], rows),
-            table(["Limit", "Estimate here", "Chance that it holds"], limits) if limits else "",
-            tag(
-                "p",
-                "A setting that is picked for looking best tends to look a little better than it "
-                "is. This estimate allows for that, and the controls below do not.",
-                class_="note",
-            ),
-        ]
-    )
+        limits.append([limit_in_words(name, limit), estimate, percent(row["probability"])])
+    return {"best": best, "doubts": doubts, "limits": limits}
 
 
-def threshold(found: Threshold, controls: Controls) -> Html:
-    measure = _measure(found.output, found.quantile)
-    name = found.input
-
-    def stretch(low: float, high: float) -> str:
-        return f"{_value(controls, name, low)} and {_value(controls, name, high)}"
-
-    words: list[Any] = []
-    for row in found.crossings.itertuples():
-        words += [
-            f"It {'rises above' if row.rising else 'falls below'} {found.value:g} at ",
-            bold(f"{name} = {_value(controls, name, row.x)}"),
-            f", likely ({100 * found.level:g}%) between {stretch(row.low, row.high)}. ",
-        ]
-    if not words:
-        words = [bold("It is not predicted to cross"), " within the range that was studied. "]
-        if np.isfinite(found.low):
-            words.append(f"It still might between {stretch(found.low, found.high)}. ")
-    words.append(f"The chance that it crosses at all is {percent(found.probability)}. ")
-    held = ", ".join(f"{k} = {_value(controls, k, value)}" for k, value in found.fixed.items())
-    if held:
-        words.append(f"The other inputs are held at {held}. ")
-    if np.isfinite(found.x):
-        words.append(_button(controls, {**found.fixed, name: found.x}, "Try this setting"))
-    heading = tag("h3", f"Where the {measure} crosses {found.value:g}")
-    return join([heading, tag("p", *words)])
+def _with_band(goal: str) -> list[str]:
+    return [goal, f"{goal}_low", f"{goal}_high"]
 
 
-def trade_off(front: pd.DataFrame, controls: Controls) -> Html:
-    goals = list(front.attrs["goals"])
-    names = controls.inputs.names
-    titles = dict(zip(goals, goals, strict=True))
-    for k, risk in front.attrs["risks"].items():
-        titles[k] = f"% of runs where {_event(k.removesuffix('_risk'), Risk(**risk))}"
-        front = front.assign(**{c: 100 * front[c] for c in (k, f"{k}_low", f"{k}_high")})
-    wishes = [f"{'low' if front.attrs['goals'][k] == 'min' else 'high'} {titles[k]}" for k in goals]
-    rows = []
-    for _, row in front.astype(object).iterrows():
-        setting = dict(zip(names, row.iloc[: len(names)], strict=True))
-        results = [
-            join([bold(number(row[k])), f" ({between(row[f'{k}_low'], row[f'{k}_high'])})"])
-            for k in goals
-        ]
-        values = [_value(controls, name, value) for name, value in setting.items()]
-        rows.append([*results, *values, _button(controls, setting, "Try")])
-    first, second = goals[:2]
-    ax = charts.axes(charts.WIDE)
-    ax.hlines(front[second], front[f"{first}_low"], front[f"{first}_high"], charts.MID)
-    ax.vlines(front[first], front[f"{second}_low"], front[f"{second}_high"], charts.MID)
-    ax.plot(front[first], front[second], "o", color=charts.DARK, markersize=4)
-    limits = "; ".join(
-        _limit(name, Risk(**given) if isinstance(given, dict) else given)
-        for name, given in front.attrs["subject_to"]
-    )
-    return join(
-        [
-            tag("h3", f"The trade-off between {' and '.join(wishes)}"),
-            tag(
-                "p",
-                "No setting was found that beats one of these in every aim, so choosing among them "
-                "is a matter of priorities. Lines and brackets give the likely "
-                f"({100 * front.attrs['level']:g}%) ranges.",
-                f" All keep to these limits: {limits}." if limits else "",
-            ),
-            tag(
-                "figure",
-                tag("small", titles[second]),
-                charts.svg(ax),
-                tag("figcaption", titles[first]),
-            ),
-            table([*titles.values(), *names, ""], rows),
-        ]
-    )
+def _is_trade_off(table: pd.DataFrame, names: list[str]) -> bool:
+    needed = {column for goal in table.attrs.get("goals", ()) for column in _with_band(goal)}
+    leading = [str(name).removesuffix("_input") for name in table.columns[: len(names)]]
+    return bool(needed) and needed <= set(table) and leading == names
 
 
-def plain_table(frame: pd.DataFrame) -> Html:
+def _trade_off(front: pd.DataFrame, names: list[str]) -> Parts:
+    goals = front.attrs["goals"]
+    titles = {goal: goal for goal in goals}
+    bands = {goal: front[_with_band(goal)].to_numpy(float) for goal in goals}
+    for goal, risk in front.attrs["risks"].items():
+        event = event_in_words(goal.removesuffix("_risk"), Risk(**risk))
+        titles[goal] = f"% of runs where {event}"
+        bands[goal] = 100 * bands[goal]
+    first, second, *_ = bands.values()
+    chart = Chart(around(first), around(second))
+    for (x, *across), (y, *upwards) in zip(first, second, strict=True):
+        chart.line("whisker", across, [y, y])
+        chart.line("whisker", [x, x], upwards)
+    chart.mark("setting", first[:, 0], second[:, 0])
+    settings = front.iloc[:, : len(names)].set_axis(names, axis=1).to_dict("records")
+    return {
+        "titles": list(titles.values()),
+        "wishes": [f"{'low' if goals[goal] == 'min' else 'high'} {titles[goal]}" for goal in goals],
+        "rows": list(zip(np.stack(list(bands.values()), axis=1), settings, strict=True)),
+        "limits": [
+            limit_in_words(name, Risk(**limit) if isinstance(limit, dict) else limit)
+            for name, limit in front.attrs["subject_to"]
+        ],
+        "level": front.attrs["level"],
+        "chart": chart,
+    }
+
+
+def _plain_table(frame: pd.DataFrame) -> Parts:
     """Any other table, such as a plan from `suggest`."""
     if not isinstance(frame.index, pd.RangeIndex):
         frame = frame.reset_index(allow_duplicates=True)
     rows = frame.head(_MOST_ROWS).astype(object).to_numpy().tolist()
     cells = [[cell if isinstance(cell, int) else number(cell) for cell in row] for row in rows]
-    heading = "Further runs to make" if "replications" in frame.columns[-1:] else "Table"
-    cut = f"The first {_MOST_ROWS} of {len(frame):,} rows." if len(frame) > _MOST_ROWS else ""
-    return join([tag("h3", heading), table(list(frame), cells), tag("p", cut, class_="note")])
+    return {"header": list(frame), "rows": cells, "length": len(frame)}
+
+
+def _histogram(idata: Any, name: str) -> Chart:
+    edges, before, after = pictures.histograms(idata, name, _BINS)
+    draws = idata.posterior[name]
+    if levels := levels_of(draws):
+        axis = along_levels(levels)
+    else:
+        log = draws.attrs.get("scale") == "log"
+        axis = along_numbers(edges[0], edges[-1], log, whole=draws.dtype.kind == "i")
+    chart = Chart(axis, Axis(0, 1.05 * max(before.max(), after.max())))
+    chart.stairs("run", edges, before)
+    chart.stairs("mean", edges, after)
+    return chart
+
+
+def _replay(curve: pictures.Replay) -> Chart:
+    axis, places = along_time(curve.times)
+    low, high = curve.band(0.95)
+    chart = Chart(axis, around(np.concatenate([low, high, curve.seen])))
+    chart.line("run", np.append(places, places[::-1]), np.append(low, high[::-1]))
+    chart.line("mean", places, curve.median)
+    chart.mark("seen", places[curve.seen_at[:_MOST_DOTS]], curve.seen[:_MOST_DOTS])
+    return chart
+
+
+def _inferred(idata: Any) -> Parts:
+    rows: dict[Any, Any] = estimates(idata).to_dict("index")
+    inputs = [name for name in rows if name in idata.prior.data_vars]
+    for name, row in rows.items():
+        row["is_level"] = bool(levels_of(idata.posterior[name]))
+        row["remark"] = "" if name in inputs else "not an input: how far the measurements stray"
+    for name in inputs:
+        width_before = np.ptp(np.quantile(idata.prior[name], [0.025, 0.975]))
+        if rows[name]["high"] - rows[name]["low"] > _LITTLE * width_before:
+            rows[name]["remark"] = "the observations say little"
+    curves = {name: pictures.replay(idata, name) for name in idata.observed_data.data_vars}
+    return {
+        "observed": list(curves),
+        "misfits": idata.posterior_predictive.attrs["p_value"] < CHANCE,
+        "rows": rows,
+        "histograms": {name: _histogram(idata, name) for name in inputs},
+        "replays": {name: _replay(curve) for name, curve in curves.items() if curve is not None},
+    }

@@ -12,6 +12,8 @@ from scipy.stats import qmc
 
 from .._base.types import Array
 from .._data.inputs import InputMap
+from .charts import Axis, along_levels, along_numbers
+from .wording import number
 
 _STOPS = 1001  # the most values that a slider of whole numbers offers
 # Readers push sliders to their ends, where an interpolant is at its worst. So this share of each
@@ -46,6 +48,12 @@ class Control:
             return np.clip(self.low * (self.high / self.low) ** share, self.low, self.high)
         return np.clip(self.low + (self.high - self.low) * share, self.low, self.high)
 
+    @property
+    def axis(self) -> Axis:
+        if self.levels is not None:
+            return along_levels(self.levels)
+        return along_numbers(self.low, self.high, self.log, whole=self.values is not None)
+
     def as_json(self) -> dict[str, Any]:
         values = None if self.values is None else self.values.tolist()
         scale = {"low": self.low, "high": self.high, "log": self.log}
@@ -57,8 +65,8 @@ class Controls(list[Control]):
 
     def __init__(self, maps: Sequence[InputMap]) -> None:
         self.inputs = maps[0]
-        self.base = np.max([own.low for own in maps], axis=0)
-        highs = np.min([own.high for own in maps], axis=0)
+        self.base = np.max([one.low for one in maps], axis=0)
+        highs = np.min([one.high for one in maps], axis=0)
         for j, name in enumerate(self.inputs.names):
             low = float(self.base[j])
             high = float(highs[j])
@@ -71,7 +79,7 @@ class Controls(list[Control]):
             if values is not None and len(values):
                 self.base[j] = values[0]
             varies = low < high if values is None else len(values) > 1
-            if not (varies and all(own.active[j] for own in maps)):
+            if not (varies and all(one.active[j] for one in maps)):
                 continue
             levels = None
             if (category := self.inputs.categories[j]) and values is not None:
@@ -87,8 +95,9 @@ class Controls(list[Control]):
         if not self.inputs.discrete[j]:
             return None
         values = self.inputs.grid(j, _STOPS)
-        for own in maps if self.inputs.categorical[j] else ():
-            values = np.intersect1d(values, own.grid(j, _STOPS))
+        if self.inputs.categorical[j]:
+            for one in maps:
+                values = np.intersect1d(values, one.grid(j, _STOPS))
         return values[(low <= values) & (values <= high)]
 
     def points(self, shares: Array) -> Array:
@@ -107,6 +116,24 @@ class Controls(list[Control]):
         numeric = np.array([control.levels is None for control in self])
         stretched[-count // 16 :] = stretched[-count // 16 :].round()
         return self.points(np.where(numeric, stretched, shares))
+
+    def text(self, name: Any, value: Any) -> str:
+        """An input's value, with as many digits as its range calls for. A level stays as it is."""
+        j = self.inputs.position(name)
+        if self.inputs.categorical[j]:
+            return str(value)
+        return number(
+            value, 0.0 if self.inputs.log[j] else self.inputs.high[j] - self.inputs.low[j]
+        )
+
+    def held(self) -> list[str]:
+        """The inputs that have no control, each with its value."""
+        moving = [control.column for control in self]
+        return [
+            f"{name} = {self.inputs.text(j, self.base[j])}"
+            for j, name in enumerate(self.inputs.names)
+            if j not in moving
+        ]
 
     def setting(self, given: dict[str, Any]) -> list[float] | None:
         """The controls' values for a setting by input, or None if they cannot reach it."""

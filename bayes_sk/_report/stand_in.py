@@ -12,6 +12,7 @@ import numpy as np
 import pandas as pd
 
 from .._base.types import Array
+from .charts import along_time
 from .controls import Controls
 from .interpolant import Interpolant, interpolate
 
@@ -21,6 +22,7 @@ _CLOSE = 0.002  # of the mean's range: a gap that is too small to see on a chart
 _ALLOWANCE = 1.5  # on the largest gap that was found, for the settings that were not tried
 _MOST_TIMES = 200
 _DIRECTIONS = (32, 12)  # of a curve's mean, and of its bands, which need less detail
+_ZOOMS = (1, 2.5, 6, 16, 50)
 _BYTES = 2_700_000  # for all the weights, which as text are a third longer
 
 
@@ -47,6 +49,19 @@ class StandIn:
         """So many that rounding adds little to the gaps."""
         return int(1 - np.floor(np.log10(self.tolerance[0])))
 
+    @property
+    def limits(self) -> list[tuple[float, float]]:
+        """Vertical ranges for a chart, the widest first. The script shows the last that fits."""
+        shown = self.readings[:, : 3 if self.is_chance else 5]
+        low = float(shown.min())
+        high = float(shown.max())
+        span = high - low or abs(high) or 1.0
+        low = max(low - 0.03 * span, self.bounds[0])
+        high = min(high + 0.03 * span, self.bounds[1])
+        span = high - low or span
+        tops = shown.max(axis=(1, 2))
+        return [(low, low + span / zoom) for zoom in _ZOOMS if (tops <= low + span / zoom).any()]
+
     def __call__(self, positions: Array) -> Array:
         mean = self.mean(positions)[:, None]
         ends = [mean + band(positions).reshape(len(positions), 2, -1) for band in self.bands]
@@ -59,26 +74,31 @@ class StandIn:
         return found
 
     def as_json(self) -> dict[str, Any]:
-        return {
+        data = {
             "nodes": _packed(self.mean.nodes, "<f4"),
             "mean": _as_json(self.mean),
             "bands": list(map(_as_json, self.bands)),
             "bounds": [float(end) if np.isfinite(end) else None for end in self.bounds],
             "decimals": self.decimals,
             "chance": self.is_chance,
+            "limits": self.limits,
         }
+        if self.times is None:
+            return data
+        axis, places = along_time(self.times)
+        return data | {"places": axis.share(places).tolist(), "times": list(self.times.astype(str))}
 
 
 def _packed(values: Array, dtype: str) -> str:
     return base64.b64encode(values.astype(dtype).tobytes()).decode()
 
 
-def _as_json(own: Interpolant) -> dict[str, Any]:
+def _as_json(part: Interpolant) -> dict[str, Any]:
     return {
-        "rates": own.rates.tolist(),
-        "weights": _packed(own.weights, "<f8"),  # They cancel, so they need all their digits.
-        "directions": _packed(own.directions, "<f4"),
-        "centre": _packed(own.centre, "<f8"),
+        "rates": part.rates.tolist(),
+        "weights": _packed(part.weights, "<f8"),  # They cancel, so they need all their digits.
+        "directions": _packed(part.directions, "<f4"),
+        "centre": _packed(part.centre, "<f8"),
     }
 
 
@@ -118,7 +138,7 @@ def stand_in(model: Any, controls: Controls, bounds: tuple[float, float], most: 
             values = np.sqrt(np.maximum(values - bounds[0], 0))
         offsets = (values[:, 1:] - values[:, :1]).reshape(len(x), 2, -1).swapaxes(0, 1)
         mean = interpolate(nodes, categorical, values[:, 0], _DIRECTIONS[0])
-        bands = tuple(interpolate(nodes, categorical, own, _DIRECTIONS[1]) for own in offsets)
+        bands = tuple(interpolate(nodes, categorical, ends, _DIRECTIONS[1]) for ends in offsets)
         found = StandIn(mean, bands, bounds, times, truth)
         gaps = np.abs(found(controls.positions(checks)) - truth)
         parts = np.split(gaps, [1, 3], axis=1)

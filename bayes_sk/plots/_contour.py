@@ -30,9 +30,9 @@ def _filling(levels: Any) -> dict[str, Any]:
 
 def _mark(ax: Axes, grid: Any, surfaces: Any, limit: float, style: str, width: float) -> bool:
     """Draw where each surface equals the limit, and say whether any does."""
-    crossing = [own.reshape(grid[0].shape) for own in surfaces if own.min() < limit < own.max()]
-    for own in crossing:
-        line = ax.contour(*grid, own, [limit], colors=ACCENT, linestyles=style, linewidths=width)
+    crossing = [z.reshape(grid[0].shape) for z in surfaces if z.min() < limit < z.max()]
+    for z in crossing:
+        line = ax.contour(*grid, z, [limit], colors=ACCENT, linestyles=style, linewidths=width)
         line.set_path_effects([withStroke(linewidth=width + 1.5, foreground="white")])
     return bool(crossing)
 
@@ -87,15 +87,20 @@ def plot_contour(
     if of == "noise":
         values = np.sqrt(model.predict_noise(points))
         name = "deviation of one run"
+    elif of == "std":
+        _, values = model.predict(points, return_std=True)
+        name = f"uncertainty (std) of the {_mean_word(model)}"
     else:
-        values = model.predict(points, return_std=True)[of == "std"]
-        name = "uncertainty (std) of the " * (of == "std") + _mean_word(model)
+        values = model.predict(points)
+        name = _mean_word(model)
     values = values.reshape(grid[0].shape)
     bar = ax.figure.colorbar(ax.contourf(*grid, values, cmap="cividis", **filling), ax=ax)
     bar.set_label(f"{about.output}: {name}", **TEXT)
     if limit is not None:
         found = _mark(ax, grid, [values], limit, "solid", 2.0)
-        ax.plot([], [], color=ACCENT, lw=2, label=f"{limit:g}" + ", not reached" * (not found))
+        ax.plot(
+            [], [], color=ACCENT, lw=2, label=f"{limit:g}" if found else f"{limit:g}, not reached"
+        )
         if of == "mean" and _mark(ax, grid, model.predict_interval(points), limit, "dashed", 1.0):
             ax.plot([], [], "--", color=ACCENT, lw=1, label="95% band")
         legend(ax)
@@ -130,12 +135,12 @@ def plot_surfaces(
     surfaces = [(name, model.predict(points)) for name, model in models.items()]
     if truth is not None:
         surfaces.append(("truth", truth(points)))
-    values = np.array([np.reshape(own, grid[0].shape) for _, own in surfaces])
+    values = np.array([np.reshape(mean, grid[0].shape) for _, mean in surfaces])
     if np.ndim(levels) == 0:
         filling["levels"] = MaxNLocator(filling["levels"]).tick_values(values.min(), values.max())
     found = panels(ax, len(surfaces))
-    for panel, (name, _), own in zip(found, surfaces, values, strict=True):
-        filled = panel.contourf(*grid, own, cmap="cividis", **filling)
+    for panel, (name, _), mean in zip(found, surfaces, values, strict=True):
+        filled = panel.contourf(*grid, mean, cmap="cividis", **filling)
         plane.dress(panel.xaxis, panel.yaxis)
         label(panel, plane.names[0], plane.names[1], f"{name}\n{plane.title}".strip())
     for panel, about in zip(found, abouts, strict=False):

@@ -10,37 +10,36 @@ from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 
 from .._base.arguments import whole_number
 from .._base.types import Array, Seed
-from .._curves.curve import Curve
 from .._data.curves import values_on
 from .._data.sites import group_rows
-from .._data.times import Times
+from .._data.times import Times, plain_times
+from .._models.description import Description
 from .._models.surrogate import Output, Surrogate, curve_of, describe, one_output
-from ._slices import Slice, held_values
-from ._style import ACCENT, DARK, LIGHT, MID, axes, label, legend, panels, shared_legend
+from ._slices import Slice, held_values, with_runs
+from ._style import ACCENT, DARK, LIGHT, MID, axes, label, legend, once, panels, shared_legend
 
 _MOST_RUNS = 20  # in one panel
 _MARKED_TIMES = 40  # more marks would run together
 
 
-def _curve_model(model: Surrogate, output: Output) -> tuple[Surrogate, Curve]:
-    about = describe(model := one_output(model, output))
+def _curve_model(model: Surrogate, output: Output) -> tuple[Surrogate, Description, Times]:
+    model = one_output(model, output)
+    about = describe(model)
     if (curve := curve_of(model)) is None:
         raise ValueError(
             f"This plot is for a curve, and {about.output!r} is a number. Use plot_fit."
         )
-    return model, curve
+    return model, about, curve.times
 
 
-def time_axis(ax: Axes, given: Times) -> tuple[Array, str]:
+def time_axis(ax: Axes, given: Times | pd.Index) -> tuple[Array, str]:
     """The times as Matplotlib takes them, and the axis's name."""
-    times = given.axis
+    times = plain_times(given.index if isinstance(given, Times) else given)
     name = given.name or "time"
-    if isinstance(times, pd.PeriodIndex):
-        times = times.to_timestamp()
     if isinstance(times, pd.DatetimeIndex):
         ax.xaxis.set_major_locator(locator := AutoDateLocator(maxticks=8))
         ax.xaxis.set_major_formatter(ConciseDateFormatter(locator))
-        return times.tz_localize(None).to_numpy(), given.name or "date"
+        return times.to_numpy(), given.name or "date"
     if isinstance(times, pd.TimedeltaIndex):
         units = ("days", "hours", "minutes")
         unit = next((u for u in units if times[-1] - times[0] >= pd.Timedelta(3, u)), "seconds")
@@ -51,7 +50,8 @@ def time_axis(ax: Axes, given: Times) -> tuple[Array, str]:
 def _fan(
     ax: Axes, model: Surrogate, times: Array, point: pd.DataFrame, level: float, run_band: bool
 ) -> None:
-    for of, color, name in (("run", LIGHT, "one run"), ("mean", MID, "mean"))[not run_band :]:
+    bands = [("run", LIGHT, "one run")] if run_band else []
+    for of, color, name in [*bands, ("mean", MID, "mean")]:
         low, high = (np.ravel(end) for end in model.predict_interval(point, level, of))
         ax.fill_between(times, low, high, color=color, lw=0, label=f"{100 * level:g}% band, {name}")
     ax.plot(times, np.ravel(model.predict(point)), color=DARK, label="prediction", zorder=3)
@@ -61,14 +61,7 @@ def _lines(ax: Axes, times: Array, runs: Array, name: str, color: str) -> None:
     """A run with gaps is marked, since a value between two gaps has no line."""
     for number, run in enumerate(runs):
         marker = "." if np.isnan(run).any() else ""
-        ax.plot(
-            times, run, marker=marker, ms=3, color=color, lw=0.7, label="_" * (number > 0) + name
-        )
-
-
-def _setting(model: Surrogate, x: Array) -> Slice:
-    about = describe(model)
-    return Slice(about, [], about.inputs.frame(x[None]).to_dict("records")[0])
+        ax.plot(times, run, marker=marker, ms=3, color=color, lw=0.7, label=once(name, number))
 
 
 def plot_curve(
@@ -90,11 +83,12 @@ def plot_curve(
     the title gives. ``n_samples`` is the number of runs. The other arguments are those of
     :func:`plot_fit`.
     """
-    model, curve = _curve_model(model, output)
+    model, about, curve_times = _curve_model(model, output)
     n_samples = whole_number("n_samples", n_samples, 0)
-    setting = Slice(describe(model), [], held_values(at, fixed))
-    point = curve.inputs.frame(setting.base[None])
-    times, name = time_axis(ax := axes(ax), curve.times)
+    setting = Slice(about, [], held_values(at, fixed))
+    point = about.inputs.frame(setting.base[None])
+    ax = axes(ax)
+    times, name = time_axis(ax, curve_times)
     _fan(ax, model, times, point, level, run_band)
     if n_samples:
         runs = model.sample_runs(point, n_samples, random_state)[0]
@@ -102,7 +96,7 @@ def plot_curve(
     if truth is not None:
         ax.plot(times, np.ravel(truth(point)), "--", color=ACCENT, label="truth", zorder=4)
     legend(ax)
-    return label(ax, name, curve.name, setting.title)
+    return label(ax, name, about.output, setting.title)
 
 
 def _ranked(errors: Array, most: int) -> Array:
@@ -126,38 +120,39 @@ def plot_held_out(
     ``X`` are drawn over the 95% bands. Without them, each panel has the mean of a site's runs
     against its cross-validated prediction. Returns an array of axes.
     """
-    model, curve = _curve_model(model, output)
+    model, about, curve_times = _curve_model(model, output)
     most = whole_number("most", most, 1)
-    checks = curve.map.checks
     if (X is None) != (y is None):
         raise ValueError("Give both X and y, or neither.")
     if X is None:
+        checks = curve_of(with_runs(model)).map.checks
         x = checks.x
         values = np.where(checks.count > 0, checks.observed, np.nan)
         site = np.arange(len(x))
         predicted = checks.held_out
     else:
-        x = describe(model).points(X)
-        given = y[curve.name] if isinstance(y, Mapping) and curve.name in y else y
-        values = values_on(curve.times, given, curve.name, len(x))
+        x = about.points(X)
+        given = y[about.output] if isinstance(y, Mapping) and about.output in y else y
+        values = values_on(curve_times, given, about.output, len(x))
         site, rows = group_rows(x)
         x = x[rows]
-        predicted = np.asarray(model.predict(curve.inputs.frame(x)))
+        predicted = np.asarray(model.predict(about.inputs.frame(x)))
     means = pd.DataFrame(values).groupby(site).mean()
     shown = _ranked(((means - predicted) ** 2).mean(axis=1).to_numpy(), most)
     found = panels(ax, len(shown))
     for panel, row in zip(found, shown, strict=True):
-        times, name = time_axis(panel, curve.times)
+        times, name = time_axis(panel, curve_times)
         if X is None:
-            band = np.clip(predicted[row] + np.outer([-1.96, 1.96], checks.std[row]), *curve.bounds)
+            band = np.clip(predicted[row] + np.outer([-1.96, 1.96], checks.std[row]), *about.bounds)
             panel.fill_between(times, *band, color=LIGHT, lw=0, label="95% band, site mean")
             panel.plot(times, predicted[row], color=DARK, label="predicted without the site")
             style = "o" if len(times) <= _MARKED_TIMES else "--"
             panel.plot(times, values[row], style, color=ACCENT, ms=3, label="site mean")
         else:
-            _fan(panel, model, times, curve.inputs.frame(x[[row]]), 0.95, run_band=True)
+            _fan(panel, model, times, about.inputs.frame(x[[row]]), 0.95, run_band=True)
             _lines(panel, times, values[site == row][:_MOST_RUNS], "test runs", ACCENT)
-        label(panel, name, curve.name, _setting(model, x[row]).title)
+        (setting,) = about.inputs.frame(x[[row]]).to_dict("records")
+        label(panel, name, about.output, Slice(about, [], setting).title)
         panel.title.set_fontsize("small")
     shared_legend(found, ax is None)
     return found

@@ -16,14 +16,11 @@ from .._questions.risk import Risk
 from .._questions.threshold import Threshold
 from ._response import plot_fit
 from ._slices import Slice, line_through
-from ._style import ACCENT, DARK, LIGHT, MID, TEXT, axes, label, legend, panels, shared_legend
+from ._style import ACCENT, DARK, LIGHT, MID, TEXT, axes, label, legend, once, panels, shared_legend
 
 
 def _one(model: Any, output: str | None, usual: str | None = None) -> Surrogate:
     """The model of that output. Without one, it is the only output or else the ``usual`` one."""
-    if not isinstance(model, Surrogate):
-        return model  # which describe refuses by name
-    model._require_fit()
     models = by_output(model)
     return models[output_name(models, usual if output is None and len(models) > 1 else output)]
 
@@ -57,9 +54,10 @@ def _shares(ax: Axes, line: Slice, values: Array) -> None:
 def _quantile(ax: Axes, model: Surrogate, line: Slice, q: float) -> None:
     """From a band, which unlike ``predict_quantile`` does not warn of a fit that holds no runs."""
     (grid,) = line.ticks(100)
-    band = model.predict_interval(line.points(grid), max(abs(2 * q - 1), 1e-9), of="run")
+    low, high = model.predict_interval(line.points(grid), max(abs(2 * q - 1), 1e-9), of="run")
+    quantile = high if q > 0.5 else low
     style = "_" if line.is_points() else ":"
-    ax.plot(grid, band[q > 0.5], style, color=DARK, ms=14, label=f"{q:g} quantile of a run")
+    ax.plot(grid, quantile, style, color=DARK, ms=14, label=f"{q:g} quantile of a run")
 
 
 def _limits(ax: Axes, line: Slice, optimum: Optimum) -> None:
@@ -86,11 +84,11 @@ def _limits(ax: Axes, line: Slice, optimum: Optimum) -> None:
         **style,
     )
     ax.add_collection(hatched, autolim=False)
-    own = optimum.subject_to.get(line.about.output, ())
-    ends = (own.below, own.above) if isinstance(own, Risk) else own
-    meaning = "limit on single runs" if isinstance(own, Risk) else "limit"
+    limit = optimum.subject_to.get(line.about.output, ())
+    ends = (limit.below, limit.above) if isinstance(limit, Risk) else limit
+    meaning = "limit on single runs" if isinstance(limit, Risk) else "limit"
     for number, end in enumerate(end for end in ends if end is not None):
-        ax.axhline(end, color="0.3", ls="--", lw=1, label="_" * number + meaning)
+        ax.axhline(end, color="0.3", ls="--", lw=1, label=once(meaning, number))
 
 
 def plot_optimum(
@@ -146,10 +144,10 @@ def plot_threshold(
         if threshold.quantile is not None:
             line = line_through(describe(model), threshold.input, threshold.fixed)
             _quantile(ax, model, line, threshold.quantile)
-        name = f"{threshold.value:g}" + ", not crossed" * found.empty
+        name = f"{threshold.value:g}, not crossed" if found.empty else f"{threshold.value:g}"
         ax.axhline(threshold.value, color=ACCENT, ls="--", lw=1, label=name)
     for number, row in enumerate(found.itertuples()):
-        name = "_" * bool(number) + f"crossing, with {100 * level:g}% interval"
+        name = once(f"crossing, with {100 * level:g}% interval", number)
         ax.axvspan(row.low, row.high, color=ACCENT, alpha=0.2, lw=0, label=name)
         ax.axvline(row.x, color=ACCENT, lw=1.5)
     legend(ax)

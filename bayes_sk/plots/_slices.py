@@ -13,6 +13,7 @@ from .._base.text import within
 from .._base.types import Array
 from .._data import typed
 from .._models.description import Description
+from .._models.model import Model
 from .._models.surrogate import Output, Surrogate, describe, is_chance, one_number
 from ._style import TEXT
 
@@ -37,6 +38,7 @@ class Slice:
         given = inputs.settings(at, "at")
         self.base[list(given)] = list(given.values())
         self.held = [j for j in np.flatnonzero(inputs.active).tolist() if j not in self.free]
+        # A line may break at a tab, between inputs, but not at the NULs within "name = value".
         listed = ",\t".join(f"{inputs.names[j]}\0=\0{self._text(j)}" for j in self.held)
         wrapped = textwrap.fill(f"at {listed}", 52, expand_tabs=False, break_long_words=False)
         self.title = wrapped.replace("\0", " ") if self.held else ""
@@ -87,6 +89,16 @@ def one_number_each(models: Any, output: Output) -> dict[str, Surrogate]:
             "models must be a dict by name, such as {'MAP': model, 'Bayes': posterior}."
         )
     return {name: one_number(model, output) for name, model in models.items()}
+
+
+def with_runs(model: Surrogate) -> Model:
+    """For a plot that checks a fit against its own runs."""
+    if not isinstance(model, Model):
+        raise TypeError(
+            f"This plot needs the runs of a fit, and a {type(model).__name__} has none. Give the "
+            "fitted model that it was made from."
+        )
+    return model
 
 
 def mean_name(model: Surrogate) -> str:

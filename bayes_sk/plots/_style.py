@@ -29,6 +29,11 @@ def label(ax: Axes, x: str, y: str = "", title: str = "") -> Axes:
     return ax
 
 
+def once(name: str, number: int) -> str:
+    """The label for one of several like marks, of which the legend lists only the first."""
+    return name if number == 0 else f"_{name}"
+
+
 def _as_text(made: Legend) -> Legend:
     for text in made.get_texts():
         text.update(TEXT)
@@ -62,8 +67,8 @@ def legend(ax: Axes) -> None:
 def shared_legend(panels: Sequence[Axes] | Array, whole_figure: bool) -> None:
     """The first panel's legend for all. If they are the whole figure, it goes at the foot."""
     for panel in panels:
-        if own := panel.get_legend():
-            own.remove()
+        if drawn := panel.get_legend():
+            drawn.remove()
     entries = panels[0].get_legend_handles_labels()
     figure = panels[0].figure
     if entries[0] and whole_figure:

@@ -11,6 +11,7 @@ from scipy import stats
 from .._base.types import Array
 from .._data.arrays import check_outputs
 from .._data.curves import values_on
+from .._models.model import Model
 from .._models.surrogate import (
     Output,
     Surrogate,
@@ -20,6 +21,7 @@ from .._models.surrogate import (
     one_number,
     one_output,
 )
+from ._slices import with_runs
 from ._style import ACCENT, DARK, LIGHT, MID, axes, label, legend
 
 _LEVELS = np.array([0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 0.95, 0.99])
@@ -32,8 +34,9 @@ def plot_loo(model: Surrogate, *, output: Output = None, ax: Axes | None = None)
 
     For a whole curve, see :func:`plot_held_out`.
     """
-    about = describe(model := one_number(model, output))
-    table = model.loo()
+    model = one_number(model, output)
+    about = describe(model)
+    table = with_runs(model).loo()
     ax = axes(ax, 4.8)
     reach = 1.96 * np.hypot(table["std"], table["noise_std"])
     outside = table["z"].abs() > 1.96
@@ -69,7 +72,7 @@ def _chances(ax: Axes, chance: Array, happened: Array) -> Axes:
     return label(ax, "predicted chance", "share of runs in which it happened")
 
 
-def _held_out_z(model: Surrogate) -> tuple[Array, int]:
+def _held_out_z(model: Model) -> tuple[Array, int]:
     """Their sizes, and the number of sites."""
     if (curve := curve_of(model)) is None:
         z = model.loo()["z"].dropna().abs().to_numpy()
@@ -94,9 +97,10 @@ def plot_calibration(
     they are the site means, each left out in turn. A curve's times are taken together. Test runs
     that are 0 or 1 check the predicted chance instead.
     """
-    about = describe(model := one_output(model, output))
+    model = one_output(model, output)
+    about = describe(model)
     if X is None and y is None:
-        z, n = _held_out_z(model)
+        z, n = _held_out_z(with_runs(model))
         name = "sites left out"
         shares = np.mean(z <= stats.norm.ppf((1 + _LEVELS) / 2)[:, None], axis=1)
     else:
@@ -105,7 +109,7 @@ def plot_calibration(
         if isinstance(y, Mapping | pd.DataFrame) and about.output in y:
             y = y[about.output]
         curve = curve_of(model)
-        values = values_on(curve.times, y, curve.name, n) if curve else check_outputs(X, y, n)
+        values = values_on(curve.times, y, about.output, n) if curve else check_outputs(X, y, n)
         if not curve and of == "run" and is_chance(model):
             return _chances(axes(ax, 4.8), np.ravel(model.predict(X)), values)
         bands = (np.array(model.predict_interval(X, level, of)) for level in _LEVELS)

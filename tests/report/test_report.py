@@ -3,6 +3,7 @@
 import html
 import re
 
+import matplotlib.style
 import numpy as np
 import pandas as pd
 import pytest
@@ -10,6 +11,7 @@ from scipy.optimize import approx_fprime
 
 from bayes_sk import Emulator, Risk, StochasticKriging
 from bayes_sk._models.surrogate import describe
+from bayes_sk._report import charts
 from bayes_sk._report.controls import Controls
 from bayes_sk._report.interpolant import deviance
 from bayes_sk._report.stand_in import stand_in
@@ -19,7 +21,7 @@ from bayes_sk.problems import latin_hypercube
 def words(path):
     """What a reader sees."""
     body = re.sub(r"(?s)<(script|style|details)\b.*?</\1>", "", path.read_text("utf-8"))
-    return html.unescape(re.sub("<[^>]*>", "", body))
+    return " ".join(html.unescape(re.sub("<[^>]*>", "", body)).split())
 
 
 def test_a_report_gives_the_verdict_and_the_answers(tmp_path):
@@ -74,7 +76,7 @@ def test_the_gradient_of_the_deviance():
     nodes = rng.random((2, 15))
     data = ((nodes[:, :, None] - nodes[:, None]) ** 2, rng.normal(size=(15, 3)))
     logs = np.array([0.5, 2.0, -3.0])
-    numeric = approx_fprime(logs, lambda own: deviance(own, *data)[0], 1e-6)
+    numeric = approx_fprime(logs, lambda moved: deviance(moved, *data)[0], 1e-6)
     np.testing.assert_allclose(deviance(logs, *data)[1], numeric, rtol=1e-3)
 
 
@@ -105,3 +107,39 @@ def test_a_trade_off_against_a_risk_is_put_in_words(tmp_path):
     assert "% of runs where wait is above 5.5" in page and "wait_risk" not in page
     assert "wait is above 5.5 in at most 40% of runs" in page
     assert f"{100 * front['wait_risk'].max():.3g}" in page
+
+
+def test_a_report_ignores_the_style_of_matplotlib(tmp_path):
+    x = np.linspace(1, 9, 8).repeat(3)
+    model = StochasticKriging().fit(x[:, None], x + np.random.default_rng(0).normal(0, 0.1, 24))
+    model.report(tmp_path / "plain.html")
+    with matplotlib.style.context(["dark_background", {"text.usetex": True}]):
+        model.report(tmp_path / "styled.html")
+    assert (tmp_path / "styled.html").read_bytes() == (tmp_path / "plain.html").read_bytes()
+
+
+def test_ticks_lie_where_their_labels_say():
+    assert charts.along_numbers(-0.3, 0.5).ticks == [
+        (0.125, "-0.2"),
+        (0.375, "0"),
+        (0.625, "0.2"),
+        (0.875, "0.4"),
+    ]
+    assert charts.along_numbers(0.1, 10, log=True).ticks == [(0, "0.1"), (0.5, "1"), (1, "10")]
+    assert charts.along_levels(["a", "b"]).ticks == [(0.25, "a"), (0.75, "b")]
+
+
+@pytest.mark.parametrize(
+    "times",
+    [
+        pd.Index([2020, 2021, 2022]),
+        pd.period_range("2024-01-01", periods=9, freq="D"),
+        pd.timedelta_range("1h", periods=9, freq="h"),
+        pd.date_range("2024-10-27", periods=9, freq="30min", tz="Europe/London"),  # clocks go back
+        pd.Index(["week_8", "week_9", "week_10"]),
+    ],
+)
+def test_even_times_lie_evenly_along_a_chart(times):
+    axis, places = charts.along_time(times)
+    np.testing.assert_allclose(axis.share(places), np.linspace(0, 1, len(times)), atol=1e-6)
+    assert len(axis.ticks) >= 2

@@ -1,6 +1,6 @@
 "use strict";
 // Answers the controls from the stand-ins in the page's data. It mirrors interpolant.py and
-// StandIn.__call__, and draws into the axes that charts.py left empty.
+// StandIn.__call__, and draws into the axes that explorer.html leaves empty.
 
 const data = JSON.parse(document.getElementById("data").textContent);
 const controls = data.controls;
@@ -74,7 +74,7 @@ function reader(output) {
 // Each stretch is a list of [place, reading]. A category has a short one for each level.
 function along(read, j) {
   const control = controls[j];
-  const at = (value) => read(setting.map((own, k) => (k === j ? value : own)))[0];
+  const at = (value) => read(setting.map((held, k) => (k === j ? value : held)))[0];
   if (control.category) {
     const width = 1 / control.values.length;
     const stretches = control.values.map(at).map((reading, i) => [
