@@ -2,10 +2,20 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test test-slow lowest lint docs notebooks reproduce calibration benchmark benchmark-large design public-data simulators curves inference rules
+.PHONY: demo test test-slow test-narrow lowest lint docs notebooks reproduce calibration benchmark benchmark-large design public-data simulators curves inference rules
 
+# Prints nothing if that Python will do.
+TOO_OLD = $(shell $(1) -c 'import sys; v = sys.version_info; \
+	sys.stdout.write("%d.%d" % v[:2] if v < (3, 11) else "")' 2>/dev/null)
+CHECK_PYTHON = $(if $(call TOO_OLD,$(PYTHON)),$(error bayes_sk needs Python 3.11 or later, and \
+	$(PYTHON) is $(call TOO_OLD,$(PYTHON)). Name another, as in: make demo PYTHON=python3.12))
+
+# An environment that an older Python left behind is made again.
+ifneq ($(call TOO_OLD,$(BIN)/python),)
+.PHONY: $(BIN)/python
+endif
 $(BIN)/python:
-	$(PYTHON) -m venv $(VENV)
+	$(CHECK_PYTHON)$(PYTHON) -m venv --clear $(VENV)
 
 # One stamp for each group of optional dependencies.
 .PRECIOUS: $(VENV)/.with-%
@@ -23,13 +33,25 @@ test: $(VENV)/.with-test
 test-slow: $(VENV)/.with-test
 	$(PYTEST) -m slow
 
+# The quick tests with the rounding of an x86 processor that has no wide vector instructions.
+# NumPy's names for those differ between its versions, so it is asked for them.
+WIDER := from numpy._core._multiarray_umath import __cpu_dispatch__ as names, \
+	__cpu_features__ as has; print(*filter(has.get, names))
+test-narrow: $(VENV)/.with-test
+	NPY_DISABLE_CPU_FEATURES="$$($(BIN)/python -c '$(WIDER)')" OPENBLAS_CORETYPE=Nehalem \
+		$(PYTEST) -m "not slow"
+
 # A few tests of each part, on the lowest version of each direct dependency that resolves.
 LOWEST := $(VENV)-lowest
 LOWEST_TESTS := tests/test_cli.py tests/plots tests/tables/test_formats.py \
+	tests/curves/test_curve_calls.py tests/data/test_times.py tests/tables/test_curve_files.py \
+	tests/running/test_curve_outputs.py \
+	tests/report/test_report.py::test_a_report_gives_the_verdict_and_the_answers \
+	tests/storage/test_model_file.py::test_load_reads_the_file_as_it_is_now \
 	tests/bayes/test_inference.py::test_arviz_compares_posteriors \
 	tests/bayes/test_pymc_model.py::test_the_density_is_that_of_a_plain_model
 lowest:
-	$(PYTHON) -m venv $(LOWEST)
+	$(CHECK_PYTHON)$(PYTHON) -m venv $(LOWEST)
 	$(LOWEST)/bin/python -m pip install --quiet uv pytest
 	$(LOWEST)/bin/uv pip install --quiet --python $(LOWEST)/bin/python --upgrade \
 		--resolution lowest-direct --editable .
