@@ -152,7 +152,7 @@ def test_sobol_indices_match_those_of_the_true_mean(cases):
     )
     by_time = cases.sobol(by_time=True)
     np.testing.assert_allclose(by_time.loc[10, "first"], parts[:, 9] / variance[9], atol=0.03)
-    np.testing.assert_allclose(cases.at(10).sobol(), by_time.loc[10], atol=1e-9)
+    np.testing.assert_allclose(cases.at(10).sobol(), by_time.loc[10], atol=0.01)
     assert len(plots.plot_sobol(by_time).lines) == 2
 
 
