@@ -4,7 +4,6 @@ from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
-from scipy.special import digamma, polygamma
 
 from .._base.threads import blas_threads_for
 from .._base.types import Array
@@ -13,6 +12,7 @@ from .._kriging.data import Data, Space
 from .._kriging.parameters import NUGGET, SIGMA2, Layout, Normal, Parameters, theta
 from .._kriging.predictor import Predictor
 from .._kriging.search import climb, log_posterior
+from .surface import scoring_step, unbiased_logs
 
 _SIGMA2 = SIGMA2._replace(prior=Normal(-0.5, 2.0))  # a deviation of the log variance near 1
 _SEARCH_SITES = 1000  # this bounds the time
@@ -21,11 +21,7 @@ _KNOWN = 1e-6  # least variance allowed to the logarithm of a known variance
 
 
 class LogVariances:
-    """Kriging of log variances, each weighted by its degrees of freedom.
-
-    With h = dof / 2, ``log V − digamma(h) + log h`` is unbiased for the log variance and has
-    variance ``trigamma(h)``. The surface is fitted on first use.
-    """
+    """Kriging of log variances, weighted by their degrees of freedom and fitted on first use."""
 
     def __init__(
         self,
@@ -41,14 +37,14 @@ class LogVariances:
         self.variance = variance
         self.dof = dof
         self.solver = solver
-        self._half = dof / 2
+        self._known = np.isinf(dof)
         self._given = parameters
 
     def _log_variances(self) -> Data:
-        known = np.isinf(self._half)
-        half = np.where(known, 1.0, self._half)
-        y = np.log(self.variance) + np.where(known, 0.0, np.log(half) - digamma(half))
-        noise = np.where(known, _KNOWN, polygamma(1, half))
+        known = self._known
+        y, noise = unbiased_logs(self.variance, np.where(known, 2.0, self.dof))
+        y = np.where(known, np.log(self.variance), y)
+        noise = np.where(known, _KNOWN, noise)
         constant = np.ones((len(y), 1))
         space = Space("matern52", self.owner)
         # Known variances need not be smooth, so they alone get a nugget.
@@ -60,7 +56,7 @@ class LogVariances:
         if self._given is not None:
             return self._given
         data = self._log_variances()
-        nugget = [NUGGET] if np.isinf(self._half).any() else []
+        nugget = [NUGGET] if self._known.any() else []
         layout = Layout(theta(data.space.n_inputs), _SIGMA2, *nugget)
         if np.ptp(data.y) < 1e-9:
             return layout.parameters(layout.mean)
@@ -72,25 +68,16 @@ class LogVariances:
 
     @cached_property
     def _predictor(self) -> Predictor:
-        """Fisher scoring on the chi-square likelihood, from the fit to the logarithms.
-
-        It matches the mean of V rather than of log V, so skewed noise is not underestimated and
-        one nearly tied site cannot pull its neighbours down.
-        """
+        """Fisher scoring on the chi-square likelihood, from the fit to the logarithms."""
         data = self._log_variances()
-        sampled = np.isfinite(self._half)
+        known = self._known
         with blas_threads_for(len(data.y)):
             predictor = Predictor(data, self.parameters)
-            for _ in range(_SCORING_STEPS if sampled.any() else 0):
-                fitted = predictor.at_sites()
-                ratio = self.variance / np.exp(fitted)
-                curvature = np.maximum(ratio, 1.0)
-                data = replace(
-                    data,
-                    y=np.where(sampled, fitted + (ratio - 1) / curvature, data.y),
-                    noise=np.where(sampled, 1 / (self._half * curvature), _KNOWN),
-                )
-                predictor = Predictor(data, self.parameters)
+            for _ in range(0 if known.all() else _SCORING_STEPS):
+                y, noise = scoring_step(self.variance, predictor.at_sites(), 2 / self.dof)
+                y[known] = data.y[known]
+                noise[known] = _KNOWN
+                predictor = Predictor(replace(data, y=y, noise=noise), self.parameters)
         return predictor
 
     def __call__(self, x: Array) -> Array:

@@ -27,6 +27,7 @@ _KURTOSIS = NUGGET._replace(prior=Normal(0.0, 2.0))
 _SMOOTHER = 1.5  # in log θ; covariates take up the sharp changes, and leave a smoother surface
 _SEARCH_SITES = 400  # this bounds the time
 _SCORING_STEPS = 5  # each may lower the log variance by up to 1
+_WIDEST_GAP = 9.0  # between two log variances with none in between: a hundredfold in deviation
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,6 +64,35 @@ def _basis(x: Array, covariates: Array | None) -> Array:
     return ones if covariates is None else np.hstack([ones, covariates])
 
 
+def unbiased_logs(variance: Array, dof: Array) -> tuple[Array, Array]:
+    """Estimates of the true log variances from positive sample variances, and their variances."""
+    half = dof / 2
+    return np.log(variance) + np.log(half) - digamma(half), polygamma(1, half)
+
+
+def without_gulfs(logs: Array) -> Array:
+    """With the values below any very wide gap raised, until it is no wider than the limit.
+
+    Runs that tie but for rounding have logarithms so far below the others that they would set
+    every hyperparameter. A range of many decades is left as it is, if it is filled.
+    """
+    falling = np.argsort(-logs)
+    raised = logs.copy()
+    raised[falling[1:]] += np.cumsum(np.maximum(-np.diff(logs[falling]) - _WIDEST_GAP, 0.0))
+    return raised
+
+
+def scoring_step(variance: Array, fitted: Array, scatter: Array) -> tuple[Array, Array]:
+    """The working log variances and their noise, for a step of Fisher scoring from ``fitted``.
+
+    It matches the mean of V rather than of log V, so skewed noise is not underestimated and one
+    nearly tied site cannot pull its neighbours down. ``scatter`` is the relative variance of V.
+    """
+    ratio = variance / np.exp(fitted)
+    curvature = np.maximum(ratio, 1.0)
+    return fitted + (ratio - 1) / curvature, scatter / curvature
+
+
 def _search(logs: Data, precision: Array) -> Parameters:
     d = logs.space.n_inputs
     lengths = Normal(typical_theta(d) - _SMOOTHER * (len(precision) > 1), 1.5)
@@ -95,8 +125,9 @@ def smooth(
     half = dof / 2
     positive = variance > 0
     basis = _basis(x, covariates)
-    y = np.log(np.where(positive, variance, 1.0)) + np.log(half) - digamma(half)
-    logs = Data(x, y, polygamma(1, half), dof + 1, basis, Space("matern52", owner)).rows(positive)
+    y, noise = unbiased_logs(variance[positive], dof[positive])
+    space = Space("matern52", owner)
+    logs = Data(x[positive], without_gulfs(y), noise, dof[positive] + 1, basis[positive], space)
     logs = logs.light(solver)
     at = _search(logs, np.minimum(np.arange(basis.shape[1]), 1.0))
     fitted = Predictor(logs, at).moments(x, basis, variance=False).mean
@@ -105,14 +136,13 @@ def smooth(
     scatter = 1 / half + at.nugget / (dof + 1)
     surface = Surface(x, owner, fitted, scatter, basis, at._replace(nugget=0.0), solver)
     for _ in range(_SCORING_STEPS):
-        ratio = variance / np.exp(fitted)
-        curvature = np.maximum(ratio, 1.0)
-        surface = replace(surface, y=fitted + (ratio - 1) / curvature, noise=scatter / curvature)
+        y, noise = scoring_step(variance, fitted, scatter)
+        surface = replace(surface, y=y, noise=noise)
         fitted = surface.predictor.at_sites()
 
     # A lucky site has a high mean and a high variance together, so trusting its own variance
     # would bias the mean. Under normal noise the two are independent, and it is trusted in full.
     left_out = surface.y - surface.predictor.leave_one_out()[0]
     left_out = np.where(np.isnan(left_out), fitted, left_out)
-    own = left_out + (fitted - left_out) / (half * scatter)
-    return Smoothed(surface, np.exp(own), np.exp(left_out), at)
+    trusted = left_out + (fitted - left_out) / (half * scatter)
+    return Smoothed(surface, np.exp(trusted), np.exp(left_out), at)

@@ -3,7 +3,6 @@
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.special import digamma, polygamma
 
 from .._base.types import Array
 from .._kriging.data import Data
@@ -13,7 +12,7 @@ from .._kriging.search import log_posterior
 from .._kriging.subsets import rough_mode
 from .log_variances import LogVariances
 from .seeds import SharedSeeds
-from .surface import Surface, smooth
+from .surface import Surface, smooth, unbiased_logs
 
 _HEAVY = 3.0  # an excess kurtosis that the notes remark on
 _LEAST_DOF = 4  # with fewer, a variance is not known to within a factor of 2
@@ -64,11 +63,11 @@ def estimate_noise(
             notes.append(f"borrowed from neighbours at {which.sum()} sites with {why}")
 
     surface: LogVariances | Surface
-    own = known if pool else known | good
-    at_sites = np.where(own, variance, 0.0)
+    settled = known if pool else known | good
+    at_sites = np.where(settled, variance, 0.0)
     if pool and not known[good].any():
         sampled = good | tied
-        own = own | sampled
+        settled = settled | sampled
         found = smooth(x[sampled], owner, variance[sampled], dof[sampled], solver=solver)
         surface = found.surface
         at_sites[sampled] = found.at_sites
@@ -76,8 +75,8 @@ def estimate_noise(
             notes.append("the runs have heavy tails, so a site's own luck does not set its weight")
     else:
         surface = LogVariances(x[good], owner, variance[good], dof[good], solver=solver)
-    if not own.all():
-        at_sites[~own] = surface(x[~own])
+    if not settled.all():
+        at_sites[~settled] = surface(x[~settled])
     return Noise(at_sites, surface, None, tuple(notes))
 
 
@@ -86,9 +85,8 @@ def _nugget_prior(variance: Array, dof: Array) -> Normal:
     prior = NUGGET.prior
     if not len(dof):
         return prior
-    half = dof.sum() / 2
-    seen = np.log(np.average(variance, weights=dof)) + np.log(half) - digamma(half)
-    weights = np.array([prior.std**-2, 1 / polygamma(1, half)])
+    seen, scatter = unbiased_logs(np.average(variance, weights=dof), dof.sum())
+    weights = np.array([prior.std**-2, 1 / scatter])
     return Normal(float(np.average([prior.mean, seen], weights=weights)), weights.sum() ** -0.5)
 
 
