@@ -1,59 +1,72 @@
-"""One run of a curve: a real run from a similar site, carried over to the mean at the point."""
+"""One run of a curve.
 
-from collections.abc import Iterator, Sequence
+At each time a run has the distribution that a number's has (:mod:`.._noise.runs`). Its residuals
+are those of the real runs at similar sites, each read at the time when it was in the same phase.
+A whole run takes its levels of those distributions from the ranks of one real run.
+"""
+
+from collections.abc import Iterator
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
-import pandas as pd
+from scipy.special import ndtri
 
 from .._base.types import Array
 from .._fit.mixture import Mixture
+from .._fit.run_answers import OneRun, RunsAt
 from .._kriging.predictor import chunks
-from . import tails
+from .._noise.distribution import SCORES, RunDistribution, with_mean
+from .._noise.pooling import quantile_places
+from .._noise.residuals import ON_LIMIT, to_residuals, to_runs
+from .._noise.runs import widening
+from .._noise.support import Support
+from .._noise.tails import with_tails
 from .donors import Donors, Pools, Traits
 from .mean import MeanCurve
 from .timing import phase_of, time_of
-from .transport import carried, variance_ratio, with_mean
 
-_CHUNK_VALUES = 2**18
+_CHUNK_VALUES = 2**16  # few enough to stay within the processor's cache
 _TRAIT_TIMES = 32  # that sites are compared at
-_LEAST_DRAWS = 400  # behind a quantile or a chance
+_FLOOR = 0.02  # of the curves' mean distance from a bound; a ratio of smaller distances is noise
 _SERVED_SHARE = 0.9  # of the curve's variance, that a plan's scores must carry
 _MOST_SERVED = 4  # since each costs a plan as much as an output does
 
 
 class Fitted(NamedTuple):
-    """The fit at some points."""
+    """The fit at some points. The mean and its deviation have a column a time."""
 
+    x: Array
     scores: Array
-    stds: Array
     mean: Array
+    std: Array
     traits: Traits
 
     def rows(self, part: slice) -> "Fitted":
-        return Fitted(self.scores[part], self.stds[part], self.mean[part], self.traits.rows(part))
+        traits = self.traits.rows(part)
+        return Fitted(self.x[part], self.scores[part], self.mean[part], self.std[part], traits)
 
 
-def _between(table: Array, rows: Array, places: Array) -> Array:
-    """Some rows of a table, interpolated at places among its columns."""
-    left = table[rows[..., None], np.floor(places).astype(int)]
-    right = table[rows[..., None], np.ceil(places).astype(int)]
-    return left + (right - left) * (places % 1)
+class _Kept(NamedTuple):
+    """The kept runs about their sites' fitted means, in the unit that a mean gives them."""
+
+    site_scores: Array
+    donors: Donors
+    residuals: Array  # (runs, times)
+    squares: Array  # of the plain departures
+    overall: Array  # the residual of each run's mean over time
 
 
-class Curve(MeanCurve):
-    """All that the fit says of one output that is a curve."""
+class _Borrowed(NamedTuple):
+    """What some points take from their pools."""
 
-    def needs_one_time(self) -> ValueError:
-        """The error for a call that is about one number."""
-        last = self.times.text(-1)
-        shown = last if self.times.index.dtype.kind in "iuf" else repr(last)
-        return ValueError(
-            f"This call needs one number, and {self.name!r} is a curve. Choose a time with "
-            f"at(time), as in emulator[{self.name!r}].at({shown}), or fit a number such as each "
-            "run's peak or total as another output."
-        )
+    noise: Array  # (n, times)
+    residuals: Array  # (n, times, pool)
+    order: Array  # that sorts each pool
+
+
+class Curve(OneRun, MeanCurve):
+    """All that the fit says of one output that is a curve, at the times in ``columns``."""
 
     @cached_property
     def served(self) -> list[Mixture]:
@@ -66,15 +79,16 @@ class Curve(MeanCurve):
 
     def fitted(self, x: Array, variance: bool = True) -> Fitted:
         scores, stds = self.scores(x, variance)
-        mean = np.empty((len(x), self.width))
-        for part in self.chunks(len(x)):
-            mean[part] = self.decoded(scores[part])
-        # The two scores that carry most of the noise stand for the curve's.
+        mean, std = self.from_scores(scores, stds if variance else None)
+        return Fitted(x, scores, mean, std, self._traits(x, scores))
+
+    def _traits(self, x: Array, scores: Array) -> Traits:
+        """The whole curve's. The two scores that carry most of its noise stand for all."""
         noise = np.zeros(len(x))
         for k in self._noisiest:
             noise += self.leverage[k] ** 2 * self.mixtures[k].noise(x, scores[:, k])
-        traits = Traits(mean[:, :: -(-self.width // _TRAIT_TIMES)], noise)
-        return Fitted(scores, stds, mean, traits)
+        some_times = slice(None, None, -(-len(self.times) // _TRAIT_TIMES))
+        return Traits(np.clip(self.map.curves(scores, some_times), *self.bounds), noise)
 
     @cached_property
     def _noisiest(self) -> Array:
@@ -83,117 +97,163 @@ class Curve(MeanCurve):
         return np.argsort(-noise * self.leverage**2, kind="stable")[:2]
 
     @cached_property
-    def _at_sites(self) -> Fitted:
-        return self.fitted(self.map.checks.x, variance=False)
+    def _floors(self) -> dict[float, float]:
+        ends = [bound for bound in self.bounds if np.isfinite(bound)]
+        return {end: _FLOOR * np.abs(self.map.checks.observed - end).mean() or 1.0 for end in ends}
+
+    def _unit(self, mean: Array) -> Array:
+        """Departures scale with the root of the mean's room to each bound, as a count's do."""
+        squared = np.ones(mean.shape)
+        for bound, floor in self._floors.items():
+            squared *= np.abs(mean - bound) + floor
+        return np.sqrt(squared)
+
+    def _residuals(self, runs: Array, mean: Array) -> Array:
+        """A run on a bound stays on it at any mean, unless its own mean lies there too."""
+        residuals = to_residuals(runs, mean, self._unit(mean), Support(*self.bounds))
+        return np.where(runs == mean, 0.0, residuals)
 
     @cached_property
-    def _run_means(self) -> Array:
-        return self.map.runs.mean(axis=1)
-
-    @cached_property
-    def _donors(self) -> Donors:
-        coordinates = self.inputs.coordinates(self.map.checks.x)
-        return Donors(coordinates, [self._at_sites.traits], self.map.site)
-
-    def pools(self, x: Array, fitted: Fitted) -> Pools:
-        return self._donors.pools(self.inputs.coordinates(x), [fitted.traits])
-
-    def _matching_places(self, scores: Array, site: Array) -> Array:
-        """For each time at the points, where among its times each donor site is in that phase."""
-        view, _, own = self.map.parts[-1]
-        positions = self.times.positions
-        places = np.arange(float(self.width))
-        if not view.aligned:
-            return places
-        phase = phase_of(positions, view.timing(scores[:, own]), view.pivot)
-        time = time_of(phase[:, None], view.timing(self._at_sites.scores[:, own][site]), view.pivot)
-        time[..., 0] = 0.0  # however a run is timed, it starts from the same state
-        return np.interp(time, positions, places)
-
-    def runs_from(self, fitted: Fitted, rows: Array, errors: Array | None) -> Array:
-        """Runs modelled on some rows (n, draws), with standard normal errors of the scores."""
-        site = self.map.site[rows]
-        # The nearest time keeps a run as rough as it is, where interpolation would smooth it.
-        columns = self._matching_places(fitted.scores, site).round().astype(int)
-        target = fitted.mean[:, None]
-        if errors is not None:
-            slopes = self.map.slopes(fitted.scores, self.columns) * fitted.stds[:, None]
-            target = np.clip(target + errors @ slopes.transpose(0, 2, 1), *self.bounds)
-        own = self._at_sites.mean[site[..., None], columns]
-        runs = carried(self.map.runs[rows[..., None], columns], own, target, *self.bounds)
-        means = (
-            self._run_means[rows],
-            self._at_sites.mean.mean(axis=1)[site],
-            target.mean(axis=-1),
+    def _kept(self) -> _Kept:
+        x = self.map.checks.x
+        runs = self.map.runs
+        scores = self.scores(x, False)[0]
+        mean = Curve(self.map, self.mixtures).from_scores(scores)[0][self.map.site]
+        return _Kept(
+            scores,
+            Donors(self.inputs.coordinates(x), [self._traits(x, scores)], self.map.site),
+            self._residuals(runs, mean),
+            ((runs - mean) / self._unit(mean)) ** 2,
+            self._residuals(runs.mean(axis=1), mean.mean(axis=1)),
         )
-        run_mean, own_mean, target_mean = (mean[..., None] for mean in means)
-        wanted = carried(run_mean, own_mean, target_mean, *self.bounds)
-        runs = with_mean(runs, wanted, target, *self.bounds)
-        if self.map.direction:
-            rising = self.map.direction * runs
-            runs = self.map.direction * np.sort(np.maximum(rising, rising[..., :1]), axis=-1)
-        return np.clip(runs.round() + 0.0, *self.bounds) if self.map.whole else runs
 
-    def run_chunks(self, n: int, draws: int) -> Iterator[slice]:
-        values = self.width * max(draws, len(self.mixtures)) + len(self.map.site) // 8
-        return chunks(n, max(_CHUNK_VALUES // values, 1))
+    def _pools(self, fitted: Fitted) -> Pools:
+        return self._kept.donors.pools(self.inputs.coordinates(fitted.x), [fitted.traits])
 
-    def _pooled(self, x: Array, draws: int) -> Iterator[tuple[slice, Fitted, Pools]]:
-        """A few points at a time. The scores are predicted for many, since each call costs."""
-        for many in self.chunks(len(x)):
-            fitted = self.fitted(x[many])
-            for part in self.run_chunks(len(fitted.mean), draws):
-                own = fitted.rows(part)
-                rows = slice(many.start + part.start, many.start + part.start + len(own.mean))
-                yield rows, own, self.pools(x[rows], own)
+    def _in_phase(self, fitted: Fitted, pools: Pools) -> Array:
+        """Where in the flattened kept runs each donor is in the point's phase: (n, times, pool).
+
+        The nearest time keeps a run as rough as it is, where interpolation would smooth it.
+        """
+        view, _, of_view = self.map.parts[-1]
+        positions = self.times.positions
+        columns = np.arange(len(positions))
+        starts = len(positions) * pools.rows[:, None]
+        if not view.aligned:
+            return starts + columns[self.columns, None]
+        timing = view.timing(fitted.scores[:, of_view])
+        donor_timings = view.timing(self._kept.site_scores[:, of_view])[self.map.site[pools.rows]]
+        phase = phase_of(positions[self.columns], timing, view.pivot)
+        time = time_of(phase[:, None], donor_timings, view.pivot)
+        time[..., columns[self.columns] == 0] = 0.0  # however a run is timed, it starts alike
+        return starts + np.interp(time, positions, columns + 0.5).astype(int).transpose(0, 2, 1)
+
+    def _noise(self, fitted: Fitted, pools: Pools, cells: Array) -> Array:
+        squares = self._kept.squares.take(cells) @ pools.chances[..., None]
+        return squares[..., 0] * self._unit(fitted.mean) ** 2
+
+    def _borrowed(self, fitted: Fitted, pools: Pools) -> _Borrowed:
+        cells = self._in_phase(fitted, pools)
+        residuals = self._kept.residuals.take(cells)
+        return _Borrowed(self._noise(fitted, pools, cells), residuals, residuals.argsort(axis=2))
+
+    def _distribution(self, fitted: Fitted, pools: Pools, borrowed: _Borrowed) -> RunDistribution:
+        """With a row for each point and time."""
+        mean = fitted.mean.ravel()
+        noise = borrowed.noise.ravel()
+        std = np.sqrt(noise) + 1e-100
+        chances = np.take_along_axis(pools.chances[:, None], borrowed.order, 2)
+        chances = chances.reshape(len(mean), -1)
+        runs = 1 / np.sum(chances**2, axis=1)
+        ordered = np.take_along_axis(borrowed.residuals, borrowed.order, 2).reshape(chances.shape)
+        residuals = np.take_along_axis(ordered, quantile_places(chances, runs, SCORES), 1)
+        residuals *= np.where(np.abs(residuals) < ON_LIMIT, (self._unit(mean) / std)[:, None], 1.0)
+        low, high = self.bounds
+        residuals = with_tails(residuals, runs, (low - mean) / std, (high - mean) / std)
+        spread = (
+            std[:, None] * residuals + widening(noise, fitted.std.ravel() ** 2)[:, None] * SCORES
+        )
+        return with_mean(to_runs(spread, mean, Support(low, high)), mean, self._support)
+
+    @property
+    def _support(self) -> Support:
+        return Support(*self.bounds, step=float(self.map.whole))
+
+    def _pooled(self, fitted: Fitted, draws: int = 0) -> Iterator[tuple[slice, Fitted, Pools]]:
+        """A few points at a time."""
+        values = self.width * max(draws, self._kept.donors.size) + len(self.map.site) // 8
+        for part in chunks(len(fitted.x), max(_CHUNK_VALUES // values, 1)):
+            few = fitted.rows(part)
+            yield part, few, self._pools(few)
+
+    def _about(self, x: Array, mean: Array | None, variance: bool) -> Fitted:
+        if mean is None:
+            return self.fitted(x, variance)
+        return self.fitted(x, variance=False)._replace(mean=np.clip(mean, *self.bounds))
+
+    def noise(self, x: Array, mean: Array | None = None) -> Array:
+        result = np.empty((len(x), self.width))
+        for part, fitted, pools in self._pooled(self._about(x, mean, variance=False)):
+            result[part] = self._noise(fitted, pools, self._in_phase(fitted, pools))
+        return result
+
+    def _answer_shape(self, x: Array) -> tuple[int, ...]:
+        return len(x), self.width
+
+    def runs_at(self, x: Array, mean: Array | None = None) -> Iterator[RunsAt]:
+        for part, fitted, pools in self._pooled(self._about(x, mean, variance=True)):
+            borrowed = self._borrowed(fitted, pools)
+            entries = slice(part.start * self.width, part.stop * self.width)
+            variance = (borrowed.noise + fitted.std**2).ravel()
+            yield entries, self._distribution(fitted, pools, borrowed), variance
 
     def sample_runs(self, x: Array, size: int, rng: np.random.Generator) -> Array:
         """Whole runs, shape (n, size, times)."""
         result = np.empty((len(x), size, self.width))
-        for part, fitted, pools in self._pooled(x, size):
-            shape = (len(fitted.mean), size)
-            errors = rng.standard_normal((*shape, len(self.mixtures)))
-            result[part] = self.runs_from(fitted, pools.at(pools.places(rng.random(shape))), errors)
+        for part, fitted, pools in self._pooled(self.fitted(x), size):
+            places = pools.places(rng.random((len(fitted.x), size)))
+            result[part] = self._drawn(fitted, pools, pools, places, rng)
         return result
 
-    @cached_property
-    def _site_variances(self) -> Array:
-        worked = self.map.site >= 0
-        site = self.map.site[worked]
-        squares = (self.map.runs[worked] - self._at_sites.mean[site]) ** 2
-        return pd.DataFrame(squares).groupby(site).mean().to_numpy()
-
-    def noise(self, x: Array) -> Array:
-        """The variance of one run, shape (n, times). It is continuous in the point."""
-        result = np.empty((len(x), self.width))
-        for part, fitted, pools in self._pooled(x, self._donors.size):
-            site = self.map.site[pools.rows]
-            places = self._matching_places(fitted.scores, site)
-            own = _between(self._at_sites.mean, site, places)
-            ratio = variance_ratio(own, fitted.mean[:, None], *self.bounds)
-            variances = _between(self._site_variances, site, places) * ratio
-            result[part] = (pools.chances[:, None] @ variances)[:, 0]
+    def runs_like(
+        self, fitted: Fitted, shared: Pools, places: Array, rng: np.random.Generator
+    ) -> Array:
+        """Whole runs like those at some places in pools that other outputs share."""
+        result = np.empty((*places.shape, self.width))
+        for part, few, pools in self._pooled(fitted, places.shape[1]):
+            rows = shared.rows[part]
+            if (failed := self.map.site[rows] < 0).any():
+                rows = np.where(failed, pools.at(pools.places(rng.random(rows.shape))), rows)
+            donors = Pools(rows, shared.chances[part])
+            result[part] = self._drawn(few, pools, donors, places[part], rng)
         return result
 
-    def _sorted_runs(self, x: Array) -> Iterator[tuple[slice, Array]]:
-        """Evenly drawn runs (n, times, draws). A point's do not depend on the other points."""
-        size = max(_LEAST_DRAWS, self._donors.size)
-        errors = np.random.default_rng(0).standard_normal((size, len(self.mixtures)))
-        for part, fitted, pools in self._pooled(x, size):
-            rows = pools.at(pools.places((np.arange(size) + 0.5) / size))
-            yield part, np.sort(self.runs_from(fitted, rows, errors).transpose(0, 2, 1), axis=-1)
+    def _drawn(
+        self, fitted: Fitted, pools: Pools, donors: Pools, places: Array, rng: np.random.Generator
+    ) -> Array:
+        """Runs from the distributions that ``pools`` give, which rank as those ``donors`` do."""
+        borrowed = self._borrowed(fitted, pools)
+        order = (borrowed if donors is pools else self._borrowed(fitted, donors)).order
+        levels = donors.levels(order, places, rng)
+        distribution = self._distribution(fitted, pools, borrowed)
+        runs = distribution.quantiles(levels.reshape(fitted.mean.size, -1)).reshape(levels.shape)
+        # The mean's uncertainty moves a total too, by what it adds at each time.
+        added = (widening(borrowed.noise, fitted.std**2)[..., None] * ndtri(levels)).mean(axis=1)
+        runs = self._with_total(runs.transpose(0, 2, 1), fitted.mean, donors.at(places), added)
+        if self.map.direction:
+            rising = self.map.direction * runs
+            runs = self.map.direction * np.sort(np.maximum(rising, rising[..., :1]), axis=-1)
+        return self._support.settle(runs)
 
-    def run_quantiles(self, x: Array, levels: Sequence[float] | Array) -> Array:
-        """Of one run at each time, shape (levels, n, times)."""
-        result = np.empty((len(levels), len(x), self.width))
-        for part, runs in self._sorted_runs(x):
-            result[:, part] = [tails.quantile(runs, level) for level in levels]
-        return np.clip(result.round() + 0.0 if self.map.whole else result, *self.bounds)
+    def _with_total(self, runs: Array, mean: Array, rows: Array, added: Array) -> Array:
+        """Give each run the total of its donor in ``rows``, moving it most where it departs most.
 
-    def run_above(self, x: Array, limit: Array) -> Array:
-        """The chance that one run lies above a limit, which has the shape of the answer."""
-        result = np.empty((len(x), self.width))
-        threshold = np.floor(limit) + 0.5 if self.map.whole else limit
-        for part, runs in self._sorted_runs(x):
-            result[part] = tails.above(runs, threshold[part])
-        return np.where(limit < self.map.low, 1.0, result * (limit < self.map.high))
+        A run that is only early or late has large departures that cancel, and they no longer do
+        once each time has its own distribution. Yet its total may be all but fixed, as an
+        outbreak's is.
+        """
+        level = mean.mean(axis=1)
+        spread = self._kept.overall[rows] * self._unit(level)[:, None]
+        lacking = to_runs(spread + added, level, Support(*self.bounds)) - runs.mean(axis=2)
+        free = np.abs(runs - mean[:, None]) * (self.map.low < runs) * (runs < self.map.high)
+        return runs + free * (lacking / (free.mean(axis=2) + 1e-200))[..., None]

@@ -1,7 +1,7 @@
-"""The training runs that a simulated run may be modelled on: those of the most similar sites.
+"""The training runs that a point borrows: those of the most similar sites.
 
-Sites are alike if their fitted means are, and less so their noise and their inputs. The last two
-find what an input does to the spread or the shape of runs without moving their mean.
+Sites are alike if their fitted means, their noise and their inputs are. The last two find
+what an input does to the spread or the shape of runs without moving their mean.
 """
 
 from collections.abc import Sequence
@@ -13,7 +13,6 @@ from scipy.spatial.distance import cdist
 from .._base.types import Array
 
 _LEAST_POOL = 100  # runs; a smaller pool is more local, but too coarse for a 95% band
-_MINOR = 0.3  # what the noise and the inputs each count for, against the mean
 _LEAST_NOISE = 1e-6  # of the mean's variance over the sites; noise below it is all alike
 
 
@@ -43,6 +42,18 @@ class Pools(NamedTuple):
     def at(self, places: Array) -> Array:
         return np.take_along_axis(self.rows, places, axis=1)
 
+    def levels(self, order: Array, places: Array, rng: np.random.Generator) -> Array:
+        """Uniform draws (n, values, draws) that rank as the runs at those places do in the pool.
+
+        ``order`` has shape (n, values, size), and sorts each pool by each value of its runs.
+        """
+        chances = self.chances[:, None]
+        ends = np.empty(order.shape)
+        np.put_along_axis(ends, order, np.take_along_axis(chances, order, 2).cumsum(axis=2), 2)
+        within = rng.random(places.shape) * np.take_along_axis(self.chances, places, 1)
+        levels = np.take_along_axis(ends, places[:, None], 2) - within[:, None]
+        return np.clip(levels, 1e-12, 1 - 1e-12)
+
 
 def _spread(values: Array) -> float:
     return float(values.var(axis=0).sum()) or 1.0
@@ -64,10 +75,10 @@ class Donors:
         self.size = int(min(runs, max(_LEAST_POOL, 4 * runs**0.5, 3 * runs / len(coordinates))))
 
     def _features(self, coordinates: Array, traits: Sequence[Traits]) -> Array:
-        blocks = [coordinates * np.sqrt(_MINOR * len(traits) / self._input_spread)]
+        blocks = [coordinates * np.sqrt(len(traits) / self._input_spread)]
         for (mean, noise), spread in zip(traits, self._spreads, strict=True):
             blocks.append(mean / np.sqrt(spread))
-            blocks.append(np.sqrt(_MINOR) * np.log(noise / spread + _LEAST_NOISE)[:, None])
+            blocks.append(np.log(noise / spread + _LEAST_NOISE)[:, None])
         return np.hstack(blocks)
 
     def __len__(self) -> int:

@@ -72,12 +72,12 @@ def _direction(values: Array) -> int:
 
 def _by_parts(function: Callable[..., Array], times: int, *rows: Array) -> Array:
     parts = chunks(len(rows[0]), max(_CHUNK_VALUES // times, 1))
-    return np.vstack([function(*(own[part] for own in rows)) for part in parts])
+    return np.vstack([function(*(table[part] for table in rows)) for part in parts])
 
 
 def _held_out_curves(fitted: FittedView, positions: Array) -> Array:
     scores = np.column_stack([held_out_scores(fit) for fit in fitted.fits])
-    return _by_parts(lambda own: fitted.view.curves(own, positions, _ALL), len(positions), scores)
+    return _by_parts(lambda few: fitted.view.curves(few, positions, _ALL), len(positions), scores)
 
 
 def stacking_weights(errors: Sequence[Array]) -> Array:
@@ -90,13 +90,13 @@ def stacking_weights(errors: Sequence[Array]) -> Array:
         return np.ones((1, errors[0].shape[1]))
     apart = errors[0] - errors[1]
     size = np.sum(apart**2, axis=0) + 1e-300
-    own = np.sum(errors[0] * apart, axis=0) / size
-    overall = np.clip(own @ size / size.sum(), 0.0, 1.0)
+    by_time = np.sum(errors[0] * apart, axis=0) / size
+    overall = np.clip(by_time @ size / size.sum(), 0.0, 1.0)
     if overall < _LEAST_WEIGHT:
-        return np.array([np.ones(len(own)), np.zeros(len(own))])
-    variance = np.sum(((errors[0] - own * apart) * (apart / size)) ** 2, axis=0)
+        return np.array([np.ones(len(by_time)), np.zeros(len(by_time))])
+    variance = np.sum(((errors[0] - by_time * apart) * (apart / size)) ** 2, axis=0)
     trust = _WEIGHT_STD**2 / (_WEIGHT_STD**2 + variance)
-    second = np.clip(overall + trust * (own - overall), 0.0, 1.0)
+    second = np.clip(overall + trust * (by_time - overall), 0.0, 1.0)
     return np.array([1 - second, second])
 
 
@@ -129,12 +129,12 @@ def _checks(
     """At every site. ``scores`` are those of each run."""
     times = len(runs.positions)
     design = fits[0].design
-    left_out = runs.values - _by_parts(lambda own: draft.curves(own, _ALL), times, scores)
+    left_out = runs.values - _by_parts(lambda few: draft.curves(few, _ALL), times, scores)
     exact = given.runs.variance is not None
     misfit = _misfit(left_out, runs, design.inputs.coordinates(design.sites.x), exact)
     predicted = np.column_stack([held_out_scores(fit) for fit in fits])
     stds = np.column_stack([_held_out_std(fit) for fit in fits])
-    held_out = _by_parts(lambda own: draft.curves(own, _ALL), times, predicted)
+    held_out = _by_parts(lambda few: draft.curves(few, _ALL), times, predicted)
     std = _by_parts(lambda m, s: draft.deviation(draft.slopes(m, _ALL), s), times, predicted, stds)
     std = np.sqrt(std**2 + np.mean(runs.means(left_out) ** 2, axis=0))
     count = runs.means(~np.isnan(given.values)) * np.bincount(runs.site)[:, None]
@@ -149,7 +149,7 @@ def _with_kept_runs(draft: CurveMap, kept: WholeRuns) -> CurveMap:
     among_all = group_rows(np.vstack([checks.x, kept.x[worked]]))[0][len(checks.x) :]
     site = np.full(len(values), -1)
     rows, site[worked] = np.unique(among_all, return_inverse=True)
-    checks = Checks(**{name: own[rows] for name, own in vars(checks).items()})
+    checks = Checks(**{name: field[rows] for name, field in vars(checks).items()})
     filled = values.copy()
     found = completed_runs(values[worked], site[worked], draft.times.positions, checks.observed)
     filled[worked] = np.clip(found, draft.low, draft.high)
@@ -188,7 +188,7 @@ def _fit_filled(
         high=bounds[1],
         views=[fitted.view for fitted in used],
         weights=weights[weights.any(axis=1)],
-        errors={kind: float(np.sqrt(np.mean(own**2))) for kind, own in errors.items()},
+        errors={kind: float(np.sqrt(np.mean(error**2))) for kind, error in errors.items()},
         checks=Checks(*[nothing] * 6),
         runs=nothing,
         site=nothing,

@@ -1,6 +1,6 @@
 """The mean curve and its uncertainty, from the models of its scores."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from functools import cached_property
 from typing import NamedTuple, Self
 
@@ -28,7 +28,6 @@ class Linearised(NamedTuple):
     mean: Array  # (n, times)
     std: Array
     scores: Array  # (n, scores)
-    score_stds: Array
     loadings: Array  # (n, times, scores), scaled to carry what the components leave out too
 
     def moved(self, errors: Array) -> Array:
@@ -111,7 +110,7 @@ class MeanCurve(Response):
         std = self._widened(scores, self.map.deviation(slopes, stds))
         carried = np.linalg.norm(slopes * stds[:, None], axis=-1)
         scale = np.divide(std, carried, out=np.zeros_like(std), where=carried > 0)
-        return Linearised(self.decoded(scores), std, scores, stds, slopes * scale[..., None])
+        return Linearised(self.decoded(scores), std, scores, slopes * scale[..., None])
 
     def decoded(self, scores: Array) -> Array:
         return np.clip(self.map.curves(scores, self.columns), *self.bounds)
@@ -119,12 +118,16 @@ class MeanCurve(Response):
     def mean_and_std(self, x: Array, variance: bool = True) -> tuple[Array, Array]:
         """The deviation is zero unless asked for."""
         scores, stds = self.scores(x, variance)
-        mean, std = np.zeros((2, len(x), self.width))
-        for part in self.chunks(len(x)):
-            if variance:
-                mean[part], std[part] = self.linearised(scores[part], stds[part])[:2]
-            else:
+        return self.from_scores(scores, stds if variance else None)
+
+    def from_scores(self, scores: Array, stds: Array | None = None) -> tuple[Array, Array]:
+        """The mean, and its deviation if those of the scores are given."""
+        mean, std = np.zeros((2, len(scores), self.width))
+        for part in self.chunks(len(scores)):
+            if stds is None:
                 mean[part] = self.decoded(scores[part])
+            else:
+                mean[part], std[part] = self.linearised(scores[part], stds[part])[:2]
         return mean, std
 
     def quantiles(self, x: Array, levels: Sequence[float] | Array) -> Array:
@@ -164,10 +167,5 @@ class MeanCurve(Response):
         return self.through(x, np.stack([m.sample(x, size, rng) for m in self.mixtures], axis=-1))
 
     def surfaces(self, size: int, rng: np.random.Generator) -> Surfaces:
-        scores = self.score_surfaces(size, rng)
-        return lambda x: self.through(x, scores(x))
-
-    def score_surfaces(self, size: int, rng: np.random.Generator) -> Callable[[Array], Array]:
-        """``size`` random sets of scores as one function, which gives (n, size, scores)."""
         each = [mixture.surfaces(size, rng) for mixture in self.mixtures]
-        return lambda x: np.stack([surfaces(x) for surfaces in each], axis=-1)
+        return lambda x: self.through(x, np.stack([surfaces(x) for surfaces in each], axis=-1))

@@ -1,15 +1,20 @@
 """One time of a curve, which answers every question about a number."""
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from .._base.types import Array
 from .._data.outputs import plain_output
 from .._data.sites import collapse
 from .._fit.response import Levels, Number, Surfaces
+from .._fit.run_answers import OneRun, RunsAt
 from .curve import Curve
 
+_POOLED_RUNS = 70  # what a pool of 100 is worth, as its weights fade
 
-class OneTime(Number):
+
+class OneTime(OneRun, Number):
     """A view of one column of a curve. Every answer is the curve's own."""
 
     kept_runs: tuple[Array, Array]
@@ -27,6 +32,7 @@ class OneTime(Number):
         self.kept_runs = (site, values)
         self.spread = plain_output(self.name, self.sites).spread
         self.is_chance = np.array_equal(np.unique(values), [0, 1])
+        self.runs_behind_spread = min(curve.mixtures[0].runs_behind_spread, _POOLED_RUNS)
 
     def thinned(self, most: int) -> Number:
         whole = self._whole.thinned(most)
@@ -60,14 +66,7 @@ class OneTime(Number):
         return self.curve.sample(x, size, rng)[..., 0]
 
     def noise(self, x: Array, mean: Array | None = None) -> Array:
-        return self._whole.noise(x)[:, self._column]
+        return self.curve.noise(x, None if mean is None else mean[:, None])[:, 0]
 
-    def run_quantiles(self, x: Array, levels: Levels) -> Array:
-        return self._whole.run_quantiles(x, levels)[..., self._column]
-
-    def run_above(self, x: Array, limit: Array) -> Array:
-        limits = np.broadcast_to(limit[:, None], (len(x), self._whole.width))
-        return self._whole.run_above(x, limits)[:, self._column]
-
-    def sample_runs(self, x: Array, size: int, rng: np.random.Generator) -> Array:
-        return self._whole.sample_runs(x, size, rng)[..., self._column]
+    def runs_at(self, x: Array, mean: Array | None = None) -> Iterator[RunsAt]:
+        return self.curve.runs_at(x, None if mean is None else mean[:, None])

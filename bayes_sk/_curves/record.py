@@ -56,8 +56,8 @@ class CurveMap:
         """Shape (..., times), not yet held within the bounds."""
         positions = self.times.positions
         found = [
-            w[columns] * view.curves(scores[..., own], positions, columns)
-            for view, w, own in self.parts
+            w[columns] * view.curves(scores[..., of_view], positions, columns)
+            for view, w, of_view in self.parts
         ]
         return np.sum(found, axis=0)
 
@@ -65,8 +65,8 @@ class CurveMap:
         """The derivatives of :meth:`curves`, shape (..., times, scores)."""
         positions = self.times.positions
         found = [
-            w[columns, None] * view.slopes(scores[..., own], positions, columns)
-            for view, w, own in self.parts
+            w[columns, None] * view.slopes(scores[..., of_view], positions, columns)
+            for view, w, of_view in self.parts
         ]
         return np.concatenate(found, axis=-1)
 
@@ -76,4 +76,6 @@ class CurveMap:
         The scores of one view err independently. The views saw the same runs, and err together.
         """
         squares = (slopes * stds[:, None]) ** 2
-        return np.sum([np.sqrt(squares[..., own].sum(axis=-1)) for *_, own in self.parts], axis=0)
+        return np.sum(
+            [np.sqrt(squares[..., of_view].sum(axis=-1)) for *_, own in self.parts], axis=0
+        )

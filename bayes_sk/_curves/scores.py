@@ -101,9 +101,9 @@ def aligned_view(runs: Training, coordinates: Array, fit_scores: FitScores) -> F
     runs = _coarsened(runs)
     values, site, positions = runs
     means = runs.means(values)
-    pivot, own, influence = register(means, positions, coordinates)
+    pivot, found, influence = register(means, positions, coordinates)
     departures = values - means[site]
-    timings = [own[site, k] + np.sum(influence[site, k] * departures, axis=1) for k in (0, 1)]
+    timings = [found[site, k] + np.sum(influence[site, k] * departures, axis=1) for k in (0, 1)]
     fits = fit_scores(timings, True)
     fitted = [Mixture.of(fit).mean_and_std(fit.design.sites.x, False)[0] for fit in fits]
     timing = np.column_stack(fitted)

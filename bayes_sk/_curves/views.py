@@ -54,8 +54,8 @@ class View:
     def slopes(self, scores: Array, positions: Array, columns: Array | slice) -> Array:
         """The derivatives of :meth:`curves` in the scores: (..., times, scores)."""
         if self.phases is None:
-            own = self.shapes[1:, columns].T
-            return np.broadcast_to(own, (*scores.shape[:-1], *own.shape))
+            components = self.shapes[1:, columns].T
+            return np.broadcast_to(components, (*scores.shape[:-1], *components.shape))
         phase = self._phase(scores, positions[columns])
         rate = _combined(self._spline(phase, 1), scores[..., 2:])
         rate *= (self.phases[0] < phase) & (phase < self.phases[-1])

@@ -8,7 +8,6 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 
 import numpy as np
-from scipy.stats import norm
 
 from .._base.types import Array
 from .._data.inputs import InputMap
@@ -89,6 +88,7 @@ class Number(Response):
 
     spread: float  # a typical difference between means, which is never zero
     kept_runs: tuple[Array, Array] | None = None  # each one's row among the sites, and its value
+    runs_behind_spread: float = np.inf  # independent ones, that would show the noise as well
 
     @abstractmethod
     def mean_and_covariance(self, x: Array) -> tuple[Array, Array]:
@@ -101,11 +101,9 @@ class Number(Response):
     def noise(self, x: Array, mean: Array | None = None) -> Array:
         """The variance of one run. It may follow the mean, which saves time if it is at hand."""
 
+    @abstractmethod
     def run_log_density(self, x: Array, y: Array) -> Array:
-        """The log density of one run at the values ``y``, a row a point. By default, normal."""
-        mean, std = self.mean_and_std(x)
-        variance = std**2 + self.noise(x, mean) + (1e-9 * self.spread) ** 2
-        return norm.logpdf(y, mean[:, None], np.sqrt(variance)[:, None])
+        """The log density of one run at the values ``y``, a row a point."""
 
     def sample_runs(self, x: Array, size: int, rng: np.random.Generator) -> Array:
         return self.run_quantiles(x, rng.random((size, len(x)))).T

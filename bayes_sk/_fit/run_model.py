@@ -51,5 +51,6 @@ def learn_runs(mixture: Mixture, runs: Runs, site: Array, held_out: Array | None
         return RunModel(support, extremes, following, shapes, from_summaries=True)
     support = find_support(runs.y, mean[site], np.sqrt(variance)[site], output.low, output.high)
     theta = mixture.shares @ [draw.parameters.theta for m in mixture.latents for draw in m.draws]
-    shapes = learn_shapes(runs.y, site, x, mean, variance, support, theta[design.inputs.owner])
+    relevance = theta[design.inputs.owner]
+    shapes = learn_shapes(runs.y, site, x, mean, variance, support, relevance, mixture.overlap)
     return RunModel(support, extremes, following, shapes, kept_runs=kept)

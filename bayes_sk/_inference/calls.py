@@ -73,7 +73,7 @@ def infer(
 ) -> Any:
     def simulate(x: Array, size: int, rng: np.random.Generator) -> Mapping[str, Array]:
         few = {name: response.thinned(_DRAWS) for name, response in outputs.responses.items()}
-        return draw_runs(few, outputs.runs, x, size, rng)  # type: ignore[arg-type]
+        return draw_runs(few, outputs.runs, x, size, rng)
 
     with _problem(outputs, question, progress) as problem:
         likelihood = problem.likelihood

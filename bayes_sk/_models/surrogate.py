@@ -14,10 +14,7 @@ from .._base.limits import MAX_COVARIANCE_POINTS
 from .._base.threads import blas_threads_for
 from .._base.types import Array, Seed
 from .._base.warnings import warn
-from .._curves.curve import Curve
 from .._curves.joint import draw_runs
-from .._curves.one_time import OneTime
-from .._curves.sobol import curve_sobol
 from .._fit.response import Response
 from .._inference.calls import plan_for_observed
 from .._questions.front import find_front
@@ -188,7 +185,7 @@ class Surrogate:
             x = self._points(outputs, X)
             if len(outputs.responses) == 1:
                 return _with_runs(outputs.one()).sample_runs(x, n_samples, rng)
-            return draw_runs(outputs.responses, outputs.runs, x, n_samples, rng)  # type: ignore[arg-type]
+            return draw_runs(outputs.responses, outputs.runs, x, n_samples, rng)
 
     def predict_gradient(self, X: Any, *, output: Output = None) -> Array:
         """Predict the gradient of the mean: shape (n, d), or for a curve (n, times, d).
@@ -243,11 +240,7 @@ class Surrogate:
                 raise ValueError(
                     "by_time is for a curve, and this output is a number. Leave it out."
                 )
-            if isinstance(response, OneTime):
-                response = response.curve
-            if isinstance(response, Curve):
-                return curve_sobol(response, level, generator(random_state), by_time)
-            return sobol_indices(as_number(response), level, generator(random_state))
+            return sobol_indices(response, level, generator(random_state), by_time)
 
     def optimize(
         self,

@@ -79,8 +79,8 @@ def _before(value: float) -> float:
 
 
 def _around(rows: Array, right: Array) -> tuple[Array, Array]:
-    own = np.arange(len(rows))[:, None]
-    return rows[own, right - 1], rows[own, right]
+    row = np.arange(len(rows))[:, None]
+    return rows[row, right - 1], rows[row, right]
 
 
 def _count_up_to(rows: Array, values: Array) -> Array:
@@ -88,10 +88,10 @@ def _count_up_to(rows: Array, values: Array) -> Array:
     if values.shape[1] == 1:
         return np.count_nonzero(rows <= values, axis=1, keepdims=True)
     count = np.zeros(values.shape, dtype=int)
-    own = np.arange(len(rows))[:, None]
+    row = np.arange(len(rows))[:, None]
     for power in reversed(range(rows.shape[1].bit_length())):
         tried = np.minimum(count + 2**power, rows.shape[1])
-        count = np.where(rows[own, tried - 1] <= values, tried, count)
+        count = np.where(rows[row, tried - 1] <= values, tried, count)
     return count
 
 

@@ -60,8 +60,16 @@ class _Pool:
     """Runs with the site of each, and the sites' coordinates, rising means and deviations."""
 
     def __init__(
-        self, y: Array, site: Array, x: Array, mean: Array, std: Array, support: Support
+        self,
+        y: Array,
+        site: Array,
+        x: Array,
+        mean: Array,
+        std: Array,
+        support: Support,
+        overlap: float,
     ) -> None:
+        self.overlap = overlap
         self.y = y
         self.site = site
         self.x = x
@@ -123,28 +131,25 @@ class _Pool:
         mean = knots if window.along is None else weights @ (self.count * self.mean)
         std = np.sqrt(weights @ (self.count * self.std**2))
         values, site = self._sorted[window.moving]
-        rows = np.arange(len(knots))[:, None]
-        levels = np.clip(ndtr(scores), 0.5 / runs[:, None], 1 - 0.5 / runs[:, None])
-        # Each row of weights sums to 1, so one running sum serves them all.
-        found = np.cumsum(weights[:, site]).searchsorted(rows + levels + 1e-9) - rows * len(site)
-        residuals = values[found]
+        residuals = values[quantile_places(weights[:, site], runs, scores)]
         if not window.moving:
             residuals = to_residuals(residuals, mean[:, None], std[:, None], self.support)
+        runs = 1 / (1 / runs + self.overlap)
         return _shrunk(residuals, scores, runs), runs, mean, std
 
     def losses(self, window: Window) -> Array:
         """The pinball loss of some sites' runs, each site predicted from the others."""
-        own = np.arange(0, len(self.mean), -(-len(self.mean) // _SCORED_SITES))
-        mean = self.mean[own]
-        knots = self.positions(window)[own]
-        residuals, _, _, std = self._borrowed(window, knots, _COARSE_SCORES, own)
-        spread = residuals * (self.std[own] if window.moving else std)[:, None]
+        sites = np.arange(0, len(self.mean), -(-len(self.mean) // _SCORED_SITES))
+        mean = self.mean[sites]
+        knots = self.positions(window)[sites]
+        residuals, _, _, std = self._borrowed(window, knots, _COARSE_SCORES, sites)
+        spread = residuals * (self.std[sites] if window.moving else std)[:, None]
         runs = with_mean(to_runs(spread, mean, self.support), mean, self.support, _COARSE_SCORES)
-        row = np.minimum(np.searchsorted(own, self.site), len(own) - 1)
-        scored = own[row] == self.site
+        row = np.minimum(np.searchsorted(sites, self.site), len(sites) - 1)
+        scored = sites[row] == self.site
         miss = self.y[scored, None] - runs.quantiles(_SCORED_LEVELS)[row[scored]]
         loss = (miss * (_SCORED_LEVELS - (miss < 0))).sum(axis=1)
-        return np.bincount(row[scored], loss) / (self.std[own] + self.std.mean())
+        return np.bincount(row[scored], loss) / (self.std[sites] + self.std.mean())
 
     def shapes(self, window: Window) -> Shapes:
         everywhere = window.width == np.inf
@@ -156,6 +161,17 @@ class _Pool:
         residuals = with_tails(residuals, runs, (low - mean) / std, (high - mean) / std)
         stds = None if window.moving else std
         return Shapes(knots, residuals, window.along, stds, float(np.median(runs)))
+
+
+def quantile_places(weights: Array, runs: Array, scores: Array) -> Array:
+    """Where the quantile at each score lies among sorted values, for each row of their weights.
+
+    A row sums to 1 and is worth that many ``runs``, which reach no level beyond half of one.
+    """
+    rows = np.arange(len(weights))[:, None]
+    levels = np.clip(ndtr(scores), 0.5 / runs[:, None], 1 - 0.5 / runs[:, None])
+    # One running sum serves all the rows.
+    return np.cumsum(weights).searchsorted(rows + levels + 1e-9) - rows * weights.shape[1]
 
 
 def _shrunk(residuals: Array, scores: Array, runs: Array) -> Array:
@@ -174,8 +190,12 @@ def learn_shapes(
     variance: Array,
     support: Support,
     relevance: Array,
+    overlap: float = 0.0,
 ) -> Shapes:
-    """``y`` and ``site`` describe the runs, and the next three the sites."""
+    """``y`` and ``site`` describe the runs, and the next three the sites.
+
+    ``overlap`` comes from shared seeds, which make the runs worth fewer.
+    """
     noisy = variance[site] > 0
     if np.count_nonzero(variance > 0) < 2:
         return NORMAL
@@ -186,7 +206,7 @@ def learn_shapes(
     kept, rank = np.unique(rank[rows], return_inverse=True)
     kept = order[kept]
     std = np.sqrt(unrounded(variance[kept], support))
-    pool = _Pool(y[noisy][rows], rank, x[kept], mean[kept], std, support)
+    pool = _Pool(y[noisy][rows], rank, x[kept], mean[kept], std, support, overlap)
     # The chance of lying on a limit always changes with the mean, so one shape cannot serve all.
     tried = [window for window in windows(relevance) if window.width < np.inf or not pool.limits]
     losses = np.array([pool.losses(window) for window in tried])

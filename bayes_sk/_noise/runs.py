@@ -21,6 +21,11 @@ from .shapes import NORMAL, Shapes
 from .support import Support
 
 
+def widening(noise: Array, uncertainty: Array) -> Array:
+    """What the variance of the mean adds to a run's departure, for each unit of its score."""
+    return np.sqrt(noise + uncertainty) - np.sqrt(noise)
+
+
 @dataclass(frozen=True, eq=False)
 class RunModel:
     support: Support
@@ -66,9 +71,8 @@ class RunModel:
             return two_valued(mean, self.support)
         if self.shapes.runs:  # such residuals come from runs that were spread out
             noise = unrounded(noise, self.support)
-        std = np.sqrt(noise)
-        spread = self.shapes.spread(x, mean, std)
-        spread += (np.sqrt(noise + uncertainty) - std)[:, None] * SCORES
+        spread = self.shapes.spread(x, mean, np.sqrt(noise))
+        spread += widening(noise, uncertainty)[:, None] * SCORES
         return with_mean(to_runs(spread, mean, self.support), mean, self.support)
 
 

@@ -27,19 +27,29 @@ class SharedSeeds:
     strength: float  # ρ
     theta: Array
 
-    def _between_runs(self, x: Array, owner: Array) -> Array:
+    def _between_runs(self, x: Array, owner: Array) -> tuple[Array, Array]:
+        """For each pair of sites: the correlation of two runs with one seed, and how many such."""
         z = Space("matern52", owner).stretch(x, Parameters(self.theta, 1.0))
-        return self.strength * correlation("matern52", z, z)
+        shape = (len(x), self.seed.max() + 1)
+        runs = sparse.csr_array((np.ones(len(self.site)), (self.site, self.seed)), shape)
+        return self.strength * correlation("matern52", z, z), (runs @ runs.T).toarray()
 
     def correlation(self, x: Array, owner: Array, count: Array) -> Array:
         """Between the noise of the site means, given all the sites and their numbers of runs."""
-        shape = (len(x), self.seed.max() + 1)
-        runs = sparse.csr_array((np.ones(len(self.site)), (self.site, self.seed)), shape)
-        common = (runs @ runs.T).toarray()
+        between, common = self._between_runs(x, owner)
         size = np.sqrt(np.maximum(count, common.diagonal()))
-        result = self._between_runs(x, owner) * common / size / size[:, None]
+        result = between * common / size / size[:, None]
         np.fill_diagonal(result, 1.0)
         return result
+
+    def overlap(self, x: Array, owner: Array, count: Array) -> float:
+        """The mean squared correlation of two runs.
+
+        n runs then show their spread and shape as well as 1 / (1 / n + overlap) independent ones.
+        """
+        between, common = self._between_runs(x, owner)
+        np.fill_diagonal(common, 0.0)
+        return float(np.sum(between**2 * common) / (count.sum() * np.sum(count - 1)))
 
 
 def recurring(site: Array, seed: Array) -> Array:
@@ -63,10 +73,13 @@ def estimate_sharing(
     groups = []
     usable = np.flatnonzero(np.isfinite(residual))
     sizes = np.bincount(seed[usable], minlength=1)
-    strength = np.bincount(seed[usable], residual[usable] ** 2, minlength=1).round(7)
-    # Seeds are taken in an order that neither their labels nor the order of the rows can change.
-    order = np.lexsort((np.sin(1e6 * strength).round(3), -sizes))[: np.count_nonzero(sizes > 1)]
-    for number in order[: _MOST_SEEDS * max(10 // max(int(sizes.max()), 1), 1)]:
+    squares = np.bincount(seed[usable], residual[usable] ** 2, minlength=1).round(7)
+    # The seeds with most runs come first. Among equals the order is as good as random, but comes
+    # from their residuals, so that neither their labels nor the order of the rows can change it.
+    shuffled = np.sin(1e6 * squares).round(3)
+    order = np.lexsort((shuffled, -sizes))[: np.count_nonzero(sizes > 1)]
+    largest = max(int(sizes.max()), 1)
+    for number in order[: _MOST_SEEDS * max(10 // largest, 1)]:  # small groups say less, so more
         rows = usable[seed[usable] == number]
         rows = rows[canonical_order(x[site[rows]], 0.0 * rows)[:: -(-len(rows) // _MOST_SITES)]]
         zeros = np.zeros(len(rows))
@@ -77,8 +90,8 @@ def estimate_sharing(
         return None
     d = space.n_inputs
     half = Normal(np.log(0.5), 2.0)
-    own = theta(d)._replace(prior=Normal(typical_theta(d) - 1.5, 2.0))
-    layout = Layout(own, SIGMA2._replace(prior=half), NUGGET._replace(prior=half))
+    lengths = theta(d)._replace(prior=Normal(typical_theta(d) - 1.5, 2.0))
+    layout = Layout(lengths, SIGMA2._replace(prior=half), NUGGET._replace(prior=half))
     parts = [log_posterior(group, layout, flat=True) for group in groups]
 
     def objective(point: Array) -> tuple[float, Array]:

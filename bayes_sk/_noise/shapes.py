@@ -62,8 +62,8 @@ def shapes_by_moments(mean: Array, variance: Array, support: Support) -> Shapes:
     above = high - at
     shape = np.minimum(below, above) ** 2 / variance
     if np.isinf(high - low):
-        own = np.minimum(shape, _NORMAL_FROM)
-        away = gammaincinv(own, ndtr(SCORES)) / own
+        capped = np.minimum(shape, _NORMAL_FROM)
+        away = gammaincinv(capped, ndtr(SCORES)) / capped
         runs = low + below * away if low > -np.inf else high - above * away[:, ::-1]
     else:
         total = np.maximum(below * above / variance - 1, 0.02) / (high - low)

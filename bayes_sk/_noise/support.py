@@ -35,10 +35,12 @@ class Support:
 
     def threshold(self, limit: Array) -> Array:
         """The value that an unsettled one must exceed to settle above ``limit``."""
-        own = limit
+        unsettled = limit
         if self.step:
-            own = self.origin + self.step * (np.floor((limit - self.origin) / self.step) + 0.5)
-        return np.where(limit < self.low, -np.inf, np.where(limit >= self.high, np.inf, own))
+            unsettled = self.origin + self.step * (
+                np.floor((limit - self.origin) / self.step) + 0.5
+            )
+        return np.where(limit < self.low, -np.inf, np.where(limit >= self.high, np.inf, unsettled))
 
 
 def two_values(y: Array, low: float, high: float) -> Support | None:

@@ -11,7 +11,7 @@ from .._base.types import Array
 from .dependence import warn_if_dependent
 from .minimise import FEW, contenders, crowd, least_predicted, starting_points
 from .objective import Limit, Objective, joint_draws
-from .optimum import estimate, require_limits, risk_band
+from .optimum import estimate, require_limits
 from .region import Region, distinct
 from .risk import Risk, RiskMargin
 from .selection import caution, optimism
@@ -178,7 +178,7 @@ def find_front(
     shifts = _optimism(few, x, tried, rng)
     for k, (name, objective) in enumerate(zip(objectives, exact.objectives, strict=True)):
         if isinstance(objective.measure, RiskMargin):
-            centre, low, high = risk_band(objective.measure, x, level, objective.caution)
+            centre, low, high = objective.measure.band(x, level, objective.caution)
         else:
             centre = objective.sign * losses[:, k]
             _, low, high = estimate(objective, x, shifts[k], level)

@@ -119,15 +119,6 @@ def estimate(objective: Objective, x: Array, shift: float, level: float) -> Arra
     return np.clip([found[0], found.min(axis=0), found.max(axis=0)], *response.bounds)
 
 
-def risk_band(margin: RiskMargin, x: Array, level: float, caution: float) -> Array:
-    """Rows for the expected risk at the points, and its interval."""
-    score, std = margin.scores(x)
-    z = ndtri((1 + level) / 2)
-    expected = score / np.hypot(1.0, std)
-    low, high = score + np.outer([-z, z + caution], std)
-    return ndtr([expected, np.minimum(low, expected), np.maximum(high, expected)])
-
-
 def _outputs_at(
     outputs: Mapping[str, Number], objective: Objective, x: Array, level: float
 ) -> pd.DataFrame:
@@ -140,7 +131,7 @@ def _outputs_at(
     for limit in objective.limits:
         table.loc[limit.name, "probability"] = objective.discounted(limit.chance(x))[0]
         if isinstance(limit.measure, RiskMargin):
-            band = risk_band(limit.measure, x, level, objective.caution)[:, 0]
+            band = limit.measure.band(x, level, objective.caution)[:, 0]
             table.loc[limit.name, ["risk", "risk_low", "risk_high"]] = band
     return table
 

@@ -8,62 +8,77 @@ squared coefficients. Pick-and-freeze sampling then only has to find what the po
 That is exact for a polynomial, and its error for any function falls as designs are added.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from itertools import count
 from typing import NamedTuple
 
 import numpy as np
-from numpy.polynomial.legendre import legvander
 from scipy.linalg import solve
 from scipy.stats import qmc
 
 from .._base.types import Array
+from .._chaos.basis import Basis, legendre
+from .._kriging.predictor import chunks
 
 POINTS = 512  # of one design, which takes d + 2 times as many values of the functions
 _FEWEST_DESIGNS, _MOST_DESIGNS = 3, 16
 _MOST_TERMS, _MOST_DEGREE = 256, 12  # which one design determines well
-_FLAT = 1e-24  # a function with less variance than this has none to share out
+_CHUNK_VALUES = 2**22
+_FLAT = 1e-28  # of the largest square; a function with less variance has only rounding to share out
+
+Functions = Callable[[Array], Array]  # from points to values, which may have any further axes
 
 
 class Variances(NamedTuple):
-    """One entry for each function, along the last axis."""
+    """Each field ends in the functions' own axes."""
 
     mean: Array
     variance: Array
-    first: Array  # (d, functions) variance of E[f | x_j]
-    total: Array  # (d, functions) E[Var(f | all inputs but x_j)]
+    first: Array  # a row an input: the variance of E[f | x_j]
+    total: Array  # E[Var(f | all inputs but x_j)]
 
     def indices(self) -> Array:
-        """First-order and total, of shape (2, d, functions)."""
-        return np.array([self.first, self.total]) / np.maximum(self.variance, _FLAT)
+        """First-order and total, of shape (2, d, ...)."""
+        least = _FLAT * np.max(self.mean**2 + self.variance) + 1e-300
+        return np.array([self.first, self.total]) / np.maximum(self.variance, least)
 
     def shifted(self, start: "Variances", end: "Variances") -> "Variances":
-        return Variances(*(own + b - a for own, a, b in zip(self, start, end, strict=True)))
+        return Variances(*(field + b - a for field, a, b in zip(self, start, end, strict=True)))
+
+    def pooled(self) -> "Variances":
+        """Averaged over the last axis, which stays."""
+        return Variances(*(field.mean(axis=-1, keepdims=True) for field in self))
 
 
 def design(d: int, rng: np.random.Generator) -> Array:
     """The points A, then B, then for each input j the points A with that input taken from B."""
     a, b = np.hsplit(qmc.Sobol(2 * d, rng=rng).random(POINTS), 2)
-    return np.vstack([a, b, *(np.where(np.arange(d) == j, b, a) for j in range(d))])
+    return np.array([a, b, *(np.where(np.arange(d) == j, b, a) for j in range(d))])
 
 
-def pick_freeze(on_a: Array, on_b: Array, on_mixed: Array) -> Variances:
-    """Saltelli's first-order and Jansen's total estimator.
+def _parts(unit: Array, width: int) -> Iterator[Array]:
+    """A design in parts that bound the memory, for functions with that many values a point."""
+    for part in chunks(POINTS, max(_CHUNK_VALUES // (len(unit) * width), 1)):
+        yield unit[:, part].reshape(-1, unit.shape[2])
 
-    ``on_mixed[j]`` holds the functions at the points A with input j taken from B.
+
+def sampled(functions: Functions, unit: Array, origin: Array) -> Variances:
+    """Saltelli's first-order and Jansen's total estimator, on a :func:`design`.
+
+    ``origin`` is any typical value of the functions, from which sums lose no digits.
     """
-    both = np.concatenate([on_a, on_b])
-    mean = both.mean(axis=0)
-    change = on_mixed - on_a
-    first = np.einsum("nf,dnf->df", on_b - mean, change) / len(on_a)
-    total = np.einsum("dnf,dnf->df", change, change) / (2 * len(on_a))
-    return Variances(mean, both.var(axis=0), first, total)
-
-
-def sampled(values: Array) -> Variances:
-    """From the functions on a :func:`design`, with a column for each."""
-    blocks = values.reshape(-1, POINTS, values.shape[1])
-    return pick_freeze(blocks[0], blocks[1], blocks[2:])
+    mean, square = np.zeros((2, *origin.shape))
+    change, product, squared_change = np.zeros((3, len(unit) - 2, *origin.shape))
+    for points in _parts(unit, origin.size):
+        values = functions(points).reshape(len(unit), -1, *origin.shape)
+        on_a, on_b = both = values[:2] - origin
+        steps = values[2:] - values[0]
+        mean += both.sum(axis=(0, 1)) / (2 * POINTS)
+        square += (on_a**2 + on_b**2).sum(axis=0) / (2 * POINTS)
+        change += steps.sum(axis=1) / POINTS
+        product += np.einsum("n...,dn...->d...", on_b, steps) / POINTS
+        squared_change += np.einsum("dn...,dn...->d...", steps, steps) / POINTS
+    return Variances(origin + mean, square - mean**2, product - mean * change, squared_change / 2)
 
 
 def _terms(d: int) -> Array:
@@ -83,16 +98,6 @@ def _terms(d: int) -> Array:
     return found
 
 
-def _basis(unit: Array, terms: Array) -> Array:
-    """A row a term."""
-    values = np.ones((len(terms), len(unit)))
-    norms = np.sqrt(2 * np.arange(_MOST_DEGREE + 1) + 1)
-    for column, degrees in zip(unit.T, terms.T, strict=True):
-        rows = np.flatnonzero(degrees)
-        values[rows] *= (legvander(2 * column - 1, _MOST_DEGREE) * norms).T[degrees[rows]]
-    return values
-
-
 def _of_polynomial(terms: Array, coefficients: Array) -> Variances:
     squares = coefficients**2
     involved = terms.T > 0
@@ -101,27 +106,36 @@ def _of_polynomial(terms: Array, coefficients: Array) -> Variances:
 
 
 def integrate(
-    functions: Callable[[Array], Array],
+    functions: Functions,
     unit: Array,
-    values: Array,
+    origin: Array,
     tolerance: float,
     rng: np.random.Generator,
+    pooled: bool = False,
 ) -> tuple[Variances, Array]:
     """The variances, and the standard errors of their indices, which aim at ``tolerance``.
 
-    ``functions`` gives a column for each, and ``values`` are those on the :func:`design` ``unit``.
+    ``functions`` gives a column for each. The polynomial is fitted on the design ``unit``.
     """
-    d = unit.shape[1]
+    d = unit.shape[2]
     terms = _terms(d)
-    basis = _basis(unit, terms)
-    coefficients = solve(basis @ basis.T, basis @ values, assume_a="pos")
+    basis = Basis([legendre(0.0, 1.0, _MOST_DEGREE)] * d, terms)
+    gram = np.zeros((len(terms), len(terms)))
+    products = np.zeros((len(terms), len(origin)))
+    for points in _parts(unit, len(origin)):
+        values = basis(points)
+        gram += values.T @ values
+        products += values.T @ (functions(points) - origin)
+    coefficients = solve(gram, products, assume_a="pos")
     exact = _of_polynomial(terms, coefficients)
+
     found: list[Variances] = []
     error = np.array(np.inf)
     while len(found) < _MOST_DESIGNS and error.max() > tolerance:
         unit = design(d, rng)
-        polynomial = sampled(_basis(unit, terms).T @ coefficients)
-        found.append(exact.shifted(polynomial, sampled(functions(unit))))
+        polynomial = sampled(lambda points: basis(points) @ coefficients, unit, coefficients[0])
+        estimate = exact.shifted(polynomial, sampled(functions, unit, origin))
+        found.append(estimate.pooled() if pooled else estimate)
         if len(found) >= _FEWEST_DESIGNS:
-            error = np.std([own.indices() for own in found], axis=0, ddof=1) / np.sqrt(len(found))
+            error = np.std([each.indices() for each in found], axis=0, ddof=1) / np.sqrt(len(found))
     return Variances(*(np.mean(field, axis=0) for field in zip(*found, strict=True))), error

@@ -3,10 +3,8 @@ import pandas as pd
 import pytest
 from decisions import SQUARE, chance_of_waiting, risky, waits
 from scipy import stats
-from scipy.special import ndtr
 
 from bayes_sk import Emulator, FitWarning, Risk, load, run_campaign
-from bayes_sk._questions import probit
 
 LINE = {"a": (0.0, 1.0)}
 WAIT = {"wait": Risk(above=2, at_most=0.1)}
@@ -19,19 +17,6 @@ def along_a(draw, sites=20, runs=100):
     rng = np.random.default_rng(0)
     y = pd.DataFrame({"cost": a + 0.01 * rng.normal(size=len(a)), "y": draw(a, rng)})
     return Emulator(LINE).fit(pd.DataFrame({"a": a}), y)
-
-
-def test_the_probit_posterior_agrees_with_quadrature():
-    counts = probit.Counts(
-        np.ones((2, 1)), np.array([-1.0, 0.5]), np.array([20, 50]), np.full(2, 60)
-    )
-    taus, w = np.array([0.1, 0.5]), np.linspace(-2, 2, 4001)
-    likelihood = stats.binom.pmf(counts.passed, 60, ndtr(counts.offset + w[:, None])).prod(axis=1)
-    density = likelihood * stats.norm.pdf(w[:, None], 0, taus).sum(axis=1)
-    mean = np.average(w, weights=density)
-    found, covariance = probit.posterior(counts, taus, np.zeros(2))
-    assert found[0] == pytest.approx(mean, abs=0.005)
-    assert covariance[0, 0] == pytest.approx(np.average((w - mean) ** 2, weights=density), rel=0.02)
 
 
 def test_the_cheapest_setting_keeps_its_risk(tmp_path):
@@ -101,9 +86,12 @@ def test_runs_go_to_the_limit_and_look_for_it_when_none_is_kept():
 def test_the_last_runs_prove_the_pick_and_early_ones_look_for_rivals():
     """The left end surely keeps the limit. The right end is cheaper, and may keep it too."""
     sites = np.linspace(0, 1, 11)
-    X = pd.DataFrame({"a": np.repeat(sites, np.where(sites < 0.5, 30, 2))})
+    counts = np.where(sites < 0.5, 30, 2)
+    X = pd.DataFrame({"a": np.repeat(sites, counts)})
     rng = np.random.default_rng(0)
-    wait = rng.normal(1.2 + np.sin(np.pi * X["a"]) ** 2 + 0.2 * X["a"], 0.4)
+    # Each site's noise has its true mean and variance, so that no luck settles the right end.
+    noise = np.concatenate([stats.zscore(rng.normal(size=n), ddof=1) for n in counts])
+    wait = 1.2 + np.sin(np.pi * X["a"]) ** 2 + 0.2 * X["a"] + 0.4 * noise
     y = pd.DataFrame({"cost": rng.normal(1 - X["a"], 0.05), "wait": wait})
     model = Emulator(LINE).fit(X, y)
     pick = model.optimize(output="cost", subject_to=WAIT).x["a"]

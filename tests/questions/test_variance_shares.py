@@ -7,7 +7,7 @@ from bayes_sk._questions.variance_shares import design, integrate
 def indices(function, d):
     rng = np.random.default_rng(0)
     unit = design(d, rng)
-    found, error = integrate(function, unit, function(unit), 0.001, rng)
+    found, error = integrate(function, unit, np.zeros(1), 0.001, rng)
     return found.indices()[..., 0], error.max()
 
 

@@ -46,12 +46,12 @@ def by_moments(mean: Array, variance: Array, support: FamilySupport) -> Array:
     below, above, levels = mean - low, high - mean, ndtr(_KNOTS)
     shape = np.minimum(below, above) ** 2 / variance
     if np.isinf(high - low):
-        own = np.clip(shape, 1e-3, _NORMAL_FROM)[:, None]
+        capped = np.clip(shape, 1e-3, _NORMAL_FROM)[:, None]
         if support.family == "log-normal":
-            spread = np.log1p(1 / own)
+            spread = np.log1p(1 / capped)
             away = np.exp(np.sqrt(spread) * SCORES - spread / 2)
         else:
-            away = (gammaincinv(own, levels) / own) @ _BETWEEN
+            away = (gammaincinv(capped, levels) / capped) @ _BETWEEN
         found = (
             low + below[:, None] * away if low > -np.inf else high - above[:, None] * away[:, ::-1]
         )

@@ -30,9 +30,9 @@ def _averaged_chances(
     low, high = support.low, support.high
     spread = by_moments(mean, np.maximum(uncertainty, 1e-200), FamilySupport(low, high))
     distance, total = np.minimum(mean - low, high - mean), np.zeros((2, len(mean)))
-    for own in np.clip(at_levels(spread, _LEVELS[None]), low, high).T:
-        share = np.maximum(np.minimum(own - low, high - own) / distance, 1e-6)
-        total += _chances(own, noise * share, support, coefficients)
+    for node in np.clip(at_levels(spread, _LEVELS[None]), low, high).T:
+        share = np.maximum(np.minimum(node - low, high - node) / distance, 1e-6)
+        total += _chances(node, noise * share, support, coefficients)
     return total / len(_LEVELS)
 
 
