@@ -14,7 +14,7 @@ from scipy.special import ndtri
 
 from .._base.types import Array
 from .._fit.mixture import Mixture
-from .._fit.run_answers import OneRun, RunsAt
+from .._fit.run_answers import RunsAt
 from .._kriging.predictor import chunks
 from .._noise.distribution import SCORES, RunDistribution, with_mean
 from .._noise.pooling import quantile_places
@@ -24,6 +24,7 @@ from .._noise.support import Support
 from .._noise.tails import with_tails
 from .donors import Donors, Pools, Traits
 from .mean import MeanCurve
+from .one_time import OneTime
 from .timing import phase_of, time_of
 
 _CHUNK_VALUES = 2**16  # few enough to stay within the processor's cache
@@ -65,8 +66,11 @@ class _Borrowed(NamedTuple):
     order: Array  # that sorts each pool
 
 
-class Curve(OneRun, MeanCurve):
+class Curve(MeanCurve):
     """All that the fit says of one output that is a curve, at the times in ``columns``."""
+
+    def at(self, column: int) -> OneTime:
+        return OneTime(self, column)
 
     @cached_property
     def served(self) -> list[Mixture]:
@@ -196,9 +200,6 @@ class Curve(OneRun, MeanCurve):
         for part, fitted, pools in self._pooled(self._about(x, mean, variance=False)):
             result[part] = self._noise(fitted, pools, self._in_phase(fitted, pools))
         return result
-
-    def _answer_shape(self, x: Array) -> tuple[int, ...]:
-        return len(x), self.width
 
     def runs_at(self, x: Array, mean: Array | None = None) -> Iterator[RunsAt]:
         for part, fitted, pools in self._pooled(self._about(x, mean, variance=True)):

@@ -1,5 +1,6 @@
 """The mean curve and its uncertainty, from the models of its scores."""
 
+from abc import abstractmethod
 from collections.abc import Iterator, Sequence
 from functools import cached_property
 from typing import NamedTuple, Self
@@ -11,7 +12,8 @@ from scipy.special import ndtr, ndtri, softmax
 from .._base.types import Array
 from .._data.times import Times
 from .._fit.mixture import Mixture
-from .._fit.response import Response, Surfaces
+from .._fit.response import Surfaces
+from .._fit.run_answers import OneRun
 from .._kriging.predictor import chunks
 from .record import CurveMap
 
@@ -44,7 +46,7 @@ class _Checked(NamedTuple):
     seen: Array  # the share of runs that have each time
 
 
-class MeanCurve(Response):
+class MeanCurve(OneRun):
     """Points are rows of floats, as the input map defines them. Answers have a column a time."""
 
     times: Times
@@ -68,6 +70,12 @@ class MeanCurve(Response):
             return self
         thinned = [mixture.thinned(most) for mixture in self.mixtures]
         return type(self)(self.map, thinned, self.columns)
+
+    def _answer_shape(self, x: Array) -> tuple[int, ...]:
+        return len(x), self.width
+
+    @abstractmethod
+    def noise(self, x: Array, mean: Array | None = None) -> Array: ...
 
     def chunks(self, n: int, draws: int = 1) -> Iterator[slice]:
         """A few points at a time, for bounded memory."""

@@ -9,7 +9,7 @@ from .._data.outputs import plain_output
 from .._data.sites import collapse
 from .._fit.response import Levels, Number, Surfaces
 from .._fit.run_answers import OneRun, RunsAt
-from .curve import Curve
+from .mean import MeanCurve
 
 _POOLED_RUNS = 70  # what a pool of 100 is worth, as its weights fade
 
@@ -19,8 +19,8 @@ class OneTime(OneRun, Number):
 
     kept_runs: tuple[Array, Array]
 
-    def __init__(self, curve: Curve, column: int) -> None:
-        self.curve = Curve(curve.map, curve.mixtures, slice(column, column + 1))
+    def __init__(self, curve: MeanCurve, column: int) -> None:
+        self.curve = type(curve)(curve.map, curve.mixtures, slice(column, column + 1))
         self._whole = curve
         self._column = column
         self.name = f"{curve.name} at {curve.map.times.text(column)}"
@@ -67,6 +67,9 @@ class OneTime(OneRun, Number):
 
     def noise(self, x: Array, mean: Array | None = None) -> Array:
         return self.curve.noise(x, None if mean is None else mean[:, None])[:, 0]
+
+    def shared_noise(self, x: Array) -> Array:
+        return self.curve.mixtures[0].shared_noise(x)
 
     def runs_at(self, x: Array, mean: Array | None = None) -> Iterator[RunsAt]:
         return self.curve.runs_at(x, None if mean is None else mean[:, None])

@@ -77,5 +77,5 @@ class CurveMap:
         """
         squares = (slopes * stds[:, None]) ** 2
         return np.sum(
-            [np.sqrt(squares[..., of_view].sum(axis=-1)) for *_, own in self.parts], axis=0
+            [np.sqrt(squares[..., of_view].sum(axis=-1)) for *_, of_view in self.parts], axis=0
         )

@@ -77,6 +77,10 @@ class Response(ABC):
     def sample_runs(self, x: Array, size: int, rng: np.random.Generator) -> Array:
         """Independent runs, along the second axis."""
 
+    def at(self, column: int) -> "Number":
+        """One of the ``times``, for a response that has them."""
+        raise NotImplementedError
+
     @property
     @abstractmethod
     def served(self) -> Sequence["Number"]:
@@ -100,6 +104,10 @@ class Number(Response):
     @abstractmethod
     def noise(self, x: Array, mean: Array | None = None) -> Array:
         """The variance of one run. It may follow the mean, which saves time if it is at hand."""
+
+    def shared_noise(self, x: Array) -> Array:
+        """The correlation between runs at the points that share a seed."""
+        return np.eye(len(x))
 
     @abstractmethod
     def run_log_density(self, x: Array, y: Array) -> Array:

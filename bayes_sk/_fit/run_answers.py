@@ -116,6 +116,11 @@ class RunAnswers(OneRun, Number):
             return np.inf
         return 1 / (1 / (_NEARBY * self.sites.count.sum()) + self.overlap)
 
+    def shared_noise(self, x: Array) -> Array:
+        if (seeds := self.design.noise.seeds) is None:
+            return np.eye(len(x))
+        return seeds.between_runs(self.inputs.coordinates(x), self.inputs.owner)
+
     def noise(self, x: Array, mean: Array | None = None) -> Array:
         """The variance of one run. It may follow the mean, which saves time if it is at hand."""
         variance = np.empty(len(x))

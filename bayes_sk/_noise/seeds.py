@@ -27,18 +27,24 @@ class SharedSeeds:
     strength: float  # ρ
     theta: Array
 
-    def _between_runs(self, x: Array, owner: Array) -> tuple[Array, Array]:
-        """For each pair of sites: the correlation of two runs with one seed, and how many such."""
+    def between_runs(self, x: Array, owner: Array) -> Array:
+        """The correlation of two runs with one seed, for each pair of points."""
         z = Space("matern52", owner).stretch(x, Parameters(self.theta, 1.0))
-        shape = (len(x), self.seed.max() + 1)
+        between = self.strength * correlation("matern52", z, z)
+        np.fill_diagonal(between, 1.0)
+        return between
+
+    def _common(self, n_sites: int) -> Array:
+        """How many seeds each pair of sites has in common."""
+        shape = (n_sites, self.seed.max() + 1)
         runs = sparse.csr_array((np.ones(len(self.site)), (self.site, self.seed)), shape)
-        return self.strength * correlation("matern52", z, z), (runs @ runs.T).toarray()
+        return (runs @ runs.T).toarray()
 
     def correlation(self, x: Array, owner: Array, count: Array) -> Array:
         """Between the noise of the site means, given all the sites and their numbers of runs."""
-        between, common = self._between_runs(x, owner)
+        common = self._common(len(x))
         size = np.sqrt(np.maximum(count, common.diagonal()))
-        result = between * common / size / size[:, None]
+        result = self.between_runs(x, owner) * common / size / size[:, None]
         np.fill_diagonal(result, 1.0)
         return result
 
@@ -47,9 +53,10 @@ class SharedSeeds:
 
         n runs then show their spread and shape as well as 1 / (1 / n + overlap) independent ones.
         """
-        between, common = self._between_runs(x, owner)
+        common = self._common(len(x))
         np.fill_diagonal(common, 0.0)
-        return float(np.sum(between**2 * common) / (count.sum() * np.sum(count - 1)))
+        pairs = count.sum() * np.sum(count - 1)
+        return float(np.sum(self.between_runs(x, owner) ** 2 * common) / pairs)
 
 
 def recurring(site: Array, seed: Array) -> Array:
