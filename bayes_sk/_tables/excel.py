@@ -1,6 +1,7 @@
 """Excel workbooks."""
 
-import warnings
+import io
+import re
 import zipfile
 import zlib
 from collections.abc import Iterator, Sequence
@@ -19,22 +20,29 @@ from .spreadsheet import read_spreadsheet, starts_spreadsheet
 from .table import Table, check_bytes
 
 _DAMAGE = (zipfile.BadZipFile, zlib.error, EOFError, KeyError, SyntaxError, OSError, TypeError)
+_AFTER_CELLS = re.compile(rb"(</(\w+:)?sheetData>).*(</(\w+:)?worksheet>)", re.DOTALL)
 
 
 def read_excel(path: Path, wanted: Sequence[str], sheet: str | int | None) -> Table:
     try:
         with zipfile.ZipFile(path) as archive:
             check_bytes(sum(part.file_size for part in archive.infolist()), "it unpacks to")
-        with path.open("rb") as file, warnings.catch_warnings():
-            # Remarks on styles and extensions, which do not bear on the values.
-            warnings.filterwarnings("ignore", module="openpyxl")
-            book = openpyxl.load_workbook(file, read_only=True, data_only=True, keep_links=False)
-            return _read_sheet(_choose_sheet(book.worksheets, wanted, sheet), wanted)
-    except _DAMAGE as error:
+            cells = _cells_only(archive)
+        book = openpyxl.load_workbook(cells, read_only=True, data_only=True, keep_links=False)
+        return _read_sheet(_choose_sheet(book.worksheets, wanted, sheet), wanted)
+    except (*_DAMAGE, RuntimeError) as error:  # The last is for a part with a password.
         raise ValueError(
             "this is a damaged workbook, or a zip archive of another kind; "
             "unpack it, or save it again as .xlsx or CSV"
         ) from error
+
+
+def _cells_only(archive: zipfile.ZipFile) -> io.BytesIO:
+    """A copy without validation rules and the like, which openpyxl warns that it will remove."""
+    with zipfile.ZipFile(copy := io.BytesIO(), "w") as target:
+        for name in dict.fromkeys(archive.namelist()):
+            target.writestr(name, _AFTER_CELLS.sub(rb"\1\3", archive.read(name)))
+    return copy
 
 
 def _values(sheet: Any) -> Iterator[tuple[int, tuple[Any, ...]]]:

@@ -1,5 +1,7 @@
 """One table, saved in many ways, reads the same; what is ambiguous is refused."""
 
+import zipfile
+
 import numpy as np
 import openpyxl
 import pandas as pd
@@ -219,3 +221,14 @@ def test_points(write):
         read_points(write("x\nabc\n1\n"), ["x"])
     with pytest.raises(ValueError, match="no column for the input 'z'"):
         read_points(write(CLEAN), ["z"])
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_workbook_with_validation_rules_is_read_in_silence(tmp_path):
+    pd.DataFrame({"x": [1, 2], "y": [3, 5]}).to_excel(tmp_path / "plain.xlsx", index=False)
+    rules = b'<extLst><ext uri="{CCE6A557-97BC-4b89-ADB6-D9C93CAAB3DF}"/></extLst></worksheet>'
+    path = tmp_path / "rules.xlsx"
+    with zipfile.ZipFile(tmp_path / "plain.xlsx") as plain, zipfile.ZipFile(path, "w") as ruled:
+        for name in plain.namelist():
+            ruled.writestr(name, plain.read(name).replace(b"</worksheet>", rules))
+    assert read_runs(path, "y")[1].tolist() == [3, 5]
