@@ -3,7 +3,8 @@
     f(u) = centre + Σᵢ k(u, uᵢ) wᵢ B,   k = (1 + r + r²/3) e⁻ʳ,   r² = Σⱼ rateⱼ gapⱼ²
 
 The gap between two levels of a category is 1. The rows of B are the principal directions of the
-values, and the rates maximise their likelihood under a Gaussian process.
+values, and the rates maximise their likelihood under a Gaussian process. SciPy's radial basis
+functions weigh all inputs alike, and stray a hundred times as far when some hardly count.
 """
 
 from dataclasses import dataclass

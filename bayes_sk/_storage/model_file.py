@@ -77,9 +77,9 @@ def _arrays(record: xr.Dataset) -> dict[str, Array]:
 
 def write_model(path: str | os.PathLike[str], contents: Contents) -> None:
     check_writable(path)
-    groups = {name: group.drop_encoding() for name, group in contents.groups.items()}
-    if contents.state["model"] == "emulator":
-        groups = {}  # Its members' would only repeat the state, and take longer than the fit.
+    # The groups of a MAP emulator's members only repeat the state, and take as long as the fit.
+    kept = {} if contents.state["model"] == "emulator" else contents.groups
+    groups = {name: group.drop_encoding() for name, group in kept.items()}
     groups[_GROUP] = _as_record(contents.state)
     packed = {"zlib": True, "complevel": 1}
     encoding = {
