@@ -1,12 +1,8 @@
 """Convergence checks, in plain words."""
 
-import warnings
-
 import numpy as np
 import pandas as pd
 import xarray as xr
-
-from .idata import quiet_import
 
 _MOST_R_HAT = 1.01
 _LEAST_ESS = 400
@@ -27,8 +23,10 @@ def _by_label(dataset: xr.Dataset) -> pd.Series:
 
 def diagnose(posterior: xr.Dataset, names: list[str] | None = None) -> pd.DataFrame:
     """Mean, deviation, R-hat and effective sizes of each quantity that is checked."""
-    az, own = quiet_import("arviz"), _AVERAGED if "included" in posterior else _FIXED
-    checked = posterior[names or [name for name in own if name in posterior]].astype(float)
+    import arviz as az
+
+    usual = _AVERAGED if "included" in posterior else _FIXED
+    checked = posterior[names or [name for name in usual if name in posterior]].astype(float)
     over, half = ("chain", "draw"), checked.sizes["draw"] // 2
     table = pd.DataFrame(
         {"mean": _by_label(checked.mean(over)), "sd": _by_label(checked.std(over))}
@@ -39,8 +37,7 @@ def diagnose(posterior: xr.Dataset, names: list[str] | None = None) -> pd.DataFr
     if checked.sizes["chain"] == 1:
         halves = [checked.isel(draw=slice(i * half, (i + 1) * half)) for i in (0, 1)]
         split = xr.concat(halves, "chain", join="override").assign_coords(chain=[0, 1])
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")  # a quantity that never varies divides zero by zero
+    with np.errstate(all="ignore"):  # a quantity that never varies divides zero by zero
         return table.assign(
             r_hat=_by_label(az.rhat(split)),
             ess_bulk=_by_label(az.ess(checked, method="bulk")),

@@ -1,8 +1,6 @@
 """What differs between ArviZ 0 and 1. ArviZ is imported only when it is needed."""
 
-import warnings
 from collections.abc import Mapping
-from importlib import import_module
 from typing import Any
 
 import numpy as np
@@ -13,16 +11,10 @@ from .._base.types import Array
 _LEAST_DRAWS = 30
 
 
-def quiet_import(name: str) -> Any:
-    """Import without ArviZ 0's daily notice about its successor."""
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", category=FutureWarning, module="arviz")
-        return import_module(name)
-
-
 def to_idata(groups: Mapping[str, xr.Dataset]) -> Any:
     """The container that the installed ArviZ works on."""
-    az = quiet_import("arviz")
+    import arviz as az
+
     if az.__version__.startswith("0."):
         return az.InferenceData(**groups)
     return xr.DataTree.from_dict(dict(groups))
@@ -33,11 +25,13 @@ def pareto_weights(log_likelihood: Array) -> tuple[Array, Array]:
 
     k is NaN where the draws are too few, or too alike, to estimate it.
     """
-    az, values = quiet_import("arviz"), np.nan_to_num(log_likelihood.T)
+    import arviz as az
+
+    values = np.nan_to_num(log_likelihood.T)
     logs, k = -values, np.full(len(values), np.nan)
     varied = (np.ptp(values, axis=1) > 0.1) & (values.shape[1] >= _LEAST_DRAWS)
     if varied.any():
-        with warnings.catch_warnings(action="ignore"):
+        with np.errstate(all="ignore"):
             if az.__version__.startswith("0."):
                 logs[varied], k[varied] = az.psislw(logs[varied])
             else:  # which takes the log likelihood itself

@@ -3,7 +3,6 @@
 That model is what ``sample_posterior`` draws from. ``full_model`` has the same variables.
 """
 
-from collections.abc import Mapping
 from functools import partial
 from typing import Any
 
@@ -17,6 +16,8 @@ from .._fit.target import Target
 from .._kriging.parameters import Hyperparameter
 from .._kriging.search import log_posterior
 from .op import LogDensity
+
+TERM_VARIABLES = ["term_prior", "included"]  # what averaging adds
 
 
 def _variable_name(target: Target, entry: Hyperparameter) -> str:
@@ -43,13 +44,13 @@ def _coordinate(target: Target, entry: Hyperparameter, start: Array) -> Any:
             **options,
         )
 
-    if own := target.own_priors.get(label):
+    if given := target.own_priors.get(label):
         value = add(
             label,
-            np.exp(own.inside(start)) * unit,
-            dist=lambda _: own.copy(),
-            default_transform=own.transform,
-            class_name=own.family,
+            np.exp(given.inside(start)) * unit,
+            dist=lambda _: given.copy(),
+            default_transform=given.transform,
+            class_name=given.family,
         )
         return pt.log(value / unit)
 
@@ -74,11 +75,10 @@ def add_hyperparameters(target: Target, start: Array) -> Any:
 
 
 def _given_terms(
-    target: Target, point: Array, log_precision: Array, included: Array
+    target: Target, prior: TermPrior, point: Array, shape: Array, included: Array
 ) -> tuple[float, Array]:
-    inside = np.flatnonzero(included)
-    data = target.data.columns(np.append(0, inside + 1))
-    precision = np.append(0.0, np.exp(log_precision[inside]))
+    columns = np.flatnonzero(np.append(1, included))
+    data, precision = target.data.columns(columns), prior.precision(shape)[columns]
     return log_posterior(data, target.layout, flat=True, precision=precision)(point)
 
 
@@ -93,9 +93,9 @@ def marginal_model(target: Target, start: Array, term_prior: TermPrior | None = 
             shape = pm.Normal(
                 "term_prior", prior.mean, prior.std, dims="term_parameter", shape=len(prior.mean)
             )
-            inputs.append(pt.dot(prior.to_log_precision, shape))
+            inputs.append(shape)
             inputs.append(pm.Bernoulli("included", logit_p=pt.dot(prior.to_log_odds, shape)))
-            likelihood = partial(_given_terms, target)
+            likelihood = partial(_given_terms, target, prior)
         pm.Potential("likelihood", LogDensity("KrigingLikelihood", likelihood)(*inputs))
     return model
 
@@ -103,7 +103,3 @@ def marginal_model(target: Target, start: Array, term_prior: TermPrior | None = 
 def point_of(model: Any) -> Any:
     """The point of the layout, as a function of the variables of a marginal model."""
     return model["likelihood"].owner.inputs[0]
-
-
-def ravel(values: Mapping[str, Array]) -> Array:
-    return np.concatenate([np.ravel(value) for value in values.values()])

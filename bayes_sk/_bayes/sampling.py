@@ -1,31 +1,30 @@
 """Sampling the model with NUTS."""
 
-import multiprocessing
+from dataclasses import replace
 from typing import Any, NamedTuple
 
-import joblib
 import numpy as np
 import pymc as pm
-from pymc.model.core import ValueGradFunction
-from pymc.step_methods.hmc.quadpotential import QuadPotentialFullAdapt
 
 from .._base.limits import MAX_AVERAGED_CANDIDATES
 from .._base.progress import sampling_bar
 from .._base.threads import blas_threads_for, one_blas_thread
 from .._base.types import Array
-from .._chaos.averaging import starting_parameters
+from .._chaos.averaging import settled_start
 from .._chaos.term_prior import TermPrior
 from .._fit.record import Fit
 from .._fit.target import Target
+from .._kriging.dense import Dense
 from .compat import MODE, python_backend
 from .groups import Chains
 from .idata import groups_of
-from .model import marginal_model, ravel
+from .model import TERM_VARIABLES, marginal_model
+from .nuts import hyperparameter_step
 from .own_priors import attach
+from .processes import start_method, usable_cores
 from .term_step import TermStep
 
 _PRIOR_DRAWS = 200
-_TERM_VARIABLES = ["term_prior", "included"]
 
 
 class SamplerOptions(NamedTuple):
@@ -37,8 +36,13 @@ class SamplerOptions(NamedTuple):
     progress: bool
 
 
+def for_averaging(fit: Fit) -> Fit:
+    """With the priors of a process beside a trend, whether or not the MAP fit kept any terms."""
+    return replace(fit, design=replace(fit.design, process_alone=False))
+
+
 def _averaging_target(fit: Fit) -> Target:
-    design, count = fit.design, len(fit.design.candidates)
+    design, count = for_averaging(fit).design, len(fit.design.candidates)
     if not 1 < count <= MAX_AVERAGED_CANDIDATES:
         raise ValueError(
             f"terms='average' needs from 2 to {MAX_AVERAGED_CANDIDATES:,} candidate terms, and "
@@ -53,11 +57,22 @@ def _averaging_target(fit: Fit) -> Target:
     return target
 
 
-def _centre(model: Any) -> dict[str, Array]:
-    """The value variables of the hyperparameters, at the MAP fit."""
-    start = model.initial_point(0)
-    names = [value.name for value in model.value_vars]
-    return {name: start[name] for name in names if name not in _TERM_VARIABLES}
+def _trend_carrying(target: Target) -> Array:
+    """A point of the layout at which the process is too small to matter."""
+    sigma2 = target.layout["sigma2"].prior
+    return target.layout.start({"sigma2": sigma2.mean - 2 * sigma2.std})
+
+
+def _starting_terms(
+    fit: Fit, target: Target, prior: TermPrior, rng: np.random.Generator
+) -> dict[str, Array]:
+    """Terms that carry the response, from those that the selector chose."""
+    data = target.data
+    at = target.parameters(_trend_carrying(target))
+    whitened = Dense(data, at).whiten(np.column_stack([data.basis, data.y]))
+    selected = np.isin(np.arange(data.basis.shape[1]), fit.selected)
+    included, shape = settled_start(whitened[:, :-1], whitened[:, -1], prior, selected, rng)
+    return {"included": included[1:].astype("int64"), "term_prior": shape}
 
 
 class _Watcher:
@@ -71,37 +86,6 @@ class _Watcher:
             raise KeyboardInterrupt
         self.seen += 1
         self.bar.update()
-
-
-def _nuts(
-    model: Any, centre: dict[str, Array], start: dict[str, Array], run: SamplerOptions
-) -> Any:
-    """NUTS for the variables in ``centre``, on the factors of the density that involve them."""
-    variables = [model.rvs_to_values[rv] for rv in model.free_RVs]
-    held = {value: start[value.name] for value in variables if value.name not in centre}
-    variables = [value for value in variables if value not in held]
-    factors = [model.values_to_rvs[value] for value in variables] + model.potentials
-    function = ValueGradFunction(
-        [model.logp(factors)],
-        variables,
-        held,
-        model=model,
-        initial_point=start,
-        ravel_inputs=True,
-        mode=MODE,
-    )
-    function.trust_input = True
-    mean = ravel(centre)
-    # θ and σ² lie along a ridge, which a dense mass matrix straightens.
-    potential = QuadPotentialFullAdapt(len(mean), mean, np.eye(len(mean)), 5, adaptation_window=60)
-    return pm.NUTS(
-        variables,
-        potential=potential,
-        target_accept=run.target_accept,
-        model=model,
-        initial_point=start,
-        logp_dlogp_func=function,
-    )
 
 
 def _prior_draws(model: Any, names: list[str], seed: int) -> dict[str, Array] | None:
@@ -123,15 +107,14 @@ def sample(fit: Fit, average: bool, run: SamplerOptions, rng: np.random.Generato
         _averaging_target(fit) if average else attach(Target.of(design, design.data(fit.columns)))
     )
     term_prior = TermPrior(design.candidates[1:]) if average else None
-    cores = min(run.cores or joblib.cpu_count(), run.chains)
-    if multiprocessing.current_process().daemon:
-        cores = 1
+    cores = usable_cores(run.cores, run.chains)
     length, seeds = run.tune + run.draws, rng.integers(2**31, size=3).tolist()
-    kept = [design.shown[entry.name].label for entry in target.layout] + _TERM_VARIABLES * average
+    kept = [design.shown[entry.name].label for entry in target.layout] + TERM_VARIABLES * average
 
     with python_backend(), one_blas_thread() if cores > 1 else blas_threads_for(len(design.sites)):
-        model = marginal_model(target, target.layout.point(fit.parameters), term_prior)
-        centre = _centre(model)
+        first = _trend_carrying(target) if average else target.layout.point(fit.parameters)
+        model = marginal_model(target, first, term_prior)
+        centre = model.initial_point(0)
         # Chains start apart, so that R-hat can tell if they fail to meet.
         starts = [
             {name: value + rng.uniform(-1, 1, value.shape) for name, value in centre.items()}
@@ -139,19 +122,13 @@ def sample(fit: Fit, average: bool, run: SamplerOptions, rng: np.random.Generato
         ]
         steps = []
         if term_prior:
-            included = np.isin(np.arange(len(design.candidates)), fit.selected)
             for start in starts:
-                start["included"] = included[1:].astype("int64")
-                start["term_prior"] = starting_parameters(term_prior, included, rng)
+                start |= _starting_terms(fit, target, term_prior, rng)
+            variables = [model[name] for name in TERM_VARIABLES]
             steps.append(
-                TermStep(
-                    [model["term_prior"], model["included"]],
-                    target=target,
-                    prior=term_prior,
-                    model=model,
-                )
+                TermStep(variables, target=target, prior=term_prior, model=model, tune=run.tune)
             )
-        steps.append(_nuts(model, centre, starts[0], run))
+        steps.append(hyperparameter_step(model, starts[0], run.target_accept))
         prior = None if design.settings.flat else _prior_draws(model, kept, seeds[0])
 
         with sampling_bar(run.chains * length, run.progress) as bar:
@@ -167,7 +144,9 @@ def sample(fit: Fit, average: bool, run: SamplerOptions, rng: np.random.Generato
                     var_names=kept,
                     random_seed=seeds[1],
                     nuts_sampler="pymc",
+                    mp_ctx=start_method(),
                     progressbar=False,
+                    quiet=True,  # convergence is checked, and worded, by this library
                     compute_convergence_checks=False,
                     callback=watcher,
                     model=model,

@@ -10,6 +10,7 @@ from .subsets import Subset
 from .term_prior import TermPrior
 
 _ODDS, _SIZES = slice(0, 3), slice(3, 5)
+_SETTLING = 20  # sweeps before a chain starts
 
 
 def elliptical_slice(
@@ -39,11 +40,12 @@ def _update_sizes(
     # Only the triangle of a QR factorisation matters, and it is as small as the subset.
     triangle = np.linalg.qr(np.column_stack([basis[:, included], y]), mode="r")
     weights, m = prior.to_log_precision[included[1:], _SIZES], int(included.sum())
-    stacked, own = np.vstack([triangle, np.zeros((m, m + 1))]), np.arange(1, m)
+    stacked = np.vstack([triangle, np.zeros((m, m + 1))])
+    shrunk = np.arange(1, m)
 
     def log_evidence(sizes: Array) -> float:
         log_root = 0.5 * weights @ sizes
-        stacked[len(triangle) + own, own] = np.exp(log_root)
+        stacked[len(triangle) + shrunk, shrunk] = np.exp(log_root)
         pivots = np.abs(dgeqrf(stacked)[0].diagonal())
         return log_root.sum() - np.log(pivots[:m]).sum() - 0.5 * pivots[m] ** 2
 
@@ -69,25 +71,44 @@ def update_terms(
     included: Array,
     parameters: Array,
     rng: np.random.Generator,
+) -> tuple[Subset, Array]:
+    """A new subset and prior parameters, for ``basis`` and ``y`` whitened by the covariance."""
+    parameters = parameters.copy()
+    parameters[_SIZES] = _update_sizes(basis, y, prior, included, parameters[_SIZES], rng)
+    parameters[_ODDS] = _update_odds(prior, included, parameters[_ODDS], rng)
+    subset = Subset(basis, y, prior.scale(parameters), included)
+    log_odds = prior.log_odds(parameters)
+    subset.gibbs_sweep(log_odds, rng)
+    subset.gibbs_swap(log_odds, rng)
+    return subset, parameters
+
+
+def without_terms(
+    basis: Array,
+    y: Array,
+    prior: TermPrior,
+    included: Array,
+    parameters: Array,
+    rng: np.random.Generator,
+) -> tuple[Subset, Array]:
+    """As :func:`update_terms`, with the subset held at the constant alone."""
+    included = np.arange(len(included)) == 0
+    odds = _update_odds(prior, included, parameters[_ODDS], rng)
+    parameters = np.append(odds, rng.normal(prior.mean[_SIZES], prior.std[_SIZES]))
+    return Subset(basis, y, prior.scale(parameters), included), parameters
+
+
+def settled_start(
+    basis: Array, y: Array, prior: TermPrior, included: Array, rng: np.random.Generator
 ) -> tuple[Array, Array]:
-    """New indicators and prior parameters, for ``basis`` and ``y`` whitened by the covariance."""
-    parameters, candidates = parameters.copy(), len(included)
-    # A sweep costs about the cube of the candidates, so few of them can afford more sweeps.
-    for _ in range(3 if candidates <= 30 else 1):
-        parameters[_SIZES] = _update_sizes(basis, y, prior, included, parameters[_SIZES], rng)
-        subset = Subset(basis, y, prior.scale(parameters), included)
-        for _ in range(2 if candidates <= 150 else 1):
-            parameters[_ODDS] = _update_odds(prior, subset.included, parameters[_ODDS], rng)
-            log_odds = prior.log_odds(parameters)
-            subset.gibbs_sweep(log_odds, rng)
-            subset.gibbs_swap(log_odds, rng)
-        included = subset.included
-    return included, parameters
+    """Indicators and prior parameters that suit the covariance, from a first subset.
 
-
-def starting_parameters(prior: TermPrior, included: Array, rng: np.random.Generator) -> Array:
-    """Odds that suit a starting subset, so that the first sweep does not throw it away."""
+    The odds go first, so that the first sweep does not throw that subset away.
+    """
     parameters = prior.mean.copy()
     for _ in range(25):
         parameters[_ODDS] = _update_odds(prior, included, parameters[_ODDS], rng)
-    return parameters
+    for _ in range(_SETTLING):
+        subset, parameters = update_terms(basis, y, prior, included, parameters, rng)
+        included = subset.included
+    return included, parameters

@@ -35,3 +35,7 @@ class TermPrior:
     def scale(self, parameters: Array) -> Array:
         """Prior deviations by column of the basis, the constant first."""
         return np.append(1.0, np.exp(-0.5 * self.to_log_precision @ parameters))
+
+    def precision(self, parameters: Array) -> Array:
+        """Prior precisions by column of the basis. The constant's prior is flat."""
+        return np.append(0.0, np.exp(self.to_log_precision @ parameters))
