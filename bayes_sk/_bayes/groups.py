@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import xarray as xr
+from scipy.linalg.blas import dtrmv, dtrsv
 
 from .._base.progress import Bar
 from .._base.threads import blas_threads_for
@@ -12,10 +13,11 @@ from .._base.types import Array
 from .._chaos.term_prior import TermPrior
 from .._fit.latent import Draw
 from .._fit.record import Fit
-from .._kriging.draws import conditional, prior_replicate
+from .._kriging.dense import Dense
 from .._kriging.predictor import Predictor
 
 _PROBES = 8
+_HELD = 1e30  # the prior precision that holds a coefficient at its draw
 _DIMS = {
     "beta": ("term",),
     "included": ("term",),
@@ -33,6 +35,7 @@ class Chains(NamedTuple):
     stats: xr.Dataset
     requested: int
     seed: int
+    log_prior: dict[str, Array] | None = None  # each of shape (chain, draw)
 
 
 def flatten(posterior: Mapping[str, Array]) -> dict[str, Array]:
@@ -40,7 +43,10 @@ def flatten(posterior: Mapping[str, Array]) -> dict[str, Array]:
 
 
 class DrawTable:
-    """Sampled values, one row a draw, read as terms and scaled parameters."""
+    """Sampled values, one row a draw, read as terms and scaled parameters.
+
+    β is integrated out, unless it is among the values.
+    """
 
     def __init__(self, fit: Fit, values: Mapping[str, Array]) -> None:
         self.fit, self.values, self.averaged = fit, values, "included" in values
@@ -62,8 +68,11 @@ class DrawTable:
         sampled = {name: values[s.label][i] / s.unit for name, s in shown if s.label in values}
         at = self.fit.parameters._replace(**sampled)
         if self.averaged:
-            scale = self._prior.scale(values["term_prior"][i])[inside[1:]]
-            at = at._replace(precision=np.append(0.0, scale**-2), ridge=None)
+            precision = self._prior.precision(values["term_prior"][i])[inside]
+            at = at._replace(precision=precision, ridge=None)
+        if "beta" in values:
+            location = self.fit.design.output.beta_in(values["beta"][i])
+            at = at._replace(precision=np.full(len(inside), _HELD), location=location, ridge=None)
         return Draw(self.columns[inside], at)
 
 
@@ -92,6 +101,19 @@ def _dataset(table: DrawTable, values: Mapping[str, Array], chains: int) -> xr.D
     return dataset.assign_coords({dim: labels.get(dim, np.arange(sizes[dim])) for dim in sizes})
 
 
+def _each_given_the_rest(predictor: Predictor, rng: np.random.Generator) -> tuple[Array, Array]:
+    """Each site's log density given the other sites, and a replicate from that same distribution.
+
+    ArviZ takes a site out of the draws by weighting with that density. The weights cannot undo what
+    a replicate has learned from its own site directly, so it must not have seen it.
+    """
+    residual, variance = predictor.leave_one_out()
+    log_density = -0.5 * (np.log(2 * np.pi * variance) + residual**2 / variance)
+    # The others say nothing of a site that the trend cannot do without, so only its noise is new.
+    std = np.sqrt(np.where(np.isnan(variance), predictor.solver.noise, variance))
+    return log_density, rng.normal(predictor.data.y - np.nan_to_num(residual), std)
+
+
 def _posterior_groups(
     table: DrawTable, chains: int, rng: np.random.Generator, progress: bool
 ) -> dict[str, xr.Dataset]:
@@ -103,7 +125,9 @@ def _posterior_groups(
     for i in Bar(range(len(table)), enabled=progress, desc="Drawing beta", delay=2):
         inside = table.positions(i)
         predictor = Predictor(data.columns(inside), table[i].parameters)
-        beta[i, inside], log_likelihood[i], replicate[i] = conditional(predictor, rng)
+        scatter = dtrsv(predictor.factor.root, rng.standard_normal(len(inside)))
+        beta[i, inside] = predictor.beta + scatter
+        log_likelihood[i], replicate[i] = _each_given_the_rest(predictor, rng)
         if table.averaged:
             response[i] = predictor.moments(scaled, at_probes[:, inside], variance=False).mean
     drawn = {"beta": output.beta_out(beta)}
@@ -128,16 +152,27 @@ def _prior_groups(table: DrawTable, rng: np.random.Generator) -> dict[str, xr.Da
         precision = np.where(inside == 0, 1.0, len(inside) - 1.0)
         if (proper := data.columns(inside).precision(at)) is not None:
             precision = np.where(proper > 0, proper, precision)
-        own = rng.normal(0.0 if at.location is None else at.location, precision**-0.5)
-        beta[i, inside] = own
+        beta[i, inside] = rng.normal(0.0 if at.location is None else at.location, precision**-0.5)
         try:
-            replicate[i] = prior_replicate(data.columns(inside), at, own, rng)
+            scatter = dtrmv(Dense(data, at).chol, rng.standard_normal(len(data.y)), lower=True)
+            replicate[i] = data.basis @ beta[i] + scatter
         except np.linalg.LinAlgError:  # an extreme draw from a heavy-tailed prior
             replicate[i] = np.nan
     return {
         "prior": _dataset(table, {**table.values, "beta": output.beta_out(beta)}, 1),
         "prior_predictive": _dataset(table, {"y": output.linked(replicate)}, 1),
     }
+
+
+def _log_prior(fit: Fit, by_variable: dict[str, Array], posterior: xr.Dataset) -> xr.Dataset:
+    """With β's, if the user gave it a prior. A flat or a learned one is not for ArviZ to scale."""
+    at, output = fit.parameters, fit.design.output
+    if at.precision is not None and at.location is not None:
+        squares = at.precision * (output.beta_in(posterior["beta"].to_numpy()) - at.location) ** 2
+        terms = np.log(at.precision / (2 * np.pi * output.scale**2)) - squares
+        by_variable = by_variable | {"beta": 0.5 * terms.sum(axis=-1)}
+    variables = {name: (("chain", "draw"), values) for name, values in by_variable.items()}
+    return xr.Dataset(variables, {dim: posterior[dim] for dim in ("chain", "draw")})
 
 
 def complete(fit: Fit, chains: Chains, progress: bool) -> dict[str, xr.Dataset]:
@@ -148,8 +183,12 @@ def complete(fit: Fit, chains: Chains, progress: bool) -> dict[str, xr.Dataset]:
         groups = _posterior_groups(table, chains.stats.sizes["chain"], rng, progress)
         if chains.prior is not None:
             groups |= _prior_groups(DrawTable(fit, chains.prior), rng)
+    if chains.log_prior is not None:
+        groups["log_prior"] = _log_prior(fit, chains.log_prior, groups["posterior"])
     site = {"site": np.arange(len(sites))}
     constants = {"x": (("site", "input"), sites.x), "replications": ("site", sites.count)}
+    if np.isfinite(sites.variance).any():
+        constants["noise_variance"] = ("site", sites.variance)
     output, working = fit.design.output, fit.design.working
     observed = sites.mean
     if working is not None:  # the likelihood and the replicates are those of the working values

@@ -29,7 +29,11 @@ def pareto_weights(log_likelihood: Array) -> tuple[Array, Array]:
 
     values = np.nan_to_num(log_likelihood.T)
     logs, k = -values, np.full(len(values), np.nan)
-    varied = (np.ptp(values, axis=1) > 0.1) & (values.shape[1] >= _LEAST_DRAWS)
+    count = values.shape[1]
+    varied = (np.ptp(values, axis=1) > 0.1) & (count >= _LEAST_DRAWS)
+    # A stuck chain can fill ArviZ's whole tail with one value.
+    tied = np.sum(values == values.min(axis=1, keepdims=True), axis=1)
+    varied &= tied < int(min(count / 5, 3 * np.sqrt(count)))
     if varied.any():
         with np.errstate(all="ignore"):
             if az.__version__.startswith("0."):

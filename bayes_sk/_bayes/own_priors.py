@@ -79,16 +79,17 @@ def rebuild(stored: StoredPrior) -> Any:
 def attach(target: Target) -> Target:
     """The target under the priors of its settings."""
     design, m = target.design, target.data.basis.shape[1]
-    own, sizes = design.settings.own_priors, {"theta": design.space.n_inputs, "beta": m}
-    for name, prior in own.items():
-        own[name] = rebuild(prior) if isinstance(prior, StoredPrior) else prior
-        check_prior(name, own[name], sizes.get(name))
-    if "noise_variance" in own and design.noise.nugget_prior is None:
+    sizes = {"theta": design.space.n_inputs, "beta": m}
+    priors = design.settings.own_priors
+    for name, prior in priors.items():
+        priors[name] = rebuild(prior) if isinstance(prior, StoredPrior) else prior
+        check_prior(name, priors[name], sizes.get(name))
+    if "noise_variance" in priors and design.noise.nugget_prior is None:
         raise ValueError(
             "priors has 'noise_variance', but the noise is fixed here by replications or known "
             "variances. Remove that prior."
         )
-    if (prior := own.pop("beta", None)) is not None:
+    if (prior := priors.pop("beta", None)) is not None:
         if not isinstance(op := prior.owner.op, NormalRV):
             raise ValueError(
                 "The prior on beta must be pm.Normal.dist(mu, sigma), because beta is integrated "
@@ -103,28 +104,28 @@ def attach(target: Target) -> Target:
     with python_backend():
         for entry in target.layout:
             label, unit, _ = design.shown[entry.name]
-            if label in own:
-                own[label] = PositivePrior(label, own[label], entry, unit)
-    return replace(target, own_priors=own)
+            if label in priors:
+                priors[label] = PositivePrior(label, priors[label], entry, unit)
+    return replace(target, own_priors=priors)
 
 
 def _by_name(target: Target) -> dict[str, PositivePrior]:
-    shown, own = target.design.shown.items(), target.own_priors
-    return {name: own[label] for name, (label, *_) in shown if label in own}
+    priors = target.own_priors
+    return {name: priors[s.label] for name, s in target.design.shown.items() if s.label in priors}
 
 
 def _objective(target: Target) -> Objective:
     """The log density of the PyMC model, with no Jacobian term, as in ``pm.find_MAP``."""
-    layout, own, likelihood = target.layout, _by_name(target), target.objective(flat=True)
-    default = layout.join({entry.name: entry.name not in own for entry in layout}) > 0
+    layout, priors, likelihood = target.layout, _by_name(target), target.objective(flat=True)
+    default = layout.join({entry.name: entry.name not in priors for entry in layout}) > 0
 
     def objective(point: Array) -> tuple[float, Array]:
         value, gradient = likelihood(point)
         prior, slope = layout.log_prior(np.where(default, point, layout.mean))
         slopes = layout.split(slope)
         for name, coordinate in layout.split(point).items():
-            if name in own:
-                density, slopes[name] = own[name].log_density(coordinate)
+            if name in priors:
+                density, slopes[name] = priors[name].log_density(coordinate)
                 prior += density
         gradient = gradient + layout.join(slopes)
         if not np.isfinite(value + prior + gradient.sum()):
@@ -172,7 +173,7 @@ def _find_mode(target: Target, rng: np.random.Generator, extra: Sequence[Array])
     for name, prior in _by_name(target).items():
         place = np.ravel(places[name])
         box[place], typical[place] = prior.box(layout[name].limits).T, prior.typical
-        peaks |= {j: own for j, own in zip(place, prior.peaks, strict=True) if len(own)}
+        peaks |= {j: tops for j, tops in zip(place, prior.peaks, strict=True) if len(tops)}
     with python_backend(), np.errstate(all="ignore"):
         if target.design.settings.optimizer == "evolution":
             found = evolve(objective, box, rng)

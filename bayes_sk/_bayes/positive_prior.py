@@ -128,7 +128,7 @@ class PositivePrior:
         return [_Profile(*(part + shift for part in first)) for shift in shifts]
 
     def log_density(self, coordinate: Array) -> tuple[float, Array]:
-        """That of the value, with no Jacobian, and its gradient in the coordinates."""
+        """The log density of the value, with no Jacobian, and its gradient in the coordinates."""
         value = self._value(coordinate)
         return float(self._logp(value)), self._gradient(value) * value
 

@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pymc as pm
+from scipy.stats import norm
 
 from .._base.limits import MAX_AVERAGED_CANDIDATES
 from .._base.progress import sampling_bar
@@ -42,7 +43,7 @@ def for_averaging(fit: Fit) -> Fit:
 
 
 def _averaging_target(fit: Fit) -> Target:
-    design, count = for_averaging(fit).design, len(fit.design.candidates)
+    design, count = fit.design, len(fit.design.candidates)
     if not 1 < count <= MAX_AVERAGED_CANDIDATES:
         raise ValueError(
             f"terms='average' needs from 2 to {MAX_AVERAGED_CANDIDATES:,} candidate terms, and "
@@ -98,6 +99,25 @@ def _prior_draws(model: Any, names: list[str], seed: int) -> dict[str, Array] | 
     for name in set(names) & {"theta", "sigma2", "noise_variance"}:
         usable &= ((draws[name] > 0) & (draws[name] < 1e250)).reshape(_PRIOR_DRAWS, -1).all(axis=1)
     return {name: value[usable] for name, value in draws.items()} if usable.any() else None
+
+
+def _log_priors(
+    target: Target, term_prior: TermPrior | None, posterior: dict[str, Array]
+) -> dict[str, Array]:
+    """The prior's log density at each draw, by variable, on the scale on which it is declared."""
+    found = {}
+    for entry in target.layout:
+        label, unit, _ = target.design.shown[entry.name]
+        scaled = (posterior[label] / unit).reshape(*posterior[label].shape[:2], -1)
+        coordinates = np.log(scaled) if entry.positive else scaled
+        if given := target.own_priors.get(label):
+            found[label] = np.array([[given.log_density(at)[0] for at in c] for c in coordinates])
+        else:
+            found[label] = norm.logpdf(coordinates, *entry.prior).sum(axis=-1)
+    if term_prior:
+        each = norm.logpdf(posterior["term_prior"], term_prior.mean, term_prior.std)
+        found["term_prior"] = each.sum(axis=-1)
+    return found
 
 
 def sample(fit: Fit, average: bool, run: SamplerOptions, rng: np.random.Generator) -> Chains:
@@ -163,4 +183,5 @@ def sample(fit: Fit, average: bool, run: SamplerOptions, rng: np.random.Generato
     stats = groups["sample_stats"]
     stats = stats.assign_coords(chain=np.arange(stats.sizes["chain"]))
     stats.attrs = {"inference_library": "pymc", "inference_library_version": pm.__version__}
-    return Chains(posterior, prior, stats, run.chains * run.draws, seeds[2])
+    log_prior = None if design.settings.flat else _log_priors(target, term_prior, posterior)
+    return Chains(posterior, prior, stats, run.chains * run.draws, seeds[2], log_prior)

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from functools import partial
+from math import prod
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,6 +15,7 @@ from .._base.types import Array
 from .._data import typed
 from .._data.inputs import InputMap
 from .._fit.mixture import Mixture
+from .._fit.response import Response
 
 
 class Smooth(Op):
@@ -41,7 +43,7 @@ class Smooth(Op):
 
 
 class Prediction(NamedTuple):
-    """Tensors with the shape of the inputs."""
+    """Tensors with the shape of the inputs, and for a curve a last axis of times."""
 
     mean: Any
     variance: Any
@@ -85,18 +87,17 @@ def where_valid(
     return values, slopes
 
 
-def _three_moments(mixture: Mixture, x: Array) -> Array:
-    mean, std = mixture.mean_and_std(x)
-    return np.array([mean, std**2, mixture.noise(x, mean)])
+def _three_moments(response: Response, x: Array) -> Array:
+    """The mean, its variance and the noise, with a column a point. A curve's have a row a time."""
+    mean, std = response.mean_and_std(x)
+    return np.column_stack([mean, std**2, response.noise(x)]).T
 
 
-def _moments(mixture: Mixture, moving: Array, x: Array) -> tuple[Array, Array]:
-    """The mean, its variance and the noise, with their slopes.
+def _moments_and_slopes(mixture: Mixture, moving: Array, x: Array) -> tuple[Array, Array]:
+    """The slopes of the mean and its variance are analytic.
 
-    The first two are analytic. The noise needs no solve, and is differenced along the mean.
+    The noise needs no solve, and is differenced along the mean.
     """
-    if type(mixture) is not Mixture:  # one time of a curve
-        return with_differences(partial(_three_moments, mixture), mixture.inputs, moving, x)
     mean, std = mixture.mean_and_std(x)
     slopes = np.zeros((2, *x.shape))
     if len(moving):
@@ -153,9 +154,16 @@ def points_tensor(inputs: InputMap, x: Any) -> tuple[Any, Array, Any]:
     return points, np.array(moving, dtype=int), columns[0]
 
 
-def predict_tensors(mixture: Mixture, x: Any) -> Prediction:
-    points, moving, first = points_tensor(mixture.inputs, x)
-    moments = partial(_moments, mixture, moving)
-    values = Smooth(partial(where_valid, moments, mixture.inputs, 3))(points)[0]
-    shaped = (values[i].reshape(first.shape, ndim=first.ndim) for i in range(3))
-    return Prediction(*(pt.specify_shape(own, first.type.shape) for own in shaped))
+def predict_tensors(response: Response, x: Any) -> Prediction:
+    inputs = response.inputs
+    points, moving, first = points_tensor(inputs, x)
+    if isinstance(response, Mixture):
+        moments = partial(_moments_and_slopes, response, moving)
+    else:
+        moments = partial(with_differences, partial(_three_moments, response), inputs, moving)
+    by_time = () if response.times is None else (len(response.times),)
+    width = prod(by_time)
+    values = Smooth(partial(where_valid, moments, inputs, 3 * width))(points)[0]
+    shape = (*(first.shape[axis] for axis in range(first.ndim)), *by_time)
+    parts = (values[i * width : (i + 1) * width].T.reshape(shape) for i in range(3))
+    return Prediction(*(pt.specify_shape(part, (*first.type.shape, *by_time)) for part in parts))

@@ -102,7 +102,11 @@ class Jumps:
         return log_prior - np.logaddexp.reduce(by_regime)
 
     def jump(
-        self, now: State, log_density: Callable[[State], float], tries: int, rng: np.random.Generator
+        self,
+        now: State,
+        log_density: Callable[[State], float],
+        tries: int,
+        rng: np.random.Generator,
     ) -> State:
         """``log_density`` is that of the data and the hyperparameters, given the terms."""
         proposed = self._propose(rng, tries)

@@ -7,10 +7,10 @@ from typing import Any, Self
 import numpy as np
 from sklearn.base import BaseEstimator, RegressorMixin, clone
 
-from .._base.arguments import generator
+from .._base.arguments import choice, generator
 from .._base.progress import Bar
 from .._base.types import Array, Seed
-from .._base.warnings import warn
+from .._base.warnings import SamplingWarning, warn
 from .._curves.fitting import fit_curve
 from .._data.arrays import Runs
 from .._data.bounds import as_bounds, likely_bounds
@@ -28,6 +28,7 @@ from .emulator_base import EmulatorBase, Ensembles
 from .ensemble import Ensemble, recipes
 from .kriging import StochasticKriging
 from .members import fit_ensembles, fit_members
+from .posterior import Posterior
 from .surrogate import one_number
 
 _DELAY = 5.0  # seconds before the bar shows
@@ -213,18 +214,37 @@ class Emulator(EmulatorBase, RegressorMixin, BaseEstimator):
         """Sample each member's posterior, and keep the weights.
 
         The arguments are those of :meth:`StochasticKriging.sample_posterior`. ``terms="average"``
-        applies to the one member that chooses its terms.
+        applies to the one member that chooses its terms. An interrupt stops it all: the draws so
+        far are kept, and the members that have none stay as they were fitted.
         """
         self._require_fit()
+        choice("terms", terms, ("fixed", "average"))
         rng = generator(random_state)
         options = {"cores": cores, "target_accept": target_accept}
-
-        def sampled(member: Any) -> Any:
-            own = terms if member.trend == "stepwise" else "fixed"
-            return member.sample_posterior(draws, tune, chains, own, rng, progress, **options)
-
+        members: list[Any] = [m for ensemble in self._ensembles.values() for m in ensemble.members]
+        done = 0
+        try:
+            for member in members:
+                kind = terms if member.trend == "stepwise" else "fixed"
+                posterior = member.sample_posterior(
+                    draws, tune, chains, kind, rng, progress, **options
+                )
+                members[done] = posterior
+                done += 1
+                if posterior._interrupted:
+                    break
+        except KeyboardInterrupt:
+            if not done:
+                raise
+        if done < len(members):
+            warn(
+                f"Sampling was interrupted after {done} of {len(members)} members. The others stay "
+                "MAP fits, and have no idata.",
+                SamplingWarning,
+            )
+        in_order = iter(members)
         ensembles = {
-            name: replace(ensemble, members=[sampled(member) for member in ensemble.members])
+            name: replace(ensemble, members=[next(in_order) for _ in ensemble.members])
             for name, ensemble in self._ensembles.items()
         }
         return EmulatorPosterior(ensembles, self._form, self._runs, self.get_params(deep=False))
@@ -262,10 +282,13 @@ class EmulatorPosterior(EmulatorBase):
 
     def _refitted(self, X: Any, y: Array, **known: Any) -> "EmulatorPosterior":
         emulator = Emulator(**self._arguments)._adopt(self._ensembles, self._form, self._runs)
-        first: Any = self._ensemble().members[0]
-        return emulator._refitted(X, y, **known).sample_posterior(
-            **first._sampler(), progress=False
-        )
+        first = self._ensemble().members[0]
+        run = first._sampler() if isinstance(first, Posterior) else {}
+        posterior = emulator._refitted(X, y, **known).sample_posterior(**run, progress=False)
+        last = posterior._ensemble().members[-1]
+        if not isinstance(last, Posterior) or last._interrupted:  # or the next fold would begin
+            raise KeyboardInterrupt
+        return posterior
 
     def _contents(self) -> Contents:
         return self._contents_as("emulator_posterior", self._arguments)

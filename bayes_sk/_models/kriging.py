@@ -4,29 +4,30 @@ from typing import Any, Self
 
 import numpy as np
 import pandas as pd
+from scipy.special import ndtri
 from sklearn.base import BaseEstimator, RegressorMixin, clone
 
 from .._base.arguments import choice, generator, probability, whole_number
 from .._base.threads import blas_threads_for
 from .._base.types import Array, Seed
 from .._base.warnings import warn
+from .._bayes.given_draws import read_draws
 from .._bayes.groups import mode_groups
 from .._fit.mixture import Mixture
 from .._fit.record import Fit
 from .._fit.settings import Settings
 from .._fit.solvers import made_dense
 from .._questions.leave_one_out import LeftOut, leave_each_out, table
-from .._questions.outputs import Outputs
 from .._storage.fields import from_pickle, to_pickle
 from .._storage.model_file import Contents
 from .description import Description
-from .model import Model
-from .one_fit import fit_one
+from .one_fit import OneFit, fit_one
 from .posterior import Posterior
 from .summary import Summary, fit_facts, render
+from .verdict import verdict
 
 
-class StochasticKriging(Model, RegressorMixin, BaseEstimator):
+class StochasticKriging(OneFit, RegressorMixin, BaseEstimator):
     """Stochastic kriging with a sparse polynomial trend, fitted by its posterior mode.
 
     Parameters
@@ -218,10 +219,8 @@ class StochasticKriging(Model, RegressorMixin, BaseEstimator):
         self._name_features(inputs)
         return self
 
-    @property
-    def _outputs(self) -> Outputs:
-        self._require_fit()
-        return Outputs({self._mixture.name: self._mixture})
+    def _trend(self) -> tuple[Array, Array]:
+        return self._fit.columns, self.beta_
 
     def __getstate__(self) -> dict[str, Any]:
         state = dict(super().__getstate__())
@@ -299,6 +298,23 @@ class StochasticKriging(Model, RegressorMixin, BaseEstimator):
         )
         return Posterior._sampled(self._fit, terms, run, generator(random_state))
 
+    def posterior_from(self, idata: Any) -> Posterior:
+        """Make a :class:`Posterior`, which predicts, from your own draws of :meth:`pymc_model`.
+
+        Any sampler serves, and terms that you added to the model carry over into the predictions.
+        If the draws of ``beta`` show that such a term has informed it, each prediction holds
+        ``beta`` at its draw. Otherwise it is integrated out, as in :meth:`sample_posterior`.
+
+        Parameters
+        ----------
+        idata : InferenceData or DataTree
+            Its ``posterior`` group needs ``beta`` and the hyperparameters, such as ``theta`` and
+            ``sigma2``. It is left as it is.
+        """
+        self._require_fit()
+        fit = made_dense(self._fit, "posterior_from")
+        return Posterior(fit, read_draws(fit, idata))._finish(progress=False)
+
     def summary(self, *, output: str | int | None = None) -> Summary:
         """Return a verdict on the fit, then its data, terms, hyperparameters and warnings."""
         self._outputs.one(output)
@@ -310,13 +326,23 @@ class StochasticKriging(Model, RegressorMixin, BaseEstimator):
         ]
         values = np.hstack(list(design.in_user_units(fit.parameters).values()))
         given = design.settings.optimizer is None
-        facts = fit_facts(fit, self._mixture) | {"Fit": f"log likelihood {fit.log_likelihood:.2f}"}
+        facts = {"Verdict": verdict(self._mixture, fit.held_out, fit.suspicions)}
+        facts |= fit_facts(fit, fit.columns)
+        facts["Fit"] = f"log likelihood {fit.log_likelihood:.2f}"
+        facts["Intervals"] = "of 95%, given these terms and hyperparameters, and not widened"
         tables = {
             "Hyperparameters": pd.DataFrame({"given" if given else "estimate": values}, names),
-            "Terms": pd.DataFrame({"beta": self.beta_}, fit.design.term_names(fit.columns)),
+            "Terms": self._coefficients(),
         }
         warnings = [("Warning", message) for message in fit.warnings]
         return render("Stochastic kriging, MAP fit", [*facts.items(), *warnings], tables)
+
+    def _coefficients(self) -> pd.DataFrame:
+        design = self._fit.design
+        root = np.triu(self._mixture.latents[0].predictor(0).factor.root)
+        reach = ndtri(0.975) * design.output.scale * np.linalg.norm(np.linalg.inv(root), axis=1)
+        columns = {"beta": self.beta_, "low": self.beta_ - reach, "high": self.beta_ + reach}
+        return pd.DataFrame(columns, design.term_names(self._fit.columns))
 
     def _description(self) -> Description:
         self._require_fit()

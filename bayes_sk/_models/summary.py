@@ -7,14 +7,13 @@ from html import escape
 import numpy as np
 import pandas as pd
 
+from .._base.types import Array
 from .._data.bounds import bounds_text
 from .._data.inputs import InputMap
 from .._data.typed import spec_text
-from .._fit.mixture import Mixture
 from .._fit.record import Design, Fit
 from .._fit.stored_prior import as_stored
 from .._noise.runs import NORMAL_RUNS, RunModel
-from .verdict import verdict
 
 _FOLDED_FROM = 13  # longer tables start folded in a notebook
 _VECCHIA = "vecchia, which approximates the dense solver by anchors and neighbours"
@@ -88,10 +87,9 @@ def _prior_text(design: Design) -> str:
             "log " * entry.positive + f"{label} ~ Normal({mean:.3g}, {std:.3g}) in scaled units"
         )
     texts["beta"] = "beta normal, with learned sizes" if "ridge" in design.layout else "beta flat"
-    own = design.settings.own_priors.items()
-    return "; ".join(
-        (texts | {name: f"{name} ~ {as_stored(prior)}" for name, prior in own}).values()
-    )
+    for name, prior in design.settings.own_priors.items():
+        texts[name] = f"{name} ~ {as_stored(prior)}"
+    return "; ".join(texts.values())
 
 
 def _inputs_text(inputs: InputMap) -> str:
@@ -120,13 +118,32 @@ def run_text(runs: RunModel | None) -> str:
     return (runs or NORMAL_RUNS).text
 
 
-def fit_facts(fit: Fit, mixture: Mixture) -> dict[str, str]:
-    """The verdict, what the data were, and what was chosen and why."""
+def _without_terms(fit: Fit) -> str:
+    """What follows the note on the trend, if that is a constant which was not asked for."""
+    if fit.design.settings.rule in ("constant", "given") or len(fit.columns) > 1:
+        return ""
+    if len(fit.selected) > 1:
+        return (
+            ". So there are no terms, and the process carries the response. To keep the "
+            f"{len(fit.selected)} that were chosen, fit with trend='stepwise'"
+        )
+    if len(fit.design.candidates) > 1:
+        return (
+            ". There are no terms, since none predicted better than a constant. To have some all "
+            "the same, fit with trend='full' and a degree, or list them in trend"
+        )
+    return (
+        ". There are no terms, since the degree is 0 or no input has an order. Raise degree, or "
+        "fit with trend='ridge', which has terms for categories"
+    )
+
+
+def fit_facts(fit: Fit, columns: Array) -> dict[str, str]:
+    """What the data were, and what was chosen and why. ``columns`` are the terms to be shown."""
     design = fit.design
     output = design.output
     bounds = {} if output.affine else {"Bounds": bounds_text(output.low, output.high)}
-    return {
-        "Verdict": verdict(mixture, fit.held_out, fit.suspicions),
+    facts = {
         **data_facts(design),
         **bounds,
         "Scale": output.scale_text,
@@ -135,3 +152,10 @@ def fit_facts(fit: Fit, mixture: Mixture) -> dict[str, str]:
         "Priors": _prior_text(design),
         **{topic.capitalize(): note for topic, note in fit.notes.items()},
     }
+    facts["Trend"] += _without_terms(fit)
+    if len(columns) > 1:
+        facts["Basis"] = (
+            "each term is scaled to a mean square of 1 over the inputs, so P2 is sqrt(5) times "
+            "Legendre's polynomial on the input's range. trend_expression() writes the trend out"
+        )
+    return facts

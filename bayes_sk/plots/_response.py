@@ -1,6 +1,7 @@
 """The response and its noise along one input."""
 
 from collections.abc import Callable, Mapping, Sequence
+from itertools import cycle
 from typing import Any
 
 import numpy as np
@@ -22,6 +23,8 @@ from .._models.surrogate import (
 from ._curves import plot_curve
 from ._slices import Slice, common_settings, held_values, line_through, mean_name, one_number_each
 from ._style import ACCENT, DARK, LIGHT, MID, axes, label, legend, shared_legend
+
+_SERIES = ((DARK, "-"), (ACCENT, "--"), ("#009e73", "-."), ("#cc79a7", ":"))
 
 
 def _band(ax: Axes, line: Slice, x: Array, band: Any, color: str, name: str, width: float) -> None:
@@ -69,8 +72,8 @@ def _quartiles(ax: Axes, line: Slice, x: Array, model: Surrogate) -> None:
 def _noise_ratio(model: Surrogate, line: Slice, x: Array) -> Array:
     """The deviation of a run where each point meets the slice, over that at the point itself."""
     there = model.predict_noise(line.points(x[:, line.free[0]]))
-    own = model.predict_noise(line.inputs.frame(x))
-    return np.sqrt(np.divide(there, own, out=np.ones(len(x)), where=own > 0))
+    here = model.predict_noise(line.inputs.frame(x))
+    return np.sqrt(np.divide(there, here, out=np.ones(len(x)), where=here > 0))
 
 
 def _moved(model: Surrogate, line: Slice, x: Array, y: Array) -> Array:
@@ -79,6 +82,14 @@ def _moved(model: Surrogate, line: Slice, x: Array, y: Array) -> Array:
         return y
     residual = (y - model.predict(line.inputs.frame(x))) * _noise_ratio(model, line, x)
     return np.clip(model.predict(line.points(x[:, line.free[0]])) + residual, *line.about.bounds)
+
+
+def _site_means(ax: Axes, model: Surrogate, line: Slice) -> None:
+    sites = line.about.sites
+    name = "share of each site's runs" if is_chance(model) else "site means"
+    if line.title:
+        name += ", moved to the slice"
+    _data(ax, line, sites.x, _moved(model, line, sites.x, sites.mean), name)
 
 
 def plot_fit(
@@ -145,17 +156,47 @@ def plot_fit(
         x = about.points(runs[0])
         y = check_outputs(*runs, len(x))
         _data(ax, line, x, _moved(model, line, x, y), "runs", runs=True)
-    sites = about.sites
-    name = (
-        "share of each site's runs" if is_chance(model) else "site means"
-    ) + ", moved to the slice" * bool(line.title)
-    _data(ax, line, sites.x, _moved(model, line, sites.x, sites.mean), name)
+    _site_means(ax, model, line)
     _curve(ax, line, grid, model.predict(points), "-", color=DARK, label="prediction")
     if truth is not None:
         _curve(ax, line, grid, truth(points), "--", color=ACCENT, label="truth")
     line.dress(ax.xaxis)
     legend(ax)
     return label(ax, line.names[0], mean_name(model), line.title)
+
+
+def _overlaid(
+    ax: Axes,
+    models: Mapping[str, Surrogate],
+    line: Slice,
+    level: float,
+    truth: Callable[[pd.DataFrame], Any] | None,
+) -> None:
+    """Bands on one pair of axes. Each has its own colour and edges, and hides no other."""
+    (grid,) = line.ticks(200)
+    points = line.points(grid)
+    width = 0.6 / len(models)
+    for i, ((name, model), (color, dashes)) in enumerate(zip(models.items(), cycle(_SERIES))):
+        mean = np.asarray(model.predict(points))
+        low, high = np.asarray(model.predict_interval(points, level))
+        text = f" {name}, with its {100 * level:g}% band"  # the space lets a name begin with _
+        if line.is_points():
+            x = grid + width * (i - (len(models) - 1) / 2)
+            ax.bar(
+                x, high - low, 0.9 * width, low, fc=(color, 0.15), ec=color, ls=dashes, label=text
+            )
+            ax.plot(x, mean, "D", color=color)
+            ax.use_sticky_edges = False
+        else:
+            ax.fill_between(grid, low, high, fc=(color, 0.12), ec=color, ls=dashes, lw=0.9)
+            ax.plot(grid, mean, color=color, ls=dashes, label=text)
+    first = next(iter(models.values()))
+    _site_means(ax, first, line)
+    if truth is not None:
+        _curve(ax, line, grid, truth(points), "--", color="black", lw=1, label="truth")
+    line.dress(ax.xaxis)
+    legend(ax)
+    label(ax, line.names[0], mean_name(first), line.title)
 
 
 def plot_bands(
@@ -167,12 +208,12 @@ def plot_bands(
     level: float = 0.95,
     truth: Callable[[pd.DataFrame], Any] | None = None,
     output: Output = None,
-    ax: Sequence[Axes] | None = None,
+    ax: Axes | Sequence[Axes] | None = None,
 ) -> Array:
-    """Draw each model's band for the mean side by side, on one scale.
+    """Draw each model's band for the mean side by side on one scale, or on one pair of axes.
 
-    ``models`` is a dict by name, and ``ax`` holds one axes for each. The other arguments are
-    those of :func:`plot_fit`. Returns an array of axes.
+    ``models`` is a dict by name. ``ax`` holds one axes for each, or a single one for them all. The
+    other arguments are those of :func:`plot_fit`. Returns an array with each model's axes.
     """
     models = one_number_each(models, output)
     held = held_values(at, fixed)
@@ -183,8 +224,14 @@ def plot_bands(
 
         figure = plt.figure(figsize=(1.0 + 3.4 * len(models), 3.8), layout="constrained")
         panels = figure.subplots(1, len(models), sharey=True, squeeze=False)[0]
-    if len(panels) != len(models):
-        raise ValueError(f"ax holds {len(panels)} axes for {len(models)} models. Give one each.")
+    if len(models) > 1 and len(set(panels)) == 1:
+        _overlaid(panels[0], models, line, level, truth)
+        return np.repeat(panels[:1], len(models))
+    if len(set(panels)) != len(models):
+        raise ValueError(
+            f"ax holds {len(set(panels))} axes for {len(models)} models. Give one each, or one "
+            "for them all."
+        )
     for panel, (name, model) in zip(panels, models.items(), strict=True):
         plot_fit(model, line.names[0], at=at, level=level, truth=truth, run_band=False, ax=panel)
         title = f"{name}\n{line.title}".strip()
@@ -231,7 +278,7 @@ def plot_noise(
 def overview(models: Mapping[str, Surrogate]) -> Figure:
     """A slice for each number and input, and a fan for each curve, with no need of a display."""
     slices: list[tuple[Surrogate, str | None]] = []
-    for model in sorted(models.values(), key=lambda own: curve_of(own) is not None):
+    for model in sorted(models.values(), key=lambda model: curve_of(model) is not None):
         names = [None] if curve_of(model) else describe(model).inputs.active_names
         slices += [(model, name) for name in names]
     columns = min(len(describe(slices[0][0]).inputs.active_names), len(slices), 3)

@@ -54,10 +54,10 @@ def plot_inclusion(
 def _sobol_over_time(table: pd.DataFrame, ax: Axes) -> Axes:
     times, name = time_axis(ax, Times.of(table.index.unique(level=0).rename(None), "sobol")[0])
     styles = cycle(("-", "--", ":", "-."))
-    for input, own in table.groupby(level=1, sort=False):
-        (line,) = ax.plot(times, own["total"], ls=next(styles), label=f" {input}")
+    for input, rows in table.groupby(level=1, sort=False):
+        (line,) = ax.plot(times, rows["total"], ls=next(styles), label=f" {input}")
         ax.fill_between(
-            times, own["total_low"], own["total_high"], color=line.get_color(), alpha=0.2, lw=0
+            times, rows["total_low"], rows["total_high"], color=line.get_color(), alpha=0.2, lw=0
         )
     ax.set_ylim(0, 1)
     legend(ax)
