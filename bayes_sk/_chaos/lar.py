@@ -1,12 +1,11 @@
 """Choosing terms along scikit-learn's LARS path. Column 0 of every basis is the constant."""
 
-import warnings
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 from scipy.linalg import qr, solve_triangular
 from sklearn import config_context
-from sklearn.exceptions import ConvergenceWarning
 from sklearn.linear_model import LassoLarsCV, lars_path
 from sklearn.model_selection import PredefinedSplit
 
@@ -18,6 +17,9 @@ _DEPENDENT = 1e-7  # share of a column's norm that must lie outside the span of 
 EXACT = 1e-17  # a relative squared error below this is rounding
 # LARS stops at an absolute tolerance, so a long response lets it reach weak terms.
 _RESPONSE_NORM = 1e4
+_FAINT = 5e-7  # beside columns of unit norm; LARS takes a pivot under 1e-7 for zero
+_MOST_EXTRA_ROWS = 64
+_INTERCEPT = 100.0
 
 
 class Path(NamedTuple):
@@ -70,6 +72,17 @@ def _standardised(basis: Array, y: Array) -> tuple[Array, Array, Array]:
     return varying, centred[:, varying] / norms[varying], response * (_RESPONSE_NORM / length)
 
 
+@lru_cache(maxsize=2)
+def _faint_noise(rows: int, columns: int) -> Array:
+    return _FAINT * np.random.default_rng(0).standard_normal((rows, columns))
+
+
+def _with_faint_rows(columns: Array, response: Array, steps: int) -> tuple[Array, Array]:
+    """So that no column is a combination of others, on which LARS warns and goes astray."""
+    extra = _faint_noise(min(steps + 8, _MOST_EXTRA_ROWS), columns.shape[1])
+    return np.vstack([columns, extra]), np.append(response, np.zeros(len(extra)))
+
+
 def prefix_errors(basis: Array, y: Array, corrected: bool) -> Array:
     """The relative leave-one-out error of least squares on each prefix of the columns.
 
@@ -105,12 +118,13 @@ def lar_path(
     steps = min(len(varying), len(y) - 2, most)
     active: list[int] = []
     if steps > 0:
-        with warnings.catch_warnings(), config_context(skip_parameter_validation=True):
-            warnings.simplefilter("ignore", ConvergenceWarning)
+        columns, response = _with_faint_rows(columns, response, steps)
+        with config_context(skip_parameter_validation=True):
             options = {"max_iter": steps, "return_path": False, "copy_X": False}
             gram = "auto" if len(y) > MANY_SITES else None
             active = lars_path(columns, response, Gram=gram, method="lar", **options)[1]
     order = np.concatenate([[0], varying[active]]).astype(int)
+    order = order[independent_columns(basis[:, order])]
     errors = prefix_errors(basis[:, order], y, corrected)
     return Path(order, errors, int(np.argmin(errors)) + 1)
 
@@ -120,9 +134,12 @@ def lasso_columns(basis: Array, y: Array, folds: Array) -> Array:
     varying, columns, response = _standardised(basis, y)
     if len(varying) == 0 or len(y) < 4:
         return np.zeros(1, dtype=int)
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", ConvergenceWarning)
-        size = np.abs(LassoLarsCV(cv=PredefinedSplit(folds)).fit(columns, response).coef_)
+    # The faint rows must not be centred, so the intercept is a column too large to be penalised.
+    columns = np.column_stack([columns, np.full(len(y), _INTERCEPT / np.sqrt(len(y)))])
+    columns, response = _with_faint_rows(columns, response, len(y))
+    never_held_out = np.full(len(response) - len(y), -1)
+    splits = PredefinedSplit(np.append(folds, never_held_out))
+    size = np.abs(LassoLarsCV(cv=splits, fit_intercept=False).fit(columns, response).coef_[:-1])
     strongest = np.argsort(-size)[: min(np.count_nonzero(size), len(y) - 2)]
     chosen = np.concatenate([[0], varying[strongest]])
     return chosen[independent_columns(basis[:, chosen])]
