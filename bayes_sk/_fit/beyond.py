@@ -23,7 +23,7 @@ from .._data.inputs import InputMap
 
 # In half-widths of the runs' range.
 _LEEWAY = 0.02  # how far an anchor can pass the edge
-_STRIDE = 0.5
+_STRIDE = 1.0
 _SPACINGS = 3.0  # a random design stops this far short of its bounds once in twenty times
 
 

@@ -13,7 +13,7 @@ from .._data.sites import canonical_order
 from .band import LOG_FACTORS, Band, LocalFactor
 from .edges import find_edges
 from .mixture import Mixture
-from .trend import Trend
+from .trend import TrendFit
 from .validation import HeldOut
 
 _MOST_SITES = 1000  # whose residuals are kept, which bounds the cost of a prediction
@@ -24,7 +24,7 @@ _OVERALL_STD = 2.0  # of the prior on the overall log c
 _CAUTION = 150.0
 
 
-def _in_spreads(trend: Trend) -> tuple[Array, Array, Array, Array]:
+def _in_spreads(trend: TrendFit) -> tuple[Array, Array, Array, Array]:
     """At each site left out: the mean, its variance, the misfit in that, and the site's noise."""
     design, validation = trend.design, trend.validation
     assert validation is not None
@@ -93,7 +93,7 @@ def _with_edges(
 
 
 def calibrate(
-    trends: Sequence[Trend], weights: Array, mixture: Mixture
+    trends: Sequence[TrendFit], weights: Array, mixture: Mixture
 ) -> tuple[Band, list[HeldOut]]:
     """The band that the models share, and each one's predictions of the sites under it.
 

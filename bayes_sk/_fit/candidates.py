@@ -22,6 +22,9 @@ def _open_candidates(inputs: InputMap, features: Array, settings: Settings) -> C
     if settings.rule == "ridge" and settings.rough:
         terms = wave_terms(caps, levels - 1, len(features))
         return Candidates(terms, int(terms.max()), 1.0)
+    if degree is None and not settings.published:
+        # Through n evenly spread values, a power above 2√n swings between the outermost ones.
+        caps = np.minimum(caps, (2 * np.sqrt(caps + 1)).astype(int))
     if settings.rule == "ridge" and degree is None and q_norm is None:
         return Candidates(*ridge_terms(caps, levels - 1), 1.0)
     if not settings.hold_beta:
@@ -48,7 +51,8 @@ def find_candidates(
         if inputs.categorical[j] and settings.rule == "ridge":
             return level_contrasts(len(spec.levels))
         if settings.rule == "ridge" and settings.rough:
-            return waves(*inputs.features(np.array([inputs.low, inputs.high]))[:, active[:j].sum()])
+            column = features[:, active[:j].sum()]
+            return waves(column.min(), column.max())
         if not (inputs.declared[j] or inputs.categorical[j]):  # whole numbers too
             spec = Real(inputs.low[j], inputs.high[j])
         return family_for(spec, max(candidates.degree, AUTO_DEGREE))

@@ -5,8 +5,8 @@ import numpy as np
 from .._base.types import Array
 from .._kriging.data import Data
 from .._kriging.solver import Solver
-from .trend import Task, Trend, fit_trend
-from .validation import Choices, residuals
+from .trend import Task, TrendFit, fit_trend
+from .validation import FoldTerms, residuals
 
 # The constant's squared error must be this many times the terms'. Cross-validation sees neither the
 # gaps nor the corners, where polynomials do worst, so a tie goes to the constant.
@@ -14,7 +14,7 @@ _PRICE = 1.2
 _SCREENED_FOLDS = 2  # halves the time of a fit in which the terms lose, as they mostly do
 
 
-def _stand_a_chance(constant: Trend, data: Data, solver: Solver, choices: Choices) -> bool:
+def _stand_a_chance(constant: TrendFit, data: Data, solver: Solver, choices: FoldTerms) -> bool:
     """Whether the terms beat the constant in the folds where it errs most, under its covariance."""
     design, at = constant.design, constant.parameters._replace(precision=None, location=None)
     plain = (design.sites.mean - constant.held_out_mean) ** 2
@@ -28,10 +28,10 @@ def _stand_a_chance(constant: Trend, data: Data, solver: Solver, choices: Choice
     return bool(own.sum() <= plain[done].sum())
 
 
-def guarded(task: Task, columns: Array, choices: Choices) -> tuple[Trend, str]:
+def guarded(task: Task, columns: Array, choices: FoldTerms) -> tuple[TrendFit, str]:
     """The terms or a constant, fitted, and the reason."""
     design, data = task.design, task.data
-    held = Choices(data, design.plain.y, columns[:1], None)
+    held = FoldTerms(data, design.plain.y, columns[:1], None)
     constant, solver = fit_trend(task, columns[:1], held)
     instead = "A constant is used instead, since cross-validation does not clearly favour the terms"
     if not _stand_a_chance(constant, data, solver, choices):

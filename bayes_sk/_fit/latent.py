@@ -1,12 +1,17 @@
-"""One model's predictions on its latent scale, a row for each draw. A MAP fit has one draw."""
+"""One model's predictions on its latent scale, a row for each draw.
+
+A MAP fit has one draw, or if it is rough one for each coordinate that it learned.
+"""
 
 from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
 from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
 from .._base.types import Array
 from .._chaos.basis import Basis
+from .._kriging.network import Network
 from .._kriging.parameters import Parameters
 from .._kriging.predictor import Predictor, chunks
 from .._kriging.spectral import solver_for_bands
@@ -15,6 +20,7 @@ from .beyond import Lines, find_lines
 from .record import Design
 
 _MOST_DRAWS, _LEAST_DRAWS = 256, 16
+_FEW_DRAWS = 6
 _CACHE_BYTES = 2**29
 _CHUNK_VALUES = 2**18
 _MANY_POINTS = 2**16
@@ -25,6 +31,7 @@ Error = Literal["none", "each", "joint"]
 class Draw(NamedTuple):
     columns: Array
     parameters: Parameters
+    network: Network | None = None  # in place of the design's
 
 
 def evenly(total: int, most: int) -> Array:
@@ -90,7 +97,9 @@ class Latent:
         self._basis = Basis(design.families, design.candidates[self._columns])
         self._cache: dict[int, Predictor] = {}
         # Each of many draws answers too little to repay its eigenvectors.
-        self._spectral = len(draws) == 1 and band.local is not None and not band.local.legacy
+        self._spectral = (
+            len(draws) <= _FEW_DRAWS and band.local is not None and not band.local.legacy
+        )
 
     def __len__(self) -> int:
         return len(self.draws)
@@ -98,7 +107,9 @@ class Latent:
     def predictor(self, i: int) -> Predictor:
         if (found := self._cache.get(i)) is None:
             data = self._data.columns(self._positions[i])
-            at = self.draws[i].parameters
+            _, at, network = self.draws[i]
+            if network is not None:
+                data = replace(data, space=replace(data.space, network=network))
             found = Predictor(data, at, solver_for_bands(data, at) if self._spectral else None)
             if len(self._cache) * found.solver.nbytes < _CACHE_BYTES:
                 self._cache[i] = found

@@ -53,10 +53,9 @@ class Mixture(RunAnswers):
     @classmethod
     def of(cls, fit: Fit) -> "Mixture":
         """A MAP fit's."""
-        return cls(
-            [Latent(fit.design, [Draw(fit.columns, fit.parameters)], fit.band)],
-            run_model=fit.run_model,
-        )
+        draws = [Draw(fit.columns, fit.parameters)]
+        draws += [Draw(fit.columns, at, network) for network, at in fit.variants]
+        return cls([Latent(fit.design, draws, fit.band)], run_model=fit.run_model)
 
     @classmethod
     def of_fits(cls, fits: Sequence[Fit], weights: Array) -> "Mixture":

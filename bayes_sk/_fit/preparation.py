@@ -21,7 +21,7 @@ from .record import Design
 from .settings import Settings, given_hyperparameters
 from .solvers import choose_solver, threads_for
 
-_WIDEST = 0.7  # under the log link, a belief so wide has a mean 1.3 times its median
+_WIDEST = 0.5  # under the log link, a belief so wide has a mean 1.13 times its median
 
 
 @dataclass(frozen=True, eq=False)

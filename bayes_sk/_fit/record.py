@@ -174,6 +174,13 @@ def _row_keys(x: Array) -> Array:
     return np.ascontiguousarray(x + 0.0).view(f"V{8 * x.shape[1]}").ravel()
 
 
+class Variant(NamedTuple):
+    """Another coordinate that a rough model learned, with the hyperparameters that suit it."""
+
+    network: Network | None
+    parameters: Parameters
+
+
 @dataclass(frozen=True, eq=False)
 class Fit:
     """A design with its chosen terms and the mode of its hyperparameters."""
@@ -190,3 +197,4 @@ class Fit:
     held_out: HeldOut | None = None  # by cross-validation
     suspicions: tuple[str, ...] = ()  # remarks for the verdict
     run_model: RunModel | None = None  # None in a version 1 file
+    variants: tuple[Variant, ...] = ()  # predictions average these and the fit itself

@@ -28,20 +28,23 @@ from .link_choice import chosen_link, with_link
 from .mixture import Mixture
 from .preparation import Prepared, prepare, site_likelihood
 from .record import Design, Fit
+from .rough import may_be_rough
 from .run_model import learn_runs
 from .settings import Settings
 from .solvers import threads_for
 from .suspicions import find_suspicions
-from .trend import Search, Task, Trend, find_default_mode, fit_trend, is_validated
-from .validation import Choices
+from .trend import Search, Task, TrendFit, find_default_mode, fit_trend, is_validated
+from .validation import FoldTerms
 from .weights import model_weights
+
+_NOT_ROUGH = "not fitted, since the smooth members leave little but noise"
 
 
 class Model(NamedTuple):
     """One model's fit, which still lacks the band and the distribution of a run."""
 
     fit: Fit
-    trend: Trend
+    trend: TrendFit
 
 
 def fit_runs(runs: Runs, settings: Settings, search: Search = find_default_mode) -> Fit:
@@ -56,16 +59,28 @@ def fit_together(
 ) -> tuple[list[Fit], Array]:
     """The fits and their weights. The settings may differ in the trend, the link and the kernel.
 
-    ``each`` maps a function over the models, and may do so in parallel.
+    ``each`` maps a function over the models, and may do so in parallel. If the last is rough, it
+    is fitted only where the others leave it something to explain. Otherwise a copy of the one
+    before it keeps its place, with no weight.
     """
     with reporting(settings[0].progress and len(runs.y) > MANY_SITES):
         prepared = prepare(runs, settings[0])
         design = prepared.design
         with threads_for(design.solver, len(design.sites)):
-            linked = any(chosen_link(own, design.sites) != "identity" for own in settings)
+            linked = any(chosen_link(one, design.sites) != "identity" for one in settings)
             likelihood = site_likelihood(prepared) if linked else None
-            models = list(each(partial(_fit_model, design, likelihood, search), settings))
-            return _joined(prepared, models)
+            fit_model = partial(_fit_model, design, likelihood, search)
+            *smooth, last = settings
+            if not (smooth and last.rough and is_validated(design)):
+                return _joined(prepared, list(each(fit_model, settings)))
+
+            models = list(each(fit_model, smooth))
+            residuals = design.sites.mean - np.array([m.trend.held_out_mean for m in models])
+            if may_be_rough(design, model_weights(residuals, np.ones(len(models))) @ residuals):
+                return _joined(prepared, [*models, *each(fit_model, [last])])
+            fits, weights = _joined(prepared, models)
+            stand_in = replace(fits[-1], notes=fits[-1].notes | {"rough": _NOT_ROUGH})
+            return [*fits, stand_in], np.append(weights, 0.0)
 
 
 def _linked(design: Design, link: str, likelihood: SiteLikelihood) -> Design:
@@ -97,7 +112,7 @@ def _fit_model(
         selected, path = selector(data.basis, data.x, data.y)
         chosen = {"trend": notes.selection_note(selector, selected, path)}
         task = Task(design, data, likelihood, search)
-        choices = Choices(data, design.plain.y, selected, selector)
+        choices = FoldTerms(data, design.plain.y, selected, selector)
         if is_validated(design) and selector.trend == "auto" and len(selected) > 1:
             trend, reason = guarded(task, selected, choices)
             chosen["trend"] += f". {reason}"
@@ -129,6 +144,7 @@ def _fit_model(
         band=Band(),
         notes=chosen,
         warnings=tuple(warnings),
+        variants=trend.variants,
     )
     return Model(fit, trend)
 
@@ -147,7 +163,8 @@ def _joined(prepared: Prepared, models: Sequence[Model]) -> tuple[list[Fit], Arr
         held_out_mean = weights @ means
         band, held_out = calibrate(trends, weights, Mixture.of_fits(fits, weights))
         fits = [
-            replace(fit, band=band, held_out=own) for fit, own in zip(fits, held_out, strict=True)
+            replace(fit, band=band, held_out=sites)
+            for fit, sites in zip(fits, held_out, strict=True)
         ]
 
     tick("Learning the distribution of a run")

@@ -20,11 +20,11 @@ from .._kriging.solver import Solver
 from .._kriging.subsets import rough_mode
 from .link import SiteLikelihood, settle
 from .mode import find_mode
-from .record import Design
+from .record import Design, Variant
 from .rough import can_learn_coordinate, made_rough, without_flattery
 from .settings import given_hyperparameters
 from .target import Target
-from .validation import LEAST_SITES, Choices, Validation, cross_validate
+from .validation import LEAST_SITES, FoldTerms, Validation, averaged, cross_validate
 
 _LINK_ROUNDS = 2  # of a search and then new working values; a third changes the error by under 1%
 
@@ -46,7 +46,7 @@ class Task(NamedTuple):
     search: Search  # gives the target with its priors, and its mode
 
 
-class Trend(NamedTuple):
+class TrendFit(NamedTuple):
     """One choice of terms, with its hyperparameters."""
 
     design: Design
@@ -55,6 +55,7 @@ class Trend(NamedTuple):
     log_likelihood: float
     converged: bool
     validation: Validation | None
+    variants: tuple[Variant, ...] = ()
 
     @property
     def held_out_mean(self) -> Array:
@@ -108,7 +109,7 @@ def find_default_mode(
     return target, find_mode(target, rng, *starts)
 
 
-def fit_trend(task: Task, columns: Array, choices: Choices) -> tuple[Trend, Solver]:
+def fit_trend(task: Task, columns: Array, folds: FoldTerms) -> tuple[TrendFit, Solver]:
     """The trend with those columns, and the solver at its hyperparameters."""
     tick(f"Fitting {len(columns)} terms" if len(columns) > 1 else "Fitting a constant trend")
     design, data, sites, search = task
@@ -117,9 +118,29 @@ def fit_trend(task: Task, columns: Array, choices: Choices) -> tuple[Trend, Solv
     if sites is not None:
         design, near = _with_link(design, data.columns(columns), sites)
         data = design.linked(data)
-    if design.settings.rough and can_learn_coordinate(data):
-        design, near = made_rough(design, columns)
-        data = design.data(np.arange(len(design.candidates)))
+    if not (design.settings.rough and can_learn_coordinate(data)):
+        return _at_mode(Task(design, data, sites, search), columns, folds, near)
+
+    design, learned = made_rough(design, columns)
+    data = design.data(np.arange(len(design.candidates)))
+    found = []
+    for network, near in learned:
+        variant = replace(design, network=network)
+        task = Task(variant, replace(data, space=variant.space), sites, search)
+        found.append(_at_mode(task, columns, folds, near))
+    trends = [trend for trend, _ in found]
+    best = trends[0]._replace(
+        variants=tuple(Variant(t.design.network, t.parameters) for t in trends[1:]),
+        validation=averaged([t.validation for t in trends if t.validation]),
+    )
+    return best, found[0][1]
+
+
+def _at_mode(
+    task: Task, columns: Array, folds: FoldTerms, near: Array | None
+) -> tuple[TrendFit, Solver]:
+    """Search for the hyperparameters, and cross-validate under them."""
+    design, data, _, search = task
     target = Target.of(design, data.columns(columns))
     rng = generator(design.settings.random_state)
     target, mode = search(target, rng, Starts(_given_point(design), near))
@@ -132,9 +153,9 @@ def fit_trend(task: Task, columns: Array, choices: Choices) -> tuple[Trend, Solv
     if is_validated(design):
         tick("Cross-validating")
         without_prior = at._replace(precision=None, location=None)
-        validation = cross_validate(data, without_prior, factor.solver, choices)
+        validation = cross_validate(data, without_prior, factor.solver, folds)
         if design.network is not None and len(data.y) <= MANY_SITES:  # or it saw few of them
             predictor = Predictor(data.columns(columns), without_prior, factor.solver)
             validation = without_flattery(validation, predictor, design.layout)
-    trend = Trend(design, columns, at, float(log_likelihood), mode.converged, validation)
+    trend = TrendFit(design, columns, at, float(log_likelihood), mode.converged, validation)
     return trend, factor.solver

@@ -5,7 +5,7 @@ treat the terms as given, and miss the error of choosing them. So the sites are 
 and each is predicted under terms that were chosen without its fold.
 """
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -39,7 +39,7 @@ class HeldOut(NamedTuple):
     z: Array
 
 
-class Choices:
+class FoldTerms:
     """The terms that are chosen without each fold. With no selector they are ``columns``."""
 
     def __init__(self, data: Data, order: Array, columns: Array, selector: Selector | None) -> None:
@@ -61,7 +61,7 @@ class Choices:
 
 
 def residuals(
-    data: Data, at: Parameters, solver: Solver, choices: Choices, wanted: Iterable[int]
+    data: Data, at: Parameters, solver: Solver, choices: FoldTerms, wanted: Iterable[int]
 ) -> tuple[Array, Array]:
     """At the sites of the ``wanted`` folds, the residual and its variance. NaN at the others."""
     residual, variance = np.full((2, len(data.y)), np.nan)
@@ -75,10 +75,19 @@ def residuals(
     return residual, variance
 
 
-def cross_validate(data: Data, at: Parameters, solver: Solver, choices: Choices) -> Validation:
+def cross_validate(data: Data, at: Parameters, solver: Solver, choices: FoldTerms) -> Validation:
     """A site that a term cannot do without counts as exact, and as wholly uncertain."""
     residual, variance = residuals(data, at, solver, choices, np.unique(choices.fold))
     own_share = solver.own_share
     mse = np.nan_to_num(np.maximum(variance - own_share * solver.noise, 0.0), nan=at.sigma2)
     misfit = np.nan_to_num(np.maximum(variance - solver.left_out_noise(), 0.0), nan=at.sigma2)
     return Validation(data.y - np.nan_to_num(residual), mse, np.minimum(misfit, mse), own_share)
+
+
+def averaged(validations: Sequence[Validation]) -> Validation | None:
+    """The validation of an equal mixture of models on one latent scale. None if there are none."""
+    if not validations:
+        return None
+    means, mse, misfit, own_share = np.stack(validations, axis=1)
+    mse = mse.mean(axis=0) + means.var(axis=0)
+    return Validation(means.mean(axis=0), mse, misfit.mean(axis=0), own_share[0])

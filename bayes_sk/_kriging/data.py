@@ -104,8 +104,8 @@ class Data:
     def rows(self, index: Array) -> "Data":
         names = ("x", "y", "noise", "count", "basis")
         shared = None if self.shared is None else self.shared[np.ix_(index, index)]
-        own = {name: getattr(self, name)[index] for name in names}
-        return replace(self, shared=shared, graph=None, **own)
+        by_site = {name: getattr(self, name)[index] for name in names}
+        return replace(self, shared=shared, graph=None, **by_site)
 
     def columns(self, index: Array | list[int]) -> "Data":
         traits = None if self.traits is None else self.traits[index]

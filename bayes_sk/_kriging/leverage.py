@@ -11,12 +11,11 @@ fitted without it.
 """
 
 from collections.abc import Iterator
-from dataclasses import replace
 
 import numpy as np
 
 from .._base.types import Array
-from .kernels import correlation
+from .kernels import left_factor, profile, right_factor, squared_distances
 from .network import Network
 from .parameters import Layout
 from .predictor import Predictor
@@ -24,30 +23,34 @@ from .predictor import Predictor
 _STEP = 1e-4  # of a forward difference, in prior deviations
 
 
-def _moved_sites(predictor: Predictor, layout: Layout) -> Iterator[Array]:
-    """The stretched sites after a step in each hyperparameter that moves them."""
-    x, space = predictor.data.x, predictor.data.space
+def _moves(predictor: Predictor, layout: Layout) -> Iterator[Array]:
+    """The rate at which each hyperparameter that moves the stretched sites does so."""
+    x, space, z = predictor.data.x, predictor.data.space, predictor.solver.z
     point = layout.point(predictor.at)
     places = layout.split(np.arange(layout.size))
     for j in np.concatenate([places[name] for name in ("theta", "warp") if name in layout]):
         step = _STEP * layout.std * (np.arange(layout.size) == j)
-        yield space.stretch(x, layout.parameters(point + step))
+        yield (space.stretch(x, layout.parameters(point + step)) - z) / _STEP
     if space.network is not None:
         for step in np.diag(_STEP * space.network.prior_std(x.shape[1])):
-            network = Network(space.network.weights + step)
-            yield replace(space, network=network).stretch(x, predictor.at)
+            move = np.zeros(z.shape)
+            move[:, -1] = (Network(space.network.weights + step)(x) - z[:, -1]) / _STEP
+            yield move
 
 
 def kernel_leverage(predictor: Predictor, layout: Layout) -> Array:
     """h at each site."""
-    solver = predictor.solver
+    solver, z = predictor.solver, predictor.solver.z
     alpha, trend = predictor.site_precision()
+    r2 = squared_distances(left_factor(z), right_factor(z))
+    pull = -2 * solver.sigma2 * profile(solver.kernel, r2, slope=True)[1] * alpha
+    away = pull.sum(axis=1)[:, None] * z - pull @ z
 
-    def fitted(z: Array) -> Array:
-        return correlation(solver.kernel, z, z) @ alpha
+    def change(move: Array) -> Array:
+        """Σ_l pull_il (z_i − z_l) · (move_i − move_l), which is a column of U."""
+        return (away * move - z * (pull @ move)).sum(axis=1) + pull @ (z * move).sum(axis=1)
 
-    moved = np.column_stack([fitted(z) for z in _moved_sites(predictor, layout)])
-    u = solver.sigma2 * (moved - fitted(solver.z)[:, None]) / _STEP
+    u = np.column_stack([change(move) for move in _moves(predictor, layout)])
     pu = solver.solve_whitened(solver.whiten(u)) - trend @ (trend.T @ u)
     information = np.eye(u.shape[1]) + 0.5 * (u.T @ pu + pu.T @ u)
     spread = np.einsum("ij,ji->i", pu, np.linalg.solve(information, pu.T))

@@ -28,14 +28,14 @@ def fine(sites: int) -> Sizes:
     return Sizes(1024, 96, 96, int(np.clip(25_000_000 // sites, 512, 1024)))
 
 
-class Block(NamedTuple):
+class SiteBlock(NamedTuple):
     sites: Array  # its neighbours, and then its own sites
     given: int  # how many are neighbours
 
 
 class Graph(NamedTuple):
     anchors: csr_array  # times the sites, it gives the anchors: each is the mean of a cluster
-    blocks: list[Block]
+    blocks: list[SiteBlock]
     nearest: int
 
 
@@ -102,10 +102,10 @@ def find_graph(z: Array, sizes: Sizes) -> Graph:
     order = maximin(centres)
     groups, centres = [groups[i] for i in order], centres[order]
     searched = max(_NEAR_BLOCKS, 4 * sizes.neighbours // sizes.block)
-    blocks = [Block(groups[0], 0)]
+    blocks = [SiteBlock(groups[0], 0)]
     for i, group in enumerate(groups[1:], 1):
         near = np.argsort(((centres[:i] - centres[i]) ** 2).sum(axis=1))[:searched]
         among = np.concatenate([groups[j] for j in near])
         given = closest(z, z[group], among, sizes.neighbours)
-        blocks.append(Block(np.concatenate([given, group]), len(given)))
+        blocks.append(SiteBlock(np.concatenate([given, group]), len(given)))
     return Graph(clusters(z, sizes.anchors), blocks, sizes.nearest)

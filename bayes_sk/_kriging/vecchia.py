@@ -24,7 +24,7 @@ from .._base.types import Array
 from .cells import Cells, CellValues, CellWeights
 from .data import Data
 from .kernels import left_factor, profile, right_factor
-from .neighbours import Block, find_graph, fine
+from .neighbours import SiteBlock, find_graph, fine
 from .parameters import Parameters
 from .solver import Solver, Weights
 
@@ -128,7 +128,7 @@ class Vecchia(Solver):
         stacked = np.vstack(whitened)
         return rows, given, stacked.T @ stacked
 
-    def _blocks(self) -> Iterator[tuple[Block, Array]]:
+    def _blocks(self) -> Iterator[tuple[SiteBlock, Array]]:
         return zip(self.graph.blocks, self._rows, strict=True)
 
     def _forward(self, values: Array) -> Array:

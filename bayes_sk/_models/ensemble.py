@@ -12,6 +12,7 @@ import xarray as xr
 from .._base.types import Array
 from .._data.bounds import as_pair, bounds_text
 from .._fit.mixture import Mixture
+from .._fit.record import Fit
 from .._fit.validation import HeldOut
 from .._fit.weights import combined
 from .._noise.runs import RunModel
@@ -108,13 +109,11 @@ class Ensemble:
             "One run": run_text(self.run_model),
         }
         rows = {
-            f"{i}: {fit.design.settings.rule} trend, {fit.design.output.link} link"
-            + ", warped" * ("warp" in fit.design.layout)
-            + ", rough" * fit.design.settings.rough: {
+            f"{i}: {_label(fit)}": {
                 "weight": weight,
                 "terms": len(fit.columns),
                 "held-out RMSE": np.sqrt(np.mean((design.sites.mean - fit.held_out.mean) ** 2))
-                if fit.held_out
+                if fit.held_out and "rough" not in fit.notes
                 else np.nan,
             }
             for i, (fit, weight) in enumerate(zip(fits, self.weights, strict=True))
@@ -124,6 +123,18 @@ class Ensemble:
         warnings = [("Warning", text) for text in (*self.warnings, *found)]
         members = pd.DataFrame.from_dict(rows, orient="index")
         return render(title, [*facts.items(), *warnings], {"Members": members})
+
+
+def _label(fit: Fit) -> str:
+    design = fit.design
+    if "rough" in fit.notes:
+        return "rough, not needed"
+    traits = [f"{design.settings.rule} trend", f"{design.output.link} link"]
+    if "warp" in design.layout:
+        traits.append("warped")
+    if design.settings.rough:
+        traits.append("rough")
+    return ", ".join(traits)
 
 
 def groups_under(groups: dict[str, xr.Dataset], folder: str) -> dict[str, xr.Dataset]:

@@ -351,7 +351,7 @@ class StochasticKriging(OneFit, RegressorMixin, BaseEstimator):
     def _left_out(self) -> tuple[LeftOut, Array]:
         """Each draw's predictions of the sites left out, and its weight at each site."""
         found = leave_each_out(self._mixture.latents[0])
-        return found, np.ones(found.mean.shape)
+        return found, np.full(found.mean.shape, 1 / len(found.mean))
 
     def _left_out_columns(self) -> dict[str, Array]:
         return table(self._mixture, *self._left_out())

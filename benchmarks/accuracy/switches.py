@@ -9,7 +9,7 @@ import numpy as np
 
 from bayes_sk._fit.steps import _fit_model
 from bayes_sk._fit.trend import fit_trend
-from bayes_sk._fit.validation import Choices
+from bayes_sk._fit.validation import FoldTerms
 from bayes_sk._kriging.parameters import process
 from bayes_sk._models.ensemble import recipes
 from bayes_sk._noise.pooling import windows
@@ -71,7 +71,8 @@ SWITCHES = {
         "_chaos.selection.Selector._stepwise", lambda self, basis, y, columns: columns
     ),
     "Terms are chosen again in each fold": _for_terms(
-        "_fit.steps.Choices", lambda data, order, columns, _: Choices(data, order, columns, None)
+        "_fit.steps.FoldTerms",
+        lambda data, order, columns, _: FoldTerms(data, order, columns, None),
     ),
     "The band is calibrated": Switch(
         {"_fit.band.LocalFactor._from": lambda _, a: np.ones(a.shape[1])}

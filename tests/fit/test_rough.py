@@ -95,8 +95,8 @@ def small(space):
 def test_the_gradient_in_the_weights_is_that_of_differences(solver):
     weights, at = np.random.default_rng(1).normal(size=15) / 2, Parameters(np.array([1, 2.0]), 0.7)
 
-    def at_weights(own):
-        data = small(Space("matern52", np.arange(2), Network(own)))
+    def at_weights(moved):
+        data = small(Space("matern52", np.arange(2), Network(moved)))
         return log_likelihood(replace(data, solver=solver), at)
 
     steps = [at_weights(weights + h)[0] - at_weights(weights - h)[0] for h in 1e-5 * np.eye(15)]
@@ -112,9 +112,9 @@ def test_the_leverage_is_how_far_refitting_moves_a_held_out_prediction():
     )
 
     def refitted(y):
-        own = replace(data, y=y)
+        changed = replace(data, y=y)
         return layout.parameters(
-            climb(log_posterior(own, layout), [layout.mean], layout.box, 1e-6).point
+            climb(log_posterior(changed, layout), [layout.mean], layout.box, 1e-6).point
         )
 
     predictor = Predictor(data, refitted(data.y))
@@ -150,3 +150,32 @@ def test_a_steep_chance_is_not_taken_for_a_jump():
         model = Emulator([(0, 1)] * 3).fit(X, rng.binomial(1, chance(X)))
         errors.append(np.sqrt(np.mean((model.predict(points) - chance(points)) ** 2)))
     assert np.mean(errors) < 0.08  # under the identity link it is 0.12
+
+
+def test_the_rough_member_is_not_fitted_where_only_noise_is_left(tmp_path):
+    x = np.repeat(latin_hypercube(SQUARE, 40).to_numpy(), 4, axis=0)
+    model = Emulator().fit(x, np.random.default_rng(0).normal(np.exp(x[:, 0]) - x[:, 1], 0.1))
+    assert len(model.members_) == 4 and model.weights_[3] == 0
+    assert "rough, not needed" in model.summary()
+    model.save(tmp_path / "smooth.nc")
+    np.testing.assert_allclose(load(tmp_path / "smooth.nc").predict(x), model.predict(x))
+
+
+def test_a_rough_model_leaves_each_site_out_under_all_its_coordinates(jump):
+    assert len(jump.members_[3]._mixture) > 1
+    for model in (jump, jump.members_[3]):
+        assert model.loo()["residual"].abs().median() < 0.15
+
+
+def test_a_ramp_in_a_mix_of_inputs_is_followed_without_waves():
+    """Demand over capacity sets a delay, which is level and then soars."""
+
+    def delay(x):
+        return 15 + 300 * np.maximum((0.6 + 0.5 * x[:, 0]) / (0.7 + 0.6 * x[:, 1]) - 1, 0)
+
+    rng = np.random.default_rng(0)
+    x = np.repeat(latin_hypercube([(0, 1)] * 4, 100).to_numpy(), 3, axis=0)
+    model = Emulator().fit(x, rng.gamma(50, delay(x) / 50))
+    line = np.column_stack([np.linspace(0.05, 0.95, 50), np.tile([0.1, 0.5, 0.5], (50, 1))])
+    mean = model.predict(line)
+    assert np.max(np.maximum.accumulate(mean) - mean) < 0.05 * np.ptp(mean)

@@ -8,7 +8,7 @@ from ..._data.sites import Sites
 from ..._data.typed import Categorical, Integer, Real
 from ..._fit.band import Band, LocalFactor
 from ..._fit.link import Working
-from ..._fit.record import Design, Fit
+from ..._fit.record import Design, Fit, Variant
 from ..._fit.settings import Settings
 from ..._fit.validation import HeldOut
 from ..._kriging.network import Network
@@ -20,7 +20,7 @@ KINDS = {
     "fit": Kind(
         Fit,
         "design columns selected path parameters log_likelihood band notes warnings held_out "
-        "suspicions runs",
+        "suspicions runs variants",
         {"runs": "run_model"},
     ),
     "design": Kind(
@@ -48,6 +48,7 @@ KINDS = {
     "path": Kind(Path, "order errors size"),
     "parameters": Kind(Parameters, "theta sigma2 nugget precision location warp ridge"),
     "network": Kind(Network, "weights"),
+    "variant": Kind(Variant, "network parameters"),
     "normal": Kind(Normal, "mean std"),
     "band": Kind(Band, "factor local at_sites"),
     "band_factor": Kind(LocalFactor, "centres stretch log_likelihood centre"),
