@@ -14,6 +14,7 @@ LAYERS = [
     "_chaos _kriging",
     "_noise",
     "_fit problems",
+    "_conditions",
     "_bayes _questions",
     "_curves",
     "_inference",

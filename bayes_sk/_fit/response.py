@@ -8,11 +8,13 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 
 import numpy as np
+from scipy.special import ndtr
 
 from .._base.types import Array
 from .._data.inputs import InputMap
 from .._data.sites import Sites
 from .._data.times import Times
+from .normals import square_root
 
 Levels = Sequence[float] | Array
 Surfaces = Callable[[Array], Array]
@@ -58,8 +60,8 @@ class Response(ABC):
         """A cheaper stand-in for a search, with about that many of a posterior's draws."""
 
     @abstractmethod
-    def noise(self, x: Array) -> Array:
-        """The variance of one run."""
+    def noise(self, x: Array, mean: Array | None = None) -> Array:
+        """The variance of one run. It may follow the mean, which saves time if it is at hand."""
 
     @abstractmethod
     def run_quantiles(self, x: Array, levels: Levels) -> Array:
@@ -72,6 +74,22 @@ class Response(ABC):
     def run_band(self, x: Array, levels: Levels) -> Array:
         """The ends of a band for one run."""
         return self.run_quantiles(x, levels)
+
+    def case_quantiles(self, x: Array, levels: Levels) -> Array:
+        """A *case* is the mean under one draw of the conditions. Without any, it is the mean."""
+        return self.quantiles(x, levels)
+
+    def case_above(self, x: Array, limit: Array) -> Array:
+        return self.above(x, limit)
+
+    def band(self, x: Array, levels: Levels, of: str) -> Array:
+        """Quantiles of the mean, of a case or of a run."""
+        quantiles = {"mean": self.quantiles, "case": self.case_quantiles, "run": self.run_band}
+        return quantiles[of](x, levels)
+
+    @property
+    def n_sites(self) -> int:
+        return len(self.sites)
 
     @abstractmethod
     def sample_runs(self, x: Array, size: int, rng: np.random.Generator) -> Array:
@@ -101,17 +119,30 @@ class Number(Response):
     @abstractmethod
     def thinned(self, most: int) -> "Number": ...
 
-    @abstractmethod
-    def noise(self, x: Array, mean: Array | None = None) -> Array:
-        """The variance of one run. It may follow the mean, which saves time if it is at hand."""
-
     def shared_noise(self, x: Array) -> Array:
         """The correlation between runs at the points that share a seed."""
         return np.eye(len(x))
 
-    @abstractmethod
     def run_log_density(self, x: Array, y: Array) -> Array:
-        """The log density of one run at the values ``y``, a row a point."""
+        """The log density of one run at the values ``y``, a row a point. Only a fit has one."""
+        raise NotImplementedError
+
+    def paired_draws(self, x: Array, of: str, size: int, rng: np.random.Generator) -> Array:
+        """Joint draws of the mean, a case or a run, in which the points share all that they can."""
+        means = self.sample(x, size, rng)
+        if of != "run":
+            return means
+        return self.runs_about(np.repeat(x[:, None], size, axis=1), means, rng)
+
+    def runs_about(self, points: Array, means: Array, rng: np.random.Generator) -> Array:
+        """A run for each draw of the mean. Those of one column have one seed, if seeds matter."""
+        flat = points.reshape(means.size, -1)
+        centre, std = self.mean_and_std(flat)
+        run_std = np.sqrt(self.noise(flat, centre))
+        root = square_root(self.shared_noise(points[:, 0]))
+        noise = run_std * (root @ rng.standard_normal(means.shape)).ravel()
+        scores = (means.ravel() - centre + noise) / np.maximum(np.hypot(std, run_std), 1e-300)
+        return self.run_quantiles(flat, ndtr(scores)[None]).reshape(means.shape)
 
     def sample_runs(self, x: Array, size: int, rng: np.random.Generator) -> Array:
         return self.run_quantiles(x, rng.random((size, len(x)))).T

@@ -11,11 +11,13 @@ from sklearn.utils.validation import check_is_fitted
 
 from .._base.arguments import generator, probability, whole_number
 from .._base.types import Array, Seed
+from .._conditions.given import as_conditions, warn_if_beyond
 from .._data.inputs import InputMap
 from .._inference import calls
 from .._questions.outputs import Output
 from .._questions.question import Question
 from .._storage.model_file import Contents, write_model
+from .average import Average
 from .scoring import r_squared
 from .summary import Summary
 from .surrogate import Surrogate, one_number
@@ -74,6 +76,23 @@ class Model(Surrogate, ABC):
         """
         self._require_fit()
         write_model(path, self._contents())
+
+    def over(self, conditions: Any) -> Average:
+        """Return a surrogate of the other inputs, over conditions that you cannot choose.
+
+        Conditions that reach beyond the runs give one :class:`ExtrapolationWarning`.
+
+        Parameters
+        ----------
+        conditions : dict, DataFrame or the result of :meth:`infer_inputs`
+            A dict gives each condition a SciPy distribution, a ``(low, high)`` pair, a `Real`,
+            `Integer` or `Categorical`, or one value, and takes them as independent. A table has a
+            row for each equally likely draw, and keeps their dependence.
+        """
+        inputs = self._outputs.inputs
+        checked = as_conditions(inputs, conditions)
+        warn_if_beyond(inputs, checked)
+        return Average(self, checked)
 
     def score(self, X: Any, y: Any, sample_weight: Any = None, *, output: Output = None) -> float:
         """Return R2 against the runs ``y``; for several outputs, its mean over them.

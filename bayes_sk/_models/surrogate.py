@@ -17,6 +17,8 @@ from .._base.warnings import warn
 from .._curves.joint import draw_runs
 from .._fit.response import Response
 from .._inference.calls import plan_for_observed
+from .._questions.compare import compare_settings
+from .._questions.exceedance import exceedance, exceedance_band
 from .._questions.front import find_front
 from .._questions.optimum import Optimum, find_optimum
 from .._questions.outputs import Output, Outputs, as_number, output_name
@@ -31,6 +33,7 @@ from .description import Description
 from .labels import by_each, labelled, limits_for
 
 Limits = Mapping[str, tuple[float | None, float | None] | Risk]
+_KINDS = ("mean", "run", "case")
 
 
 class Surrogate:
@@ -54,14 +57,25 @@ class Surrogate:
     def _asking(self, output: Output = None) -> Iterator[Outputs]:
         """The output that is named, or all of them, with BLAS's threads set to suit."""
         outputs = self._outputs.chosen(output)
-        with blas_threads_for(max(len(one.sites) for one in outputs.responses.values())):
+        with blas_threads_for(max(one.n_sites for one in outputs.responses.values())):
             yield outputs
 
     def _points(self, outputs: Outputs, X: Any) -> Array:
         return outputs.points(X, type(self).__name__)
 
+    def _draw_runs(
+        self, outputs: Outputs, x: Array, size: int, rng: np.random.Generator
+    ) -> Mapping[str, Array]:
+        """Runs of several outputs together."""
+        return draw_runs(outputs.responses, outputs.runs, x, size, rng)
+
     def predict(
-        self, X: Any, return_std: bool = False, return_cov: bool = False, *, output: Output = None
+        self,
+        X: Any = None,
+        return_std: bool = False,
+        return_cov: bool = False,
+        *,
+        output: Output = None,
     ) -> Any:
         """Predict the mean response, and its uncertainty without run-to-run noise.
 
@@ -97,14 +111,14 @@ class Surrogate:
                 )
             return as_number(outputs.one()).mean_and_covariance(x)
 
-    def predict_noise(self, X: Any, *, output: Output = None) -> Any:
+    def predict_noise(self, X: Any = None, *, output: Output = None) -> Any:
         """Predict the variance of one run, in the form that :meth:`predict` gives."""
         with self._asking(output) as outputs:
             x = self._points(outputs, X)
             return by_each(outputs, X, lambda response: [response.noise(x)])[0]
 
     def predict_interval(
-        self, X: Any, level: float = 0.95, of: str = "mean", *, output: Output = None
+        self, X: Any = None, level: float = 0.95, of: str = "mean", *, output: Output = None
     ) -> tuple[Any, Any]:
         """Predict an equal-tailed band. For a posterior, its ends are quantiles of the mixture.
 
@@ -115,22 +129,21 @@ class Surrogate:
         X : array or DataFrame of shape (n, d)
         level : float
             The probability within the band.
-        of : {"mean", "run"}
-            A band for the mean response, or for one new run as in :meth:`predict_quantile`.
+        of : {"mean", "run", "case"}
+            A band for the mean response, for one new run as in :meth:`predict_quantile`, or after
+            :meth:`over` for the mean under one draw of the conditions.
 
         Returns
         -------
         low, high : ndarray of shape (n,)
         """
-        choice("of", of, ("mean", "run"))
+        choice("of", of, _KINDS)
         tail = (1 - probability("level", level)) / 2
         with self._asking(output) as outputs:
             x = self._points(outputs, X)
-            if of == "run":
-                return by_each(outputs, X, lambda response: response.run_band(x, [tail, 1 - tail]))
-            return by_each(outputs, X, lambda response: response.quantiles(x, [tail, 1 - tail]))
+            return by_each(outputs, X, lambda response: response.band(x, [tail, 1 - tail], of))
 
-    def predict_quantile(self, X: Any, q: Any, *, output: Output = None) -> Array:
+    def predict_quantile(self, X: Any = None, q: Any = None, *, output: Output = None) -> Array:
         """Predict quantiles of one new run, shape (n, len(q)), or for a curve (n, times, len(q)).
 
         The distribution follows the runs that were seen: their skew, any mass at a bound, whole
@@ -149,7 +162,16 @@ class Surrogate:
             return np.moveaxis(response.run_quantiles(self._points(outputs, X), levels), 0, -1)
 
     def predict_exceedance(
-        self, X: Any, limit: Any, of: str = "run", *, output: Output = None
+        self,
+        X: Any = None,
+        limit: Any = None,
+        of: str = "run",
+        *,
+        output: Output = None,
+        below: bool = False,
+        return_interval: bool = False,
+        level: float = 0.95,
+        random_state: Seed = 0,
     ) -> Any:
         """Predict the probability of lying above ``limit``, shape (n,).
 
@@ -160,18 +182,37 @@ class Surrogate:
         ----------
         X : array or DataFrame of shape (n, d)
         limit : float or array of shape (n,)
-        of : {"run", "mean"}
-            Whether the question is about one new run, or about the mean response.
+        of : {"run", "mean", "case"}
+            Whether the question is about one new run, about the mean response, or after
+            :meth:`over` about the mean under one draw of the conditions, without the runs' noise.
+        below : bool
+            Give the probability of lying strictly under the limit instead.
+        return_interval : bool
+            Return ``(chance, low, high)``, whose interval holds the surrogate's error.
+        level : float
+            The probability within that interval.
+        random_state : int, Generator or None
         """
-        choice("of", of, ("run", "mean"))
+        choice("of", of, _KINDS)
+        level = probability("level", level)
+        if limit is None:
+            raise TypeError("predict_exceedance needs a limit. Where X is left out, give limit=.")
+        if return_interval and of == "mean":
+            raise ValueError(
+                "With of='mean' the answer is how sure the surrogate is, and has no interval of "
+                "its own. Leave out return_interval, or ask of='run' or of='case'."
+            )
         with self._asking(output) as outputs:
-            response = outputs.one()
-            above = _with_runs(response).run_above if of == "run" else response.above
+            response = _with_runs(outputs.one()) if of == "run" else outputs.one()
             x = self._points(outputs, X)
-            return labelled(response, X, above(x, limits_for(response, limit, len(x))))
+            limits = limits_for(response, limit, len(x))
+            if not return_interval:
+                return labelled(response, X, exceedance(response, x, limits, of, below))
+            rows = exceedance_band(response, x, limits, of, below, level, generator(random_state))
+            return tuple(labelled(response, X, row) for row in rows)
 
     def sample_runs(
-        self, X: Any, n_samples: int = 1, random_state: Seed = 0, *, output: Output = None
+        self, X: Any = None, n_samples: int = 1, random_state: Seed = 0, *, output: Output = None
     ) -> Any:
         """Simulate new runs: shape (n, n_samples), or for a curve (n, n_samples, times).
 
@@ -185,9 +226,9 @@ class Surrogate:
             x = self._points(outputs, X)
             if len(outputs.responses) == 1:
                 return _with_runs(outputs.one()).sample_runs(x, n_samples, rng)
-            return draw_runs(outputs.responses, outputs.runs, x, n_samples, rng)
+            return self._draw_runs(outputs, x, n_samples, rng)
 
-    def predict_gradient(self, X: Any, *, output: Output = None) -> Array:
+    def predict_gradient(self, X: Any = None, *, output: Output = None) -> Array:
         """Predict the gradient of the mean: shape (n, d), or for a curve (n, times, d).
 
         The inputs are in the fit's order. A category has no slope, so its column is NaN.
@@ -196,7 +237,7 @@ class Surrogate:
             return outputs.one().gradient(self._points(outputs, X))
 
     def sample_y(
-        self, X: Any, n_samples: int = 1, random_state: Seed = 0, *, output: Output = None
+        self, X: Any = None, n_samples: int = 1, random_state: Seed = 0, *, output: Output = None
     ) -> Array:
         """Draw the mean jointly: shape (n, n_samples), or for a curve (n, n_samples, times).
 
@@ -235,11 +276,7 @@ class Surrogate:
         """
         level = probability("level", level)
         with self._asking(output) as outputs:
-            response = outputs.one()
-            if by_time and response.times is None:
-                raise ValueError(
-                    "by_time is for a curve, and this output is a number. Leave it out."
-                )
+            response = outputs.curve_if(by_time)
             return sobol_indices(response, level, generator(random_state), by_time)
 
     def optimize(
@@ -352,6 +389,57 @@ class Surrogate:
             inputs = common_inputs([rival.response for rival in rivals.values()])
             region = question.searched_region(inputs)
             return find_front(rivals, region, n_settings, level, generator(random_state))
+
+    def compare_settings(
+        self,
+        settings: Any,
+        goal: str = "min",
+        *,
+        output: str | None = None,
+        subject_to: Limits | None = None,
+        of: str = "mean",
+        probability: float = 0.9,
+        level: float = 0.95,
+        random_state: Seed = 0,
+    ) -> pd.DataFrame:
+        """Compare a few settings, each with the first.
+
+        All share the surrogate's error and any conditions, so a difference is often far surer than
+        the two bands suggest. Runs share their seed too, if the fit was given ``seeds``.
+
+        Parameters
+        ----------
+        settings : DataFrame, array or list of dicts
+            A row a setting.
+        goal : {"min", "max"}
+        output, subject_to, probability
+            As for :meth:`optimize`. Every setting is listed, whether or not it keeps the limits.
+        of : {"mean", "run", "case"}
+            What the bands and ``probability_best`` are about, as for :meth:`predict_interval`.
+        level : float
+            The probability within each band.
+        random_state : int, Generator or None
+
+        Returns
+        -------
+        DataFrame
+            The inputs; ``mean``, ``low`` and ``high``; the ``difference`` from the first row, with
+            ``difference_low`` and ``difference_high``; and ``probability_best``, which ignores the
+            limits. Each risk, and the ``probability`` that all limits hold, follow as in
+            :meth:`trade_off`.
+        """
+        choice("goal", goal, SIGNS, "Name the output as output=.")
+        choice("of", of, _KINDS)
+        level = arguments.probability("level", level)
+        question = Question(
+            goal=goal, output=output, subject_to=subject_to, probability=probability
+        )
+        if isinstance(settings, list) and all(isinstance(row, Mapping) for row in settings):
+            settings = pd.DataFrame(settings)
+        with self._asking() as outputs:
+            x = self._points(outputs, settings)
+            table = compare_settings(outputs, question, x, of, level, generator(random_state))
+        return table.set_axis(settings.index) if isinstance(settings, pd.DataFrame) else table
 
     def find_threshold(
         self,

@@ -2,8 +2,8 @@
 
 A plan first finds *targets*, each with a weight. For an optimum they are the settings with the
 greatest knowledge gradient: the gain over today's pick that is expected once more runs there have
-shown their loss, and whether they keep the limits. For a threshold they are drawn by the chance of
-lying on its other side.
+shown their loss, and whether they keep the limits. For a threshold they are drawn by how likely
+their conditions are, times the chance of lying on its other side.
 
 Under limits today's pick is a target too. It was chosen partly for its luck, and pays for a margin
 as wide as its uncertainty; runs there mend both. Its weight grows as the budget is spent, since a
@@ -14,23 +14,26 @@ Its weight is shared among them by the chance that today's answer is wrong. Runs
 remove the greatest weighted share of those questions' variances.
 """
 
-from collections.abc import Sequence
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
+from scipy import sparse
 from scipy.spatial.distance import cdist
-from scipy.special import log_ndtr, softmax, stdtr
+from scipy.special import log_ndtr, softmax
 
 from .._base.types import Array
 from .._fit.response import Number
-from .measures import Measure, Reading
-from .minimise import FEW, contenders, crowd, starting_points
+from .measures import FEW, Measure
+from .minimise import contenders, crowd, starting_points
 from .objective import Objective
 from .region import Region, distinct
 from .selection import caution
 from .spending import Batch, Variance, spend
 
 _TARGETS = 128  # for a threshold
+_POOL = 8192  # points that those are drawn from, under conditions
+_DOUBT = 2.0  # a deviation counts so many times, in case the fit is too sure
 _DRAWS = 256
 # These three bound the work of a plan.
 _SITES = 200  # the nearest ones, which may be replicated
@@ -46,28 +49,27 @@ def _nearest(response: Number, x: Array, targets: Array, most: int) -> Array:
 
 
 def _points(
-    response: Number,
-    targets: Array,
-    region: Region,
-    candidates: Array | None,
-    farthest: float,
-    rng: np.random.Generator,
+    trained: Number, targets: Array, batch: Batch, farthest: float, rng: np.random.Generator
 ) -> Array:
     """Where runs may go: the targets, then other points near them."""
-    if candidates is not None:
-        return np.vstack([targets, _nearest(response, candidates, targets, 2 * _SITES)])
+    if batch.candidates is not None:
+        return _nearest(trained, batch.candidates, targets, 2 * _SITES + len(targets))
     centres = targets[rng.integers(len(targets), size=2 * _TARGETS)]
-    near = region.around(centres, np.geomspace(0.02, farthest, len(centres))[:, None], rng)
-    sites = response.sites.x[region.holds(response.sites.x)]
-    return np.vstack([targets, near, _nearest(response, sites, targets, _SITES)])
+    radii = np.geomspace(0.02, farthest, len(centres))[:, None]
+    near = batch.region.around(centres, radii, rng)
+    sites = trained.sites.x[batch.region.holds(trained.sites.x)]
+    return np.vstack([targets, near, _nearest(trained, sites, targets, _SITES)])
 
 
-def _errors(measures: Sequence[Measure], x: Array) -> list[tuple[Reading, Array]]:
-    """Each measure at the points, with the covariance of its errors."""
-    responses = dict.fromkeys(measure.response for measure in measures)
-    of_mean = {response: response.mean_and_covariance(x)[1] for response in responses}
-    readings = [(measure.read(x), measure.response) for measure in measures]
-    return [(reading, reading.covariance(of_mean[response])) for reading, response in readings]
+def _errors(measure: Measure, targets: Array, points: Array) -> tuple[Array, Array]:
+    """The covariance of the errors at the targets and then the points, and a run's noise there."""
+    lifted = measure.lifted(targets)
+    x = np.vstack([lifted.points, points])
+    reading = lifted.measure.read(x)
+    covariance = reading.covariance(lifted.measure.response.mean_and_covariance(x)[1])
+    summing = sparse.block_diag([*lifted.weights[:, None], sparse.eye_array(len(points))], "csr")
+    noise = np.append(np.full(len(targets), np.inf), reading.noise[len(lifted.points) :])
+    return summing @ (summing @ covariance).T, noise
 
 
 def knowledge_gradient(gains: Array, most: int) -> tuple[Array, Array]:
@@ -98,12 +100,12 @@ def _proving_share(earlier_runs: int, n_runs: int, later_runs: int | None) -> fl
 
 
 def runs_for_optimum(
-    objective: Objective,
-    batch: Batch,
-    rng: np.random.Generator,
+    objective: Objective, region: Region, batch: Batch, rng: np.random.Generator
 ) -> tuple[Array, Array]:
-    """Points, and the runs to make at each."""
-    region, candidates, pending, n_runs, later_runs = batch
+    """Points, and the runs to make at each. The optimum is sought in ``region``."""
+    _, lift, candidates, pending, n_runs, later_runs = batch
+    if candidates is not None:
+        candidates = distinct(candidates[:, lift.free])
     objective = objective.thinned(FEW)
     made = objective.response.sites.count.sum()
     # One batch alone seldom proves a setting, and more will follow. So the plan looks ahead by the
@@ -134,54 +136,77 @@ def runs_for_optimum(
     if objective.limits and slack[pick] >= 0:
         proving = _proving_share(made + pending.runs.sum(), n_runs, later_runs)
         shares[0] += shares.sum() * proving / (1 - proving)
+    trained: Any = lift.trained
+    # Each target may be run under several of the conditions.
+    turns = _TARGETS * 2 // len(targets) if len(lift.conditions.columns) else 1
+    values = lift.conditions.draw(turns * len(targets), rng)
+    centres = batch.under(lift.paired(np.repeat(targets, turns, axis=0), values), values)
     # A slope is best measured from some way off, so runs may go well beyond the targets.
-    points = _points(objective.response, targets, region, candidates, 0.4, rng)
+    points = _points(trained, centres, batch, 0.4, rng)
 
-    (loss, cov), *others = _errors(objective.measures, np.vstack([points, pending.x]))
-    variances = [Variance(cov, loss.noise, shares, rival=0)]
-    gaps = [loss.centre - loss.centre[0]]
-    for limit, (reading, cov) in zip(objective.limits, others, strict=True):
-        variances.append(Variance(cov, reading.noise, shares))
-        gaps.append(limit.beyond(reading.centre))
+    runnable = np.vstack([points, pending.x])
+    variances = [Variance(*_errors(objective.measure, targets, runnable), shares, rival=0)]
+    losses = objective.loss(targets)
+    gaps = [losses - losses[0]]
+    for limit in objective.limits:
+        variances.append(Variance(*_errors(limit.measure, targets, runnable), shares))
+        gaps.append(limit.beyond(limit.measure.centre(targets)))
     before = np.array([variance.of_targets() for variance in variances])
-    wrong = log_ndtr(-np.abs(np.array(gaps)[:, : len(targets)]) / np.sqrt(before))
+    wrong = log_ndtr(-np.abs(gaps) / np.sqrt(before))
     if slack[pick] < 0:  # there is no pick to beat, so runs look for one
         wrong[0] = -np.inf
     elif objective.limits:  # all that is asked of the pick is whether it keeps them
         wrong[0, 0] = -np.inf
     for variance, weights in zip(variances, shares * softmax(wrong, axis=0) / before, strict=True):
         variance.weights = weights
-    return spend(variances, points, objective.response.sites.x, pending, n_runs, _STEPS)
+    return spend(variances, points, trained.sites.x, batch, _STEPS)
 
 
-def _doubtful(measure: Measure, value: float, x: Array, rng: np.random.Generator) -> Array:
-    """Draws from the points, by the chance of lying on the other side of the value."""
+def _doubtful(
+    measure: Measure, value: float, x: Array, weights: Array, rng: np.random.Generator
+) -> Array:
+    """Rows of the points, drawn by their weight and the chance of lying on the other side."""
     reading = measure.read(x)
     std = np.maximum(reading.std, 1e-9 * measure.response.spread)
-    # Heavy tails, in case the fit is too sure.
-    wrong = stdtr(4, -np.abs(reading.centre - value) / std) + 1e-300
+    log_wrong = log_ndtr(-np.abs(reading.centre - value) / (_DOUBT * std))
+    chances = softmax(log_wrong + np.log(weights + 1e-300))
     marks = (np.arange(_TARGETS) + rng.random()) / _TARGETS
-    return x[np.minimum(np.searchsorted(np.cumsum(wrong) / wrong.sum(), marks), len(x) - 1)]
+    return np.minimum(np.searchsorted(np.cumsum(chances), marks), len(x) - 1)
+
+
+def _likely(objective: Objective, batch: Batch, rng: np.random.Generator) -> tuple[Array, Array]:
+    """Points from all over, which reach into the conditions' tails, and the weight of each."""
+    if batch.candidates is None and len(batch.lift.conditions.columns):
+        values, weights = batch.lift.conditions.widened(_POOL, rng)
+        settings = batch.region.even(_POOL, rng)
+        rows = rng.permutation(max(len(values), len(settings)))
+        chosen = np.arange(len(rows)) % len(values)
+        return batch.under(settings[rows % len(settings)], values[chosen]), weights[chosen]
+    x = (
+        starting_points(objective, batch.region, rng)
+        if batch.candidates is None
+        else batch.candidates
+    )
+    return x, np.ones(len(x))
 
 
 def runs_for_threshold(
-    measure: Measure,
-    value: float,
-    batch: Batch,
-    rng: np.random.Generator,
+    measure: Measure, value: float, batch: Batch, rng: np.random.Generator
 ) -> tuple[Array, Array]:
     """Points, and the runs to make at each."""
-    region, candidates, pending, n_runs, _ = batch
     objective = Objective(measure, 0.0).thinned(FEW)
-    pool = starting_points(objective, region, rng) if candidates is None else candidates
-    drawn = _doubtful(objective.measure, value, pool, rng)
-    if candidates is None and len(distinct(drawn)) < _TARGETS // 2:  # the doubtful strip is thin
-        radius = np.geomspace(0.002, 0.05, 8 * _TARGETS)[rng.permutation(8 * _TARGETS), None]
-        near = region.around(np.repeat(drawn, 8, axis=0), radius, rng)
-        drawn = _doubtful(objective.measure, value, distinct(np.vstack([drawn, near])), rng)
-    targets, counts = np.unique(drawn, axis=0, return_counts=True)
-    points = _points(objective.response, targets, region, candidates, 0.1, rng)
-    ((reading, cov),) = _errors(objective.measures, np.vstack([points, pending.x]))
-    variance = Variance(cov, reading.noise, counts)
+    measure = objective.measure
+    x, weights = _likely(objective, batch, rng)
+    rows = _doubtful(measure, value, x, weights, rng)
+    if batch.candidates is None and len(np.unique(rows)) < _TARGETS // 2:  # the strip is thin
+        rows = np.repeat(rows, 9)
+        radii = np.geomspace(0.002, 0.05, len(rows))[rng.permutation(len(rows)), None]
+        near = batch.region.around(x[rows], radii, rng)
+        near[::9] = x[rows[::9]]
+        x = distinct(near)
+        rows = _doubtful(measure, value, x, np.ones(len(x)), rng)
+    targets, counts = np.unique(x[rows], axis=0, return_counts=True)
+    points = _points(measure.response, targets, batch, 0.1, rng)
+    variance = Variance(*_errors(measure, targets, np.vstack([points, batch.pending.x])), counts)
     variance.weights = counts / variance.of_targets()
-    return spend([variance], points, objective.response.sites.x, pending, n_runs, _STEPS)
+    return spend([variance], points, measure.response.sites.x, batch, _STEPS)

@@ -9,7 +9,8 @@ from scipy.special import ndtr, ndtri
 
 from .._base.types import Array
 from .dependence import warn_if_dependent
-from .minimise import FEW, contenders, crowd, least_predicted, starting_points
+from .measures import FEW
+from .minimise import contenders, crowd, least_predicted, starting_points
 from .objective import Limit, Objective, joint_draws
 from .optimum import estimate, require_limits
 from .region import Region, distinct
@@ -61,26 +62,33 @@ def _most_ahead(ahead: Array, axis: int) -> Array:
     return (ahead.max(axis=-1) + _TIES * ahead.sum(axis=-1)).argmin(axis=axis)
 
 
+def _loss(objective: Objective, x: Array) -> Array:
+    """A risk's loss is the least that one could allow."""
+    if not isinstance(objective.measure, RiskMargin):
+        return objective.loss(x)
+    score, std = objective.measure.scores(x)
+    sure = ndtri(objective.probability) + objective.caution
+    # Risks that the runs cannot tell from none, far below what is allowed, are alike.
+    least = min(1 / objective.response.sites.count.sum(), ndtr(objective.measure.allowed) / 10)
+    return np.maximum(ndtr(score + sure * std), least)
+
+
+def risk_columns(name: str, objective: Objective, x: Array, level: float) -> dict[str, Array]:
+    """A risk with its interval, and the least allowed risk that each point would keep."""
+    assert isinstance(objective.measure, RiskMargin)
+    risk, low, high = objective.measure.band(x, level, objective.caution)
+    at_most = _loss(objective, x)
+    return {name: risk, f"{name}_low": low, f"{name}_high": high, f"{name}_at_most": at_most}
+
+
 @dataclass(frozen=True)
 class _Goals:
-    """Objectives that share their limits. A risk's loss is the least that one could allow."""
+    """Objectives that share their limits."""
 
     objectives: Sequence[Objective]
 
     def losses(self, x: Array) -> Array:
-        columns = []
-        for objective in self.objectives:
-            if isinstance(objective.measure, RiskMargin):
-                score, std = objective.measure.scores(x)
-                sure = ndtri(objective.probability) + objective.caution
-                # Risks that the runs cannot tell from none, far below what is allowed, are alike.
-                least = min(
-                    1 / objective.response.sites.count.sum(), ndtr(objective.measure.allowed) / 10
-                )
-                columns.append(np.maximum(ndtr(score + sure * std), least))
-            else:
-                columns.append(objective.loss(x))
-        return np.column_stack(columns)
+        return np.column_stack([_loss(objective, x) for objective in self.objectives])
 
     def extended(self, x: Array, losses: Array, new: Array) -> tuple[Array, Array]:
         """With those new points that keep the limits."""
@@ -112,10 +120,10 @@ def _search(
 def _optimism(goals: _Goals, front: Array, tried: Array, rng: np.random.Generator) -> list[float]:
     """For each goal. Every draw picks its best rival to one of the front's settings."""
     x = np.vstack([front, tried[rng.permutation(len(tried))[:1024]]])
-    found = joint_draws([own.measure for own in goals.objectives], _DRAWS, rng)(x)
-    signs = np.array([own.sign for own in goals.objectives])
+    found = joint_draws([goal.measure for goal in goals.objectives], _DRAWS, rng)(x)
+    signs = np.array([goal.sign for goal in goals.objectives])
     centres = signs * np.stack([reading.centre for reading, _ in found], axis=-1)
-    draws = signs * np.stack([own for _, own in found], axis=-1)
+    draws = signs * np.stack([drawn for _, drawn in found], axis=-1)
     references = centres[np.arange(_DRAWS) % len(front)]
     scale = np.ptp(centres[: len(front)], axis=0) + draws[: len(front)].std(axis=1).mean(axis=0)
     picks = _most_ahead((draws - references) / np.maximum(scale, 1e-300), axis=0)
@@ -126,12 +134,12 @@ def _caution(
     goals: Sequence[Objective], region: Region, starts: Array, rng: np.random.Generator
 ) -> float:
     """That of one setting of the front: the best for a mean, within the limits and the risks."""
-    risks = [own.measure for own in goals if isinstance(own.measure, RiskMargin)]
-    limits = {own: Limit("", own, -np.inf, 0.0, own.risk, "") for own in risks}
+    risks = [goal.measure for goal in goals if isinstance(goal.measure, RiskMargin)]
+    limits = {risk: Limit("", risk, -np.inf, 0.0, risk.risk, "") for risk in risks}
     every = limits | {limit.measure: limit for limit in goals[0].limits}
     if not every:
         return 0.0
-    goal = min(goals, key=lambda own: isinstance(own.measure, RiskMargin))
+    goal = min(goals, key=lambda goal: isinstance(goal.measure, RiskMargin))
     few = replace(goal, limits=list(every.values())).thinned(FEW)
     cloud = crowd(few.clouds(2 * _DRAWS, rng), region, contenders(few, starts), rng)
     return caution(cloud, goal.probability)
@@ -171,23 +179,31 @@ def find_front(
     rows = rows[np.argsort(losses[rows, 0], kind="stable")]
     x = x[rows]
     losses = losses[rows]
-    for response in dict.fromkeys(m.response for own in exact.objectives for m in own.measures):
+    for response in dict.fromkeys(m.response for goal in exact.objectives for m in goal.measures):
         response.inputs.check(x)
 
     columns: dict[str, Array] = {}
     shifts = _optimism(few, x, tried, rng)
     for k, (name, objective) in enumerate(zip(objectives, exact.objectives, strict=True)):
         if isinstance(objective.measure, RiskMargin):
-            centre, low, high = objective.measure.band(x, level, objective.caution)
+            columns |= risk_columns(name, objective, x, level)
         else:
-            centre = objective.sign * losses[:, k]
             _, low, high = estimate(objective, x, shifts[k], level)
-        columns |= {name: centre, f"{name}_low": low, f"{name}_high": high}
-        if isinstance(objective.measure, RiskMargin):
-            columns[f"{name}_at_most"] = losses[:, k]
+            columns |= {
+                name: objective.sign * losses[:, k],
+                f"{name}_low": low,
+                f"{name}_high": high,
+            }
     if first.limits:
         columns["probability"] = first.chance(x)
     table = inputs.table(x, columns)
+    record_question(table, objectives, level)
+    return table
+
+
+def record_question(table: pd.DataFrame, objectives: Mapping[str, Objective], level: float) -> None:
+    """Keep what was asked beside the answer, for plots and the report."""
+    first = next(iter(objectives.values()))
     table.attrs["goals"] = {name: "min" if o.sign > 0 else "max" for name, o in objectives.items()}
     table.attrs["limits"] = [limit.text for limit in first.limits]
     # The same as plain data, which survives saving the table.
@@ -201,4 +217,3 @@ def find_front(
         if isinstance(objective.measure, RiskMargin)
     }
     table.attrs["level"] = level
-    return table

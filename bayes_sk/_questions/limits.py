@@ -6,10 +6,11 @@ from typing import Any
 import numpy as np
 
 from .._fit.response import Number
+from .averaged_risk import risk_margin
 from .measures import Measure
 from .objective import Limit
 from .onset import provable
-from .risk import Risk, RiskMargin, event_text
+from .risk import Risk, event_text
 
 Given = Risk | tuple[float | None, float | None]
 
@@ -49,7 +50,7 @@ def _checked(name: str, given: Any) -> Given:
 def limit_on(name: str, response: Number, given: Given, probability: float) -> Limit:
     if isinstance(given, Risk):
         assert given.at_most is not None
-        margin = RiskMargin.of(response, given, given.at_most)
+        margin = risk_margin(response, given, given.at_most)
         text = f"{event_text(name, given)} <= {given.at_most:g}"
         return Limit(name, margin, -np.inf, 0.0, given, text)
     low, high = given

@@ -8,12 +8,15 @@ So one search, one kind of draw and one planner serve them all.
 """
 
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from .._base.types import Array
+from .._conditions.averaged import lift_of
 from .._fit.response import Number
+
+FEW = 16  # of a posterior's draws, for a search
 
 
 class Reading(NamedTuple):
@@ -39,6 +42,14 @@ class Reading(NamedTuple):
         return shift[:, None] + self.gain[:, None] * of_mean + self.loadings @ normals
 
 
+class Lifted(NamedTuple):
+    """A measure's error at some settings, as weighted sums of errors where runs can be made."""
+
+    measure: "Measure"  # of the fitted response
+    points: Array  # those of the first setting, then of the second, and so on
+    weights: Array  # a row a setting
+
+
 @dataclass(frozen=True, eq=False)
 class Measure:
     """The mean, and the base of the other measures."""
@@ -56,6 +67,15 @@ class Measure:
         mean, std = self.response.mean_and_std(x)
         noise = self.response.noise(x, mean)
         return Reading(mean, mean, std, np.ones(len(x)), np.empty((len(x), 0)), noise)
+
+    def lifted(self, x: Array) -> Lifted:
+        lift = lift_of(self.response)
+        if lift.trained is self.response:
+            return Lifted(self, x, np.ones((len(x), 1)))
+        few: Any = self.response.thinned(FEW)
+        values, weights = few.nodes
+        gains = self.read(x).gain[:, None] * weights
+        return Lifted(Measure(few.trained), lift.points(x, values), gains)
 
     def within(self, x: Array, low: float, high: float) -> tuple[Array, Array]:
         """The centre, and the probability that the true measure lies between the two ends."""

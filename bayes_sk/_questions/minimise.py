@@ -11,7 +11,6 @@ from .measures import Quantile
 from .objective import Cloud, Objective
 from .region import Region, distinct
 
-FEW = 16  # of a posterior's draws, for a search
 _EVEN = 1024
 _MOST_SITES = 512
 _RADII = (0.15, 0.08, 0.04, 0.02)

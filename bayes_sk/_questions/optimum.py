@@ -13,7 +13,8 @@ from .._base.warnings import warn
 from .._data.inputs import InputMap
 from .._fit.response import Number
 from .dependence import warn_if_dependent
-from .minimise import FEW, contenders, crowd, least_predicted, starting_points
+from .measures import FEW
+from .minimise import contenders, crowd, least_predicted, starting_points
 from .objective import Cloud, Objective
 from .outputs import Outputs
 from .question import Question

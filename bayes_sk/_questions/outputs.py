@@ -70,6 +70,12 @@ class Outputs:
     def one(self, output: Output = None) -> Response:
         return self.responses[output_name(self.responses, output)]
 
+    def curve_if(self, by_time: bool) -> Response:
+        """The one response, which must be a curve if an answer is wanted by time."""
+        if by_time and self.one().times is None:
+            raise ValueError("by_time is for a curve, and this output is a number. Leave it out.")
+        return self.one()
+
     def number_name(self, output: Output, argument: str = "output") -> str:
         """The number that is meant. It need not be named if all other outputs are curves."""
         among = self.numbers if output is None and self.numbers else self.responses
@@ -106,6 +112,12 @@ class Outputs:
 
     def points(self, X: Any, owner: str = "the model") -> Array:
         """The user's table as rows of floats, with a warning of any outside the fit's range."""
+        if X is None and not self.inputs.active.any():
+            return self.inputs.low[None]
+        if X is None:
+            raise ValueError(
+                f"X is needed: a row a point, of the inputs {self.inputs.active_names}."
+            )
         x = check_points(X, self.inputs, owner)
         for response in self.responses.values():
             response.inputs.check(x)

@@ -6,12 +6,13 @@ from typing import Any
 
 from .._base import arguments
 from .._data.inputs import InputMap
+from .averaged_risk import risk_margin
 from .limits import checked_limits, limit_on
 from .measures import Measure, measure_of
 from .objective import Limit, Objective
 from .outputs import Output, Outputs
 from .region import Region
-from .risk import Risk, RiskMargin
+from .risk import Risk
 from .settings import finite, region_with, warn_of_untried
 
 SIGNS = {"min": 1.0, "max": -1.0}
@@ -112,7 +113,7 @@ class Question:
                 arguments.choice(f"goals[{given!r}], unless it is a Risk,", goal, SIGNS)
                 found[name] = Objective(Measure(response), SIGNS[goal])
             elif goal.at_most is None:
-                found[f"{name}_risk"] = Objective(RiskMargin.of(response, goal, _USUAL_RISK), 1)
+                found[f"{name}_risk"] = Objective(risk_margin(response, goal, _USUAL_RISK), 1)
             else:
                 limits.append(limit_on(name, response, goal, self.probability))
                 found[f"{name}_risk"] = Objective(limits[-1].measure, 1)

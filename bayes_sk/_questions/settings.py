@@ -76,6 +76,8 @@ def region_with(inputs: InputMap, fixed: Any, within: Any = None, planning: bool
 
     Only ``planning`` takes in the levels that have no runs.
     """
+    if not inputs.names:
+        raise ValueError("Every input is a condition, so there is no setting to choose.")
     held = inputs.settings(fixed, "fixed")
     for j, value in held.items():
         if inputs.declared[j] and typed.is_whole(inputs.specs[j]) and value % 1:
@@ -178,3 +180,17 @@ def pending_runs(inputs: InputMap, plan: Any) -> Pending:
     inputs.check(x)
     step = len(x) // _MOST_PENDING + 1
     return Pending(x[::step], step * runs[::step])
+
+
+def one_setting(inputs: InputMap, fixed: Any) -> Array:
+    """The point at which ``fixed`` holds every input that varies."""
+    held = inputs.settings(fixed, "fixed")
+    if free := [name for name in inputs.active_names if inputs.position(name) not in held]:
+        raise ValueError(
+            f"The answer depends on the inputs {free}. Give each a value, as in "
+            f"fixed={{{free[0]!r}: ...}} or fixed=optimum.x."
+        )
+    point = inputs.low.copy()
+    point[list(held)] = list(held.values())
+    inputs.check(point[None])
+    return point

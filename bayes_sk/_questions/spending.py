@@ -6,6 +6,7 @@ import numpy as np
 from scipy.linalg.blas import dger
 
 from .._base.types import Array
+from .._conditions.lift import Lift
 from .._data.sites import group_rows
 from .region import Region
 
@@ -16,13 +17,14 @@ _REPLICATE = 0.98  # a replication keeps the fit cheap, so it wins with this sha
 class Variance:
     """The covariance of the errors at some points, as runs are added to them.
 
-    What counts is a weighted sum of the variances of the *targets*, which are the first points.
+    What counts is a weighted sum of the variances of the *targets*, which are the first rows.
     With a ``rival``, each other target is its difference from that one.
     """
 
     def __init__(self, cov: Array, noise: Array, weights: Array, rival: int | None = None) -> None:
         self.cov = np.asfortranarray(cov)
         self.noise = np.maximum(noise, 1e-9 * cov.diagonal().max() + 1e-100)
+        self.is_exact = ~(noise > 1e-6 * cov.diagonal())  # where a second run would add nothing
         self.weights = weights
         self.rival = rival
         self._others = np.arange(len(weights)) != rival
@@ -66,43 +68,57 @@ class Pending(NamedTuple):
 class Batch(NamedTuple):
     """The runs that are to be planned, and where they may go."""
 
-    region: Region
+    region: Region  # of every input
+    lift: Lift
     candidates: Array | None
     pending: Pending
     n_runs: int
     later_runs: int | None  # that will follow, if that is known
 
+    def under(self, x: Array, values: Array) -> Array:
+        """The points with those values of the conditions, as nearly as they can be run."""
+        columns = self.lift.conditions.columns
+        if not len(columns):
+            return x
+        points = self.lift.paired(x[:, self.lift.free], values)
+        inside = self.region.onto(points)
+        rounded = self.region.points(self.region.unit(inside))
+        points[:, columns] = np.where(self.region.inputs.discrete, rounded, inside)[:, columns]
+        return points
+
 
 def spend(
-    variances: list[Variance],
-    points: Array,
-    sites: Array,
-    pending: Pending,
-    n_runs: int,
-    steps: int = _MOST_STEPS,
+    variances: list[Variance], points: Array, sites: Array, batch: Batch, steps: int = _MOST_STEPS
 ) -> tuple[Array, Array]:
-    """Greedily share ``n_runs`` among the points. Returns those that get any, and their runs.
+    """Greedily share the runs among the points. Returns those that get any, and their runs.
 
-    The variances cover the points, and after them the pending ones.
+    The variances' last rows are the points, and after them the pending ones.
     """
+    pending = batch.pending
+    first = len(variances[0].cov) - len(points) - len(pending.x)
+    rows = first + np.arange(len(points))
     for variance in variances:
-        for point, runs in enumerate(pending.runs, start=len(points)):
-            variance.add(point, runs)
+        for row, runs in enumerate(pending.runs, start=first + len(points)):
+            variance.add(row, runs)
     same = group_rows(np.vstack([points, sites, pending.x]))[0]
     is_site = np.isin(same[: len(points)], same[len(points) :])
+    is_exact = np.all([variance.is_exact[rows] for variance in variances], axis=0)
     counts = np.zeros(len(points), dtype=int)
-    step = -(-n_runs // steps)
-    while left := n_runs - int(counts.sum()):
+    step = -(-batch.n_runs // steps)
+    while left := batch.n_runs - int(counts.sum()):
         runs = min(step, left)
-        gains = np.sum([variance.gains(runs)[: len(points)] for variance in variances], axis=0)
-        best = int(np.argmax(np.where(is_site, gains, _REPLICATE * gains)))
+        gains = np.sum([variance.gains(runs)[rows] for variance in variances], axis=0)
+        best = int(
+            np.argmax(np.where(is_site, np.where(is_exact, -1.0, gains), _REPLICATE * gains))
+        )
         if not is_site[best]:
             # A second run shows the noise there; without noise it would be wasted.
-            noisy = any(1e-3 * v.cov[best, best] < v.noise[best] < np.inf for v in variances)
+            row = rows[best]
+            noisy = any(1e-3 * v.cov[row, row] < v.noise[row] < np.inf for v in variances)
             runs = min(max(runs, 2), left) if noisy else 1
         counts[best] += runs
-        is_site[best] = True
+        is_site[same[: len(points)] == same[best]] = True
         for variance in variances:
-            variance.add(best, runs)
+            variance.add(rows[best], runs)
     chosen, where = np.unique(points[counts > 0], axis=0, return_inverse=True)
     return chosen, np.bincount(where.ravel(), counts[counts > 0]).astype(int)

@@ -85,7 +85,7 @@ def runs_for_accuracy(
     rng: np.random.Generator,
 ) -> tuple[Array, Array]:
     """Points, and the runs to make at each. An output counts by the share of variance removed."""
-    region, candidates, pending, n_runs, _ = batch
+    region, lift, candidates, pending = batch[:4]
     sites = _all_sites(responses)
     if candidates is not None:
         # They say where the prediction matters, as well as where a run can be made.
@@ -98,6 +98,7 @@ def runs_for_accuracy(
         else:
             reference = region.even(_POINTS, rng)
             edges = reference[:0]
+        reference = batch.under(reference, lift.conditions.draw(len(reference), rng))
         others = [edges, _most_uncertain(responses, sites[region.holds(sites)], _MOST_SITES)]
     points = np.vstack([reference, *others])
     x = np.vstack([points, pending.x])
@@ -109,4 +110,4 @@ def runs_for_accuracy(
         counted = observed[: len(reference)]
         weights = counted / max(cov.diagonal()[: len(reference)] @ counted, 1e-300)
         variances.append(Variance(cov, np.where(observed, few.noise(x, mean), np.inf), weights))
-    return spend(variances, points, sites, pending, n_runs)
+    return spend(variances, points, sites, batch)

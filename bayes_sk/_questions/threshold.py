@@ -17,12 +17,13 @@ from .._base.text import interval
 from .._base.types import Array
 from .._base.warnings import warn
 from .._fit.response import Number
+from .averaged_risk import risk_margin
 from .measures import Measure, measure_of
 from .onset import unresolved
 from .outputs import Outputs
 from .question import Question
 from .region import Region
-from .risk import Risk, RiskMargin
+from .risk import Risk
 from .settings import line_with
 
 _GRID = 513
@@ -73,7 +74,7 @@ def crossing_measure(
     """A measure, and the value that it has where the mean or that quantile has ``value``."""
     if quantile is None:
         return Measure(response), value
-    return RiskMargin.of(response, Risk(above=value), 1 - quantile), 0.0
+    return risk_margin(response, Risk(above=value), 1 - quantile), 0.0
 
 
 class _Line:
