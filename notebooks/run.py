@@ -4,6 +4,7 @@ import argparse
 import sys
 from pathlib import Path
 
+import arviz  # noqa: F401  ArviZ 0 gives a notice at its first import each day
 import nbformat
 from nbclient import NotebookClient
 

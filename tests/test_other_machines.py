@@ -171,3 +171,9 @@ def test_text_files_are_opened_with_an_encoding():
         and ast.unparse(call.func) != "os.open"
         and not is_explicit(call)
     ]
+
+
+def test_only_the_command_line_touches_the_settings_of_the_process():
+    shared = ("catch_warnings", "filterwarnings", "simplefilter", "rc_context", "threadpool_limits")
+    users = {path for path, name, _ in calls_in_the_package() if name in shared}
+    assert users <= {"_cli/__init__.py"}

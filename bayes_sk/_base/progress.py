@@ -1,4 +1,4 @@
-"""Progress on standard error: a bar on a terminal or in a notebook, and a line a stage in a log."""
+"""Progress: a bar on a terminal or in a notebook, and a line a stage in a log of standard error."""
 
 import sys
 import time
@@ -14,10 +14,22 @@ _FIRST_SIGN_OF_LIFE = 60.0  # seconds. The wait then doubles, so a day's work lo
 _BAR: ContextVar[Any] = ContextVar("bar", default=None)
 
 
-def _redraws(stream: Any) -> bool:
-    """Whether a carriage return overwrites the line, as it does in Jupyter too."""
-    notebook = any(kind.__module__.startswith("ipykernel") for kind in type(stream).__mro__)
-    return notebook or (hasattr(stream, "isatty") and stream.isatty())
+class _Display:
+    """One output of a notebook, drawn again in place. Each write to a stream would be kept."""
+
+    def __init__(self) -> None:
+        self._handle: Any = None
+
+    def write(self, text: str) -> None:
+        from IPython.display import display
+
+        if not text.strip("\r\n"):
+            return
+        shown = {"text/plain": text.strip()}  # which is empty as a bar clears itself
+        if self._handle is None:
+            self._handle = display(shown, raw=True, display_id=True)
+        else:
+            self._handle.update(shown, raw=True)
 
 
 class _Log:
@@ -46,7 +58,9 @@ class Bar(tqdm):
 
     def __init__(self, iterable: Any = None, *, enabled: bool, **options: Any) -> None:
         self.log = _Log()
-        if not _redraws(sys.stderr):
+        if any(kind.__module__.startswith("ipykernel") for kind in type(sys.stderr).__mro__):
+            options |= {"file": _Display(), "ncols": 80, "position": 0}
+        elif not (hasattr(sys.stderr, "isatty") and sys.stderr.isatty()):
             options |= {"file": self.log, "ncols": 0, "position": 0}
         super().__init__(iterable, disable=not enabled or sys.stderr is None, **options)
 
