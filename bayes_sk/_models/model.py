@@ -140,14 +140,13 @@ class Model(Surrogate, ABC):
             as a named tuple. For a curve each has a last axis of its times.
         """
         from .._bayes import call_back  # noqa: F401
-        from .._bayes.curve_tensors import curve_tensors
         from .._bayes.smooth import predict_tensors
 
         with self._asking(output) as outputs:
-            response: Any = outputs.one()
-            if response.times is not None:
-                return curve_tensors(response, x)
-            return predict_tensors(response.thinned(_TENSOR_DRAWS), x)
+            response = outputs.one()
+            return predict_tensors(
+                response if response.times else response.thinned(_TENSOR_DRAWS), x
+            )
 
     def infer_inputs(
         self,

@@ -3,6 +3,7 @@
 import inspect
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -32,6 +33,8 @@ def described(value: Any) -> Any:
         return described(value.tolist())
     if isinstance(value, list | tuple):
         return [described(item) for item in value]
+    if inspect.isroutine(value) or isinstance(value, partial):
+        return "function"  # whose changes give a warning, as the simulator's do
     return comparable(value)
 
 
@@ -40,6 +43,7 @@ class Aim(Question):
     """The arguments of `run_campaign` that steer it, checked."""
 
     stop_regret: float | None = None
+    over: Any = None
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -48,6 +52,8 @@ class Aim(Question):
             raise ValueError(f"output must be the name of one output or None; got {self.output!r}.")
         if not isinstance(self.fixed, Mapping | None):
             raise ValueError(f"fixed must be a dict of values by input; got {self.fixed!r}.")
+        if self.infers and self.over is not None:
+            raise ValueError("observed infers the inputs, and over takes them as known. Drop one.")
         if self.stop_regret is None:
             return
         if finite("stop_regret", self.stop_regret) <= 0:
@@ -66,6 +72,11 @@ class Aim(Question):
             named |= dict.fromkeys(map(str, self.observed), "observed")
         return named | ({} if self.output is None else {str(self.output): "output"})
 
+    @property
+    def error_functions(self) -> tuple[Any, ...]:
+        given = self.error.values() if isinstance(self.error, Mapping) else [self.error]
+        return tuple(filter(callable, given))
+
     def reached(self, regret: float) -> bool:
         return self.stop_regret is not None and regret < self.stop_regret
 
@@ -82,6 +93,7 @@ class Aim(Question):
             "observed": self.observed,
             "error": self.error,
             "priors": self.priors,
+            "levers": list(self.levers) or None,
         }
         return {name: value for name, value in given.items() if value is not None}
 
@@ -96,6 +108,8 @@ class Aim(Question):
         ]
         if self.optimizes and not hasattr(model, "optimize"):
             lacking.append("optimize(goal)")
+        if self.over is not None and not hasattr(model, "over"):
+            lacking.append("over(conditions)")
         if self.infers and not hasattr(model, "infer_inputs"):
             lacking.append("infer_inputs(observed)")
         if lacking:

@@ -2,8 +2,8 @@
 
 import itertools
 import math
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -46,8 +46,9 @@ class Campaign:
         One row a run: the inputs, the outputs and ``error`` as from `run_plan`, and ``batch``,
         which is 0 for the initial design.
     optimum : object or None
-        With the goal ``"min"`` or ``"max"``, what ``model.optimize`` gives for it. It is None,
-        with a warning, if no setting is known to keep ``subject_to``.
+        With the goal ``"min"`` or ``"max"``, what ``model.optimize`` gives for it, or with
+        ``over`` the average's. It is None, with a warning, if no setting is known to keep
+        ``subject_to``.
     regret : Series or None
         With such a goal, the expected regret after each batch: by how much the mean at the
         setting then chosen is expected to fall short of the true optimum. It is NaN while no
@@ -61,11 +62,12 @@ class Campaign:
     optimum: Any = None
     regret: pd.Series | None = None
     inferred: Any = None
+    _average: Any = field(default=None, repr=False)
 
     def report(self, path: FilePath, *answers: Any, title: str | None = None) -> Any:
-        """Write the model's ``report``, with the campaign's answer before any further ones."""
+        """Write the report of the model, or of its average, with the campaign's answer first."""
         found = [answer for answer in (self.optimum, self.inferred) if answer is not None]
-        return self.model.report(path, *found, *answers, title=title)
+        return (self._average or self.model).report(path, *found, *answers, title=title)
 
 
 def run_campaign(
@@ -85,6 +87,8 @@ def run_campaign(
     observed: Any = None,
     error: Any = None,
     priors: Mapping[str, Any] | None = None,
+    levers: Sequence[str] | None = None,
+    over: Any = None,
     stop_regret: float | None = None,
     initial: pd.DataFrame | None = None,
     batch_size: int | None = None,
@@ -111,9 +115,9 @@ def run_campaign(
         Whether ``x`` is a dict by input, of floats, ints and levels. Otherwise it is an array of
         shape (d,) in the order of `inputs`: of floats, or of objects if a level is text.
     model : estimator, optional
-        The settings to fit with: by default `Emulator` for several outputs, a curve, an optimum or
-        `observed`, and otherwise `StochasticKriging`. It is cloned, and takes from `inputs` those
-        that it does not set itself. Its own may not reach beyond them.
+        The settings to fit with: by default `Emulator` for several outputs, a curve, an optimum,
+        `over` or `observed`, and otherwise `StochasticKriging`. It is cloned, and takes from
+        `inputs` those that it does not set itself. Its own may not reach beyond them.
     goal : {"variance", "min", "max"}, default="variance"
         Whether to make the surrogate accurate everywhere, or to find the least or greatest mean.
     threshold : float, optional
@@ -124,9 +128,12 @@ def run_campaign(
         As for ``optimize`` and ``suggest``: aim at a quantile of one run, or within limits.
     fixed : dict, optional
         Values of the inputs that cannot be chosen. Every run that the campaign plans has them.
-    observed, error, priors : optional
-        Infer the inputs that explain these observations, and run where they lie. These three and
-        `fixed` are as for ``infer_inputs``.
+    observed, error, priors, levers : optional
+        Infer the inputs that explain these observations, and run where they lie. These and `fixed`
+        are as for ``infer_inputs``.
+    over : dict, DataFrame or the result of ``infer_inputs``, optional
+        Some or all of `inputs` as conditions, as for ``over``. The goal is then the optimum of the
+        average over them, and a threshold is sought where their cases are likely to cross it.
     stop_regret : float, optional
         Stop short of the budget once the expected regret is below this, in the output's units.
     initial : DataFrame, optional
@@ -190,6 +197,8 @@ def run_campaign(
         observed=observed,
         error=error,
         priors=priors,
+        levers=levers,
+        over=over,
         stop_regret=stop_regret,
     )
     planner = Planner(model, inputs, aim, progress)
@@ -219,6 +228,8 @@ def run_campaign(
         seed = root_seed(entropy, journal)
         _check_plans(journal, planner, budget, path)
         warn_if_edited(simulator, journal, path)
+        for number, function in enumerate(aim.error_functions):
+            warn_if_edited(function, journal, path, f"error function {number + 1}")
         if "plan 0" not in journal.entries:
             if initial is None:
                 sites = latin_hypercube(inputs, n_sites, seed)
@@ -243,13 +254,17 @@ def _concluded(
     fitted = planner.fit(data, final=True)
     if aim.infers:
         known = {"error": aim.error, "priors": aim.priors, "progress": planner.progress}
+        if aim.levers:
+            known["levers"] = aim.levers
         return Campaign(
             fitted, runs, inferred=fitted.infer_inputs(aim.observed, aim.fixed, **known)
         )
+    asked = planner.asked(fitted)
+    average = None if aim.over is None else asked
     if not aim.optimizes:
-        return Campaign(fitted, runs)
+        return Campaign(fitted, runs, _average=average)
     try:
-        optimum = planner.optimum(fitted, data)
+        optimum = planner.optimum(asked, data)
     except NoSetting as refusal:  # the runs and the model are still worth having
         warn(f"The campaign's optimum is None. {refusal}")
         optimum = None
@@ -257,7 +272,7 @@ def _concluded(
         planner.warn_if_failing(optimum, data)
     last = math.nan if optimum is None else optimum.regret
     regret = pd.Series([*regrets, last], dtype=float, name="regret")
-    return Campaign(fitted, runs, optimum, regret.rename_axis("batch"))
+    return Campaign(fitted, runs, optimum, regret.rename_axis("batch"), _average=average)
 
 
 def _run_batches(
@@ -317,7 +332,7 @@ def _next_plan(
     if (search := planner.search(runs, n_runs)) is not None:
         return search
     with withheld(FitWarning, ExtrapolationWarning):  # New sites are meant to be new.
-        fitted = planner.fit(runs)
+        fitted = planner.asked(planner.fit(runs))
         if not planner.aim.optimizes:
             return planner.plan(fitted, runs, n_runs, later_runs)
         try:
@@ -357,8 +372,8 @@ def _check_plans(journal: Journal, planner: Planner, budget: int, path: FilePath
     if not all(map(planner.made, plans)):
         raise ValueError(
             f"{path} is the journal of a different job: another model planned its batches, or did "
-            "so for another goal, threshold, output, limits or observations. Restore those "
-            "settings, or choose another path."
+            "so for another goal, threshold, output, limits, conditions or observations. "
+            "Restore those settings, or choose another path."
         )
     planned = sum(len(plan["points"]) for plan in plans)
     if planned > budget:

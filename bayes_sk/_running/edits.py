@@ -20,20 +20,20 @@ from .._base.warnings import warn
 from .identity import comparable
 from .journal import FilePath, Journal
 
-# Bytecode is comparable only within one version of Python.
-_KEY = f"simulator {sys.implementation.cache_tag}"
 
-
-def warn_if_edited(simulator: Any, journal: Journal, path: FilePath | None) -> None:
+def warn_if_edited(
+    code: Any, journal: Journal, path: FilePath | None, role: str = "simulator"
+) -> None:
     if path is None:
         return
-    now = fingerprint(simulator)
+    key = f"{role} {sys.implementation.cache_tag}"  # bytecode differs between versions of Python
+    now = fingerprint(code)
     kept = journal.n_values()
-    if _KEY not in journal.entries or (not kept and journal.entries[_KEY] != now):
-        journal.record(_KEY, now)
-    elif journal.entries[_KEY] != now:
+    if key not in journal.entries or (not kept and journal.entries[key] != now):
+        journal.record(key, now)
+    elif journal.entries[key] != now:
         warn(
-            f"The simulator's code, or a value that it uses, has changed since {path} was begun. "
+            f"The {role}'s code, or a value that it uses, has changed since {path} was begun. "
             f"Its {kept:,} finished runs are reused. If the change alters results, use a new path."
         )
 

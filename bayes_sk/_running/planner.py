@@ -13,10 +13,14 @@ from sklearn.base import clone
 
 from .._base.types import Array
 from .._base.warnings import FitWarning, warn, withheld
+from .._conditions.conditions import Table
+from .._conditions.given import as_conditions
+from .._data.inputs import map_inputs
+from .._data.sites import collapse
 from .._data.typed import Categorical, as_spec, support
 from .._models.emulator import Emulator
 from .._models.kriging import StochasticKriging
-from ..problems._designs import named_inputs
+from ..problems._designs import latin_hypercube, named_inputs
 from ..problems._sites import decode
 from .aim import Aim, accepts, described
 from .failures import failing_region, spread
@@ -76,6 +80,25 @@ def _held(inputs: dict[str, Any], aim: Aim) -> dict[int, float]:
     return found
 
 
+def _described_conditions(inputs: dict[str, Any], aim: Aim) -> dict[str, Any]:
+    """The conditions as a journal keeps them, by their values. Mistakes show before any run."""
+    if aim.over is None:
+        return {}
+    x = encode("The design", latin_hypercube(inputs, 256), inputs)
+    categories = [spec if isinstance(spec, Categorical) else None for spec in inputs.values()]
+    sites = collapse(x, np.zeros(len(x)), None, None)[0]
+    input_map = map_inputs(inputs, tuple(map(str, inputs)), True, categories, sites)
+    with withheld(FitWarning):  # the last fit's average gives them
+        conditions = as_conditions(input_map, aim.over)
+    names = [input_map.names[j] for j in conditions.columns]
+    if both := [name for name in aim.fixed or {} if str(name) in names]:
+        raise ValueError(f"{both[0]!r} is in both fixed and over. Leave it out of one.")
+    if aim.optimizes and len(names) + len(aim.fixed or {}) == len(inputs):
+        raise ValueError("over leaves no input to choose. Leave some out, or drop the goal.")
+    values = conditions.rows if isinstance(conditions, Table) else vars(conditions)["specs"]
+    return {"over": [names, comparable(values)]}
+
+
 class Planner:
     """Fits and plans."""
 
@@ -94,6 +117,7 @@ class Planner:
         self.aim = aim
         self.progress = progress
         self.held = _held(inputs, aim)
+        self.conditions = _described_conditions(inputs, aim)
         aim.check_model(self._template(several=False))
         if self.is_single and len(aim.outputs) > 1:
             raise ValueError(
@@ -105,7 +129,7 @@ class Planner:
         """``several`` says that the outputs are more than one number."""
         if self.model is not None:
             template = clone(self.model)
-        elif several or self.aim.optimizes or self.aim.infers:
+        elif several or self.aim.optimizes or self.aim.infers or self.aim.over is not None:
             template = Emulator()  # the average of models finds better optima and inputs
         else:
             template = StochasticKriging()
@@ -224,6 +248,9 @@ class Planner:
             # A backend around the campaign is for its runs.
             with parallel_config("loky", n_jobs=1), withheld(FitWarning) as notes:
                 fitted = template.fit(runs.points[good], y)
+                if unbounded := self._bounds_to_drop(fitted, outputs):
+                    notes.clear()
+                    fitted = template.set_params(output_bounds=unbounded).fit(runs.points[good], y)
         except Exception as error:
             error.add_note(f"run_campaign was fitting {good.sum()} runs. {_KEPT}")
             raise
@@ -233,6 +260,22 @@ class Planner:
                 warn(str(note), type(note))
         return fitted
 
+    def _bounds_to_drop(self, fitted: Any, outputs: list[str]) -> dict[str, None]:
+        """To seek a threshold is to say that it can be passed, whatever the runs so far suggest."""
+        threshold = self.aim.threshold
+        if threshold is None or self.model is not None or not isinstance(fitted, Emulator):
+            return {}
+        name = str(self.aim.output or outputs[0])
+        low, high = fitted[name].output_bounds_
+        is_beyond = (low is not None and threshold <= low) or (
+            high is not None and threshold >= high
+        )
+        return {name: None} if is_beyond else {}
+
+    def asked(self, fitted: Any) -> Any:
+        """What the campaign's question is put to: the fit, or its average."""
+        return fitted if self.aim.over is None else fitted.over(self.aim.over)
+
     def optimum(self, fitted: Any, runs: Results) -> Any:
         return fitted.optimize(self.aim.goal, **self.aim.options_for_optimum(self._several(runs)))
 
@@ -240,8 +283,10 @@ class Planner:
         failed = self._failed(runs)
         if not failed.any():
             return
-        best = encode("The optimum", pd.DataFrame([optimum.x]), self.inputs)
-        if failing_region(self.inputs, self._points(runs), failed)(best)[0]:
+        # The conditions, if there are any, take the values that they had in the runs.
+        settings = {name: optimum.x.get(str(name), runs.points[name]) for name in self.inputs}
+        best = encode("The optimum", pd.DataFrame(settings, runs.points.index), self.inputs)
+        if failing_region(self.inputs, self._points(runs), failed)(best).mean() > 0.5:
             warn(
                 f"The predicted optimum, {optimum.x}, lies where runs tend to fail, so its value "
                 "and the regret are extrapolated. Narrow inputs to where the simulator works."
@@ -269,9 +314,12 @@ class Planner:
             points = self._avoid_failures(points, runs, suggest)
         return self._entry(points, runs)
 
+    def _described_aim(self, several: bool) -> dict[str, Any]:
+        return described(self.aim.options(several)) | self.conditions
+
     def _entry(self, points: Array, runs: Results) -> dict[str, Any]:
         several = self._several(runs)
-        options = described(self.aim.options(several))
+        options = self._described_aim(several)
         entry = {"points": points.tolist(), "model": to_json(comparable(self._template(several)))}
         return entry | ({"aim": options, "several": several} if options or several else {})
 
@@ -280,7 +328,7 @@ class Planner:
         if "model" not in entry:
             return True
         several = entry.get("several", False)
-        return matches(entry.get("aim", {}), described(self.aim.options(several))) and matches(
+        return matches(entry.get("aim", {}), self._described_aim(several)) and matches(
             json.loads(entry["model"]), comparable(self._template(several))
         )
 
