@@ -48,7 +48,8 @@ def along_numbers(low: float, high: float, log: bool = False, whole: bool = Fals
         ticks = LogLocator(subs=subs, numticks=6).tick_values(low, high)
     else:
         ticks = MaxNLocator(5, steps=[1, 2, 2.5, 5, 10], integer=whole).tick_values(low, high)
-        ticks[np.abs(ticks) < 1e-9 * (high - low)] = 0  # where rounding has missed it
+        near_zero = np.abs(ticks) < 1e-9 * (high - low)  # where rounding has missed it
+        ticks = np.where(near_zero, 0.0, ticks).tolist()
     return Axis(low, high, {tick: within(tick, high - low) for tick in ticks}, log)
 
 
