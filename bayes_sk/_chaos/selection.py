@@ -122,10 +122,11 @@ class Selector:
         longest = _LONGEST_PATH
         if self.trend != "lar":
             longest = min(len(y) // 2 + 2, _MOST_TERMS if len(y) > MANY_SITES else longest)
-            path = lar_path(basis, y, self.corrected, min(longest, _SHORT_PATH), self._emphasis)
-            if longest <= _SHORT_PATH or path.size < 0.75 * _SHORT_PATH:
-                return path
             longest = min(longest, max(len(y) // 3, 2 * _SHORT_PATH))
+            for steps in (_SHORT_PATH, 2 * _SHORT_PATH):
+                path = lar_path(basis, y, self.corrected, min(longest, steps), self._emphasis)
+                if longest <= steps or path.size < 0.75 * steps:
+                    return path
         return lar_path(basis, y, self.corrected, longest, self._emphasis)
 
     @cached_property

@@ -48,11 +48,12 @@ class Link(ABC):
         That is the distance to a bound, or at the bound about the range of the response, whose
         deviation is ``spread``.
         """
-        mean = self.mean(eta)
-        below, above = mean - self.low, self.high - mean
+        mean = _within(eta, self.low, self.high)
         if math.isfinite(self.high - self.low):
-            return np.hypot(below * above / (self.high - self.low), _RANGE * spread)
-        return np.hypot(np.minimum(below, above), _RANGE * spread)
+            distance = (mean - self.low) * (self.high - mean) / (self.high - self.low)
+        else:
+            distance = mean - (self.low if self.low > -math.inf else self.high)
+        return np.hypot(distance, _RANGE * spread)
 
 
 class Identity(Link):

@@ -74,7 +74,7 @@ class OutputMap:
         """
         if self.affine or self.widest == np.inf:
             return 1.0
-        most = self.widest * self._link.room(self.linked(mean), self.spread) / self.scale
+        most = self.widest / self.scale * self._link.room(self.linked(mean), self.spread)
         return np.hypot(1.0, variance / most**2) ** -0.5
 
     def narrowed(self, mean: Array, variance: Array) -> Array:

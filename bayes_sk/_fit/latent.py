@@ -16,7 +16,7 @@ from .._kriging.parameters import Parameters
 from .._kriging.predictor import Predictor, chunks
 from .._kriging.spectral import solver_for_bands
 from .band import Band
-from .beyond import Lines, find_lines
+from .beyond import Lines, find_lines, gentler
 from .record import Design
 
 _MOST_DRAWS, _LEAST_DRAWS = 256, 16
@@ -142,7 +142,8 @@ class Latent:
         coordinates = self.design.inputs.scaled(lines.features)
         for predictor, basis in self._draws_at(lines.features):
             anchor, near, far = predictor.moments(coordinates, basis, False).mean.reshape(3, -1)
-            mean = self.output.onward(anchor, lines.strides * (anchor - near))
+            slope = gentler(anchor - near, (anchor - far) / 2)
+            mean = self.output.onward(anchor, lines.strides * slope)
             yield mean, lines.strides * (anchor - 2 * near + far)
 
     def _beliefs(self, points: Points, error: Error) -> Iterator[Belief]:
@@ -163,8 +164,9 @@ class Latent:
                 gain[lines.rows] *= 1 + lines.strides
                 bend = np.zeros(len(mean))
                 mean[lines.rows], bend[lines.rows] = next(onward)
-            if error != "none":
+            if error != "none" and (lines or gain != 1):
                 mse = gain**2 * mse + bend**2
+            if error != "none" and not self.output.affine:
                 narrowing = self.output.narrowing(mean, mse)
                 mse, gain, bend = narrowing**2 * mse, narrowing * gain, narrowing * bend
             yield Belief(mean, mse, gain, bend, cov)

@@ -33,8 +33,8 @@ def find_mode(
         # With no prior the likelihood has long level stretches, not worth following to the end.
         mode = climb(objective, [*starts(data, layout, flat=True), *extra], layout.box, 5e-3)
     elif near is not None and np.isfinite(objective(np.clip(near, *layout.box.T))[0]):
-        mode = climb(objective, [near], layout.box)
+        mode = climb(objective, [near], layout.box, units=layout.std)
     else:
         plain = piloted_starts(target.objective, data, layout)
-        mode = climb(objective, [*plain, *extra], layout.box)
+        mode = climb(objective, [*plain, *extra], layout.box, units=layout.std)
     return off_the_plateau(objective, mode, data, layout) if settings.flat else mode

@@ -20,6 +20,7 @@ from .._kriging.predictor import Predictor
 from .._kriging.solver import Solver
 
 FOLDS = 10  # so that each choice of terms sees nine tenths of the sites
+_PLENTY = 100  # sites, of which four fifths choose about as well, in half the time
 LEAST_SITES = 4  # with fewer, a line through the others leaves nothing over
 
 
@@ -47,7 +48,7 @@ class FoldTerms:
         self._data = data
         self._selector = selector
         self._found: dict[int, Array] = {}
-        self.fold = folds(data.x, order, FOLDS)
+        self.fold = folds(data.x, order, FOLDS if len(order) < _PLENTY else FOLDS // 2)
         if selector is None or not selector.chooses:
             self.fold = np.zeros(len(order), dtype=int)
             self._found[0] = columns

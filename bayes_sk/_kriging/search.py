@@ -54,41 +54,43 @@ def climb(
     bounds: Array,
     slope: float = 2e-3,
     steps: int = 500,
+    units: Array | float = 1.0,
 ) -> Mode:
     """The best of one L-BFGS-B run from each start, each until its gradient is below ``slope``.
 
-    A run that comes up to a mode already found is dropped, as it would only find it again.
+    A run that comes up to a mode already found is dropped, as it would only find it again. Steps
+    are taken in ``units``, which saves many of them if those are near the posterior's deviations.
     """
     modes: list[Mode] = []
 
     def arrived(intermediate_result: optimize.OptimizeResult) -> None:
         for mode in modes:
             below = 0 <= mode.value + intermediate_result.fun * scale < 0.25
-            if below and np.abs(intermediate_result.x - mode.point).max() < 0.5:
+            if below and np.abs(units * intermediate_result.x - mode.point).max() < 0.5:
                 raise StopIteration
 
     def negated(point: Array) -> tuple[float, Array]:
-        value, gradient = first if np.array_equal(point, start) else objective(point)
+        value, gradient = first if np.array_equal(point, start) else objective(units * point)
         if not np.isfinite(value):
             return _FAILED, np.zeros_like(point)
-        return -value / scale, -gradient / scale
+        return -value / scale, -gradient * units / scale
 
-    for start in np.clip(starts, *bounds.T):
-        first = objective(start)
+    for start in np.clip(starts, *bounds.T) / units:
+        first = objective(units * start)
         # In a box, L-BFGS-B's first step is the whole gradient; this makes its length 1.
-        scale = max(float(np.linalg.norm(first[1])), 1e-2)
+        scale = max(float(np.linalg.norm(first[1] * units)), 1e-2)
         options = {"ftol": 1e-9 / max(scale, 1.0), "gtol": slope / scale, "maxiter": steps}
         found = optimize.minimize(
             negated,
             start,
             jac=True,
             method="L-BFGS-B",
-            bounds=bounds,
+            bounds=(bounds.T / units).T,
             callback=arrived,
             options={**options, "maxcor": 20, "maxls": 12},
         )
         if found.fun < _FAILED:
-            modes.append(Mode(found.x, -found.fun * scale, found.status != 1))
+            modes.append(Mode(units * found.x, -found.fun * scale, found.status != 1))
     if not modes:
         raise ValueError(
             "The log posterior is not finite at any start of the search. Check that the priors "

@@ -55,11 +55,11 @@ class _Score:
             firsts = np.unique(data.space.owner, return_index=True)[1]
             self._squares = np.add.reduceat(self._squares, firsts)
         self._pairs = [(2 * v[i] * v[j]).astype(np.float32) for v in (pull, weight)]
-        self._own = pull @ pull - weight.sum(), weight @ weight
+        self._diagonal = pull @ pull - weight.sum(), weight @ weight
 
     def __call__(self, log_theta: Array) -> tuple[Array, Array]:
         """For each row, the statistic and the log σ² that one scoring step gives."""
-        score, information = (np.full(len(log_theta), own) for own in self._own)
+        score, information = (np.full(len(log_theta), total) for total in self._diagonal)
         minus_theta = -np.exp(log_theta).astype(np.float32)
         for start in range(0, self._squares.shape[1], _PAIRS):
             part = slice(start, start + _PAIRS)
@@ -128,4 +128,5 @@ def piloted_starts(
     subset = data.rows(canonical_order(data.x, data.y)[:: 2 if k < 2000 else 3])
     if "ridge" not in layout and np.linalg.matrix_rank(subset.basis) < m:
         return starts(data, layout)
-    return [climb(objective(subset), piloted_starts(objective, subset, layout), layout.box).point]
+    first = piloted_starts(objective, subset, layout)
+    return [climb(objective(subset), first, layout.box, 0.3, units=layout.std).point]

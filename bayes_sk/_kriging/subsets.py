@@ -21,6 +21,7 @@ from .search import Mode, Objective, climb
 from .starts import piloted_starts, starts
 
 PILOT_SITES = 800
+_LOOSE = 0.3  # in log density for each prior deviation; the slope at which a rough search stops
 _SEARCH_SITES, _SEARCH_SHARE = 4000, 0.2  # whichever is more
 _GAIN = 0.2  # in log density; a climb stops when its next step promises less
 _MOST_STEPS, _LONGEST_STEP = 40, 1.5
@@ -138,4 +139,4 @@ def rough_mode(
         return refine(objective, data, layout, start).point
     data = replace(data, solver="dense")
     given = given or piloted_starts(objective, data, layout)[:most]
-    return climb(objective(data), given, layout.box, 2e-2).point
+    return climb(objective(data), given, layout.box, _LOOSE, units=layout.std).point

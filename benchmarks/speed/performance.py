@@ -19,7 +19,7 @@ from bayes_sk import StochasticKriging
 
 from ..harness import ROOT, SCENARIOS, markdown, preset, publish, timed
 from ..peers import PEERS
-from . import probes, solo
+from . import fitting, probes, solo
 
 METHODS = ("default", "paper preset", *PEERS)
 CASES = ("eggbox-32", "eggbox-64", "eggbox-128", "ishigami-64", "ishigami-128", "ishigami-256")
@@ -166,7 +166,13 @@ def questions() -> None:
     publish("performance-questions", markdown(pd.DataFrame(columns), "Time"))
 
 
-PARTS = {part.__name__: part for part in (peers, questions, growth, starting_and_sampling, costs)}
+def fits() -> None:
+    publish("performance-fits", fitting.table())
+
+
+PARTS = {
+    part.__name__: part for part in (fits, peers, questions, growth, starting_and_sampling, costs)
+}
 
 
 def main() -> None:

@@ -18,7 +18,7 @@ POINTS = 10_000
 ROUNDS = 5
 
 
-def _runs(sites: int):
+def study_runs(sites: int):
     X = latin_hypercube(INPUTS, sites, 0)
     X = X.loc[X.index.repeat(RUNS)]
     a, b, c, d = X.to_numpy().T
@@ -61,7 +61,7 @@ def _peers(data: Standardised) -> dict[str, Callable]:
 
 
 def time_questions(sites: int) -> dict[str, str]:
-    X, y = _runs(sites)
+    X, y = study_runs(sites)
     emulator = Emulator(progress=False).fit(X, y)
     predictors = _peers(Standardised(X, y)) | {
         "`Emulator`": partial(emulator.predict, return_std=True),
