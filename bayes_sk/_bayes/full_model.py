@@ -11,6 +11,7 @@ these do not add up to the joint density. ``pm.compute_log_likelihood`` strips t
 transforms. In such a model ``y`` has the densities by site, and β's has the remainder.
 """
 
+import sys
 from functools import partial
 from typing import Any
 
@@ -137,6 +138,24 @@ class _Sinh(Transform):
         return pt.log(self.width * pt.cosh(value)).sum(axis=-1) - self.factors.volume(point)
 
 
+class _FlatBetaModel(pm.Model):
+    """Refuses ``pm.sample_smc``, which asks for ``datalogp`` as it begins.
+
+    SMC starts from prior draws, here of the stand-in, and its moves never reach the long tails that
+    a flat prior leaves β. Variational inference also asks, and needs no such draws.
+    """
+
+    @property
+    def datalogp(self) -> Any:
+        if sys._getframe(1).f_globals.get("__name__", "").startswith("pymc.smc"):
+            raise ValueError(
+                "pm.sample_smc needs a proper prior on beta, and this one is flat, so beta's "
+                "intervals would come out too narrow. Fit with one, such as "
+                "priors={'beta': pm.Normal.dist(0, 10)} in the output's units, or use pm.sample."
+            )
+        return super().datalogp
+
+
 def full_model(fit: Fit) -> Any:
     """Every variable starts at the fit."""
     design = fit.design
@@ -146,7 +165,9 @@ def full_model(fit: Fit) -> Any:
     centre = design.output.beta_out(fitted.beta)
     std = factors.scale * np.linalg.norm(np.linalg.inv(np.triu(fitted.root)), axis=1)
     coords = {"term": design.term_names(fit.columns), "site": np.arange(len(design.sites))}
-    with pm.Model(coords=design.dimensions | coords, model=None) as model:
+    # A ridge leaves only the constant flat, but that has the longest tails.
+    kind = _FlatBetaModel if target.precision is None else pm.Model
+    with kind(coords=design.dimensions | coords, model=None) as model:
         point = add_hyperparameters(target, start)
         beta = pm.CustomDist(
             "beta",

@@ -60,7 +60,7 @@ def test_the_sampler_agrees_with_quadrature():
 
 @pytest.mark.slow
 def test_the_term_step_matches_exact_enumeration():
-    fit = StochasticKriging(degree=5, noise="sample").fit(*base())._fit
+    fit = sampling.for_averaging(StochasticKriging(degree=5, noise="sample").fit(*base())._fit)
     target = sampling._averaging_target(fit)
     data, prior = target.data, TermPrior(fit.design.candidates[1:])
     prior.mean[0] = 0  # even odds, so that many subsets are likely
@@ -77,8 +77,8 @@ def test_the_term_step_matches_exact_enumeration():
     step = TermStep(variables, target=target, prior=prior, model=model)
     logp = model.compile_logp(mode="FAST_COMPILE")
     point = {"log_theta": np.log([3.0]), "log_sigma2": np.log(0.2), "term_prior": prior.mean}
-    own = special.softmax([logp(point | {"included": subset}) for subset in subsets])
-    np.testing.assert_allclose(own, special.softmax(evidence(*prior.mean[3:])), atol=1e-9)
+    chances = special.softmax([logp(point | {"included": subset}) for subset in subsets])
+    np.testing.assert_allclose(chances, special.softmax(evidence(*prior.mean[3:])), atol=1e-9)
 
     # Every subset, with the prior's parameters integrated by Gauss-Hermite quadrature.
     z, w = special.roots_hermitenorm(30)
@@ -90,10 +90,10 @@ def test_the_term_step_matches_exact_enumeration():
     joint /= joint.sum()
 
     point["included"], counts, sizes = subsets[0], np.zeros(32), np.zeros(2)
-    for _ in range(2500):
+    for _ in range(7500):
         point = step.step(point)[0]
-        counts[point["included"] @ 2 ** np.arange(4, -1, -1)] += 1 / 2500
-        sizes += point["term_prior"][3:] / 2500
+        counts[point["included"] @ 2 ** np.arange(4, -1, -1)] += 1 / 7500
+        sizes += point["term_prior"][3:] / 7500
     np.testing.assert_allclose(counts, joint.sum(axis=0), atol=0.025)
     np.testing.assert_allclose(sizes, joint.sum(axis=1) @ nodes, atol=0.025)
 
@@ -221,3 +221,76 @@ def test_priors_that_cannot_simply_be_drawn_from_still_sample():
     assert np.isfinite(groups["prior_predictive"]["y"]).all()
     improper = StochasticKriging(priors={"sigma2": pm.HalfFlat.dist()}).fit(*base())
     assert "prior" not in groups_of(short_run(improper, 5, 5, 1).idata)
+
+
+def exponential(seed):
+    rng = np.random.default_rng(seed)
+    X = np.repeat(rng.uniform(size=(20, 2)), 4, axis=0)
+    return X, np.exp(3 * X[:, 0]) * (1 + X[:, 1]) + rng.normal(0, 0.05, 80)
+
+
+def test_the_averaged_posterior_is_the_same_whatever_map_chose():
+    fits = [StochasticKriging(trend=trend).fit(*exponential(4)) for trend in ("auto", "stepwise")]
+    assert len(fits[0].terms_) == 1 < len(fits[1].terms_)
+    first, second = (short_run(fit, 8, 8, 1, terms="average").idata.posterior for fit in fits)
+    for name in ("included", "sigma2", "theta"):
+        np.testing.assert_allclose(first[name], second[name])
+
+
+def log_joint_by_subset(X, y, terms, subsets, values):
+    """log p(y, subset | values) for each row of values, with the priors of the manual."""
+    x, means, variance, count = summaries(X, y)
+    basis = legendre_basis(x, terms, x)[:, 1:]
+    degree, order = terms[1:].sum(axis=1), np.count_nonzero(terms[1:], axis=1)
+    x = 2 * (x - x.min(axis=0)) / np.ptp(x, axis=0) - 1
+    noise = np.diag(variance / count) / means.var()
+    scaled = (means - means.mean()) / means.std()
+    logs = np.empty((len(values), len(subsets)))
+    for i, (*theta, sigma2, odds, by_degree, by_order, size, decay) in enumerate(values):
+        cov = np.exp(sigma2) * kernel("matern52", x, x, np.exp(theta)) + noise
+        root = np.linalg.cholesky(cov + 1e4)  # which makes the constant's prior all but flat
+        white = np.linalg.solve(root, np.column_stack([scaled, basis]))
+        sized = white[:, 1:] * np.exp(size - decay * (degree - 1)) * subsets[:, None, :]
+        inner = np.eye(len(degree)) + sized.transpose(0, 2, 1) @ sized
+        pull = white[:, 0] @ sized
+        explained = (pull * np.linalg.solve(inner, pull[..., None])[..., 0]).sum(axis=1)
+        logs[i] = 0.5 * (explained - white[:, 0] @ white[:, 0] - np.linalg.slogdet(inner)[1])
+        log_odds = odds - (order > 1) * (by_degree * np.log(degree / 2) + by_order * (order - 1))
+        logs[i] += special.log_expit((2 * subsets - 1) * log_odds).sum(axis=1)
+        logs[i] -= np.log(root.diagonal()).sum()
+    return logs
+
+
+def enumerated(X, y, terms):
+    """Inclusion probabilities over every subset, and the mean of log σ².
+
+    All else is integrated by importance sampling, from a proposal that each round refines.
+    """
+    subsets = np.array(list(itertools.product([0, 1], repeat=len(terms) - 1)))
+    centre = [*[-2 * np.log(0.6 * np.sqrt(2))] * 2, -2, 5, 1, 4, 1 - np.log(2) / 2, 0.4]
+    spread = np.diag([2, 2, 2.5, 2.5, 1, 2, 0.3, 0.25]) ** 2
+    prior = stats.multivariate_normal(centre, spread)
+    proposal = stats.multivariate_t(centre, 2 * spread, df=6, seed=0)
+    for size in (2000, 2000, 8000):
+        values = np.clip(proposal.rvs(size), -15, 15)
+        ratio = prior.logpdf(values) - proposal.logpdf(values)
+        joint = special.softmax(log_joint_by_subset(X, y, terms, subsets, values) + ratio[:, None])
+        weights = joint.sum(axis=1)
+        shape = np.cov(values.T, aweights=weights**0.75) + 0.02 * spread
+        proposal = stats.multivariate_t(weights @ values, shape, df=6, seed=size)
+    assert weights @ weights < 1 / 300
+    return joint.sum(axis=0) @ subsets, weights @ values[:, 2]
+
+
+@pytest.mark.slow
+def test_the_whole_averaged_sampler_agrees_with_enumeration():
+    X, y = exponential(4)
+    fit = StochasticKriging(degree=2, noise="sample").fit(X, y)
+    posterior = short_run(fit, 1200, 240, 1, terms="average")
+    inclusion, log_sigma2 = enumerated(X, y, posterior.terms_)
+    drawn = np.log(posterior.idata.posterior["sigma2"] / summaries(X, y)[1].var())
+    # Three standard errors, with 300 effective draws on each side.
+    error = 3 * np.sqrt(2 / 300)
+    gap = np.abs(posterior.inclusion_probabilities_.to_numpy()[1:] - inclusion)
+    assert np.all(gap < error * np.sqrt(inclusion * (1 - inclusion)) + 0.01)
+    assert float(drawn.mean()) == pytest.approx(log_sigma2, abs=error * float(drawn.std()))

@@ -5,11 +5,19 @@ import cloudpickle
 import numpy as np
 import pymc as pm
 import pytest
-from cases import base, kernel, legendre_basis, restricted_log_likelihood, summaries
+from cases import (
+    GRID,
+    base,
+    kernel,
+    legendre_basis,
+    restricted_log_likelihood,
+    short_run,
+    summaries,
+)
 from pymc.model.transform.conditioning import remove_value_transforms
 from scipy import special, stats
 
-from bayes_sk import StochasticKriging
+from bayes_sk import SamplingWarning, StochasticKriging
 
 pytestmark = [
     pytest.mark.filterwarnings("error:Numba will use object mode"),
@@ -160,6 +168,10 @@ def test_nuts_mixes_after_a_tight_term_on_beta(fit):
     idata = sample(model, 300, nuts_sampler="pymc", cores=2)
     assert "tree_depth" in idata.sample_stats and "accepted" not in idata.sample_stats
     assert_matches_quadrature(fit, idata, 1.0, 0.05)
+    with warnings.catch_warnings(action="ignore", category=SamplingWarning):
+        given = fit.posterior_from(idata)
+    assert "hold beta" in dict(given.summary().facts)["Sampler"]
+    assert np.ptp(given.predict_trend(GRID)) == pytest.approx(2 * np.sqrt(3), abs=0.1)
 
 
 @pytest.mark.slow
@@ -197,3 +209,30 @@ def test_forward_draws_follow_the_model(fit, idata):
             for theta, sigma2, beta, y in rows
         ]
         assert stats.kstest(np.ravel(white), "norm").pvalue > 1e-3
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore::bayes_sk.SamplingWarning")
+def test_draws_by_pymc_predict_as_the_library_s_own_do(fit, idata):
+    given, sampled = fit.posterior_from(idata), short_run(fit, 400, 150, 1)
+    (mean, std), (expected, spread) = (p.predict(GRID, return_std=True) for p in (given, sampled))
+    assert np.all(np.abs(mean - expected) < 0.15 * spread)
+    np.testing.assert_allclose(std, spread, rtol=0.1)
+
+
+def test_smc_asks_for_a_proper_prior(fit):
+    model = fit.pymc_model()
+    options = {"chains": 1, "cores": 1, "progressbar": False, "compile_kwargs": QUICK}
+    with pytest.raises(ValueError, match=r"proper prior on beta.*priors="):
+        pm.sample_smc(10, model=model, **options)
+    assert model.datalogp.ndim == 0
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore::bayes_sk.SamplingWarning")
+def test_draws_by_smc_predict_under_a_proper_prior():
+    fit = fitted(priors={"beta": pm.Normal.dist(30, 20)})
+    options = {"chains": 1, "cores": 1, "progressbar": False, "compile_kwargs": QUICK}
+    idata = pm.sample_smc(150, model=fit.pymc_model(), random_seed=0, **options)
+    mean, std = fit.predict(GRID, return_std=True)
+    assert np.all(np.abs(fit.posterior_from(idata).predict(GRID) - mean) < std)
