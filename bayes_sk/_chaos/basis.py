@@ -153,9 +153,9 @@ def _of_continuous(distribution: Any, degree: int) -> Family:
     if distribution.dist.name == "norm":
         mean, std = float(distribution.mean()), float(distribution.std())
         return Family("hermite", mean, std, np.zeros(degree), np.sqrt(np.arange(1, degree + 1)))
-    own = _stieltjes(distribution, degree)
-    if own is not None:
-        return own
+    family = _stieltjes(distribution, degree)
+    if family is not None:
+        return family
     uniform = legendre(-1, 1, degree)
     return Family("transformed", 0.0, 1.0, uniform.a, uniform.b, distribution)
 
@@ -209,10 +209,10 @@ class Basis:
 
         # A term's first factor, its second and so on, as rows of the flattened table. Where it has
         # no more, the row is the first, which holds ones.
-        term, own = np.nonzero(terms)
+        term, column = np.nonzero(terms)
         place = np.arange(len(term)) - np.searchsorted(term, term)
         self._factors = np.zeros((place.max(initial=-1) + 1, len(terms)), dtype=int)
-        self._factors[place, term] = terms[term, own] * len(self._inputs) + own
+        self._factors[place, term] = terms[term, column] * len(self._inputs) + column
         self._involves = terms > 0
 
     def _table(self, x: Array) -> Array:

@@ -80,7 +80,7 @@ def _faint_noise(rows: int, columns: int) -> Array:
 def _with_faint_rows(columns: Array, response: Array, steps: int) -> tuple[Array, Array]:
     """So that no column is a combination of others, on which LARS warns and goes astray."""
     extra = _faint_noise(min(steps + 8, _MOST_EXTRA_ROWS), columns.shape[1])
-    return np.vstack([columns, extra]), np.append(response, np.zeros(len(extra)))
+    return np.asfortranarray(np.vstack([columns, extra])), np.append(response, np.zeros(len(extra)))
 
 
 def prefix_errors(basis: Array, y: Array, corrected: bool) -> Array:

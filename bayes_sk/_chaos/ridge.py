@@ -49,8 +49,8 @@ def wave_terms(caps: Array, contrasts: Array, sites: int) -> Array:
     highest = np.where(
         contrasts > 0, contrasts, np.minimum(caps, min(sites // (_SITES_A_WAVE * d), _MOST_WAVES))
     )
-    own = [np.arange(1, n + 1)[:, None] * np.eye(d, dtype=int)[j] for j, n in enumerate(highest)]
-    return np.vstack([np.zeros((1, d), dtype=int), *own])
+    waves = [np.arange(1, n + 1)[:, None] * np.eye(d, dtype=int)[j] for j, n in enumerate(highest)]
+    return np.vstack([np.zeros((1, d), dtype=int), *waves])
 
 
 def traits(terms: Array, unordered: Array) -> Array:

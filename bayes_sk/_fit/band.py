@@ -93,11 +93,11 @@ class LocalFactor:
         slopes = np.log(factors @ nearness / total) / (total * LOCAL_STD**2)
         return replace(self, log_likelihood=self.log_likelihood + np.outer(slopes, self.grid))
 
-    def from_others(self, x: Array, own: Array) -> Array:
-        """c at sites, without their residuals. The rows ``own`` of ``x`` are the centres."""
+    def from_others(self, x: Array, centres: Array) -> Array:
+        """c at sites, without their residuals. The rows ``centres`` of ``x`` are the centres."""
         result = self(x)
         evidence = self.log_likelihood.T @ self._nearness(self.centres)
-        result[own] = self._from(evidence - self.log_likelihood.T)
+        result[centres] = self._from(evidence - self.log_likelihood.T)
         return result
 
 

@@ -102,25 +102,25 @@ def calibrate(
     design = trends[0].design
     x = design.plain.x
     spread = design.output.spread
-    means, variances, misfits, noises = np.stack([_in_spreads(own) for own in trends], axis=1)
+    means, variances, misfits, noises = np.stack([_in_spreads(trend) for trend in trends], axis=1)
     residuals = design.sites.mean / spread - means
     residual = weights @ residuals
     misfit = weights @ misfits
     steady = weights @ (noises + variances - misfits + (residuals - residual) ** 2) + 1e-18
 
     # An input counts in the window as much as it does in the models.
-    theta = weights @ [own.parameters.theta / own.parameters.theta.sum() for own in trends]
+    theta = weights @ [t.parameters.theta / t.parameters.theta.sum() for t in trends]
     stretch = np.sqrt(theta)[design.inputs.owner]
     rows = canonical_order(x, np.abs(residual))[:: -(-len(x) // _MOST_SITES)]
     local = local_factor(x[rows], stretch, residual[rows], steady[rows], misfit[rows])
     inferred = (weights @ noises * np.isfinite(design.sites.dof))[rows]
     if design.noise.nugget_prior and inferred.any() and len(x) <= MANY_SITES:
-        own = (residual[rows], steady[rows] - inferred, misfit[rows])
-        local = _with_edges(local, *own, inferred, mixture, rows)
+        rest = steady[rows] - inferred
+        local = _with_edges(local, residual[rows], rest, misfit[rows], inferred, mixture, rows)
     local = replace(local, centre=local.centre + float(np.log1p(_CAUTION / len(x))))
 
     added = local.from_others(x, rows) - 1
     at_sites = 1 + added * misfit / np.maximum(weights @ variances, 1e-300)
     z = residuals / np.sqrt(noises + variances + added * misfits + 1e-18)
-    held_out = [HeldOut(spread * mean, own) for mean, own in zip(means, z, strict=True)]
+    held_out = [HeldOut(spread * mean, score) for mean, score in zip(means, z, strict=True)]
     return Band(local=local, at_sites=at_sites), held_out

@@ -15,16 +15,15 @@ import numpy as np
 from .._base.limits import MANY_SITES
 from .._base.progress import reporting, tick
 from .._base.types import Array
+from .._chaos.lar import Path
+from .._chaos.selection import Selector
 from .._data.arrays import Runs
 from .._kriging.parameters import NUGGET
 from .._kriging.solver import jitter
-from . import notes
 from .band import Band
 from .calibration import calibrate
 from .candidates import find_candidates
-from .guard import guarded
-from .link import SiteLikelihood, first_guess, room
-from .link_choice import chosen_link, with_link
+from .link import SiteLikelihood, chosen_link, first_guess, room, with_link
 from .mixture import Mixture
 from .preparation import Prepared, prepare, site_likelihood
 from .record import Design, Fit
@@ -33,7 +32,7 @@ from .run_model import learn_runs
 from .settings import Settings
 from .solvers import threads_for
 from .suspicions import find_suspicions
-from .trend import Search, Task, TrendFit, find_default_mode, fit_trend, is_validated
+from .trend import Search, Task, TrendFit, find_default_mode, fit_trend, guarded, is_validated
 from .validation import FoldTerms
 from .weights import model_weights
 
@@ -110,7 +109,7 @@ def _fit_model(
             design = _linked(design, link, likelihood)
         data = design.data(np.arange(len(design.candidates)))
         selected, path = selector(data.basis, data.x, data.y)
-        chosen = {"trend": notes.selection_note(selector, selected, path)}
+        chosen = {"trend": _selection_note(selector, selected, path)}
         task = Task(design, data, likelihood, search)
         choices = FoldTerms(data, design.plain.y, selected, selector)
         if is_validated(design) and selector.trend == "auto" and len(selected) > 1:
@@ -122,7 +121,7 @@ def _fit_model(
     at = trend.parameters
     if lifted := np.sum(data.total_noise(at) < jitter(k) * at.sigma2):
         chosen["jitter"] = (
-            f"noise raised to {jitter(k):.1e} × sigma2 at {lifted} sites, for stability"
+            f"noise raised to {jitter(k):.1e} times sigma2 at {lifted} sites, for stability"
         )
     if selector.trend in ("full", "given") and len(selected) == k:
         warnings.append(
@@ -171,7 +170,7 @@ def _joined(prepared: Prepared, models: Sequence[Model]) -> tuple[list[Fit], Arr
     mixture = Mixture.of_fits(fits, weights)
     run_model = learn_runs(mixture, prepared.runs, prepared.site, held_out_mean)
     suspicions, alarms = find_suspicions(prepared.runs.y)
-    band_note = notes.band_note(design, fits[0].band)
+    band_note = _band_note(design, fits[0].band)
     return [
         replace(
             fit,
@@ -182,3 +181,33 @@ def _joined(prepared: Prepared, models: Sequence[Model]) -> tuple[list[Fit], Arr
         )
         for fit in fits
     ], weights
+
+
+def _selection_note(selector: Selector, selected: Array, path: Path | None) -> str:
+    terms, degree, q_norm = selector.candidates
+    pool = f"{len(terms)} candidates (degree {degree}, q-norm {q_norm:g})"
+    criterion = ("corrected " if selector.corrected else "") + "leave-one-out error"
+    if path is not None:
+        note = f"LAR chose {path.size} of {pool} by the {criterion}"
+        changed = set(selected) != set(path.order[: path.size])
+        return note + f"; adding and dropping single terms left {len(selected)}" * changed
+    if selector.trend == "full" and selector.auto_degree:
+        return f"all {len(selected)} terms up to the degree with the least {criterion}"
+    return {
+        "constant": "a constant, as asked",
+        "ridge": f"all {len(selected)} terms, shrunk by a normal prior whose sizes are learned",
+        "given": f"{len(selected)} given terms",
+        "full": f"{len(selected)} of {pool}: all that these sites can tell apart",
+        "lasso": f"the cross-validated lasso chose {len(selected)} of {pool}",
+    }[selector.trend]
+
+
+def _band_note(design: Design, band: Band) -> str:
+    if band.at_sites is None:
+        reason = "there are too few sites" if design.settings.calibrate else "calibrate=False"
+        return f"not cross-validated, since {reason}; it may be too narrow"
+    most = band.factor * band.at_sites.max()
+    return (
+        f"between sites the variance is multiplied by typically {band.typical:.3g} and at most "
+        f"{most:.3g}, by cross-validation that repeats the choice of terms"
+    )

@@ -1,6 +1,6 @@
-"""Fitting and cross-validating one choice of terms."""
+"""Fitting and cross-validating one choice of terms, and holding it against a constant."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
@@ -15,18 +15,22 @@ from .._kriging.data import Data
 from .._kriging.likelihood import factorise, log_density
 from .._kriging.parameters import Parameters
 from .._kriging.predictor import Predictor
-from .._kriging.search import Mode, log_posterior
+from .._kriging.search import Mode, climb, evolve, log_posterior, off_the_plateau
 from .._kriging.solver import Solver
-from .._kriging.subsets import rough_mode
+from .._kriging.starts import piloted_starts, starts
+from .._kriging.subsets import is_large, pilot, pilot_mode, refine, rough_mode
 from .link import SiteLikelihood, settle
-from .mode import find_mode
 from .record import Design, Variant
 from .rough import can_learn_coordinate, made_rough, without_flattery
 from .settings import given_hyperparameters
 from .target import Target
-from .validation import LEAST_SITES, FoldTerms, Validation, averaged, cross_validate
+from .validation import LEAST_SITES, FoldTerms, Validation, averaged, cross_validate, residuals
 
 _LINK_ROUNDS = 2  # of a search and then new working values; a third changes the error by under 1%
+# The constant's squared error must be this many times the terms'. Cross-validation sees neither the
+# gaps nor the corners, where polynomials do worst, so a tie goes to the constant.
+_PRICE = 1.2
+_SCREENED_FOLDS = 2  # halves the time of a fit in which the terms lose, as they mostly do
 
 
 class Starts(NamedTuple):
@@ -92,21 +96,54 @@ def _with_link(design: Design, data: Data, sites: SiteLikelihood) -> tuple[Desig
     point = given[0] if given else layout.mean
     data = data.light()
     working = settle(design.output, sites, data, layout.parameters(point))
+    # An inferred noise gives a second mode, in which it takes the place of the short length scales.
+    tries = 2 if "nugget" in layout else 1
     for done in range(_LINK_ROUNDS if design.settings.optimizer else 0):
         data = working.of(data)
-        point = rough_mode(objective, data, layout, [point] if done or given else None)
+        point = rough_mode(objective, data, layout, [point] if done or given else None, tries)
         working = settle(design.output, sites, data, layout.parameters(point))
     return replace(design, working=working), point
 
 
+def find_mode(
+    target: Target, rng: np.random.Generator, extra: Sequence[Array], near: Array | None = None
+) -> Mode:
+    """The mode of the PyMC model under the library's own priors, found without loading PyMC.
+
+    ``extra`` are further starts, as points of the layout. One ``near`` the mode is enough.
+    """
+    settings, data, layout = target.design.settings, target.data, target.layout
+    if is_large(data):
+        if settings.flat or settings.optimizer == "evolution":
+            start = find_mode(replace(target, data=pilot(data)), rng, extra).point
+        elif near is not None:
+            start = near
+        else:
+            start = pilot_mode(target.objective, pilot(data), layout, extra)
+        return refine(target.objective, data, layout, start)
+    data = replace(data, solver="dense")
+    objective = target.objective(data)
+    if settings.optimizer == "evolution":
+        mode = evolve(objective, layout.box, rng)
+    elif settings.flat:
+        # With no prior the likelihood has long level stretches, not worth following to the end.
+        mode = climb(objective, [*starts(data, layout, flat=True), *extra], layout.box, 5e-3)
+    elif near is not None and np.isfinite(objective(np.clip(near, *layout.box.T))[0]):
+        mode = climb(objective, [near], layout.box, units=layout.std)
+    else:
+        plain = piloted_starts(target.objective, data, layout)
+        mode = climb(objective, [*plain, *extra], layout.box, units=layout.std)
+    return off_the_plateau(objective, mode, data, layout) if settings.flat else mode
+
+
 def find_default_mode(
-    target: Target, rng: np.random.Generator, starts: Starts
+    target: Target, rng: np.random.Generator, known: Starts
 ) -> tuple[Target, Mode]:
     """The search under the library's own priors."""
     target = target.for_mode()
     if target.design.settings.optimizer is None:
-        return target, Mode(starts.given[0], np.nan, True)
-    return target, find_mode(target, rng, *starts)
+        return target, Mode(known.given[0], np.nan, True)
+    return target, find_mode(target, rng, *known)
 
 
 def fit_trend(task: Task, columns: Array, folds: FoldTerms) -> tuple[TrendFit, Solver]:
@@ -159,3 +196,36 @@ def _at_mode(
             validation = without_flattery(validation, predictor, design.layout)
     trend = TrendFit(design, columns, at, float(log_likelihood), mode.converged, validation)
     return trend, factor.solver
+
+
+def _stand_a_chance(constant: TrendFit, data: Data, solver: Solver, choices: FoldTerms) -> bool:
+    """Whether the terms beat the constant in the folds where it errs most, under its covariance."""
+    design, at = constant.design, constant.parameters._replace(precision=None, location=None)
+    plain = (design.sites.mean - constant.held_out_mean) ** 2
+    worst = np.argsort(
+        -np.bincount(choices.fold, plain / design.output.spread**2).round(9), kind="stable"
+    )
+    data = design.linked(data)
+    residual = residuals(data, at, solver, choices, worst[:_SCREENED_FOLDS])[0]
+    done = np.isfinite(residual)
+    with_terms = (design.sites.mean - design.output.to_user(data.y - residual))[done] ** 2
+    return bool(with_terms.sum() <= plain[done].sum())
+
+
+def guarded(task: Task, columns: Array, choices: FoldTerms) -> tuple[TrendFit, str]:
+    """The terms or a constant, fitted, and the reason."""
+    design, data = task.design, task.data
+    held = FoldTerms(data, design.plain.y, columns[:1], None)
+    constant, solver = fit_trend(task, columns[:1], held)
+    instead = "A constant is used instead, since cross-validation does not clearly favour the terms"
+    if not _stand_a_chance(constant, data, solver, choices):
+        return constant, instead
+    del solver
+    terms = fit_trend(task, columns, choices)[0]
+    with_terms, plain = (
+        np.mean((design.sites.mean - t.held_out_mean) ** 2) for t in (terms, constant)
+    )
+    errors = f"(RMSE {with_terms**0.5:.3g} for the terms, {plain**0.5:.3g} for a constant)"
+    if _PRICE * with_terms < plain:
+        return terms, f"They are kept after cross-validation {errors}"
+    return constant, f"{instead} {errors}"

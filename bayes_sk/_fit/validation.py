@@ -34,7 +34,7 @@ class Validation(NamedTuple):
 
 
 class HeldOut(NamedTuple):
-    """What a fit keeps of that: each site's predicted mean in the user's units, and its z."""
+    """What a fit keeps of its validation: each site's predicted mean in the user's units, and its z."""
 
     mean: Array
     z: Array

@@ -89,10 +89,10 @@ class Cells:
     def sites(self, cell: int) -> Array:
         if cell not in self._sites:
             z, centre = self._z, self._centres[[cell]]
-            own = closest(z, centre, np.flatnonzero(self._label == cell), 2 * self._nearest)
-            among = np.union1d(own, closest(z, centre, np.arange(len(z)), 4 * self._nearest))
-            group = np.vstack([centre, z[own]])
-            self._sites[cell] = closest(z, group, among, max(self._nearest, len(own)))
+            members = closest(z, centre, np.flatnonzero(self._label == cell), 2 * self._nearest)
+            among = np.union1d(members, closest(z, centre, np.arange(len(z)), 4 * self._nearest))
+            group = np.vstack([centre, z[members]])
+            self._sites[cell] = closest(z, group, among, max(self._nearest, len(members)))
         return self._sites[cell]
 
     def neighbours(self, solver: Anchored, cell: int) -> Neighbours:

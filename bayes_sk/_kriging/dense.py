@@ -113,7 +113,7 @@ class Dense(Solver):
         """With S = C⁻¹V, the derivative in C is G / 2, where G = SS' − C⁻¹."""
         k, solved = len(self.z), self.solve_whitened(whitened)
         upper = dsyrk(1.0, solved, -1.0, _inverse(self.chol), lower=True, overwrite_c=True).T
-        own = upper.diagonal().copy()
+        diagonal = upper.diagonal().copy()
         upper.flat[:: k + 1] = 0.0
 
         # Σ_l G_il slope_il (z_i − z_l) expands into products with 1 and z.
@@ -127,10 +127,10 @@ class Dense(Solver):
         by_z = 2.0 * self.sigma2 * (sums[:, 1:] - sums[:, :1] * self.z)
 
         # tr(GC) = |WV|² − k; taking the noise's part away leaves that of σ².
-        trace = np.einsum("ij,ij->", whitened, whitened) - k - own @ self.fixed_noise
+        trace = np.einsum("ij,ij->", whitened, whitened) - k - diagonal @ self.fixed_noise
         if self.shared is not None:
             trace -= 2.0 * np.einsum("ij,ij->", upper, self.noise_covariance)
-        return by_z, 0.5 * trace, 0.5 * own
+        return by_z, 0.5 * trace, 0.5 * diagonal
 
     def prepare(self, values: Array) -> Array:
         return self.solve_whitened(self.whiten(values))

@@ -50,9 +50,9 @@ def factorise(data: Data, at: Parameters, solver: Solver | None = None) -> Facto
     if precision is None:
         packed = dgeqrf(both)[0]
     else:  # the prior is a triangle of further rows
-        prior, own = np.zeros((m + 1, m + 1), order="F"), np.arange(m)
-        prior[own, own] = np.sqrt(precision)
-        prior[:m, m] = 0.0 if at.location is None else prior[own, own] * at.location
+        prior, each = np.zeros((m + 1, m + 1), order="F"), np.arange(m)
+        prior[each, each] = np.sqrt(precision)
+        prior[:m, m] = 0.0 if at.location is None else prior[each, each] * at.location
         packed = dtpqrt(0, min(m + 1, 16), prior, both, overwrite_a=True)[0]
     root = np.asfortranarray(packed[:m, :m])
     beta = dtrsm(1.0, root, packed[:m, m:])[:, 0] if m else np.empty(0)

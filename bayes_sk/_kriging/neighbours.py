@@ -57,8 +57,8 @@ def partition(z: Array, parts: int, rows: Array | None = None) -> list[Array]:
     rows = np.arange(len(z)) if rows is None else rows
     if parts == 1:
         return [rows]
-    own = z[rows]
-    rows = rows[np.argsort(own[:, np.argmax(own.var(axis=0))], kind="stable")]
+    group = z[rows]
+    rows = rows[np.argsort(group[:, np.argmax(group.var(axis=0))], kind="stable")]
     half = parts // 2
     cut = len(rows) * half // parts
     return partition(z, half, rows[:cut]) + partition(z, parts - half, rows[cut:])

@@ -80,10 +80,10 @@ class Predictor:
             if not variance:
                 return
             g = self._trend_error(weights, basis[part])
-            own = np.maximum(weights.unexplained() + np.einsum("ij,ij->j", g, g), 0.0)
+            error = np.maximum(weights.unexplained() + np.einsum("ij,ij->j", g, g), 0.0)
             if widening is not None:
-                own += (widening[part] ** 2 - 1) * np.maximum(own - weights.from_noise(), 0.0)
-            mse[part] = own
+                error += (widening[part] ** 2 - 1) * np.maximum(error - weights.from_noise(), 0.0)
+            mse[part] = error
 
         self.solver.in_batches(z, predict)
         return Moments(mean, mse)
@@ -127,14 +127,16 @@ class Predictor:
         assert isinstance(solver, Dense)
         weights = solver.weights(self.data.space.stretch(x, self.at))
         g = self._trend_error(weights, basis)
-        own = weights.kriging_weights()
+        lambdas = weights.kriging_weights()
         t = dtrsm(1.0, self.factor.root, g) if len(g) else g
-        by_cross = -factor * (own + self._basis @ t if len(g) else own)
-        spread = solver.noise_times(own)
+        by_cross = -factor * (lambdas + self._basis @ t if len(g) else lambdas)
+        spread = solver.noise_times(lambdas)
         by_cross -= (factor - 1) * solver.prepare(spread)
         by_x = self.data.space.slope(x, self.at, weights.pull_back(2 * by_cross.T))
         misfit = (
-            weights.unexplained() + np.einsum("ij,ij->j", g, g) - np.einsum("ij,ij->j", own, spread)
+            weights.unexplained()
+            + np.einsum("ij,ij->j", g, g)
+            - np.einsum("ij,ij->j", lambdas, spread)
         )
         return by_x, 2 * (factor * t).T, np.maximum(misfit, 0.0)
 
@@ -144,7 +146,7 @@ class Predictor:
         return self.data.y - self.solver.noise * alpha
 
     def mse_at_sites(self) -> Array:
-        """Likewise its mean squared error, the diagonal of D − DPD."""
+        """The mean squared error at the sites themselves, the diagonal of D − DPD."""
         noise = self.solver.noise
         return np.nan_to_num(np.maximum(noise - noise**2 / self.leave_one_out()[1], 0.0))
 
@@ -160,9 +162,11 @@ class Predictor:
         A site without which the trend cannot be estimated has P_ii = 0, and gets NaN.
         """
         alpha, trend = self.site_precision()
-        own = self.solver.inverse_diagonal - np.einsum("ij,ij->i", trend, trend)
-        own = np.where(own * (self.solver.noise + self.at.sigma2) > 1e-13, own, np.nan)
-        return alpha / own, 1.0 / own
+        precision = self.solver.inverse_diagonal - np.einsum("ij,ij->i", trend, trend)
+        precision = np.where(
+            precision * (self.solver.noise + self.at.sigma2) > 1e-13, precision, np.nan
+        )
+        return alpha / precision, 1.0 / precision
 
     def error_paths(self, size: int, rng: np.random.Generator) -> Callable[..., Array]:
         """``size`` random functions of (x, basis, widening) with :meth:`covariance`.

@@ -70,8 +70,8 @@ class Vecchia(Solver):
             tick()
         self.root = np.linalg.cholesky(inner).T  # upper triangle of A
         self.half_log_determinant = float(np.log(self.root.diagonal()).sum())
-        for block, own in self._blocks():
-            self.half_log_determinant -= float(np.log(own.diagonal(block.given)).sum())
+        for block, rows in self._blocks():
+            self.half_log_determinant -= float(np.log(rows.diagonal(block.given)).sum())
 
     @cached_property
     def cells(self) -> Cells:
@@ -80,8 +80,10 @@ class Vecchia(Solver):
     @cached_property
     def noise_share(self) -> float:
         """Of a site's variance, given the anchors and its neighbours, on average."""
-        own = [self.noise[b.sites[b.given :]] * r.diagonal(b.given) ** 2 for b, r in self._blocks()]
-        return float(np.concatenate(own).mean())
+        shares = [
+            self.noise[b.sites[b.given :]] * r.diagonal(b.given) ** 2 for b, r in self._blocks()
+        ]
+        return float(np.concatenate(shares).mean())
 
     @property
     def nbytes(self) -> int:

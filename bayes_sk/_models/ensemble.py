@@ -21,7 +21,7 @@ from .._storage.fields import from_pickle, to_pickle
 from .._storage.model_file import Contents
 from .description import Description
 from .kriging import StochasticKriging
-from .posterior import Posterior
+from .posterior import Posterior, left_out_verdict
 from .summary import Summary, data_facts, render, run_text
 from .verdict import verdict
 
@@ -38,7 +38,7 @@ def recipes(low: float, high: float) -> list[dict[str, Any]]:
         {"trend": "ridge", **last},
         {"trend": "ridge", "link": rough_link, "rough": True},
     ]
-    return [{"output_bounds": as_pair(low, high) if ends else None, **own} for own in found]
+    return [{"output_bounds": as_pair(low, high) if ends else None, **recipe} for recipe in found]
 
 
 @dataclass(frozen=True, eq=False)
@@ -76,17 +76,19 @@ class Ensemble:
         return table(self.response, LeftOut(*map(np.vstack, zip(*parts, strict=True))), shares)
 
     def contents(self) -> Contents:
-        own = [member._contents() for member in self.members]
+        members = [member._contents() for member in self.members]
         state = {"weights": self.weights, "runs": self.run_model, "inferred": self.inferred}
-        groups = {f"member{i}/{name}": g for i, c in enumerate(own) for name, g in c.groups.items()}
-        return Contents(state | {"members": [contents.state for contents in own]}, groups)
+        groups = {
+            f"member{i}/{name}": g for i, c in enumerate(members) for name, g in c.groups.items()
+        }
+        return Contents(state | {"members": [contents.state for contents in members]}, groups)
 
     @classmethod
     def restored(cls, contents: Contents, restore: Callable[[Contents], Any]) -> "Ensemble":
         state, groups = contents
         members = [
-            restore(Contents(own, groups_under(groups, f"member{i}")))
-            for i, own in enumerate(state["members"])
+            restore(Contents(member, groups_under(groups, f"member{i}")))
+            for i, member in enumerate(state["members"])
         ]
         return cls(members, state["weights"], state["runs"], state["inferred"])
 
@@ -108,6 +110,9 @@ class Ensemble:
             "Bounds": bounds,
             "One run": run_text(self.run_model),
         }
+        sampled = [(i, m) for i, m in enumerate(self.members) if isinstance(m, Posterior)]
+        if sampled:
+            facts["Verdict"] = left_out_verdict(self.response, self.left_out_columns, fits[0])
         rows = {
             f"{i}: {_label(fit)}": {
                 "weight": weight,
@@ -118,7 +123,6 @@ class Ensemble:
             }
             for i, (fit, weight) in enumerate(zip(fits, self.weights, strict=True))
         }
-        sampled = [(i, m) for i, m in enumerate(self.members) if isinstance(m, Posterior)]
         found = [f"Member {i}: {text}" for i, member in sampled for text in member._checked()[1]]
         warnings = [("Warning", text) for text in (*self.warnings, *found)]
         members = pd.DataFrame.from_dict(rows, orient="index")

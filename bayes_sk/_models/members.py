@@ -35,7 +35,7 @@ def _workers(total: int, n_jobs: int | None, progress: bool) -> Iterator[Callabl
         parallel = Parallel(n_jobs)
 
     def each(function: Callable[..., Any], *arguments: Iterable[Any]) -> Iterator[Any]:
-        for result in parallel(delayed(function)(*own) for own in zip(*arguments, strict=True)):
+        for result in parallel(delayed(function)(*job) for job in zip(*arguments, strict=True)):
             bar.update()
             yield result
 

@@ -55,17 +55,24 @@ SWITCHES = {
     "The weights' prior": Switch({"_fit.weights._PRIOR_COUNT": 0.0}),
     "The rough member's penalty": Switch({"_fit.rough._SEARCH_COST": 0.0}, ("rough",)),
     "Its logit link": Switch({"_models.emulator.recipes": _rough_without_link}, ("rough",)),
-    "Bounds from the runs": Switch(
-        {"_models.emulator.likely_bounds": lambda y: (-np.inf, np.inf)}, EVERY
+    "The check before the rough member": Switch({"_fit.steps.may_be_rough": lambda *_: True}),
+    "The average of its modes": Switch({"_fit.rough._NEARLY": 1.0}, ("rough",)),
+    "A straight line beyond the runs": Switch({"_fit.latent.find_lines": lambda *_: None}),
+    "A narrowed belief": Switch({"_fit.preparation._WIDEST": np.inf}, EVERY),
+    "A bound yields to a trend": Switch(
+        {"_fit.inferred_bounds._runs_through_zero": lambda *_: False}, EVERY
     ),
-    "A log link where the mean blows up": _for_one_model("_fit.link_choice._BLOW_UP", np.inf),
+    "Bounds from the runs": Switch(
+        {"_models.emulator.infer_bounds": lambda runs: (-np.inf, np.inf)}, EVERY
+    ),
+    "A log link where the mean blows up": _for_one_model("_fit.link._BLOW_UP", np.inf),
     "A smoother prior without a trend": Switch(
         {"_kriging.parameters.process": lambda d, alone: process(d, False)}, EVERY
     ),
     "Terms must beat a constant": _for_one_model(
         "_fit.steps.guarded", lambda *given: (fit_trend(*given)[0], "")
     ),
-    "They must beat it by a fifth": _for_one_model("_fit.guard._PRICE", 1.0),
+    "They must beat it by a fifth": _for_one_model("_fit.trend._PRICE", 1.0),
     "Simple terms enter first": _for_one_model("_chaos.selection.Selector._emphasis", None),
     "The stepwise search": _for_terms(
         "_chaos.selection.Selector._stepwise", lambda self, basis, y, columns: columns

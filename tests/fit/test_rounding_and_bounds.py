@@ -6,7 +6,7 @@ from scipy import stats
 
 from bayes_sk import Emulator, ExtrapolationWarning, FitWarning, StochasticKriging
 from bayes_sk._data.arrays import check_runs
-from bayes_sk._fit import mode
+from bayes_sk._fit import trend
 from bayes_sk._fit.inferred_bounds import infer_bounds
 from bayes_sk.problems import latin_hypercube
 
@@ -92,7 +92,7 @@ def test_a_warm_start_that_fails_is_set_aside(monkeypatch):
     x = np.repeat(np.linspace(0, 1, 15), 4)[:, None]
     y = np.random.default_rng(0).gamma(10, np.exp(3 * x[:, 0]))
     expected = StochasticKriging(link="log").fit(x, y).predict(x)
-    search = mode.find_mode
+    search = trend.find_mode
     monkeypatch.setattr(
         "bayes_sk._fit.trend.find_mode",
         lambda target, rng, given, near: search(target, rng, given, near * np.nan),

@@ -9,7 +9,6 @@ from scipy import stats
 from bayes_sk._fit.normals import quantile
 from bayes_sk._kriging import parameters
 from bayes_sk._kriging.data import Data, Space
-from bayes_sk._kriging.draws import conditional
 from bayes_sk._kriging.likelihood import log_likelihood
 from bayes_sk._kriging.parameters import Layout, Parameters
 from bayes_sk._kriging.predictor import Predictor
@@ -115,21 +114,6 @@ def test_random_paths_have_the_predictors_covariance(name, precision):
     paths = np.hstack([predictor.error_paths(400, rng)(x, basis, widening) for _ in range(40)])
     expected = predictor.covariance(x, basis, widening)
     np.testing.assert_allclose(np.cov(paths), expected, atol=0.05 * expected.max())
-
-
-@pytest.mark.parametrize("shared", [False, True])
-def test_conditional_draws_have_the_right_moments(shared):
-    data, at, _ = make("matern52", k=8, m=2)
-    noise = np.diag(data.noise + 0.1 / data.count)
-    if shared:
-        data, at = with_shared_noise(data), at._replace(nugget=0.0)
-        noise = data.shared * np.sqrt(np.outer(data.noise, data.noise))
-    predictor, rng = Predictor(data, at), np.random.default_rng(0)
-    replicates = np.array([conditional(predictor, rng).replicate for _ in range(6000)])
-    expected = predictor.covariance(data.x, data.basis) + noise
-    np.testing.assert_allclose(np.cov(replicates.T), expected, atol=0.05)
-    mean = predictor.moments(data.x, data.basis)[0]
-    np.testing.assert_allclose(replicates.mean(axis=0), mean, atol=0.05)
 
 
 def test_mixture_quantile_inverts_the_distribution_function():

@@ -82,9 +82,9 @@ def migrate(text: dict[str, Any], arrays: dict[str, Array], sampled: dict[str, A
         _named(
             "family",
             "kind centre scale a b distribution",
-            (*own, spec if own[0] == "transformed" else None),
+            (*family, spec if family[0] == "transformed" else None),
         )
-        for own, spec in zip(state["families"], varying, strict=True)
+        for family, spec in zip(state["families"], varying, strict=True)
     )
     design = _record(
         "design",
