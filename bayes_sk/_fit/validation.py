@@ -34,7 +34,7 @@ class Validation(NamedTuple):
 
 
 class HeldOut(NamedTuple):
-    """What a fit keeps of its validation: each site's predicted mean in the user's units, and its z."""
+    """Each site's mean as the others predict it, in the user's units, and its z."""
 
     mean: Array
     z: Array
