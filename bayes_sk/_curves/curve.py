@@ -84,7 +84,16 @@ class Curve(MeanCurve):
     def fitted(self, x: Array, variance: bool = True) -> Fitted:
         scores, stds = self.scores(x, variance)
         mean, std = self.from_scores(scores, stds if variance else None)
+        fixed = ~np.isnan(self._fixed)
+        mean[:, fixed] = self._fixed[fixed]
+        std[:, fixed] = 0.0
         return Fitted(x, scores, mean, std, self._traits(x, scores))
+
+    @cached_property
+    def _fixed(self) -> Array:
+        """At each time, the value that every run has. NaN where they differ."""
+        runs = self.map.runs[self.map.site >= 0, self.columns]
+        return np.where(np.ptp(runs, axis=0) == 0, runs[0], np.nan)
 
     def _traits(self, x: Array, scores: Array) -> Traits:
         """The whole curve's. The two scores that carry most of its noise stand for all."""
@@ -154,7 +163,7 @@ class Curve(MeanCurve):
 
     def _noise(self, fitted: Fitted, pools: Pools, cells: Array) -> Array:
         squares = self._kept.squares.take(cells) @ pools.chances[..., None]
-        return squares[..., 0] * self._unit(fitted.mean) ** 2
+        return squares[..., 0] * self._unit(fitted.mean) ** 2 * np.isnan(self._fixed)
 
     def _borrowed(self, fitted: Fitted, pools: Pools) -> _Borrowed:
         cells = self._in_phase(fitted, pools)
@@ -174,9 +183,8 @@ class Curve(MeanCurve):
         residuals *= np.where(np.abs(residuals) < ON_LIMIT, (self._unit(mean) / std)[:, None], 1.0)
         low, high = self.bounds
         residuals = with_tails(residuals, runs, (low - mean) / std, (high - mean) / std)
-        spread = (
-            std[:, None] * residuals + widening(noise, fitted.std.ravel() ** 2)[:, None] * SCORES
-        )
+        spread = np.sqrt(noise)[:, None] * residuals
+        spread += widening(noise, fitted.std.ravel() ** 2)[:, None] * SCORES
         return with_mean(to_runs(spread, mean, Support(low, high)), mean, self._support)
 
     @property

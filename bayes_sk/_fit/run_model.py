@@ -33,7 +33,10 @@ def learn_runs(mixture: Mixture, runs: Runs, site: Array, held_out: Array | None
     summaries = runs.replications is not None and runs.replications.max() > 1
     rows = thinned(site, runs.y)
     kept = (site[rows], runs.y[rows])
-    if not summaries and (support := two_values(runs.y, output.low, output.high)):
+    if extremes[0] == extremes[1] and not summaries and not (sites.variance > 0).any():
+        return RunModel(Support(*extremes), extremes, kept_runs=kept)
+    worth = np.where(sites.variance == 0, 1 / sites.count, 1.0)[site]
+    if not summaries and (support := two_values(runs.y, worth, output.low, output.high)):
         settled = TwoValuedVariance(support.low, support.high, len(runs.y))
         as_given = design.settings.noise != "smooth" or np.isinf(sites.dof).any()
         return RunModel(support, extremes, None if as_given else settled, kept_runs=kept)
@@ -49,7 +52,8 @@ def learn_runs(mixture: Mixture, runs: Runs, site: Array, held_out: Array | None
         support = Support(output.low, output.high)
         shapes = shapes_by_moments(mean, variance, support)
         return RunModel(support, extremes, following, shapes, from_summaries=True)
-    support = find_support(runs.y, mean[site], np.sqrt(variance)[site], output.low, output.high)
+    std = np.sqrt(variance)
+    support = find_support(runs.y, worth, mean[site], std[site], output.low, output.high)
     theta = mixture.shares @ [draw.parameters.theta for m in mixture.latents for draw in m.draws]
     relevance = theta[design.inputs.owner]
     shapes = learn_shapes(runs.y, site, x, mean, variance, support, relevance, mixture.overlap)

@@ -55,6 +55,8 @@ class RunModel:
             return f"{family}, from the moments alone, since the fit holds no single runs"
         if self.is_two_valued:
             return f"either {support.low:g} or {support.high:g}"
+        if support.low == support.high:
+            return f"always {support.low:g}"
         if not shapes.runs:
             return "normal, with the fitted mean and variance"
         source = f"all {shapes.runs:,.0f} runs"
@@ -62,7 +64,7 @@ class RunModel:
             alike = "their mean" if shapes.along is None else "one input"
             source = f"about {shapes.runs:,.0f} runs that are alike in {alike}"
         borrowed = "residuals" if shapes.stds is None else "values"
-        whole = "; whole numbers" * bool(support.step)
+        whole = "; whole numbers" if support.step else ""
         return f"shaped like the {borrowed} of {source}, with fitted tails{whole}"
 
     def at(self, x: Array, mean: Array, uncertainty: Array, noise: Array) -> RunDistribution:

@@ -20,7 +20,7 @@ class Support:
 
     @property
     def is_two_valued(self) -> bool:
-        return self.step == self.high - self.low
+        return self.step == self.high - self.low > 0
 
     @property
     def edges(self) -> tuple[float, float]:
@@ -43,30 +43,36 @@ class Support:
         return np.where(limit < self.low, -np.inf, np.where(limit >= self.high, np.inf, unsettled))
 
 
-def two_values(y: Array, low: float, high: float) -> Support | None:
-    """If the runs take no others. One bound alone leaves the other end open, as a count's is."""
+def two_values(y: Array, worth: Array, low: float, high: float) -> Support | None:
+    """If the runs take no others. One bound alone leaves the other end open, as a count's is.
+
+    ``worth`` is what each run counts for. Exact repeats show no more than one of them does.
+    """
     least = float(y.min())
     most = float(y.max())
-    if least == most or len(y) < _LEAST_RUNS or np.isinf(low) != np.isinf(high):
+    seen = len(y) if (least, most) == (0, 1) else worth.sum()  # no setting gives those by accident
+    if least == most or round(seen) < _LEAST_RUNS or np.isinf(low) != np.isinf(high):
         return None
     return None if ((y > least) & (y < most)).any() else Support(least, most, most - least, least)
 
 
-def find_support(y: Array, mean: Array, std: Array, low: float, high: float) -> Support:
+def find_support(
+    y: Array, worth: Array, mean: Array, std: Array, low: float, high: float
+) -> Support:
     """The bounds, and what the runs add: whole numbers, or a limit that they prove.
 
-    ``mean`` and ``std`` are those fitted for each run.
+    ``worth`` is as for :func:`two_values`. ``mean`` and ``std`` are those fitted for each run.
     """
     least = float(y.min())
     most = float(y.max())
-    if least == most or len(y) < _LEAST_RUNS:
+    if least == most or round(worth.sum()) < _LEAST_RUNS:
         return Support(low, high)
     step = float(max(-least, most) < 2**50 and not (y % 1).any())
 
     def is_proved(extreme: float, room: Array) -> bool:
         """Runs pile up at the extreme, and normal ones would often have passed it."""
         passing = ndtr(-(room + step / 2) / np.maximum(std, 1e-100))
-        return bool(min(np.sum(y == extreme), passing.sum()) >= _PROOF)
+        return bool(min(round(worth @ (y == extreme)), passing.sum()) >= _PROOF)
 
     return Support(
         least if is_proved(least, mean - least) else low,

@@ -95,7 +95,7 @@ SWITCHES = {
     "It is shrunk towards normal": Switch({"_noise.pooling._NORMAL_SCATTER": 0.0}),
     "It has fitted tails": Switch({"_noise.pooling.with_tails": lambda own, *_: own}),
     "Whole numbers and proved limits": Switch(
-        {"_fit.run_model.find_support": lambda y, mean, std, low, high: Support(low, high)}
+        {"_fit.run_model.find_support": lambda y, worth, mean, std, low, high: Support(low, high)}
     ),
 }
 

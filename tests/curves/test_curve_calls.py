@@ -241,3 +241,38 @@ def test_the_posterior_of_a_curve_answers_as_the_fit_does(cases, tmp_path):
     posterior.save(tmp_path / "posterior.nc")
     copy = load(tmp_path / "posterior.nc")
     np.testing.assert_array_equal(copy.sample_runs(POINTS, 3), posterior.sample_runs(POINTS, 3))
+
+
+def test_a_curve_and_one_of_its_times_give_the_same_answers(cases):
+    levels = [0.001, 0.1, 0.9, 0.999]
+    for time in (1, 7, 20):
+        one = cases.at(time)
+        quantiles = one.predict_quantile(POINTS, levels)
+        np.testing.assert_allclose(cases.predict_quantile(POINTS, levels)[:, time - 1], quantiles)
+        np.testing.assert_allclose(cases.predict_noise(POINTS)[time], one.predict_noise(POINTS))
+        limit = quantiles[:, 2]
+        chance = one.predict_exceedance(POINTS, limit)
+        np.testing.assert_allclose(cases.predict_exceedance(POINTS, limit[:, None])[time], chance)
+
+
+def test_simulated_runs_pass_a_limit_as_often_as_predicted(both, cases):
+    limit = cases.predict_quantile(POINTS, 0.9)[..., 0]
+    chance = cases.predict_exceedance(POINTS, limit).to_numpy()
+    for runs in (cases.sample_runs(POINTS, 3000), both.sample_runs(POINTS, 3000)["cases"]):
+        assert np.abs(np.mean(runs > limit[:, None], axis=1) - chance).mean() < 0.01
+
+
+def test_a_time_at_which_all_runs_agree_has_that_value_alone():
+    curves = CASES + 0.5
+    curves[10] = 0.3
+    emulator = Emulator().fit(X, {"level": curves})
+    assert (emulator.sample_runs(POINTS, 20)[..., 9] == 0.3).all()
+    assert (emulator.predict_exceedance(POINTS, 0.3)[10] == 0).all()
+
+
+def test_sobol_indices_sum_over_the_times_however_they_are_spaced():
+    """Three early times follow the delay, and one late time follows the size as strongly."""
+    noise = np.random.default_rng(0).normal(0, 0.01, (len(X), 4))
+    values = X[["delay", "delay", "delay", "size"]].to_numpy() + noise
+    emulator = Emulator(INPUTS).fit(X, {"y": pd.DataFrame(values, columns=[0, 1, 2, 100])})
+    np.testing.assert_allclose(emulator.sobol()["first"], [0.75, 0.25], atol=0.01)

@@ -135,3 +135,48 @@ def test_a_simulator_without_noise_has_runs_like_its_mean():
     assert (np.abs(model.predict_quantile(GRID[3:], 0.5)[:, 0] - mean) < 0.5 * total).all()
     whole = StochasticKriging().fit(x[:, None], np.round(40 * x), noise_variance=0)
     assert (np.round(40 * x) == whole.sample_runs(x[:, None], 200).T).all()
+
+
+@pytest.mark.filterwarnings("ignore:The trend has as many terms")
+@pytest.mark.parametrize("sites", [2, 10])
+def test_exact_repeats_prove_no_limit(sites):
+    """The least site gives 1, ten times over, and the line goes on below it."""
+    x = even(sites, 10)
+    model = StochasticKriging(inputs=[(-1, 1)], trend=[[1]]).fit(x[:, None], 1 + 3.3 * x)
+    mean = model.predict([[-0.5]])[0]
+    assert mean < 0 and model.predict_quantile([[-0.5]], 0.5)[0, 0] == pytest.approx(mean)
+    assert model.predict_exceedance([[-0.5]], 1)[0] < 0.5
+
+
+@pytest.mark.parametrize("clock", [1e3, 1e9, 1e12])
+def test_runs_that_tie_but_for_rounding_leave_the_noise_as_it_is(clock):
+    x = even(20, 5)
+    for seed in range(4):
+        rng = np.random.default_rng(seed)
+        y = np.maximum(1.1, rng.normal(2 * x, 0.3))
+        start = rng.uniform(0, clock, len(x))
+        model = StochasticKriging().fit(x[:, None], (start + y) - start)
+        assert 0.15 < np.sqrt(model.predict_noise(GRID).max()) < 0.6
+
+
+@pytest.mark.filterwarnings("ignore::bayes_sk.FitWarning")
+@pytest.mark.parametrize(("value", "runs"), [(0.0, 5), (2.5, 1)])
+def test_an_output_that_never_varies_has_runs_that_do_not(value, runs):
+    x = even(20, runs)
+    model = StochasticKriging().fit(x[:, None], np.full(len(x), value))
+    assert (model.sample_runs(GRID, 10) == value).all()
+    assert (model.predict_exceedance(GRID, value) == 0).all()
+    assert (model.predict_exceedance(GRID, value - 1e-12) == 1).all()
+
+
+def test_the_band_holds_for_a_rate_that_is_mostly_exactly_one():
+    """From 2% to 30% of the runs fall short of 1, by an exponential amount."""
+    x = even(80, 5)
+    held = []
+    for seed in range(5):
+        rng = np.random.default_rng(seed)
+        short = (rng.random(400) < 0.02 * 15**x) * rng.exponential(0.03, 400)
+        model = StochasticKriging(output_bounds=(0, 1)).fit(x[:, None], 1 - short)
+        low, high = model.predict_interval(GRID, of="run")
+        held.append((high == 1) * (1 - 0.02 * 15**LINE * stats.expon.sf(1 - low, scale=0.03)))
+    assert np.mean(held) > 0.95

@@ -4,7 +4,7 @@ import pytest
 from decisions import SQUARE, chance_of_waiting, risky, waits
 from scipy import stats
 
-from bayes_sk import Emulator, FitWarning, Risk, load, run_campaign
+from bayes_sk import Emulator, FitWarning, Risk, StochasticKriging, load, run_campaign
 
 LINE = {"a": (0.0, 1.0)}
 WAIT = {"wait": Risk(above=2, at_most=0.1)}
@@ -148,3 +148,38 @@ def test_a_campaign_that_finds_no_setting_keeps_its_runs():
 def test_mistakes_in_a_risk_are_named(options, message):
     with pytest.raises(ValueError, match=message):
         risky().optimize(output="cost", subject_to={"wait": Risk(**options)})
+
+
+def test_every_call_gives_the_same_risk():
+    best = risky().optimize(output="cost", subject_to=WAIT)
+    chance = risky().predict_exceedance(best.x, 2, output="wait")[0]
+    assert best.outputs.loc["wait", "risk"] == pytest.approx(chance)
+    table = risky().trade_off({"cost": "min", "wait": Risk(above=2)})
+    chances = risky().predict_exceedance(table[list(SQUARE)], 2, output="wait")
+    np.testing.assert_allclose(table["wait_risk"], chances)
+
+
+def with_shared_seeds(study):
+    """6a + z at 25 sites and 8 seeds, where a seed's runs share 90% of the variance of z."""
+    rng = np.random.default_rng(study)
+    a = np.repeat(np.linspace(0, 1, 25), 8)
+    seeds = np.tile(np.arange(8), 25)
+    y = 6 * a + np.sqrt(0.9) * rng.normal(size=8)[seeds] + np.sqrt(0.1) * rng.normal(size=len(a))
+    return StochasticKriging().fit(a[:, None], y, seeds=seeds)
+
+
+def test_shared_seeds_show_the_spread_no_better_than_their_number():
+    """The variance of eight independent runs has seven degrees of freedom, and 0.9² is shared."""
+    found = [with_shared_seeds(study)._mixture.runs_behind_spread for study in range(5)]
+    assert 5 < np.median(found) < 11
+
+
+@pytest.mark.slow
+def test_a_pick_is_as_sure_as_it_says_under_shared_seeds():
+    """Picks that are 90% sure keep the limit in under 47 of 60 studies once in 500 times."""
+    limit = {"y": Risk(above=5, at_most=0.05)}
+    picks = []
+    for study in range(60):
+        model = with_shared_seeds(study)
+        picks.append(model.optimize("max", subject_to=limit).x["x0"])
+    assert np.sum(6 * np.array(picks) + stats.norm.ppf(0.95) <= 5) >= 47

@@ -33,12 +33,14 @@ class BlendedRunModel(RunModel):
             return super().text
         ends = int(support.low > -np.inf) + int(support.high < np.inf)
         family = ("normal", support.family, "beta")[ends]
-        family += " beside a mass at a limit" * support.massed
+        if support.massed:
+            family += " beside a mass at a limit"
         shape = f"{family}, with the fitted mean and variance"
         if self.residuals is not None:
             shape = "shaped like the residuals of similar sites"
-            shape += f", and half {family}" * (self.residuals.share < 1)
-        return shape + "; whole numbers" * bool(support.step)
+            if self.residuals.share < 1:
+                shape += f", and half {family}"
+        return f"{shape}; whole numbers" if support.step else shape
 
     def _positions(self, x: Array, mean: Array) -> Array:
         assert self.site_means is not None
