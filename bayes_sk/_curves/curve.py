@@ -28,6 +28,7 @@ from .one_time import OneTime
 from .timing import phase_of, time_of
 
 _CHUNK_VALUES = 2**16  # few enough to stay within the processor's cache
+_SCORES = SCORES[::2]  # as fine as a pool of a hundred runs can show
 _TRAIT_TIMES = 32  # that sites are compared at
 _FLOOR = 0.02  # of the curves' mean distance from a bound; a ratio of smaller distances is noise
 _SERVED_SHARE = 0.9  # of the curve's variance, that a plan's scores must carry
@@ -81,9 +82,12 @@ class Curve(MeanCurve):
         needed = 1 + np.sum(np.cumsum(variances[order]) < _SERVED_SHARE * variances.sum())
         return [self.mixtures[k] for k in order[: min(needed, _MOST_SERVED)]]
 
-    def fitted(self, x: Array, variance: bool = True) -> Fitted:
+    def fitted(self, x: Array, variance: bool = True, given: Array | None = None) -> Fitted:
+        """A ``given`` mean replaces the fitted one."""
         scores, stds = self.scores(x, variance)
         mean, std = self.from_scores(scores, stds if variance else None)
+        if given is not None:
+            mean = np.clip(given, *self.bounds)
         fixed = ~np.isnan(self._fixed)
         mean[:, fixed] = self._fixed[fixed]
         std[:, fixed] = 0.0
@@ -179,13 +183,13 @@ class Curve(MeanCurve):
         chances = chances.reshape(len(mean), -1)
         runs = 1 / np.sum(chances**2, axis=1)
         ordered = np.take_along_axis(borrowed.residuals, borrowed.order, 2).reshape(chances.shape)
-        residuals = np.take_along_axis(ordered, quantile_places(chances, runs, SCORES), 1)
+        residuals = np.take_along_axis(ordered, quantile_places(chances, runs, _SCORES), 1)
         residuals *= np.where(np.abs(residuals) < ON_LIMIT, (self._unit(mean) / std)[:, None], 1.0)
         low, high = self.bounds
-        residuals = with_tails(residuals, runs, (low - mean) / std, (high - mean) / std)
+        residuals = with_tails(residuals, runs, (low - mean) / std, (high - mean) / std, _SCORES)
         spread = np.sqrt(noise)[:, None] * residuals
-        spread += widening(noise, fitted.std.ravel() ** 2)[:, None] * SCORES
-        return with_mean(to_runs(spread, mean, Support(low, high)), mean, self._support)
+        spread += widening(noise, fitted.std.ravel() ** 2)[:, None] * _SCORES
+        return with_mean(to_runs(spread, mean, Support(low, high)), mean, self._support, _SCORES)
 
     @property
     def _support(self) -> Support:
@@ -198,19 +202,14 @@ class Curve(MeanCurve):
             few = fitted.rows(part)
             yield part, few, self._pools(few)
 
-    def _about(self, x: Array, mean: Array | None, variance: bool) -> Fitted:
-        if mean is None:
-            return self.fitted(x, variance)
-        return self.fitted(x, variance=False)._replace(mean=np.clip(mean, *self.bounds))
-
     def noise(self, x: Array, mean: Array | None = None) -> Array:
         result = np.empty((len(x), self.width))
-        for part, fitted, pools in self._pooled(self._about(x, mean, variance=False)):
+        for part, fitted, pools in self._pooled(self.fitted(x, False, mean)):
             result[part] = self._noise(fitted, pools, self._in_phase(fitted, pools))
         return result
 
     def runs_at(self, x: Array, mean: Array | None = None) -> Iterator[RunsAt]:
-        for part, fitted, pools in self._pooled(self._about(x, mean, variance=True)):
+        for part, fitted, pools in self._pooled(self.fitted(x, mean is None, mean)):
             borrowed = self._borrowed(fitted, pools)
             entries = slice(part.start * self.width, part.stop * self.width)
             variance = (borrowed.noise + fitted.std**2).ravel()

@@ -20,33 +20,31 @@ TAIL_RUNS = 8  # they give e to about a third, and are few enough to lie in one 
 POWER = 5  # a; a few hundred runs cannot tell it, so it lies between t(3) and an exponential
 _WIDEST = 0.05  # the greatest chance that counts as a tail, which leaves a 95% band as it is
 _NORMAL_EXCESS = 0.4  # that of a normal tail, which counts as one more run in case the others tie
-_MASSES = masses(SCORES)
-_ABOVE = ndtr(-SCORES)
 
 
-def _column(chance: Array) -> Array:
-    return np.searchsorted(SCORES, -ndtri(np.minimum(chance, _WIDEST)))
-
-
-def _with_upper_tail(residuals: Array, runs: Array, floor: Array) -> Array:
+def _with_upper_tail(residuals: Array, runs: Array, floor: Array, scores: Array) -> Array:
     """Where nearly all runs lie on the lower limit, at ``floor``, the tail starts as they end."""
+    above = ndtr(-scores)
+    first, last = np.searchsorted(scores, -ndtri(np.minimum([TAIL_RUNS / runs, 1 / runs], _WIDEST)))
     last_on_floor = np.count_nonzero(residuals <= -ON_LIMIT, axis=1) - 1
-    start = np.clip(last_on_floor, _column(TAIL_RUNS / runs), _column(1 / runs))
+    start = np.clip(last_on_floor, first, last)
     threshold = np.take_along_axis(residuals, start[:, None], axis=1)
     threshold = np.where(threshold <= -ON_LIMIT, floor[:, None], threshold)
-    tail = (np.arange(len(SCORES)) > start[:, None]) & (residuals < ON_LIMIT)
-    excess = (np.maximum(residuals - threshold, 0.0) * tail) @ _MASSES / _ABOVE[start]
-    seen = runs * _ABOVE[start]
+    tail = (np.arange(len(scores)) > start[:, None]) & (residuals < ON_LIMIT)
+    excess = (np.maximum(residuals - threshold, 0.0) * tail) @ masses(scores) / above[start]
+    seen = runs * above[start]
     excess = (seen * excess + _NORMAL_EXCESS) / (seen + 1)
-    roots = _ABOVE ** (1 / POWER)
+    roots = above ** (1 / POWER)
     rise = POWER * excess[:, None] * (roots[start, None] / roots - 1)
     return np.where(tail, threshold + rise, residuals)
 
 
-def with_tails(residuals: Array, runs: Array, floor: Array, ceiling: Array) -> Array:
+def with_tails(
+    residuals: Array, runs: Array, floor: Array, ceiling: Array, scores: Array = SCORES
+) -> Array:
     """Each row holds quantiles at the scores, from that many runs.
 
     ``floor`` and ``ceiling`` are the limits, in deviations from each row's mean.
     """
-    upper = _with_upper_tail(residuals, runs, floor)
-    return -_with_upper_tail(-upper[:, ::-1], runs, -ceiling)[:, ::-1]
+    upper = _with_upper_tail(residuals, runs, floor, scores)
+    return -_with_upper_tail(-upper[:, ::-1], runs, -ceiling, scores)[:, ::-1]

@@ -9,7 +9,6 @@ That is exact for a polynomial, and its error for any function falls as designs 
 """
 
 from collections.abc import Callable, Iterator
-from itertools import count
 from typing import NamedTuple
 
 import numpy as np
@@ -18,11 +17,13 @@ from scipy.stats import qmc
 
 from .._base.types import Array
 from .._chaos.basis import Basis, legendre
+from .._chaos.truncation import multi_indices
 from .._kriging.predictor import chunks
 
 POINTS = 512  # of one design, which takes d + 2 times as many values of the functions
 _FEWEST_DESIGNS, _MOST_DESIGNS = 3, 16
 _MOST_TERMS, _MOST_DEGREE = 256, 12  # which one design determines well
+_Q_NORM = 0.6  # it admits every pair of inputs with the fourth powers
 _CHUNK_VALUES = 2**22
 _FLAT = 1e-28  # of the largest square; a function with less variance has only rounding to share out
 
@@ -82,19 +83,13 @@ def sampled(functions: Functions, unit: Array, origin: Array) -> Variances:
 
 
 def _terms(d: int) -> Array:
-    """The degrees with the least product of (1 + degree), the constant first."""
+    """The largest hyperbolic truncation within the limits, the constant first."""
     found = np.zeros((1, d), dtype=int)
-    for bound in count(2):
-        terms = np.zeros((1, 0), dtype=int)
-        for _ in range(d):
-            room = np.minimum(bound // (1 + terms).prod(axis=1), _MOST_DEGREE + 1)
-            degrees = np.arange(room.sum()) - np.repeat(np.cumsum(room) - room, room)
-            terms = np.column_stack([np.repeat(terms, room, axis=0), degrees])
-            if len(terms) > _MOST_TERMS:
-                return found
-        found = terms
-        if bound > (_MOST_DEGREE + 1) ** d:
+    for degree in range(1, 2 * _MOST_DEGREE):
+        terms = multi_indices(np.full(d, _MOST_DEGREE), degree, _Q_NORM, _MOST_TERMS)
+        if terms is None:
             break
+        found = terms
     return found
 
 
