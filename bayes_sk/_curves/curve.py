@@ -63,7 +63,7 @@ class _Borrowed(NamedTuple):
     """What some points take from their pools."""
 
     noise: Array  # (n, times)
-    residuals: Array  # (n, times, pool)
+    residuals: Array  # (n, times, pool), in their own deviations
     order: Array  # that sorts each pool
 
 
@@ -147,8 +147,9 @@ class Curve(MeanCurve):
     def _pools(self, fitted: Fitted) -> Pools:
         return self._kept.donors.pools(self.inputs.coordinates(fitted.x), [fitted.traits])
 
-    def _in_phase(self, fitted: Fitted, pools: Pools) -> Array:
-        """Where in the flattened kept runs each donor is in the point's phase: (n, times, pool).
+    def _in_phase(self, fitted: Fitted, pools: Pools) -> tuple[Array, Array]:
+        """Where in the flattened kept runs each donor is nearest to the point's phase, and how
+        near, from 0 to 1. Both have shape (n, times, pool).
 
         The nearest time keeps a run as rough as it is, where interpolation would smooth it.
         """
@@ -157,22 +158,30 @@ class Curve(MeanCurve):
         columns = np.arange(len(positions))
         starts = len(positions) * pools.rows[:, None]
         if not view.aligned:
-            return starts + columns[self.columns, None]
+            return starts + columns[self.columns, None], np.ones(starts.shape)
         timing = view.timing(fitted.scores[:, of_view])
         donor_timings = view.timing(self._kept.site_scores[:, of_view])[self.map.site[pools.rows]]
         phase = phase_of(positions[self.columns], timing, view.pivot)
         time = time_of(phase[:, None], donor_timings, view.pivot)
         time[..., columns[self.columns] == 0] = 0.0  # however a run is timed, it starts alike
-        return starts + np.interp(time, positions, columns + 0.5).astype(int).transpose(0, 2, 1)
+        places = np.interp(time, positions, columns).transpose(0, 2, 1)
+        nearest = places.round()
+        return starts + nearest.astype(int), 1 - 2 * np.abs(places - nearest)
 
-    def _noise(self, fitted: Fitted, pools: Pools, cells: Array) -> Array:
-        squares = self._kept.squares.take(cells) @ pools.chances[..., None]
-        return squares[..., 0] * self._unit(fitted.mean) ** 2 * np.isnan(self._fixed)
+    def _noise(self, fitted: Fitted, pools: Pools, squares: Array, nearness: Array) -> Array:
+        """Donors count by their nearness in phase, since the noise dips sharply at a peak."""
+        weights = pools.chances[:, None] * (nearness + 1e-3)
+        variance = np.sum(weights * squares, axis=2) / weights.sum(axis=2)
+        return variance * self._unit(fitted.mean) ** 2 * np.isnan(self._fixed)
 
     def _borrowed(self, fitted: Fitted, pools: Pools) -> _Borrowed:
-        cells = self._in_phase(fitted, pools)
+        cells, nearness = self._in_phase(fitted, pools)
+        squares = self._kept.squares.take(cells)
         residuals = self._kept.residuals.take(cells)
-        return _Borrowed(self._noise(fitted, pools, cells), residuals, residuals.argsort(axis=2))
+        size = np.sqrt(squares @ pools.chances[..., None]) + 1e-100
+        np.divide(residuals, size, out=residuals, where=np.abs(residuals) < ON_LIMIT)
+        noise = self._noise(fitted, pools, squares, nearness)
+        return _Borrowed(noise, residuals, residuals.argsort(axis=2))
 
     def _distribution(self, fitted: Fitted, pools: Pools, borrowed: _Borrowed) -> RunDistribution:
         """With a row for each point and time."""
@@ -184,7 +193,6 @@ class Curve(MeanCurve):
         runs = 1 / np.sum(chances**2, axis=1)
         ordered = np.take_along_axis(borrowed.residuals, borrowed.order, 2).reshape(chances.shape)
         residuals = np.take_along_axis(ordered, quantile_places(chances, runs, _SCORES), 1)
-        residuals *= np.where(np.abs(residuals) < ON_LIMIT, (self._unit(mean) / std)[:, None], 1.0)
         low, high = self.bounds
         residuals = with_tails(residuals, runs, (low - mean) / std, (high - mean) / std, _SCORES)
         spread = np.sqrt(noise)[:, None] * residuals
@@ -205,7 +213,8 @@ class Curve(MeanCurve):
     def noise(self, x: Array, mean: Array | None = None) -> Array:
         result = np.empty((len(x), self.width))
         for part, fitted, pools in self._pooled(self.fitted(x, False, mean)):
-            result[part] = self._noise(fitted, pools, self._in_phase(fitted, pools))
+            cells, nearness = self._in_phase(fitted, pools)
+            result[part] = self._noise(fitted, pools, self._kept.squares.take(cells), nearness)
         return result
 
     def runs_at(self, x: Array, mean: Array | None = None) -> Iterator[RunsAt]:
