@@ -6,6 +6,7 @@ The chance is the one that the distribution of a run gives. Its normal score z e
 
 σ is the deviation of a run, and g is how closely passing goes with a run's value. A spread that
 rests on n runs has a relative variance of 1 / 2n, and its error is taken as the same everywhere.
+Far out in the fitted tail both errors move z less than they would move a normal run's.
 """
 
 import math
@@ -92,6 +93,7 @@ class _Predicted(NamedTuple):
 
     chance: Array
     score: Array
+    slowing: Array  # below 1 far out, where a power tail's score falls behind a normal run's
     lean: Array  # 1 where a higher mean raises the risk, −1 where it lowers it, or between
     mean: Array
     mean_std: Array
@@ -112,10 +114,12 @@ def _predict(response: Number, risk: Risk, x: Array) -> _Predicted:
     # Where the chance is 0 or 1 to rounding, a normal run's score keeps a slope to search along.
     normal = distances / np.hypot(run_std, mean_std)
     score = ndtri(np.clip(chance, ndtr(-_RESOLVED), ndtr(_RESOLVED)))
-    further = np.maximum(np.sign(score) * normal.max(axis=0) - _RESOLVED, 0.0)
+    outwards = np.sign(score) * normal.max(axis=0)
+    further = np.maximum(outwards - _RESOLVED, 0.0)
     score += np.sign(score) * further * (np.abs(score) > _RESOLVED - 1e-3)
+    slowing = 1 / np.maximum(outwards / (np.abs(score) + 1), 1.0)
     lean = np.tanh(np.diff(np.minimum(normal, 0.0) ** 2, axis=0)[0] / 4)  # (φ₁ − φ₂) / (φ₁ + φ₂)
-    return _Predicted(chance, score, lean, mean, mean_std, run_std)
+    return _Predicted(chance, score, slowing, lean, mean, mean_std, run_std)
 
 
 def _couplings(response: Number, risk: Risk, knots: Array) -> Array:
@@ -166,17 +170,18 @@ class Chance(Measure):
         score = np.clip(predicted.score, -_RESOLVED, _RESOLVED)
         coupling = np.interp(score, self.knots, self.couplings)
         unit = predicted.run_std / coupling
+        slope = predicted.slowing**2 / unit
         # The mean's uncertainty has divided the predicted score by this.
-        blur = np.hypot(1.0, predicted.mean_std / unit)
+        blur = np.hypot(1.0, predicted.mean_std * slope)
         # The spread can only add what the mean leaves open of which runs pass.
         from_one_run = _variance_from_one_run(score)
-        of_spread = np.clip(from_one_run - coupling**2, 0.0, score**2 / 2)
+        of_spread = np.clip(from_one_run - coupling**2, 0.0, (score * predicted.slowing) ** 2 / 2)
         loading = np.sign(score) * np.sqrt(of_spread / self.response.runs_behind_spread)
         reading = Reading(
             predicted.score * blur,
             predicted.mean,
             predicted.mean_std,
-            predicted.lean / unit,
+            predicted.lean * slope,
             loading[:, None],
             from_one_run,
         )

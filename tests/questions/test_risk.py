@@ -5,6 +5,7 @@ from decisions import SQUARE, chance_of_waiting, risky, waits
 from scipy import stats
 
 from bayes_sk import Emulator, FitWarning, Risk, StochasticKriging, load, run_campaign
+from bayes_sk._questions.risk import Chance
 
 LINE = {"a": (0.0, 1.0)}
 WAIT = {"wait": Risk(above=2, at_most=0.1)}
@@ -183,3 +184,17 @@ def test_a_pick_is_as_sure_as_it_says_under_shared_seeds():
         model = with_shared_seeds(study)
         picks.append(model.optimize("max", subject_to=limit).x["x0"])
     assert np.sum(6 * np.array(picks) + stats.norm.ppf(0.95) <= 5) >= 47
+
+
+def test_the_interval_of_a_chance_holds_it_as_often_as_it_says():
+    """Of 12 studies with 95% intervals, the mean share that covers is seldom under 0.85."""
+    a = np.repeat(np.linspace(0, 1, 20), 10)
+    x = np.linspace(0, 1, 11)[:, None]
+    truth = stats.norm.sf(3, 3 * x[:, 0])
+    covered = []
+    for study in range(12):
+        model = StochasticKriging().fit(a[:, None], np.random.default_rng(study).normal(3 * a))
+        chance, low, high = Chance.of_event(model._mixture, Risk(above=3)).band(x, 0.95)
+        np.testing.assert_allclose(chance, model.predict_exceedance(x, 3))
+        covered.append((low < truth) & (truth < high))
+    assert np.mean(covered) > 0.85
