@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from scipy.linalg.blas import dtbsv
 
 from .._base.types import Array
 from .._data import typed
@@ -215,15 +216,29 @@ class Basis:
         self._factors[place, term] = terms[term, column] * len(self._inputs) + column
         self._involves = terms > 0
 
+    def _at_one_point(self, lines: Array) -> Array:
+        """The recurrence as one banded triangular system, which saves a loop over the powers."""
+        steps, inputs = lines.shape
+        bands = np.zeros((inputs, steps + 1, 3))
+        bands[:, :-1, 1] = -lines.T
+        bands[:, :-2, 2] = self._back[1:, :, 0].T
+        first = np.zeros((inputs, steps + 1))
+        first[:, 0] = 1.0
+        values = dtbsv(2, bands.reshape(-1, 3).T, first.ravel(), lower=True, diag=True)
+        return values.reshape(inputs, -1).T
+
     def _table(self, x: Array) -> Array:
         """Each input's functions, shape (power, input, point)."""
         columns = x.T[self._inputs]
         table = np.ones((self._depth + 1, *columns.shape))
         lines = self._rise * (columns - self._centre) + self._offset
-        earlier = latest = table[0]
-        for line, back, row in zip(lines, self._back, table[1:], strict=False):
-            np.subtract(line * latest, back * earlier, out=row)
-            earlier, latest = latest, row
+        if len(x) == 1 and len(lines):
+            table[: len(lines) + 1, :, 0] = self._at_one_point(lines[:, :, 0])
+        else:
+            earlier = latest = table[0]
+            for line, back, row in zip(lines, self._back, table[1:], strict=False):
+                np.subtract(line * latest, back * earlier, out=row)
+                earlier, latest = latest, row
         for i in self._special:
             degree = self._degrees[i]
             table[: degree + 1, i] = self._families[i].values(columns[i], degree)

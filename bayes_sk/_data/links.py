@@ -80,8 +80,10 @@ class Log(Link):
 
     def mean(self, eta: Array) -> Array:
         bound, sign = self._side()
-        beyond = np.maximum(sign * eta - np.log(self.softness), 0.0)
-        return bound + sign * self.slope(eta) * (1 + beyond)
+        outward = eta if sign > 0 else -eta
+        curved = np.minimum(outward, math.log(self.softness))
+        distance = np.exp(curved) * (outward - curved + 1)
+        return bound + distance if sign > 0 else bound - distance
 
     def slope(self, eta: Array) -> Array:
         return np.exp(np.minimum(self._side()[1] * eta, np.log(self.softness)))

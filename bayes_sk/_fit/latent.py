@@ -168,7 +168,9 @@ class Latent:
                 mse = gain**2 * mse + bend**2
             if error != "none" and not self.output.affine:
                 narrowing = self.output.narrowing(mean, mse)
-                mse, gain, bend = narrowing**2 * mse, narrowing * gain, narrowing * bend
+                mse = narrowing * narrowing * mse
+                gain = narrowing * gain
+                bend = narrowing * bend if lines else 0.0
             yield Belief(mean, mse, gain, bend, cov)
 
     def moments(self, x: Array | Points, variance: bool = True) -> tuple[Array, Array]:
@@ -182,6 +184,7 @@ class Latent:
     def joint_moments(self, points: Points) -> Iterator[tuple[Array, Array]]:
         """Each draw's mean, and the covariance of its errors."""
         for mean, _, gain, bend, cov in self._beliefs(points, "joint"):
+            assert cov is not None
             yield mean, cov * np.outer(gain, gain) + np.outer(bend, bend)
 
     def slopes(self, x: Array, variance: bool = True) -> tuple[Array, Array]:

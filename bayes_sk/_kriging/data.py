@@ -40,13 +40,15 @@ class Space:
 
     def _warp(self, x: Array, bend: Array) -> tuple[Array, Array]:
         """a (x + 1) and w(x) + 1, for the numeric coordinates."""
-        along = x[:, self.numeric] + 1.0
+        along = x.take(self.numeric, axis=1) + 1.0
         exponent = np.minimum(bend * along, _STEEPEST)
         return exponent, along * exprel(exponent) / exprel(2 * bend)
 
     def stretch(self, x: Array, at: Parameters) -> Array:
         z = x
-        if at.warp is not None:
+        if at.warp is not None and len(self.numeric) == x.shape[1]:
+            z = self._warp(x, at.warp)[1] - 1.0
+        elif at.warp is not None:
             z = x.copy()
             z[:, self.numeric] = self._warp(x, at.warp)[1] - 1.0
         z = z * np.sqrt(at.theta)[self.owner]

@@ -9,7 +9,7 @@ from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.linalg.blas import dtrmm, dtrsm
+from scipy.linalg.blas import dtrmm, dtrmv, dtrsm
 from scipy.linalg.lapack import dtrtri
 
 from .._base.types import Array
@@ -59,6 +59,8 @@ class Predictor:
         if not len(self.beta):
             return basis.T
         gap = basis - weights.apply(self._basis)
+        if len(gap) == 1:  # several times as fast
+            return dtrmv(self._root_inverse, gap[0], trans=1)[:, None]
         return dtrmm(1.0, self._root_inverse, gap.T, trans_a=True, overwrite_b=True)
 
     def moments(

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 from scipy import special, stats
 
-from bayes_sk._chaos.basis import evaluate, family_for, legendre, term_names
-from bayes_sk._chaos.lar import independent_columns, lar_path, prefix_errors
+from bayes_sk._chaos.basis import evaluate, family_for, legendre, term_names, waves
+from bayes_sk._chaos.lar import independent_columns, lar_path, lasso_columns, prefix_errors
 from bayes_sk._chaos.subsets import Subset
 from bayes_sk._chaos.truncation import multi_indices
 
@@ -117,3 +117,24 @@ def test_term_names():
     families = [legendre(0, 1, 3), family_for(stats.norm(), 3)]
     names = term_names(families, np.array([[0, 0], [2, 0], [1, 3]]), ["a", "b"])
     assert names == ["1", "P2(a)", "P1(a)*He3(b)"]
+
+
+def test_one_point_has_the_terms_that_it_has_among_others():
+    rng = np.random.default_rng(0)
+    families = [family_for(stats.norm(), 14), family_for(stats.uniform(), 14), waves(0, 1)]
+    x = rng.random((5, 3))
+    for highest in (1, 2, 14):
+        terms = rng.integers(0, highest + 1, (30, 3))
+        alone = np.vstack([evaluate(families, terms, point[None]) for point in x])
+        np.testing.assert_allclose(alone, evaluate(families, terms, x), rtol=1e-9, atol=1e-12)
+
+
+@pytest.mark.filterwarnings("error")
+def test_copies_of_a_column_draw_no_warning_from_lars():
+    for seed in range(10):
+        rng = np.random.default_rng(seed)
+        columns = rng.normal(size=(30, 6))
+        basis = np.column_stack([np.ones(30), columns, columns[:, :3]])
+        y = columns @ np.arange(1, 7) + rng.normal(size=30)
+        assert len(lar_path(basis, y, True, 9).order) <= 7
+        assert 0 in lasso_columns(basis, y, np.arange(30) % 5)
