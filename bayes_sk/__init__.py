@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from ._questions.risk import Risk
     from ._running.campaign import Campaign, run_campaign
     from ._running.plan import run_plan
+    from ._running.program import Program
     from ._tables.runs import read_runs
 
 __version__ = "0.3.0"
@@ -30,6 +31,7 @@ __all__ = [
     "FitWarning",
     "Integer",
     "Posterior",
+    "Program",
     "Real",
     "Risk",
     "SamplingWarning",
@@ -51,6 +53,7 @@ _HOMES = {
     "Emulator": "._models.emulator",
     "EmulatorPosterior": "._models.emulator",
     "Posterior": "._models.posterior",
+    "Program": "._running.program",
     "StochasticKriging": "._models.kriging",
     "compare": "._models.comparison",
     "load": "._models.loading",

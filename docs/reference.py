@@ -19,7 +19,7 @@ MODELS = ("StochasticKriging", "Posterior", "Emulator", "EmulatorPosterior")
 GROUPS = {
     "Inputs and limits": "Real Integer Categorical Risk",
     "Comparing, reading and loading": "compare read_runs load",
-    "Running a simulator": "run_plan run_campaign Campaign",
+    "Running a simulator": "run_plan run_campaign Campaign Program",
     "Warnings": "FitWarning ExtrapolationWarning SamplingWarning",
 }
 LISTS = ("Parameters", "Attributes", "Returns", "Raises", "Warns")

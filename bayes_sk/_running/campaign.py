@@ -26,7 +26,7 @@ from .inputs import encode
 from .journal import FilePath, Journal, open_journal
 from .outputs import numbers_of, tabulate, warn_of_failures
 from .planner import Planner, Results
-from .runs import Job, check_names, check_simulator, root_seed
+from .runs import Job, check_names, check_simulator, root_seed, takes_names
 from .tasks import Outcome, Progress
 from .workers import check_n_jobs
 
@@ -103,7 +103,7 @@ def run_campaign(
 
     Parameters
     ----------
-    simulator : callable
+    simulator : callable or Program
         ``simulator(x, rng)`` makes one run, and returns a number, a curve, or a dict of those by
         output. ``rng`` is the run's own `numpy.random.Generator`.
     inputs : dict or list
@@ -181,6 +181,7 @@ def run_campaign(
     check_n_jobs(n_jobs)
     inputs = named_inputs(inputs)
     check_names(inputs, ("y", "error", "batch", "replications"))
+    named = takes_names(simulator, inputs, named)
     budget = whole_number("budget", budget, 1)
     if budget > MAX_RUNS:
         raise ValueError(f"budget exceeds the limit of {MAX_RUNS:,} runs. Ask for fewer.")

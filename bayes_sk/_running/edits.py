@@ -19,6 +19,7 @@ import pandas as pd
 from .._base.warnings import warn
 from .identity import comparable
 from .journal import FilePath, Journal
+from .program import Program
 
 
 def warn_if_edited(
@@ -27,13 +28,25 @@ def warn_if_edited(
     if path is None:
         return
     key = f"{role} {sys.implementation.cache_tag}"  # bytecode differs between versions of Python
-    now = fingerprint(code)
+    now: Any
+    if isinstance(code, Program):
+        key = "program"
+        parts = code._parts()
+        now = {name: fingerprint(part) for name, part in parts.items() if not callable(part)}
+        if callable(parts["outputs"]):
+            warn_if_edited(parts["outputs"], journal, path, "outputs function")
+    else:
+        now = fingerprint(code)
     kept = journal.n_values()
     if key not in journal.entries or (not kept and journal.entries[key] != now):
         journal.record(key, now)
     elif journal.entries[key] != now:
+        what = f"The {role}'s code, or a value that it uses,"
+        if isinstance(code, Program):
+            changed = {name for name, _ in now.items() ^ journal.entries[key].items()}
+            what = f"The program, in {' and '.join(sorted(changed))},"
         warn(
-            f"The {role}'s code, or a value that it uses, has changed since {path} was begun. "
+            f"{what} has changed since {path} was begun. "
             f"Its {kept:,} finished runs are reused. If the change alters results, use a new path."
         )
 

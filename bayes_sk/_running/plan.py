@@ -9,7 +9,7 @@ from .edits import warn_if_edited
 from .identity import as_entropy, comparable, digest_plan
 from .journal import FilePath, open_journal
 from .outputs import tabulate, warn_of_failures
-from .runs import Job, check_simulator, expand, root_seed
+from .runs import Job, check_simulator, expand, root_seed, takes_names
 from .tasks import Progress
 from .workers import check_n_jobs
 
@@ -28,7 +28,7 @@ def run_plan(
 
     Parameters
     ----------
-    simulator : callable
+    simulator : callable or Program
         ``simulator(x, rng)`` makes one run, and returns a number, a curve, or a dict of those by
         output. A curve is a sequence, or a Series by time or date. ``rng`` is the run's own
         `numpy.random.Generator`.
@@ -80,7 +80,9 @@ def run_plan(
     """
     check_simulator(simulator)
     check_n_jobs(n_jobs)
-    points = as_given(expand("plan", plan), named)
+    points = expand("plan", plan)
+    named = takes_names(simulator, points.columns, named)
+    points = as_given(points, named)
     entropy = as_entropy(random_state)
     fingerprint = digest_plan(points)
     identity = {

@@ -18,6 +18,7 @@ from ..problems._sites import argument_maker, as_pandas, as_replications, as_sit
 from .edits import reached_by
 from .journal import Journal
 from .outputs import as_value, cause
+from .program import Program
 from .tasks import Doubted, NothingWorks, Outcome, Progress, complete
 
 _MOST_COMPARED = 4096
@@ -47,6 +48,14 @@ def check_simulator(simulator: Callable[..., Any]) -> None:
             f"simulator is called as simulator(x, rng), but it takes {signature}. Wrap it, or fix "
             "its other arguments with functools.partial."
         ) from None
+
+
+def takes_names(simulator: Callable[..., Any], names: Iterable[Any], named: bool) -> bool:
+    """Whether `x` is a dict. For a `Program` it is, and the names must be those that it uses."""
+    if not isinstance(simulator, Program):
+        return named
+    simulator._check_inputs(names)
+    return True
 
 
 def check_names(names: Iterable[Any], reserved: tuple[str, ...]) -> None:
@@ -134,6 +143,10 @@ class Job:
         except NothingWorks as stop:
             failed = {tasks[key][0]: outcome for key, outcome in stop.outcomes.items()}
             raise self.nothing_works(points, failed) from None
+        except (KeyboardInterrupt, ValueError):  # which end the workers in the middle of runs
+            if isinstance(self.simulator, Program):
+                self.simulator._tidy()
+            raise
         return list(outcomes.values())
 
     def nothing_works(self, points: pd.DataFrame, failed: dict[int, Outcome]) -> RuntimeError:

@@ -35,6 +35,14 @@ class NothingWorks(Exception):
         self.outcomes = outcomes
 
 
+class CannotStart(FileNotFoundError):
+    """No task can work, since what it runs is missing. This ends the job."""
+
+
+class Explained(RuntimeError):
+    """A failure whose message says it all, so that a traceback would only bury it."""
+
+
 class Outcome(NamedTuple):
     """What a task returned or, if `error` is not None, why it failed."""
 
@@ -106,6 +114,8 @@ def complete(
 
     def record(key: str, entry: dict[str, Any]) -> None:
         nonlocal works
+        if "missing" in entry:
+            raise FileNotFoundError(entry["missing"])
         doubt = entry.pop("warning", None)
         journal.record(key, entry)
         pending.pop(key, None)
@@ -132,12 +142,13 @@ def complete(
             run(probes(_PROBED - _SUSPICIOUS), lambda: works)
             run(pending, lambda: works or len(failed) >= _PROBED)
         if not works:
-            first, *others = {str(outcome.error) for outcome in failed.values()}
+            first, *others = {str(outcome.error).partition("\n")[0] for outcome in failed.values()}
             if not others and _MISTAKE.match(first):
                 raise NothingWorks(failed)
             if not bar.disable:
                 note = f"All {len(failed)} runs so far have failed, and the rest are being tried."
-                bar.write(f"{note} One cause: {first}", file=sys.stderr)
+                example = next(iter(failed.values())).error
+                bar.write(f"{note} One cause: {example}", file=sys.stderr)
     run(pending, lambda: False)
     return {key: Outcome(**journal.entries[key]) for key in tasks}
 
@@ -147,5 +158,9 @@ def _attempt(function: Callable[..., Any], *arguments: Any) -> dict[str, Any]:
         result = function(*arguments)
         entry = result._asdict() if isinstance(result, Doubted) else {"value": result}
         return json.loads(to_json(entry))
+    except CannotStart as error:
+        return {"missing": str(error)}
+    except Explained as error:
+        return {"error": str(error)}
     except (Exception, SystemExit) as error:  # A wrapped script may well call sys.exit.
         return {"error": f"{type(error).__name__}: {error}", "traceback": traceback.format_exc()}

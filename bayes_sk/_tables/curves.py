@@ -124,14 +124,18 @@ def _label(column: str, stem: str) -> Label | None:
     return label if label and key(label.stem) == key(stem) else None
 
 
+def time_columns(table: Table, taken: Sequence[int]) -> list[int]:
+    """The column of steps, or else those named like times."""
+    if (step := step_column(table)) is not None:
+        return [step]
+    return [j for j, column in enumerate(table.names) if is_a(_TIME, column) and j not in taken]
+
+
 def time_column(table: Table, name: str | None, taken: Sequence[int]) -> int:
     if name is not None:
         return table.find(name, "time")
-    if (step := step_column(table)) is not None:
-        return step
-    found = [j for j, column in enumerate(table.names) if is_a(_TIME, column) and j not in taken]
     lacking = "a curve needs a row for each step, but no column is named like 'step' or 'time'"
-    return table.only(found, "time", lacking)
+    return table.only(time_columns(table, taken), "time", lacking)
 
 
 def read_times(table: Table, j: int, decimal: str | None) -> pd.Index:
