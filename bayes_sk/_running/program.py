@@ -1,19 +1,21 @@
 """An outside program as the simulator."""
 
+import copy
 import os
 import shutil
 import tempfile
 import traceback
 import uuid
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from numbers import Real
 from pathlib import Path
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
 from .._tables.printed import read_printed
-from .journal import FilePath
+from .journal import FilePath, Journal
 from .outputs import as_value
 from .processes import STDERR, STDOUT, find_program, run_command
 from .tasks import Explained
@@ -65,7 +67,7 @@ class Program:
             raise ValueError(f"timeout must be a positive number of seconds; got {timeout!r}.")
         self._timeout = timeout
         self._home = Path.cwd()
-        self._prefix = f"bayes_sk-{uuid.uuid4().hex[:8]}-"
+        self._prefix = "bayes_sk-"
 
     def __repr__(self) -> str:
         return f"Program({[word.content for word in self._words]}, templates={list(self._files)})"
@@ -82,7 +84,8 @@ class Program:
         try:
             return self._run_in(folder, inputs, seed)
         finally:
-            _remove_unless_failed(folder)
+            if not (folder / _FAILURE).exists():
+                shutil.rmtree(folder, ignore_errors=True)
 
     def _run_in(self, folder: Path, inputs: dict[str, Any], seed: int) -> Any:
         for name, template in self._files.items():
@@ -144,10 +147,20 @@ class Program:
         command = tuple(word.content for word in self._words)
         return {"the command": command, **files, "outputs": self._outputs}
 
-    def _tidy(self) -> None:
-        """Remove the folders of runs whose workers were killed."""
-        for folder in Path(tempfile.gettempdir()).glob(f"{self._prefix}*"):
-            _remove_unless_failed(folder)
+    @contextmanager
+    def _for_job(self, journal: Journal) -> Iterator[Self]:
+        """A copy whose folders are known by their names, since stopping a job kills its workers."""
+        marked = copy.copy(self)
+        marked._prefix += f"{uuid.uuid4().hex[:8]}-"
+        try:
+            yield marked
+        except BaseException:
+            entries = [entry for entry in journal.entries.values() if isinstance(entry, dict)]
+            errors = "\n".join(entry["error"] for entry in entries if "error" in entry)
+            for folder in Path(tempfile.gettempdir()).glob(f"{marked._prefix}*"):
+                if folder.name not in errors:
+                    shutil.rmtree(folder, ignore_errors=True)
+            raise
 
 
 def _as_words(command: Any) -> list[Template]:
@@ -180,8 +193,3 @@ def _end_of(path: Path) -> str:
     with path.open("rb") as file:
         start = file.seek(max(0, path.stat().st_size - _SHOWN))
         return "..." * bool(start) + file.read().decode(errors="replace").strip()
-
-
-def _remove_unless_failed(folder: Path) -> None:
-    if not (folder / _FAILURE).exists():
-        shutil.rmtree(folder, ignore_errors=True)

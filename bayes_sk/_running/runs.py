@@ -4,6 +4,7 @@ import inspect
 import pickle
 import random
 from collections.abc import Callable, Iterable
+from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -124,30 +125,31 @@ class Job:
         tasks = {f"{label} {row}": (row, x) for row, x in enumerate(rows_of(points))}
         argument = argument_maker(points, self.named)
         names = tuple(points.columns)
-        run = _Run(self.simulator, argument, names, self.reserved, self.seed, stream, not proven)
 
         def probes(count: int) -> list[str]:
             return [f"{label} {row}" for row in _scattered(points, count)]
 
         try:
-            outcomes = complete(
-                run,
-                tasks,
-                self.journal,
-                self.bar,
-                n_jobs=self.n_jobs,
-                retry=retry,
-                probes=None if proven else probes,
-                watch=watch,
-            )
+            with self._simulator() as simulator:
+                outcomes = complete(
+                    _Run(simulator, argument, names, self.reserved, self.seed, stream, not proven),
+                    tasks,
+                    self.journal,
+                    self.bar,
+                    n_jobs=self.n_jobs,
+                    retry=retry,
+                    probes=None if proven else probes,
+                    watch=watch,
+                )
         except NothingWorks as stop:
             failed = {tasks[key][0]: outcome for key, outcome in stop.outcomes.items()}
             raise self.nothing_works(points, failed) from None
-        except (KeyboardInterrupt, ValueError):  # which end the workers in the middle of runs
-            if isinstance(self.simulator, Program):
-                self.simulator._tidy()
-            raise
         return list(outcomes.values())
+
+    def _simulator(self) -> AbstractContextManager[Simulator]:
+        if isinstance(self.simulator, Program):
+            return self.simulator._for_job(self.journal)
+        return nullcontext(self.simulator)
 
     def nothing_works(self, points: pd.DataFrame, failed: dict[int, Outcome]) -> RuntimeError:
         row = min(failed)
