@@ -1,6 +1,7 @@
-"""The library's messages name Python arguments. On the command line they name flags."""
+"""The library's messages name Python arguments. On the command line they name flags or keys."""
 
 import re
+from functools import partial
 from typing import Any
 
 _QUOTED = r"""(?:'[^']*'|"[^"]*")"""
@@ -37,6 +38,9 @@ _FLAGS: dict[str, Any] = {
     r"\b([Ll]ower) probability\b": r"\1 --probability",
     r"^subject_to\b": "--limit or --risk",
     rf"^({_OF_QUESTIONS})(?= |\[)": r"--\1",
+    r"^levers\b": "--levers",
+    r"^groups\b": "--group",
+    r" or fixed=optimum\.x": "",
     r"^n_runs\b": "The number of runs",
     r"^trade_off\b": "A trade-off",
     r"\bin subject_to\b": "in --limit",
@@ -45,10 +49,25 @@ _FLAGS: dict[str, Any] = {
     r" as with (fillna|dropna)\(.*\)": " in the file",
     r"Choose a time with at\(time\), .*?\), or": "Fit one step of it with --step, or",
 }
+# The keys of a study's file are named as the arguments are, but for these.
+_KEYS = {
+    r"\bover leaves\b": "conditions leaves",
+    r"\bfixed and over\b": "aim.fixed and conditions",
+    r"(toml: )(goal|threshold|quantile|probability|stop_regret|subject_to|fixed|output)\b": (
+        r"\1aim.\2"
+    ),
+    r"\b(another|a new) path\b": r"\1 journal",
+    r", or pass a plan as initial": "",
+    r" The runs so far are kept only if run_campaign was given a path\.": "",
+}
 
 
-def with_flags(text: str) -> str:
+def _reworded(patterns: dict[str, Any], text: str) -> str:
     """A space in a pattern also matches a line's end, as summaries are wrapped."""
-    for pattern, flags in _FLAGS.items():
-        text = re.sub(pattern.replace(" ", r"\s+"), flags, text)
+    for pattern, wording in patterns.items():
+        text = re.sub(pattern.replace(" ", r"\s+"), wording, text)
     return text
+
+
+with_flags = partial(_reworded, _FLAGS)
+with_keys = partial(_reworded, _KEYS)

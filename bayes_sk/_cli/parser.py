@@ -7,6 +7,10 @@ from typing import Any, NoReturn
 from .. import __version__
 from . import values
 
+_OBSERVED = "a table with a column an output, and a row an observation or a time"
+_OVER = "average over these conditions: a table of draws, or a TOML file of distributions"
+_SETTINGS = "a table with a row a setting"
+
 
 class _Parser(argparse.ArgumentParser):
     def error(self, message: str) -> NoReturn:
@@ -68,18 +72,21 @@ def _fit_flags(command: Any) -> None:
 def _predict_flags(command: Any) -> None:
     add = command.add_argument
     add("model", help="a file written by `bayes-sk fit --save`")
-    add("points", help="a table with the model's input columns")
+    add("points", nargs="?", help="a table with the model's input columns, but for any conditions")
+    add("--over", metavar="FILE", help=_OVER)
     add("--level", type=float, default=0.95, help="of the band (default: 0.95)")
     add("--quantiles", type=values.rates, help="of one run, such as 0.5,0.9")
     for side in ("above", "below"):
         purpose = f"give the chance that one run lies {side} this"
         _repeated(add, f"--{side}", values.named_number, "[OUTPUT=]LIMIT", purpose)
+    add("--intervals", action="store_true", default=None, help="of chances; implied by --over")
+    add("--of", choices=("run", "case"), help="the chances of a run, or of a case's mean")
     add("--keep", type=values.names, help="columns to copy first (default: any labels, last)")
     add("--output", help="which of several outputs to predict (default: all)")
     _file_flags(command)
 
 
-def _goal_flags(command: Any) -> None:
+def _goal_flags(command: Any, *, limits: bool = True, search: bool = True) -> None:
     add = command.add_argument_group("a decision").add_argument
     for name, goal in (("--minimize", "min"), ("--maximize", "max")):
         add(
@@ -88,27 +95,34 @@ def _goal_flags(command: Any) -> None:
             type=lambda output, goal=goal: (output, goal),
             action="append",
             metavar="OUTPUT",
-            help=f"{name[2:]} its mean; two or three goals ask for their trade-off",
+            help=f"{name[2:]} its mean" + "; two or three goals ask for their trade-off" * search,
         )
-    add("--quantile", type=values.rate, help="aim at this quantile of one run, not at the mean")
-    add("--limit", type=values.limit, action="append", help="on a mean, as 'wait<=10'")
-    add("--risk", type=values.risk, action="append", help="on a run's chance, as 'wait>10:0.1'")
-    add("--probability", type=values.rate, help="that the limits all hold (default: 0.9)")
-    purpose = "search only this range, or these levels"
-    _repeated(add, "--within", values.setting, "INPUT=LOW,HIGH", purpose)
-
-
-_OBSERVED = "a table with a column an output, and a row an observation or a time"
+    if limits:
+        add("--limit", type=values.limit, action="append", help="on a mean, as 'wait<=10'")
+        add("--risk", type=values.risk, action="append", help="on a run's chance, as 'wait>10:0.1'")
+        add("--probability", type=values.rate, help="that the limits all hold (default: 0.9)")
+    if search:
+        add("--quantile", type=values.rate, help="aim at this quantile of one run, not at the mean")
+        purpose = "search only this range, or these levels"
+        _repeated(add, "--within", values.setting, "INPUT=LOW,HIGH", purpose)
 
 
 def parse(argv: Sequence[str] | None) -> argparse.Namespace:
     parser = _parser()
-    arguments = parser.parse_args(argv)
+    arguments, unread = parser.parse_known_args(argv)
+    # Before Python 3.13, argparse gives up on an optional positional that follows a flag.
+    lacks_points = arguments.command == "predict" and arguments.points is None
+    if lacks_points and unread and not unread[0].startswith("-"):
+        arguments.points = unread.pop(0)
+    if unread:
+        parser.error(f"unrecognized arguments: {' '.join(unread)}")
     if arguments.command == "fit":
         if arguments.output is not None and arguments.outputs:
             parser.error("argument --outputs: not allowed with argument --output")
         if not values.given(arguments, "output", "outputs", "curves"):
             parser.error("one of the arguments --output --outputs --curves is required")
+    if arguments.command == "predict" and not values.given(arguments, "points", "over"):
+        parser.error("the following arguments are required: points")
     return arguments
 
 
@@ -137,7 +151,19 @@ def _parser() -> argparse.ArgumentParser:
     infer = question("infer", "print the inputs that explain some observations, as CSV")
     suggest = question("suggest", "print a plan of further runs as CSV")
     report = question("report", "write an HTML report that works offline")
+    compare = question("compare", "print some settings side by side, as CSV")
+    information = question("information", "print what it is worth to know each condition, as CSV")
+    run = command("run", ".study", "run a program in a campaign, through to a model and a report")
 
+    run.add_argument("study", help="a TOML file of the inputs, program, budget and aim")
+    run.add_argument("--jobs", type=int, help="runs at a time; -1 is one a core (default: n_jobs)")
+    compare.add_argument("settings", help=f"{_SETTINGS}; each is compared with the first")
+    compare.add_argument("--of", choices=("mean", "run", "case"), help="what the bands are of")
+    _goal_flags(compare, search=False)
+    information.add_argument("--settings", metavar="FILE", help=f"{_SETTINGS}, to choose among")
+    purpose = "conditions that would be learned together"
+    _repeated(information.add_argument, "--group", values.group, "NAME=INPUT,INPUT", purpose)
+    _goal_flags(information, limits=False, search=False)
     infer.add_argument("observed", help=_OBSERVED)
     infer.add_argument("--draws", action="store_true", help="print every draw, not their summary")
     suggest.add_argument("n_runs", type=values.count, help="how many runs to plan")
@@ -149,7 +175,7 @@ def _parser() -> argparse.ArgumentParser:
     report.add_argument("page", help="the file to write, such as study.html")
     report.add_argument("--title")
     report.add_argument("--along", metavar="INPUT", help="the input to vary for --threshold")
-    for parser in (sobol, optimize, infer, suggest, report):
+    for parser in (sobol, optimize, infer, suggest, report, compare, information):
         add = parser.add_argument
         if parser in (suggest, report):
             add("--threshold", type=values.finite, help="seek where the mean crosses this")
@@ -159,7 +185,10 @@ def _parser() -> argparse.ArgumentParser:
         if parser in (infer, suggest, report):
             purpose = "the deviation of a measurement from a run, or 'infer'"
             _repeated(add, "--error", values.named_error, "[OUTPUT=]SD", purpose)
-        if parser is not sobol:
+            add("--levers", type=values.names, help="inputs that act only after the observations")
+        if parser is not infer:
+            add("--over", metavar="FILE", required=parser is information, help=_OVER)
+        if parser not in (compare, information):
             purpose = "an input that is known, or cannot be chosen"
             _repeated(add, "--fixed", values.setting, "INPUT=VALUE", purpose)
         if parser in (optimize, suggest, report):

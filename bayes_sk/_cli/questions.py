@@ -1,4 +1,4 @@
-"""The commands that ask a model a question: sobol, optimize, infer, suggest and report."""
+"""The commands that ask a model a question, such as optimize, infer and report."""
 
 import sys
 from argparse import ArgumentTypeError, Namespace
@@ -8,17 +8,16 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._data.inputs import InputMap
 from .._inference.estimates import draws_table, estimates
-from .._models.surrogate import by_output, describe
+from .._models.surrogate import by_output
 from .._questions.risk import Risk
 from .._tables.categories import levels_named
 from .._tables.names import matching
-from .._tables.points import read_observed
+from .._tables.points import read_labels, read_observed
 from .._tables.writing import write_csv
 from . import values
 from .fitting import FILE_FLAGS, by_name, column, model_from
-from .predicting import levels_of, points_in
+from .predicting import averaged, inputs_of, levels_of, points_in
 from .values import flag, given, refuse
 
 _NEEDS_A_GOAL = ("limit", "risk", "probability")
@@ -29,9 +28,10 @@ class Study:
 
     def __init__(self, arguments: Namespace) -> None:
         self.arguments = arguments
-        self.model, self.output = model_from(arguments)
+        self.fit, self.output = model_from(arguments)
+        self.model = averaged(self.fit, arguments)
         self.outputs = by_output(self.model)
-        self.inputs: InputMap = describe(next(iter(self.outputs.values()))).inputs
+        self.inputs = inputs_of(self.model)
         # A sheet is one workbook's, and the other two flags may well hold for every file.
         self.file_options = given(arguments, *FILE_FLAGS[1:])
 
@@ -71,7 +71,7 @@ class Study:
                 raise ValueError(f"--within {name} needs two numbers, LOW,HIGH; got {text!r}.")
         return found
 
-    def _limits(self) -> dict[str, Any]:
+    def limits(self) -> dict[str, Any]:
         found: dict[str, Any] = {}
         for kind, pairs in given(self.arguments, "limit", "risk").items():
             for wanted, limit in pairs:
@@ -93,7 +93,7 @@ class Study:
 
     def search(self) -> dict[str, Any]:
         """What `optimize`, `trade_off` and `suggest` have in common."""
-        found = {"fixed": self.fixed(), "within": self._within(), "subject_to": self._limits()}
+        found = {"fixed": self.fixed(), "within": self._within(), "subject_to": self.limits()}
         chosen = given(self.arguments, "probability", "quantile")
         return {name: value for name, value in found.items() if value} | chosen
 
@@ -105,18 +105,25 @@ class Study:
         curves = [name for name in chosen if hasattr(self.outputs[name], "times_")]
         levels = levels_of(self.inputs)
         fixed = self.fixed()
+        levers = [column(self.inputs.names, k, "--levers") for k in self.arguments.levers or ()]
+        free = [name for name in self.inputs.names if name not in (*fixed, *levers)]
         observed, known = read_observed(
             self.arguments.observed,
             [name for name in chosen if name not in curves],
             curves,
-            {name: levels.get(name) for name in self.inputs.names if name not in fixed},
+            {name: levels.get(name) for name in free},
             self.arguments.time,
             **self.file_options,
         )
         if known:
             print(f"Taking {', '.join(known)} as known, from the file", file=sys.stderr)
         error = by_name(observed, self.arguments.error or [], "--error")
-        return {"observed": observed, "fixed": known | fixed or None, "error": error or None}
+        return {
+            "observed": observed,
+            "fixed": known | fixed or None,
+            "error": error or None,
+            "levers": levers or None,
+        }
 
 
 def _check_aims(arguments: Namespace) -> None:
@@ -129,11 +136,18 @@ def _check_aims(arguments: Namespace) -> None:
         refuse(arguments, ("quantile",), "needs --minimize, --maximize or --threshold")
     if not given(arguments, "observed"):
         refuse(arguments, ("error",), "is that of observations. Add --observed")
+        refuse(arguments, ("levers",), "act after some observations. Add --observed")
+    else:
+        refuse(arguments, ("over",), "takes as known what --observed infers. Drop one")
 
 
 def sobol(arguments: Namespace) -> None:
+    if not arguments.over:
+        refuse(arguments, ("fixed",), "holds the inputs that are not conditions. Add --over")
     study = Study(arguments)
     options = given(arguments, "level") | {"random_state": arguments.seed}
+    if arguments.over:
+        options["fixed"] = study.fixed()
     chosen = list(study.outputs) if study.output is None else [study.output]
     tables = {name: pd.DataFrame(study.outputs[name].sobol(**options)) for name in chosen}
     for table in tables.values():
@@ -156,9 +170,13 @@ def optimize(arguments: Namespace) -> None:
     _check_aims(arguments)
     study = Study(arguments)
     best = _decide(study)
-    if isinstance(best, pd.DataFrame):
-        write_csv(best, sys.stdout)
-        return
+    table = best if isinstance(best, pd.DataFrame) else optimum_table(best, study.model)
+    write_csv(table, sys.stdout)
+
+
+def optimum_table(best: Any, model: Any) -> pd.DataFrame:
+    """One row: the setting, and each output's mean and band there."""
+    inputs = inputs_of(model)
     name = best.output if best.quantile is None else f"{best.output}_q{best.quantile:g}"
     results = {name: best.mean, f"{name}_low": best.low, f"{name}_high": best.high}
     results["regret"] = best.regret
@@ -167,9 +185,39 @@ def optimize(arguments: Namespace) -> None:
             results.setdefault(output if measure == "mean" else f"{output}_{measure}", value)
     if best.limits:
         results["probability"] = best.probability
-    codes = study.inputs.settings(best.x, "The optimum")
+    codes = inputs.settings(best.x, "The optimum")
     x = np.array([[codes[j] for j in range(len(codes))]])
-    write_csv(study.inputs.table(x, {k: [value] for k, value in results.items()}), sys.stdout)
+    return inputs.table(x, {name: [value] for name, value in results.items()})
+
+
+def _choice(arguments: Namespace) -> tuple[Study, dict[str, Any]]:
+    """What the commands that choose among settings have in common."""
+    if len(arguments.goals or ()) != 1:
+        raise ValueError("Say what is best, with one --minimize OUTPUT or --maximize OUTPUT.")
+    study = Study(arguments)
+    options = given(arguments, "level", "of", "probability") | {"random_state": arguments.seed}
+    ((options["output"], options["goal"]),) = study.goals().items()
+    if arguments.settings:
+        options["settings"] = points_in(arguments.settings, study.inputs, study.file_options)
+    return study, options
+
+
+def compare(arguments: Namespace) -> None:
+    study, options = _choice(arguments)
+    table = study.model.compare_settings(subject_to=study.limits(), **options)
+    labels = read_labels(arguments.settings, list(options["settings"]), None, **study.file_options)
+    write_csv(table.join(labels, rsuffix="_label"), sys.stdout)
+
+
+def information(arguments: Namespace) -> None:
+    study, options = _choice(arguments)
+    names = inputs_of(study.fit).names
+    groups = {
+        name: [column(names, member, "--group") for member in members]
+        for name, members in arguments.group or ()
+    }
+    table = study.model.value_of_information(groups=groups or None, **options)
+    write_csv(table.rename_axis("condition").reset_index(), sys.stdout)
 
 
 def _infer(study: Study) -> Any:
@@ -197,9 +245,14 @@ def suggest(arguments: Namespace) -> None:
         ((options["output"], options["goal"]),) = goals.items()
     else:
         options["output"] = study.output
-    for name, path in given(arguments, "candidates", "pending").items():
-        counted = ("replications",) if name == "pending" else ()
-        options[name] = points_in(path, study.inputs, study.file_options, *counted)
+    every = inputs_of(study.fit)
+    if arguments.pending:
+        options["pending"] = points_in(arguments.pending, every, study.file_options, "replications")
+    if arguments.candidates:  # which may leave the conditions to the plan
+        conditions = [name for name in every.names if name not in study.inputs.names]
+        options["candidates"] = points_in(
+            arguments.candidates, every, study.file_options, *conditions
+        )
     write_csv(study.model.suggest(arguments.n_runs, arguments.seed, **options), sys.stdout)
 
 

@@ -93,6 +93,13 @@ def setting(text: str) -> str:
     return text
 
 
+def group(text: str) -> tuple[str, list[str]]:
+    name, _, members = text.partition("=")
+    if not (name.strip() and members.strip()):
+        raise ArgumentTypeError(f"expected NAME=INPUT,INPUT; got {text!r}")
+    return name.strip(), names(members)
+
+
 def limit(text: str) -> tuple[str, Bounds]:
     if found := re.fullmatch(rf"{_NUMBER}<=?(.+?)<=?{_NUMBER}", text):
         return found[2].strip(), (finite(found[1]), finite(found[3]))

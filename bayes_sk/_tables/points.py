@@ -13,7 +13,7 @@ from .._data.times import curve_table
 from .categories import as_category, known_levels
 from .curves import changes, columns_by_time, read_times, time_column
 from .formats import naming, read_table
-from .names import RUN, is_a, is_label, listed, matching
+from .names import RUN, is_a, is_bookkeeping, is_label, listed, matching
 from .suspicions import check_complete, check_input, unreadable
 from .table import Table, combinations
 from .totals import without_foot
@@ -49,6 +49,22 @@ def read_points(
         }
         check_complete(table, np.arange(table.n_rows))
         return pd.DataFrame(points, index=range(table.n_rows))
+
+
+def read_draws(
+    path: str | PathLike[str], inputs: Mapping[str, Sequence[Any] | None], **options: Any
+) -> pd.DataFrame:
+    """Those of the `inputs` that the file has. `inputs` gives a category's levels.
+
+    Its other columns come empty, for ``over`` to tell of, unless they only label the rows.
+    """
+    levels = {name: each for name, each in inputs.items() if each}
+    draws = read_points(path, list(inputs), levels=levels, optional=inputs, **options)
+    with naming(path) as file, withheld(FitWarning):
+        table = read_table(file, list(inputs), **options)
+    taken = [table.find(name, "input") for name in draws]
+    unread = [name for j, name in enumerate(table.names) if j not in taken]
+    return draws.reindex(columns=[*draws, *(name for name in unread if not is_bookkeeping(name))])
 
 
 def _input(table: Table, j: int, levels: Sequence[Any] | None, decimal: str) -> Array:
