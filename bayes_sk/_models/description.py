@@ -1,17 +1,23 @@
 """What plots and the command line may know of a model, beyond its public calls."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from .._base.types import Array
 from .._chaos.lar import Path
+from .._conditions.averaged import lift_of
 from .._data.arrays import check_points
 from .._data.inputs import InputMap
 from .._data.sites import Sites
 from .._fit.record import Fit
 from .._fit.response import Response
+
+# Settings that take a few seconds to answer. Over conditions, each is a sum over many points.
+_AFFORDABLE = {"number": 16_384, "curve": 2048}
+_AFFORDABLE_SUMS = {"number": 256, "curve": 128}
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,10 +30,19 @@ class Description:
     criterion: str = ""  # what the path's errors are
     trend: tuple[str, ...] = ()  # the terms of the MAP fit
     inclusion: pd.Series | None = None  # of the terms that were averaged over, the largest first
+    affordable: int = _AFFORDABLE["number"]  # how many settings one picture may ask about
+    fit: "Description | None" = None  # over conditions, of the fit that has them as inputs
 
     @classmethod
     def of(cls, response: Response) -> "Description":
-        return cls(response.inputs, response.sites, response.name, response.bounds)
+        about = cls(response.inputs, response.sites, response.name, response.bounds)
+        kind = "number" if response.times is None else "curve"
+        trained = lift_of(response).trained
+        if trained is response:
+            return replace(about, affordable=_AFFORDABLE[kind])
+        # A site's runs share their conditions, so they do not show how a run varies over them.
+        sites = replace(about.sites, variance=np.full(len(about.sites), np.nan))
+        return replace(about, sites=sites, affordable=_AFFORDABLE_SUMS[kind], fit=cls.of(trained))
 
     @classmethod
     def of_fit(cls, fit: Fit, inclusion: pd.Series | None = None) -> "Description":
@@ -39,6 +54,16 @@ class Description:
         output = design.output
         about = (design.inputs, design.sites, output.name, (output.low, output.high))
         return cls(*about, fit.path, criterion, trend, inclusion)
+
+    @property
+    def conditions(self) -> list[str]:
+        """The inputs of the fit that cannot be chosen."""
+        names = self.fit.inputs.names if self.fit else ()
+        return [name for name in names if name not in self.inputs.names]
+
+    def only_point(self, x: Array) -> Any:
+        """One row of floats as the model's calls take it, which is None where no input remains."""
+        return self.inputs.frame(x[None]) if self.inputs.names else None
 
     def points(self, X: Any) -> Array:
         """The user's table as rows of floats."""

@@ -38,7 +38,7 @@ def _mark(ax: Axes, grid: Any, surfaces: Any, limit: float, style: str, width: f
 
 
 def _plane(about: Description, inputs: Sequence[str | int] | None, at: Any) -> Slice:
-    numeric = np.flatnonzero(about.inputs.active & ~about.inputs.categorical)[:2]
+    numeric = np.flatnonzero(about.inputs.active & np.logical_not(about.inputs.categorical))[:2]
     plane = Slice(about, [about.inputs.names[j] for j in numeric] if inputs is None else inputs, at)
     if len(plane.free) != 2 or plane.free[0] == plane.free[1]:
         raise ValueError("A contour plot needs two different inputs. For one, use plot_fit.")

@@ -86,7 +86,7 @@ def plot_curve(
     model, about, curve_times = _curve_model(model, output)
     n_samples = whole_number("n_samples", n_samples, 0)
     setting = Slice(about, [], held_values(at, fixed))
-    point = about.inputs.frame(setting.base[None])
+    point = about.only_point(setting.base)
     ax = axes(ax)
     times, name = time_axis(ax, curve_times)
     _fan(ax, model, times, point, level, run_band)

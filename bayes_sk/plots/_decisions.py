@@ -12,11 +12,26 @@ from .._base.types import Array
 from .._models.surrogate import Surrogate, by_output, describe
 from .._questions.optimum import Optimum
 from .._questions.outputs import output_name
+from .._questions.question import SURE
 from .._questions.risk import Risk
 from .._questions.threshold import Threshold
 from ._response import plot_fit
 from ._slices import Slice, line_through
-from ._style import ACCENT, DARK, LIGHT, MID, TEXT, axes, label, legend, once, panels, shared_legend
+from ._style import (
+    ACCENT,
+    DARK,
+    LIGHT,
+    MID,
+    TEXT,
+    axes,
+    bars,
+    label,
+    legend,
+    name_rows,
+    once,
+    panels,
+    shared_legend,
+)
 
 
 def _one(model: Any, output: str | None, usual: str | None = None) -> Surrogate:
@@ -33,12 +48,12 @@ def _need(result: Any, kind: type, call: str) -> None:
 def _shares(ax: Axes, line: Slice, values: Array) -> None:
     """A histogram along the foot of the axes."""
     j = line.free[0]
-    if line.inputs.discrete[j] and len(ticks := line.ticks(41)[0]) <= 40:
+    if line.inputs.discrete[j] and len(ticks := line.inputs.grid(j, 41)) <= 40:
         width = 0.4 * np.diff(ticks).min()
         left = ticks - width / 2
         counts = (values[:, None] == ticks).sum(axis=0)
     else:
-        edges = line.ticks(41)[0]
+        edges = line.inputs.grid(j, 41)
         left = edges[:-1]
         width = np.diff(edges)
         counts = np.histogram(values, edges)[0]
@@ -183,6 +198,52 @@ def plot_trade_off(table: pd.DataFrame, *, ax: Axes | None = None) -> Axes:
     return label(ax, names[1], names[0], ", ".join(table.attrs.get("limits", ())))
 
 
+def plot_comparison(table: pd.DataFrame, *, ax: Axes | None = None) -> Axes:
+    """Draw how each setting differs from the first, and mark those that may break a limit.
+
+    ``table`` is the result of ``model.compare_settings``. An index of text names the rows.
+    """
+    _need(table, pd.DataFrame, "compare_settings")
+    if "compared" not in table.attrs:
+        raise ValueError("Give the result of model.compare_settings(...), with its attrs.")
+    names = list(map(str, table.index))
+    if pd.api.types.is_integer_dtype(table.index):
+        settings = table.loc[:, :"mean"].iloc[:, :-1].to_dict("records")  # type: ignore[misc]
+        names = [", ".join(map(_assignment, setting.items())) for setting in settings]
+    ax = axes(ax, 2.0 + 0.4 * len(table))
+    band = f"{100 * table.attrs['level']:g}% band, {table.attrs['compared']}"
+    bars(ax, table, ["difference", "difference_low", "difference_high"], label=band)
+    if "probability" in table and (unsure := table["probability"] < SURE).any():
+        name = "not surely " + " and ".join(table.attrs["limits"])
+        rows = np.flatnonzero(unsure)
+        ax.plot(table["difference"].iloc[rows], rows, "X", color=ACCENT, ms=9, label=name)
+    ax.axvline(0, color="0.3", lw=1)
+    ax.use_sticky_edges = False
+    name_rows(ax, names)
+    legend(ax)
+    return label(ax, f"{next(iter(table.attrs['goals']))}: difference from the first setting")
+
+
+def _assignment(item: tuple[Any, Any]) -> str:
+    name, value = item
+    return f"{name} = {value:.4g}" if isinstance(value, float) else f"{name} = {value}"
+
+
+def plot_information(table: pd.DataFrame, *, ax: Axes | None = None) -> Axes:
+    """Draw what it is worth to know each condition before choosing, with intervals.
+
+    ``table`` is the result of ``value_of_information``.
+    """
+    _need(table, pd.DataFrame, "over(...).value_of_information")
+    if not {"value", "low", "high"} <= set(table):
+        raise ValueError("Give the result of model.over(...).value_of_information(...).")
+    ax = axes(ax, 1.4 + 0.4 * len(table))
+    bars(ax, table, ["value", "low", "high"])
+    name_rows(ax, list(table.index))
+    ax.set_xlim(left=0)
+    return label(ax, "expected gain from knowing it before choosing")
+
+
 def plot_plan(
     model: Surrogate,
     plan: pd.DataFrame,
@@ -194,15 +255,19 @@ def plot_plan(
     """Draw the runs made so far along one input, and on top of them those that ``plan`` adds.
 
     ``plan`` is the result of ``model.suggest``. With several outputs, ``output`` says whose runs.
+    Over conditions a plan has every input of the fit, and ``input`` may be any of them.
     """
     _need(plan, pd.DataFrame, "suggest")
-    line = line_through(describe(_one(model, output)), input, None)
+    about = describe(_one(model, output))
+    if input is None and about.inputs.active.any():
+        input = about.inputs.active_names[0]
+    line = line_through(about.fit or about, input, None)
     ax = axes(ax)
     inputs = line.inputs
     sites = line.about.sites
     j = line.free[0]
     planned = line.about.points(plan.iloc[:, :-1].set_axis(list(inputs.names), axis=1))
-    edges = line.ticks(31)[0]
+    edges = inputs.grid(j, 31)
     if inputs.discrete[j] and len(edges) <= 30:
         edges = np.union1d(edges, planned[:, j])
         edges = np.append(edges, edges[-1] + 1) - 0.5 * min(np.diff(edges).min(), 1)

@@ -2,6 +2,8 @@
 
 import textwrap
 from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
+from math import isqrt
 from typing import Any
 
 import numpy as np
@@ -52,8 +54,16 @@ class Slice:
         return f"{value:.0f}" if inputs.discrete[j] and not value % 1 else within(value, span, 3)
 
     def ticks(self, size: int) -> list[Array]:
-        """Values that each free input can take, over its range."""
-        return [self.inputs.grid(j, size) for j in self.free]
+        """Values that each free input can take, over its range, as far as they are affordable."""
+        side = isqrt(self.about.affordable)
+        most = side if len(self.free) > 1 else 2 * side  # A line is drawn with several bands.
+        return [self.inputs.grid(j, min(size, most)) for j in self.free]
+
+    @property
+    def setting(self) -> dict[str, Any]:
+        """Every input's held value, by name."""
+        columns = self.inputs.frame(self.base[None]).to_dict("list")
+        return {str(name): values[0] for name, values in columns.items()}
 
     def is_points(self, number: int = 0) -> bool:
         """Whether a line between that input's values would mean nothing."""
@@ -74,6 +84,28 @@ class Slice:
                 axis.axes.set(**{f"{axis.axis_name}scale": "log"})  # type: ignore[attr-defined]
             elif typed.is_whole(self.inputs.specs[j]):
                 axis.set_major_locator(MaxNLocator("auto", integer=True, steps=[1, 2, 5, 10]))
+
+
+class Spot(Slice):
+    """In place of a line where no input remains. It is drawn as a category with one level."""
+
+    def __init__(self, about: Description, at: Mapping[str, Any] | None):
+        super().__init__(about, [], at)
+        self.about = replace(about, sites=replace(about.sites, x=np.zeros((len(about.sites), 1))))
+        self.free = [0]
+        self.names = [f"over {', '.join(about.conditions)}"]
+
+    def ticks(self, size: int) -> list[Array]:
+        return [np.zeros(1)]
+
+    def is_points(self, number: int = 0) -> bool:
+        return True
+
+    def points(self, *values: Array) -> pd.DataFrame:
+        return self.about.only_point(self.base)
+
+    def dress(self, *axes: Axis) -> None:
+        axes[0].axes.set(xticks=[], xlim=(-1, 1))
 
 
 def held_values(at: Any, fixed: Any) -> Any:
@@ -110,8 +142,12 @@ def mean_name(model: Surrogate) -> str:
 def common_settings(models: Any, free: Callable[[Description], Slice]) -> tuple[Slice, Any]:
     """The first model's slice, and the ``at`` that puts the other models on it too."""
     first = free(describe(next(iter(models.values()))))
-    return first, first.inputs.frame(first.base[None]).to_dict("records")[0]
+    return first, first.setting
 
 
 def line_through(about: Description, name: str | int | None, at: Mapping[str, Any] | None) -> Slice:
+    if not about.inputs.active.any():
+        spot = Spot(about, at)
+        if name in (None, *spot.names):
+            return spot
     return Slice(about, [about.inputs.active_names[0] if name is None else name], at)

@@ -5,6 +5,7 @@ from functools import partial
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.legend import Legend
 
@@ -81,6 +82,16 @@ def name_rows(ax: Axes, names: Sequence[str]) -> None:
     """Label the rows of a horizontal bar chart, the first at the top."""
     ax.set_yticks(range(len(names)), list(names), **TEXT)
     ax.set_ylim(len(names) - 0.5, -0.5)
+
+
+def bars(
+    ax: Axes, table: pd.DataFrame, columns: Sequence[str], shift: float = 0.0, **style: Any
+) -> None:
+    """A horizontal bar for each row. The columns hold its length, and the ends of its interval."""
+    value, low, high = table[list(columns)].to_numpy(float).T
+    rows = np.arange(len(table)) + shift
+    ax.barh(rows, value, **{"height": 0.6, "color": LIGHT, "ec": DARK} | style)
+    ax.errorbar((low + high) / 2, rows, xerr=(high - low) / 2, fmt="none", c="black", capsize=3)
 
 
 def panels(ax: Any, count: int) -> Any:

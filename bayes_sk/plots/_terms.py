@@ -1,6 +1,8 @@
 """Which terms, and which inputs, matter."""
 
+from collections.abc import Mapping
 from itertools import cycle
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -12,7 +14,14 @@ from .._data.times import Times
 from .._models.posterior import Posterior
 from .._models.surrogate import Output, Surrogate, describe, one_number, one_output
 from ._curves import time_axis
-from ._style import ACCENT, DARK, LIGHT, MID, axes, label, legend, name_rows
+from ._slices import Slice
+from ._style import ACCENT, DARK, LIGHT, MID, axes, bars, label, legend, name_rows
+
+_INDICES = (
+    ("first", MID, "first order"),
+    ("total", LIGHT, "total"),
+    ("shapley", ACCENT, "Shapley"),
+)
 
 
 def plot_path(model: Surrogate, *, output: Output = None, ax: Axes | None = None) -> Axes:
@@ -65,26 +74,41 @@ def _sobol_over_time(table: pd.DataFrame, ax: Axes) -> Axes:
 
 
 def plot_sobol(
-    indices: Surrogate | pd.DataFrame, *, output: Output = None, ax: Axes | None = None
+    indices: Surrogate | pd.DataFrame,
+    *,
+    fixed: Mapping[str, Any] | None = None,
+    output: Output = None,
+    ax: Axes | None = None,
 ) -> Axes:
     """Draw first-order and total Sobol indices with their intervals, from a model or its table.
 
-    A table from ``sobol(by_time=True)`` gives the total indices over time.
+    A table from ``sobol(by_time=True)`` gives the total indices over time. Over conditions it
+    ranks those, with their Shapley effects too; the other inputs are at ``fixed``, or else typical.
     """
-    table = indices if isinstance(indices, pd.DataFrame) else one_output(indices, output).sobol()
+    title = ""
+    if isinstance(indices, pd.DataFrame):
+        table = indices
+    else:
+        model: Any = one_output(indices, output)
+        about = describe(model)
+        if about.conditions:
+            held = Slice(about, [], fixed)
+            table = model.sobol(fixed=held.setting)
+            title = held.title
+        elif fixed:
+            raise ValueError("fixed needs conditions to rank. Give model.over(conditions).")
+        else:
+            table = model.sobol()
     if table.index.nlevels > 1:
         return _sobol_over_time(table, axes(ax))
-    ax = axes(ax, 1.8 + 0.45 * len(table))
-    rows = np.arange(len(table))
-    for name, shift, color, text in (
-        ("first", -0.2, MID, "first order"),
-        ("total", 0.2, LIGHT, "total"),
-    ):
-        reach = np.abs(table[[f"{name}_low", f"{name}_high"]].to_numpy().T - table[name].to_numpy())
-        ax.barh(
-            rows + shift, table[name], 0.38, xerr=reach, color=color, ec=DARK, capsize=3, label=text
-        )
+    kinds = [kind for kind in _INDICES if kind[0] in table]
+    ax = axes(ax, 1.8 + 0.225 * len(kinds) * len(table))
+    step = 0.8 / len(kinds)
+    for number, (name, color, text) in enumerate(kinds):
+        shift = step * (number + 0.5) - 0.4
+        columns = [name, f"{name}_low", f"{name}_high"]
+        bars(ax, table, columns, shift, height=0.95 * step, color=color, label=text)
     name_rows(ax, list(table.index))
     ax.set_xlim(left=0)
     legend(ax)
-    return label(ax, "share of the variance of the mean response")
+    return label(ax, "share of the variance of the mean response", title=title)
