@@ -3,6 +3,7 @@
 python -m benchmarks.speed.program
 """
 
+import os
 import subprocess
 import tempfile
 import time
@@ -29,10 +30,15 @@ def _alone(template: Path) -> None:
         subprocess.run(["cat", template], stdout=subprocess.DEVNULL, check=True)
 
 
-def _milliseconds(call) -> float:
-    start = time.perf_counter()
+def _clocks() -> np.ndarray:
+    """The time that has passed, and the processor time of this process and its children."""
+    return np.array([time.perf_counter(), sum(os.times()[:4])])
+
+
+def _milliseconds(call) -> np.ndarray:
+    start = _clocks()
     call()
-    return (time.perf_counter() - start) * 1000 / RUNS
+    return (_clocks() - start) * 1000 / RUNS
 
 
 def main() -> None:
@@ -47,7 +53,8 @@ def main() -> None:
                 journal = Path(folder, f"{form} {seed}.jsonl")
                 job = partial(run_plan, program, plan, path=journal, progress=False)
                 extra.append(_milliseconds(job) - _milliseconds(partial(_alone, template)))
-            print(f"{form:22} {np.median(extra):5.1f} ms a run")
+            passed, used = np.median(extra, axis=0)
+            print(f"{form:22} {passed:5.1f} ms a run, and {used:4.1f} ms of processor time")
 
 
 if __name__ == "__main__":
