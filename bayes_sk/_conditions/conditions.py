@@ -94,7 +94,7 @@ class Table(Conditions):
         return self.rows[rng.integers(len(self.rows), size=size)]
 
     def widened(self, size: int, rng: np.random.Generator) -> Nodes:
-        return Nodes.equal(self.even(size))
+        return Nodes.distinct(self.even(size))
 
     def toward(self, guide: Guide) -> Nodes:
         scores = guide(self.rows)

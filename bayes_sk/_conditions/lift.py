@@ -152,7 +152,7 @@ class Lift:
 
     @cached_property
     def _even(self) -> Nodes:
-        return Nodes.equal(self.conditions.even())
+        return Nodes.distinct(self.conditions.even())
 
     @cached_property
     def pool(self) -> Nodes:

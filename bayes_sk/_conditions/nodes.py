@@ -21,6 +21,12 @@ class Nodes(NamedTuple):
     def equal(cls, values: Array) -> "Nodes":
         return cls(values, np.full(len(values), 1 / len(values)))
 
+    @classmethod
+    def distinct(cls, values: Array) -> "Nodes":
+        """As :meth:`equal`, but a row that is repeated is one node."""
+        rows, counts = np.unique(values, axis=0, return_counts=True)
+        return cls(rows, counts / len(values)) if len(rows) < len(values) else cls.equal(values)
+
     def normalised(self) -> "Nodes":
         return Nodes(self.values, self.weights / self.weights.sum())
 

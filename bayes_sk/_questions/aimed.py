@@ -33,7 +33,7 @@ from .spending import Batch, Variance, spend
 
 _TARGETS = 128  # for a threshold
 _POOL = 8192  # points that those are drawn from, under conditions
-_DOUBT = 2.0  # a deviation counts so many times, in case the fit is too sure
+_DOUBT = 1.5  # a deviation counts so many times, in case the fit is too sure
 _DRAWS = 256
 # These three bound the work of a plan.
 _SITES = 200  # the nearest ones, which may be replicated

@@ -138,7 +138,8 @@ def run_campaign(
         Stop short of the budget once the expected regret is below this, in the output's units.
     initial : DataFrame, optional
         The first plan: the input columns and optionally ``replications``. The default is a
-        replicated Latin hypercube on about a quarter of the budget, or more if that is small.
+        replicated Latin hypercube on about a quarter of the budget, or more if that is small. With
+        `over` it has one run a site.
     batch_size : int, optional
         The runs between fits. The default splits what follows the first plan into eight batches,
         or with `observed` four.
@@ -206,7 +207,7 @@ def run_campaign(
     entropy = as_entropy(random_state)
     if initial is None:
         free = [entry for j, entry in enumerate(inputs.values()) if j not in planner.held]
-        n_sites, replications = _initial_size(free, budget)
+        n_sites, replications = _initial_size(free, budget, over is not None)
     else:
         first = encode("initial", initial, inputs)
         if len(first) > budget:
@@ -345,7 +346,7 @@ def _next_plan(
         return planner.plan(fitted, runs, n_runs, later_runs) | {"regret": regret}
 
 
-def _initial_size(inputs: list[Any], budget: int) -> tuple[int, int]:
+def _initial_size(inputs: list[Any], budget: int, over_conditions: bool) -> tuple[int, int]:
     """Return the sites of the default first plan, and the runs at each."""
     # A category counts as one input for each level but the first.
     n_inputs = sum(
@@ -358,6 +359,8 @@ def _initial_size(inputs: list[Any], budget: int) -> tuple[int, int]:
             f"two runs each. Raise it to {2 * fewest} or more, or pass a plan as initial."
         )
     share = budget // 4
+    if over_conditions and share >= 2 * fewest:  # runs under other conditions teach more
+        return share, 1
     # Ten sites an input, unless two runs at each would take more than half the budget.
     n_sites = max(fewest, min(max(10 * n_inputs, math.isqrt(share)), share))
     return n_sites, max(2, share // n_sites)
