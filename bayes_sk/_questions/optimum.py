@@ -24,7 +24,7 @@ from .selection import caution, optimism
 
 _DRAWS = 400
 # Draws allow for a rougher response than most simulators have. That suits a band, but a draw's best
-# point seeks out every ripple, so the regret counts half of their variance.
+# point seeks out every ripple, so the regret and the draws count half of their variance.
 _SMOOTHER = np.sqrt(0.5)
 _SLICE = 101  # points along each input, at which the limits are judged for a plot
 
@@ -199,6 +199,7 @@ def find_optimum(
     picks = np.where(eligible[:, None], cloud.draws, np.inf).argmin(axis=0)
     shift = optimism(cloud.draws - cloud.loss[:, None], picks)
     mean, low, high = estimate(objective, best, shift, level)[:, 0].tolist()
+    cloud = cloud.shrunk(_SMOOTHER)
     possible = np.flatnonzero(cloud.beyond_draws.min(axis=0) <= 0)
     winners = cloud.winners()[possible]
     values = objective.sign * (cloud.draws[winners, possible] - objective.loss(best)) + mean
@@ -207,7 +208,7 @@ def find_optimum(
         mean,
         low,
         high,
-        _regret(cloud.shrunk(_SMOOTHER)),
+        _regret(cloud),
         inputs.table(cloud.x[winners], {"value": np.clip(values, *objective.response.bounds)}),
         _outputs_at(outputs.numbers, objective, best, level),
         outputs.number_name(question.output),

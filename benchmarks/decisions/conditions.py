@@ -89,7 +89,7 @@ def least(case):
 
 
 def botorch_pick(problem, x, run, seed):
-    """Noisy expected improvement of the expectation, with the conditions of runs drawn at random."""
+    """Noisy expected improvement of the expectation. A run's conditions are drawn at random."""
     import torch
     from botorch.acquisition import qLogNoisyExpectedImprovement
     from botorch.acquisition.risk_measures import Expectation

@@ -13,6 +13,7 @@ from bayes_sk import (
     FitWarning,
     Risk,
     StochasticKriging,
+    run_campaign,
 )
 
 SETTINGS = pd.DataFrame({"x": [0.1, 0.45, 0.9]})
@@ -227,3 +228,37 @@ def test_a_plan_has_every_input(fitted, days, aim):
     assert plan[["a", "b"]].abs().max(axis=None) <= 1 and plan["a"].nunique() > 1
     among = typical.suggest(6, **aim, candidates=SETTINGS, pending=plan)
     assert among["x"].isin(SETTINGS["x"]).all()
+
+
+def shop(x, rng):
+    return (x["stock"] - x["demand"]) ** 2 + rng.normal(0, 0.01)
+
+
+SHOP = {"stock": (0, 1), "demand": (0, 1)}
+
+
+@pytest.mark.slow
+def test_a_campaign_finds_the_optimum_of_the_average_and_knows_its_conditions(tmp_path):
+    demand = pd.DataFrame({"demand": np.linspace(0.5, 0.9, 20)})
+    job = {"named": True, "goal": "min", "batch_size": 15, "path": tmp_path / "j.jsonl"}
+    campaign = run_campaign(shop, SHOP, 40, over=demand, **job, progress=False)
+    assert campaign.optimum.x == {"stock": pytest.approx(0.7, abs=0.05)}
+    assert list(campaign.model.feature_names_in_) == list(SHOP)
+    again = run_campaign(shop, SHOP, 40, over=demand.copy(), **job, progress=False)
+    pd.testing.assert_frame_equal(again.runs, campaign.runs)
+    with pytest.raises(ValueError, match="conditions"):
+        run_campaign(shop, SHOP, 40, over=demand + 0.01, **job, progress=False)
+
+
+@pytest.mark.parametrize(
+    ("aim", "message"),
+    [
+        ({"over": {"demands": (0, 1)}}, "no input 'demands'"),
+        ({"over": SHOP, "goal": "min"}, "no input to choose"),
+        ({"over": {"demand": 0.5}, "fixed": {"demand": 0.5}}, "both fixed and over"),
+        ({"over": {"demand": 0.5}, "observed": 1}, "Drop one"),
+    ],
+)
+def test_a_mistake_in_over_costs_no_run(aim, message):
+    with pytest.raises(ValueError, match=message):
+        run_campaign(lambda x, rng: pytest.fail("it ran"), SHOP, 40, **aim)

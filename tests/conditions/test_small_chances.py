@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 from scipy import stats
 
-from bayes_sk import FitWarning, StochasticKriging
+from bayes_sk import FitWarning, StochasticKriging, run_campaign
 
 NORMAL = stats.norm()
 
@@ -63,3 +63,31 @@ def test_below_is_strict():
     under_two = counts.predict_exceedance([[0.5]], 2, below=True)
     assert under_two == pytest.approx(1 - counts.predict_exceedance([[0.5]], 1))
     assert counts.predict_exceedance([[0.5]], 0, below=True) == 0
+
+
+def margin(noise):
+    return lambda x, rng: x[0] - x[1] + noise * rng.standard_normal()
+
+
+def test_a_threshold_campaign_leaves_its_first_design_for_the_boundary():
+    loads = {"R": stats.norm(7.26, 1), "S": stats.norm(2, 1)}
+    runs = run_campaign(margin(0.3), loads, 80, threshold=0, batch_size=20, progress=False).runs
+    assert runs.query("batch == 0")["y"].min() > 0
+    assert abs(runs.query("batch == 2")["y"].median()) < 0.6
+
+
+def test_it_stays_where_the_inputs_are_plausible_and_repeats_no_exact_run():
+    loads = {"R": stats.lognorm(0.1, scale=298), "S": stats.lognorm(0.2, scale=147)}
+    runs = run_campaign(margin(0), loads, 70, threshold=0, batch_size=18, progress=False).runs
+    assert runs["R"].min() > loads["R"].ppf(1e-7) and runs["S"].max() < loads["S"].isf(1e-7)
+    assert not runs.duplicated(["R", "S"])[runs["batch"] > 0].any()
+
+
+@pytest.mark.slow
+def test_a_campaign_finds_a_small_chance():
+    """50 runs at the boundary give its place to 0.3 / sqrt(50), and so the chance to 12%."""
+    loads = {"R": stats.norm(7.26, 1), "S": stats.norm(2, 1)}
+    aim = {"threshold": 0, "over": loads, "batch_size": 25, "progress": False}
+    model = run_campaign(margin(0.3), loads, 100, **aim).model
+    found = model.over(loads).predict_exceedance(limit=0, below=True, of="case")
+    assert found[0] == pytest.approx(NORMAL.sf(5.26 / np.sqrt(2)), rel=0.45)

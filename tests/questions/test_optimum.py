@@ -202,3 +202,10 @@ def test_a_limit_on_a_bound_is_kept_where_no_run_left_it():
         assert best.x["stock"] == pytest.approx(6, abs=0.05) and "as nearly as" in str(best)
     for ends in ((None, 5), (5, None)):
         assert model.optimize(output="cost", subject_to={"rate": ends}).x == {"stock": 0}
+
+
+def test_the_draws_and_the_regret_tell_one_story(model):
+    best = model.optimize()
+    assert (best.mean - best.draws["value"]).mean() == pytest.approx(
+        best.regret, abs=(best.high - best.low) / 10
+    )
