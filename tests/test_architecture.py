@@ -18,6 +18,7 @@ LAYERS = [
     "_bayes _questions",
     "_curves",
     "_inference",
+    "_forecast",
     "_tables _storage _report",
     "_models",
     "_running plots",

@@ -13,11 +13,13 @@ from .._base.arguments import generator, probability, whole_number
 from .._base.types import Array, Seed
 from .._conditions.given import as_conditions, warn_if_beyond
 from .._data.inputs import InputMap
+from .._forecast.so_far import so_far
 from .._inference import calls
 from .._questions.outputs import Output
 from .._questions.question import Question
 from .._storage.model_file import Contents, write_model
 from .average import Average
+from .forecast import Forecast
 from .scoring import r_squared
 from .summary import Summary
 from .surrogate import Surrogate, one_number
@@ -93,6 +95,26 @@ class Model(Surrogate, ABC):
         checked = as_conditions(inputs, conditions)
         warn_if_beyond(inputs, checked)
         return Average(self, checked)
+
+    def forecast(self, idata: Any, error: Any = None, run: int | None = None) -> Forecast:
+        """Return a surrogate of the levers, whose runs continue the one that was observed.
+
+        They do so in every output, and carry the errors of the inputs, of the measurements and of
+        the surrogate. They are the simulator's own values, without a measurement's error.
+
+        Parameters
+        ----------
+        idata : the result of :meth:`infer_inputs`
+            It gives the observations, the inferred inputs, and those that were ``fixed``.
+        error : function or dict, optional
+            As for :meth:`infer_inputs`. Only a function, which a result cannot keep, must be
+            given again.
+        run : int, optional
+            Which of several observed runs to continue, counting from 0.
+        """
+        forecast = Forecast(self, so_far(idata, self._outputs, error, run))
+        warn_if_beyond(self._outputs.inputs, forecast._conditions)
+        return forecast
 
     def score(self, X: Any, y: Any, sample_weight: Any = None, *, output: Output = None) -> float:
         """Return R2 against the runs ``y``; for several outputs, its mean over them.

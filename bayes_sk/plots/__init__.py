@@ -11,6 +11,7 @@ from ._decisions import (
     plot_threshold,
     plot_trade_off,
 )
+from ._forecast import plot_forecast
 from ._inferred import plot_inferred, plot_pairs, plot_predictive
 from ._response import plot_bands, plot_fit, plot_noise
 from ._terms import plot_inclusion, plot_path, plot_sobol
@@ -23,6 +24,7 @@ __all__ = [
     "plot_contour",
     "plot_curve",
     "plot_fit",
+    "plot_forecast",
     "plot_held_out",
     "plot_inclusion",
     "plot_inferred",

@@ -1,0 +1,1 @@
+"""Forecasts: responses whose runs continue an observed one."""
