@@ -53,7 +53,9 @@ class Variance:
         return self.weights @ np.square(self._shared()) / self._total(runs)
 
     def add(self, point: int, runs: int) -> None:
-        column = self.cov[:, point].copy()
+        stds = np.sqrt(np.maximum(self.cov.diagonal(), 0.0))
+        # Exact runs use variances up, and rounding must not then leave a correlation above 1.
+        column = np.clip(self.cov[:, point], -stds * stds[point], stds * stds[point])
         total = self._total(runs)[point]
         self.cov = dger(-1.0 / total, column, column, a=self.cov, overwrite_a=True)
 

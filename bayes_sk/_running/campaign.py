@@ -234,7 +234,7 @@ def run_campaign(
             warn_if_edited(function, journal, path, f"error function {number + 1}")
         if "plan 0" not in journal.entries:
             if initial is None:
-                sites = latin_hypercube(inputs, n_sites, seed)
+                sites = planner.widened(latin_hypercube(inputs, n_sites, seed))
                 plan = sites.assign(replications=replications)
                 first = planner.holding(encode("initial", plan, inputs))
             journal.record("plan 0", {"points": first.tolist()})

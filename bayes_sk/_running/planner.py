@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from joblib import parallel_config
+from scipy.special import ndtr, ndtri
 from sklearn.base import clone
 
 from .._base.types import Array
@@ -17,7 +18,7 @@ from .._conditions.conditions import Table
 from .._conditions.given import as_conditions
 from .._data.inputs import map_inputs
 from .._data.sites import collapse
-from .._data.typed import Categorical, as_spec, support
+from .._data.typed import Categorical, as_spec, is_discrete, support
 from .._models.emulator import Emulator
 from .._models.kriging import StochasticKriging
 from ..problems._designs import latin_hypercube, named_inputs
@@ -30,6 +31,7 @@ from .journal import matches, to_json
 from .outputs import curve_names, output_names
 from .tasks import Outcome
 
+_WIDER = 1.5  # in normal scores, so that 40 sites span 999 draws in 1,000
 _KEPT = "The runs so far are kept only if run_campaign was given a path."
 
 
@@ -136,6 +138,16 @@ class Planner:
         if "inputs" in (settings := template.get_params()):
             template.set_params(inputs=combine_inputs(settings["inputs"], self.inputs))
         return template
+
+    def widened(self, sites: pd.DataFrame) -> pd.DataFrame:
+        """A first design whose conditions reach into their tails, where failures lie."""
+        wide = sites.copy()
+        for name, given in self.inputs.items():
+            spec = as_spec(given, name)
+            is_condition = str(name) in self.conditions.get("over", [[]])[0]
+            if is_condition and np.isinf(support(spec)).any() and not is_discrete(spec):
+                wide[name] = spec.ppf(ndtr(_WIDER * ndtri(spec.cdf(sites[name]))))
+        return wide
 
     def holding(self, points: Array) -> Array:
         """The points with the fixed inputs at their values."""
