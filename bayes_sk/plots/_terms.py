@@ -51,7 +51,10 @@ def plot_inclusion(
     share = about.inclusion.iloc[1 : 1 + whole_number("most", most, 1)]
     ax = axes(ax, 1.7 + 0.22 * len(share))
     chosen = share.index.isin(about.trend)
-    for rows, color, name in ((chosen, DARK, "in the MAP trend"), (~chosen, LIGHT, "not in it")):
+    for rows, color, name in (
+        (chosen, DARK, "in the MAP trend"),
+        (~chosen, LIGHT, "not in the MAP trend"),
+    ):
         if rows.any():
             ax.barh(np.flatnonzero(rows), share[rows], color=color, ec=DARK, label=name)
     name_rows(ax, list(share.index))
