@@ -50,7 +50,7 @@ def group_rows(x: Array, most: float = np.inf) -> tuple[Array, Array]:
 def _without_twins(column: Array) -> Array:
     """With each value that another explains by rounding replaced by that other one."""
     level, values = pd.factorize(column + 0.0)
-    if not 1 < len(values) <= 2 * MAX_SITES:
+    if len(values) < 2:
         return column
     order = np.argsort(values)
     values = values[order]
@@ -76,6 +76,8 @@ def _without_twins(column: Array) -> Array:
 def without_rounding(x: Array) -> Array:
     """The rows, with those made equal that differ only as single precision or a file makes them."""
     given = list(x.T)
+    if any(len(pd.unique(column[: 2 * MAX_SITES + 1])) > 2 * MAX_SITES for column in given):
+        return x  # too many sites in any case, which is refused at once
     mended = [_without_twins(column) for column in given]
     if all(new is old for new, old in zip(mended, given, strict=True)):
         return x

@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._base.limits import MANY_SITES
 from .._base.progress import tick
 from .._base.threads import one_blas_thread
 from .._base.types import Array
@@ -157,8 +158,10 @@ def _search(data: Data, layout: Layout) -> list[Learned]:
     blind = 0.5 * draws[1]
     blind[:, -2:] = _FIRST_GAIN_AND_SIZE
     trials = climbed((np.append(layout.mean, w) for w in (*imitations, *blind)), _TRIAL_STEPS)
-    modes = climbed((mode.point for mode in trials[:number]), _SEARCH_STEPS)
     smooth = climb(log_posterior(data, layout), [layout.mean], layout.box, 0.1, _TRIAL_STEPS).value
+    if trials[0].value - smooth < network.size / 2:  # about what its weights gain on pure noise
+        number = 1
+    modes = climbed((mode.point for mode in trials[:number]), _SEARCH_STEPS)
     least = min(smooth + _NEARLY * (modes[0].value - smooth), modes[0].value)
     return [
         Learned(Network(network.mean + network.std * point[layout.size :]), point[: layout.size])
@@ -214,7 +217,7 @@ def may_be_rough(design: Design, residual: Array) -> bool:
 
 
 def made_rough(design: Design, columns: Array) -> tuple[Design, list[Learned]]:
-    """The coordinates that were learned, and the design with the best of them.
+    """The design with the best of the coordinates that were learned, and all of them.
 
     To a smooth model, single runs on a ridge look like uneven noise, which would hide the ridge.
     So the coordinate is learned under even noise, and the noise is then judged again.
@@ -224,6 +227,8 @@ def made_rough(design: Design, columns: Array) -> tuple[Design, list[Learned]]:
         notes = design.noise.notes[:1]
         design = _with_noise(design, replace(design.noise, shape=None, notes=notes))
     learned = _learn_coordinates(design.data(columns[:1]), design.layout)
+    if len(design.sites) > MANY_SITES:  # each would cost as much as all the smooth members
+        learned = learned[:1]
     network, near = learned[0]
     design = replace(design, network=network)
     if doubtful:
