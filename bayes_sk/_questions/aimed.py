@@ -103,7 +103,7 @@ def runs_for_optimum(
     objective: Objective, region: Region, batch: Batch, rng: np.random.Generator
 ) -> tuple[Array, Array]:
     """Points, and the runs to make at each. The optimum is sought in ``region``."""
-    _, lift, candidates, pending, n_runs, later_runs = batch
+    _, lift, candidates, pending, n_runs, later_runs, _ = batch
     if candidates is not None:
         candidates = distinct(candidates[:, lift.free])
     objective = objective.thinned(FEW)

@@ -22,7 +22,7 @@ from .outputs import Outputs
 from .question import Question
 from .region import Region
 from .settings import candidate_rows, pending_runs, region_with
-from .spending import Batch
+from .spending import Batch, runs_agree
 from .suggest import batch_generator, common_inputs, runs_for_accuracy
 from .threshold import crossing_measure
 
@@ -108,7 +108,8 @@ def plan(
         warn_if_dependent(inputs, trained[0].sites.x, consequence)
     if question.threshold is not None:
         lift = _under_own_distributions(lift, region)
-    batch = Batch(_in_reach(region, lift), lift, rows, under_way, n_runs, later_runs)
+    is_exact = all(runs_agree(number.sites) for number in trained)
+    batch = Batch(_in_reach(region, lift), lift, rows, under_way, n_runs, later_runs, is_exact)
     if question.threshold is not None:
         measure, value = crossing_measure(trained[0], question.threshold, question.quantile)
         x, counts = runs_for_threshold(measure, value, batch, rng)

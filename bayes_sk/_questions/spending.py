@@ -7,7 +7,7 @@ from scipy.linalg.blas import dger
 
 from .._base.types import Array
 from .._conditions.lift import Lift
-from .._data.sites import group_rows
+from .._data.sites import Sites, group_rows
 from .region import Region
 
 _MOST_STEPS = 300
@@ -24,7 +24,6 @@ class Variance:
     def __init__(self, cov: Array, noise: Array, weights: Array, rival: int | None = None) -> None:
         self.cov = np.asfortranarray(cov)
         self.noise = np.maximum(noise, 1e-9 * cov.diagonal().max() + 1e-100)
-        self.is_exact = ~(noise > 1e-6 * cov.diagonal())  # where a second run would add nothing
         self.weights = weights
         self.rival = rival
         self._others = np.arange(len(weights)) != rival
@@ -67,6 +66,10 @@ class Pending(NamedTuple):
     runs: Array
 
 
+def runs_agree(sites: Sites) -> bool:
+    return bool(sites.dof.any() and not sites.variance[sites.dof > 0].any())
+
+
 class Batch(NamedTuple):
     """The runs that are to be planned, and where they may go."""
 
@@ -76,6 +79,7 @@ class Batch(NamedTuple):
     pending: Pending
     n_runs: int
     later_runs: int | None  # that will follow, if that is known
+    is_exact: bool  # whether repeated runs have always agreed, so that more would add nothing
 
     def under(self, x: Array, values: Array) -> Array:
         """The points with those values of the conditions, as nearly as they can be run."""
@@ -104,20 +108,19 @@ def spend(
             variance.add(row, runs)
     same = group_rows(np.vstack([points, sites, pending.x]))[0]
     is_site = np.isin(same[: len(points)], same[len(points) :])
-    is_exact = np.all([variance.is_exact[rows] for variance in variances], axis=0)
     counts = np.zeros(len(points), dtype=int)
     step = -(-batch.n_runs // steps)
     while left := batch.n_runs - int(counts.sum()):
         runs = min(step, left)
         gains = np.sum([variance.gains(runs)[rows] for variance in variances], axis=0)
         best = int(
-            np.argmax(np.where(is_site, np.where(is_exact, -1.0, gains), _REPLICATE * gains))
+            np.argmax(np.where(is_site, -1.0 if batch.is_exact else gains, _REPLICATE * gains))
         )
         if not is_site[best]:
             # A second run shows the noise there; without noise it would be wasted.
             row = rows[best]
             noisy = any(1e-3 * v.cov[row, row] < v.noise[row] < np.inf for v in variances)
-            runs = min(max(runs, 2), left) if noisy else 1
+            runs = min(max(runs, 2), left) if noisy and not batch.is_exact else 1
         counts[best] += runs
         is_site[same[: len(points)] == same[best]] = True
         for variance in variances:
