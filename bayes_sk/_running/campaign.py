@@ -31,7 +31,7 @@ from .tasks import Outcome, Progress
 from .workers import check_n_jobs
 
 _DEFAULT_BATCHES = 8
-_INFERRING_BATCHES = 4  # a posterior settles sooner than an optimum, and costs more to find
+_INFERRING_BATCHES = 7  # each narrows the next; more would mostly add fits
 
 
 @dataclass(frozen=True, eq=False)
@@ -142,7 +142,7 @@ def run_campaign(
         `over` it has one run a site.
     batch_size : int, optional
         The runs between fits. The default splits what follows the first plan into eight batches,
-        or with `observed` four.
+        or with `observed` seven.
     random_state : int, Generator, SeedSequence or None, default=0
         Seeds the initial design and every run. The model keeps its own seed.
     n_jobs : int, optional
@@ -207,7 +207,7 @@ def run_campaign(
     entropy = as_entropy(random_state)
     if initial is None:
         free = [entry for j, entry in enumerate(inputs.values()) if j not in planner.held]
-        n_sites, replications = _initial_size(free, budget, over is not None)
+        n_sites, replications = _initial_size(free, budget, aim)
     else:
         first = encode("initial", initial, inputs)
         if len(first) > budget:
@@ -346,7 +346,7 @@ def _next_plan(
         return planner.plan(fitted, runs, n_runs, later_runs) | {"regret": regret}
 
 
-def _initial_size(inputs: list[Any], budget: int, over_conditions: bool) -> tuple[int, int]:
+def _initial_size(inputs: list[Any], budget: int, aim: Aim) -> tuple[int, int]:
     """Return the sites of the default first plan, and the runs at each."""
     # A category counts as one input for each level but the first.
     n_inputs = sum(
@@ -358,8 +358,13 @@ def _initial_size(inputs: list[Any], budget: int, over_conditions: bool) -> tupl
             f"A budget of {budget} cannot pay for the smallest initial design, {fewest} sites with "
             f"two runs each. Raise it to {2 * fewest} or more, or pass a plan as initial."
         )
+    if (
+        aim.infers
+    ):  # Most of these runs will lie far from the posterior, so they are few and spread.
+        n_sites = max(fewest, min(10 * n_inputs, budget // 4), budget // 16)
+        return n_sites, 2 if 2 * n_sites <= budget // 8 else 1
     share = budget // 4
-    if over_conditions and share >= 2 * fewest:  # runs under other conditions teach more
+    if aim.over is not None and share >= 2 * fewest:  # runs under other conditions teach more
         return share, 1
     # Ten sites an input, unless two runs at each would take more than half the budget.
     n_sites = max(fewest, min(max(10 * n_inputs, math.isqrt(share)), share))

@@ -246,14 +246,19 @@ class Planner:
             return fitted
 
     def _fitted(self, runs: Results, outputs: list[str]) -> Any:
+        template = self._template(self._several(runs))
         good = ~runs.lack(outputs).all(axis=1)
+        # Inference must know where runs fail. An Emulator keeps such runs, if they are in a table.
+        keeps_failures = self.aim.infers and isinstance(template, Emulator) and not good.all()
+        good = good | keeps_failures
         y: Any
         if any(name in runs.curves for name in outputs):
             y = {n: (runs.curves if n in runs.curves else runs.numbers)[n][good] for n in outputs}
+        elif keeps_failures:
+            y = runs.numbers[outputs]
         else:
             y = runs.numbers.loc[good, outputs if len(outputs) > 1 else outputs[0]]
             y = y.to_numpy() if outputs == ["y"] else y
-        template = self._template(self._several(runs))
         if not self.progress and "progress" in template.get_params():
             template.set_params(progress=False)
         try:
@@ -267,10 +272,11 @@ class Planner:
             error.add_note(f"run_campaign was fitting {good.sum()} runs. {_KEPT}")
             raise
         on_purpose = [f"{str(list(self.inputs)[j])!r} is constant" for j in self.held]
+        on_purpose += ["is missing in"] if keeps_failures else []
         for note in notes:
             if not any(words in str(note) for words in on_purpose):
                 warn(str(note), type(note))
-        return fitted
+        return fitted[outputs[0]] if keeps_failures and len(outputs) == 1 else fitted
 
     def _bounds_to_drop(self, fitted: Any, outputs: list[str]) -> dict[str, None]:
         """To seek a threshold is to say that it can be passed, whatever the runs so far suggest."""
