@@ -153,13 +153,19 @@ def _parser() -> argparse.ArgumentParser:
     report = question("report", "write an HTML report that works offline")
     compare = question("compare", "print some settings side by side, as CSV")
     information = question("information", "print what it is worth to know each condition, as CSV")
+    forecast = question("forecast", "print how an observed run goes on, as CSV")
     run = command("run", ".study", "run a program in a campaign, through to a model and a report")
 
     run.add_argument("study", help="a TOML file of the inputs, program, budget and aim")
     run.add_argument("--jobs", type=int, help="runs at a time; -1 is one a core (default: n_jobs)")
     compare.add_argument("settings", help=f"{_SETTINGS}; each is compared with the first")
-    compare.add_argument("--of", choices=("mean", "run", "case"), help="what the bands are of")
-    _goal_flags(compare, search=False)
+    forecast.add_argument("observed", help=_OBSERVED)
+    forecast.add_argument("--settings", metavar="FILE", help=f"{_SETTINGS} of the levers")
+    forecast.add_argument("--run", type=values.count, help="which observed run, counting from 0")
+    forecast.add_argument("--page", metavar="FILE", help="also write an HTML report")
+    for parser in (compare, forecast):
+        parser.add_argument("--of", choices=("mean", "run", "case"), help="what the bands are of")
+        _goal_flags(parser, search=False)
     information.add_argument("--settings", metavar="FILE", help=f"{_SETTINGS}, to choose among")
     purpose = "conditions that would be learned together"
     _repeated(information.add_argument, "--group", values.group, "NAME=INPUT,INPUT", purpose)
@@ -175,18 +181,18 @@ def _parser() -> argparse.ArgumentParser:
     report.add_argument("page", help="the file to write, such as study.html")
     report.add_argument("--title")
     report.add_argument("--along", metavar="INPUT", help="the input to vary for --threshold")
-    for parser in (sobol, optimize, infer, suggest, report, compare, information):
+    for parser in (sobol, optimize, infer, suggest, report, compare, information, forecast):
         add = parser.add_argument
         if parser in (suggest, report):
             add("--threshold", type=values.finite, help="seek where the mean crosses this")
             add("--observed", metavar="FILE", help=_OBSERVED)
         else:
             add("--level", type=values.rate, help="of the intervals (default: 0.95)")
-        if parser in (infer, suggest, report):
+        if parser in (infer, suggest, report, forecast):
             purpose = "the deviation of a measurement from a run, or 'infer'"
             _repeated(add, "--error", values.named_error, "[OUTPUT=]SD", purpose)
             add("--levers", type=values.names, help="inputs that act only after the observations")
-        if parser is not infer:
+        if parser not in (infer, forecast):
             add("--over", metavar="FILE", required=parser is information, help=_OVER)
         if parser not in (compare, information):
             purpose = "an input that is known, or cannot be chosen"

@@ -8,8 +8,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from .._data.times import time_text
 from .._inference.estimates import draws_table, estimates
-from .._models.surrogate import by_output
+from .._models.surrogate import by_output, describe
 from .._questions.risk import Risk
 from .._tables.categories import levels_named
 from .._tables.names import matching
@@ -97,10 +98,17 @@ class Study:
         chosen = given(self.arguments, "probability", "quantile")
         return {name: value for name, value in found.items() if value} | chosen
 
+    def labelled(self, table: pd.DataFrame, settings: pd.DataFrame | None) -> pd.DataFrame:
+        """Each row with the labels that the file of settings gives it, by the table's index."""
+        if settings is None:
+            return table
+        labels = read_labels(self.arguments.settings, list(settings), None, **self.file_options)
+        return table.join(labels, rsuffix="_label")
+
     def observations(self) -> dict[str, Any]:
         """The arguments of `infer_inputs`. An input in the file is known for each observation."""
-        # In a report, --output belongs to --threshold.
-        every = self.output is None or self.arguments.command == "report"
+        # In a report --output belongs to --threshold, and in a forecast it is what to print.
+        every = self.output is None or self.arguments.command in ("report", "forecast")
         chosen = list(self.outputs) if every else [str(self.output)]
         curves = [name for name in chosen if hasattr(self.outputs[name], "times_")]
         levels = levels_of(self.inputs)
@@ -205,8 +213,7 @@ def _choice(arguments: Namespace) -> tuple[Study, dict[str, Any]]:
 def compare(arguments: Namespace) -> None:
     study, options = _choice(arguments)
     table = study.model.compare_settings(subject_to=study.limits(), **options)
-    labels = read_labels(arguments.settings, list(options["settings"]), None, **study.file_options)
-    write_csv(table.join(labels, rsuffix="_label"), sys.stdout)
+    write_csv(study.labelled(table, options["settings"]), sys.stdout)
 
 
 def information(arguments: Namespace) -> None:
@@ -231,6 +238,54 @@ def infer(arguments: Namespace) -> None:
     else:
         table = estimates(idata, **given(arguments, "level"))
         write_csv(table.rename_axis("input").reset_index().fillna(""), sys.stdout)
+
+
+def forecast(arguments: Namespace) -> None:
+    from .._report.page import check_path
+
+    _check_aims(arguments)
+    if len(given(arguments, "levers", "settings")) == 1:
+        raise ValueError("--levers and a file of their --settings go together. Give both.")
+    if arguments.goals and (arguments.goals[1:] or not arguments.settings):
+        raise ValueError("To compare policies, give --levers, their --settings and one goal.")
+    if arguments.page:
+        check_path(arguments.page)
+    study = Study(arguments)
+    goals = study.goals()
+    limits = study.limits()
+    future = study.model.forecast(_infer(study), run=arguments.run)
+    settings = None
+    if arguments.settings:
+        settings = points_in(arguments.settings, inputs_of(future), study.file_options)
+    options = given(arguments, "level", "of")
+    if goals:
+        ((output, goal),) = goals.items()
+        options |= given(arguments, "probability") | {"random_state": arguments.seed}
+        table = future.compare_settings(settings, goal, output=output, subject_to=limits, **options)
+    else:
+        models = by_output(future)
+        chosen = list(models) if study.output is None else [study.output]
+        options = {"of": "run"} | options
+        table = pd.concat([_outlook(models[name], name, settings, options) for name in chosen])
+    if arguments.page:
+        future.report(arguments.page, table if goals else None)
+    write_csv(study.labelled(table, settings), sys.stdout)
+
+
+def _outlook(
+    model: Any, name: str, settings: pd.DataFrame | None, options: dict[str, Any]
+) -> pd.DataFrame:
+    """A row for each setting and time, indexed by the setting."""
+    mean = model.predict(settings)
+    low, high = model.predict_interval(settings, **options)
+    times = list(map(time_text, mean.columns)) if isinstance(mean, pd.DataFrame) else [""]
+    rows = np.repeat(np.arange(len(mean)), len(times))
+    results: dict[str, Any] = {"output": name, "time": times * len(mean)}
+    results |= {"mean": np.ravel(mean), "low": np.ravel(low), "high": np.ravel(high)}
+    if settings is None:
+        return pd.DataFrame(results, rows)
+    about = describe(model)
+    return about.inputs.table(about.points(settings)[rows], results).set_axis(rows)
 
 
 def suggest(arguments: Namespace) -> None:
