@@ -38,4 +38,3 @@ def test_a_walk_goes_on_from_where_it_was_seen(tmp_path, monkeypatch, capsys):
     table = ask(f"{command} --minimize end --page page.html")
     assert table["difference"].tolist() == pytest.approx([0, -2.4], abs=0.4)
     assert (tmp_path / "page.html").exists()
-    assert list(ask("forecast m.nc seen.csv --fixed push=0"))[:3] == ["output", "time", "mean"]

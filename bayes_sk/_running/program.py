@@ -66,7 +66,7 @@ class Program:
         if timeout is not None and not (is_number and timeout > 0):
             raise ValueError(f"timeout must be a positive number of seconds; got {timeout!r}.")
         self._timeout = timeout
-        self._home = Path.cwd()
+        self._home = os.getcwd()  # as text, since a worker may be on another system
         self._prefix = "bayes_sk-"
 
     def __repr__(self) -> str:
@@ -91,7 +91,7 @@ class Program:
         for name, template in self._files.items():
             template.write(folder / name, inputs, seed)
         program, *arguments = (word.filled(inputs, seed) for word in self._words)
-        words = [find_program(program, folder, self._home), *arguments]
+        words = [find_program(program, folder, Path(self._home)), *arguments]
         status = run_command(words, folder, self._timeout)
         if status is None:
             reason = (
@@ -131,7 +131,7 @@ class Program:
         if printed := "\n".join(filter(None, [_end_of(folder / STDOUT), _end_of(folder / STDERR)])):
             lines.append(f"It printed: {printed}")
         for word in words[1:]:
-            if os.path.isfile(self._home / word) and not os.path.exists(folder / word):
+            if os.path.isfile(Path(self._home, word)) and not os.path.exists(folder / word):
                 lines.append(f"If it reads {word!r}, list that in templates or give its full path.")
         lines.append(f"Its folder is kept: {folder}")
         record = "\n".join([f"Command: {words}", *lines, trace])

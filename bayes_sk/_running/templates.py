@@ -21,8 +21,9 @@ from markupsafe import Markup, escape
 
 from .journal import FilePath
 
-_XML_START = re.compile(r"\ufeff?\s*<[?!\w]")
-_JSON_START = re.compile(r'\ufeff?[\s\[]*\{\s*"')
+_PREAMBLE = r"(?s)\ufeff?(?>\s|\{[%#].*?[%#]\})*"  # space, and Jinja's statements and comments
+_XML_START = re.compile(_PREAMBLE + r"<[?!\w]")
+_JSON_START = re.compile(_PREAMBLE + r'[\s\[]*\{\s*"')
 _MARK = "\0"  # stands around a text in JSON until it is known whether the template quotes it
 _QUOTED_OR_MARKED = re.compile(r'"(?:[^"\\]|\\.)*"|\0[^\0]*\0')
 

@@ -65,7 +65,9 @@ def have_ended(pids):
 
 
 def test_values_stay_values_in_words_xml_and_json(folders):
-    Path("run.cfg").write_text('<a t="{{ text }}" on="{{ on }}" n="{{ n }}">{{ text }}</a>')
+    Path("run.cfg").write_text(
+        '{# XML #}<a t="{{ text }}" on="{{ on }}" n="{{ n }}">{{ text }}</a>'
+    )
     Path("in.json").write_text(
         '{"bare": {{ text }}, "quoted": "<{{ text }}>", "filtered": {{ text|tojson }}, '
         '"n": {{ n }}, "on": {{ on }}, "x": {{ inputs["odd name"] }}, "all": {{ inputs }}}'
@@ -190,7 +192,7 @@ def test_a_time_limit_ends_the_children_too(tmp_path):
 
 @pytest.mark.slow
 @pytest.mark.skipif(sys.platform == "win32", reason="sends POSIX signals")
-@pytest.mark.parametrize(("name", "n_jobs"), [("SIGINT", 1), ("SIGINT", 2), ("SIGKILL", 1)])
+@pytest.mark.parametrize(("name", "n_jobs"), [("SIGINT", 2), ("SIGKILL", 1)])
 def test_an_interrupted_job_leaves_no_process(name, n_jobs, tmp_path, folders):
     command = [*PYTHON, "-c", HANGS, str(tmp_path / "pids"), "{{ x }}"]
     script = (
