@@ -55,7 +55,7 @@ class _DenseMass(QuadPotential):
         return np.dot(self.covariance.matrix, x, out=out)
 
     def energy(self, x: Array, velocity: Array | None = None) -> float:
-        return 0.5 * x @ (self.velocity(x) if velocity is None else velocity)
+        return 0.5 * float(x @ (self.velocity(x) if velocity is None else velocity))
 
     def velocity_energy(self, x: Array, v_out: Array) -> float:
         return self.energy(x, self.velocity(x, v_out))
@@ -67,6 +67,8 @@ class _Nuts(pm.NUTS):
     A process that carries the response is known far more tightly than one beside a trend, so steps
     that suit the second diverge in the first. NUTS does not move the terms, so may depend on them.
     """
+
+    step_adapt: Any
 
     def __init__(self, vars: list[Any], *, size: int, few: float, **options: Any) -> None:
         super().__init__(vars, potential=_DenseMass(), **options)

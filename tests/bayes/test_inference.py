@@ -294,3 +294,13 @@ def test_the_whole_averaged_sampler_agrees_with_enumeration():
     gap = np.abs(posterior.inclusion_probabilities_.to_numpy()[1:] - inclusion)
     assert np.all(gap < error * np.sqrt(inclusion * (1 - inclusion)) + 0.01)
     assert float(drawn.mean()) == pytest.approx(log_sigma2, abs=error * float(drawn.std()))
+
+
+@pytest.mark.parametrize("priors", ["flat", {"sigma2": pm.Uniform.dist(0.1, 2)}])
+def test_averaging_jumps_under_other_priors_and_with_more_hyperparameters(priors):
+    X, y = base(sites=20, runs=1)
+    model = StochasticKriging(degree=5, warp=True, priors=priors, calibrate=False).fit(X, y)
+    posterior = short_run(model, 20, 24, 1, terms="average")
+    assert np.abs(posterior.predict(GRID) - np.sin(6 * GRID[:, 0])).mean() < 0.25
+    if priors != "flat":
+        assert np.all(np.abs(posterior.idata.posterior["sigma2"] - 1.05) <= 0.95)
