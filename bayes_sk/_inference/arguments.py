@@ -14,7 +14,7 @@ from .._questions.outputs import output_name
 from .._questions.region import Region
 from .._questions.settings import region_with
 from .likelihood import Conditions
-from .record import Observed
+from .record import Measurement, Observed
 
 Axes = Mapping[str, Times | None]  # the times of each output; None for a number
 
@@ -97,8 +97,10 @@ def _on_times(given: Any, times: Times, name: str, argument: str) -> tuple[Array
     return found, values.ndim == 1
 
 
-def _error(given: Any, values: Array, times: Times | None, name: str) -> Array | None:
-    """The deviation at each time, or None to infer it."""
+def _error(given: Any, values: Array, times: Times | None, name: str) -> Array | Measurement | None:
+    """The deviation at each time, the user's function, or None to infer it."""
+    if callable(given):
+        return given
     if isinstance(given, str) and given == "infer":
         return None
     if given is None:
@@ -111,8 +113,8 @@ def _error(given: Any, values: Array, times: Times | None, name: str) -> Array |
     if isinstance(given, bool | str) or len(found) > 1 or not np.all((used >= 0) & (used < np.inf)):
         by_time = "" if times is None else ", a Series with one for each observed time,"
         raise ValueError(
-            f"error for {name!r} must be a standard deviation of 0 or more{by_time} or 'infer'; "
-            f"got {given!r:.200}."
+            f"error for {name!r} must be a standard deviation of 0 or more{by_time} or 'infer', "
+            f"or a function of (values, rng) that measures a run; got {given!r:.200}."
         )
     return np.where(np.isnan(found[0]), used.mean(), found[0])
 

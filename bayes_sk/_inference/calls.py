@@ -1,8 +1,9 @@
 """Inferring inputs, checking that, and planning for it, from a user's arguments."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import Any, NamedTuple
+from functools import partial
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -25,31 +26,28 @@ from .learning import shared_seeds
 from .levers import held_levers, warn_if_levers_act, without_levers
 from .likelihood import Likelihood, Source
 from .misfit import CHANCE, find_misfit
-from .planning import plan_runs
+from .predictive import DrawRuns
 from .prior import Prior
-from .record import Observed
 from .regimes import FEW_SEEDS
 from .result import inferred_data
+from .sampler import sample_chains
+from .waves import narrowed, plan_runs
 
 _DRAWS = 8  # of a posterior. A sampler predicts many thousand times, so it mixes only these
 
 
-class _Problem(NamedTuple):
-    source: Source
-    observed: dict[str, Observed]
-    priors: dict[int, Any]
-    likelihood: Likelihood
-
-
 @contextmanager
-def _problem(outputs: Outputs, question: Question, progress: bool) -> Iterator[_Problem]:
+def _first_wave(
+    outputs: Outputs, question: Question, progress: bool, planning: bool = False
+) -> Iterator[Likelihood]:
     axes = {name: response.times for name, response in outputs.responses.items()}
     observed = observed_runs(axes, question.observed, question.error)
     first = next(iter(observed))
     inputs = outputs.responses[first].inputs
     region, conditions = known_inputs(inputs, question.fixed, len(observed[first].values))
     region, levers = held_levers(region, question.levers)
-    priors = priors_in(region, question.priors)
+    prior = Prior(region, priors_in(region, question.priors), levers)
+    prior = prior.widened() if planning else prior
     numbers = {name: number.thinned(_DRAWS) for name, number in outputs.numbers.items()}
     runs = outputs.runs
     if runs is None and len(observed) == 1 and first in numbers:
@@ -57,10 +55,13 @@ def _problem(outputs: Outputs, question: Question, progress: bool) -> Iterator[_
     if runs is not None:
         warn_if_levers_act(inputs, runs, observed, levers)
         runs = without_levers(runs, region, levers)
-    source = Source(inputs, numbers, runs)
     with one_blas_thread(), reporting(bool(progress)):
-        likelihood = Likelihood(source, Prior(region, priors, levers), observed, conditions)
-        yield _Problem(source, observed, priors, likelihood)
+        yield Likelihood(Source(inputs, numbers, runs), prior, observed, conditions)
+
+
+def _simulator(outputs: Outputs) -> DrawRuns:
+    few = {name: response.thinned(_DRAWS) for name, response in outputs.responses.items()}
+    return partial(draw_runs, few, outputs.runs)
 
 
 def infer(
@@ -71,33 +72,27 @@ def infer(
     progress: bool,
     rng: np.random.Generator,
 ) -> Any:
-    def simulate(x: Array, size: int, rng: np.random.Generator) -> Mapping[str, Array]:
-        few = {name: response.thinned(_DRAWS) for name, response in outputs.responses.items()}
-        return draw_runs(few, outputs.runs, x, size, rng)
-
-    with _problem(outputs, question, progress) as problem:
-        likelihood = problem.likelihood
-        first, *others = (outputs.responses[name] for name in problem.observed)
+    with _first_wave(outputs, question, progress) as likelihood:
+        first, *others = (outputs.responses[name] for name in likelihood.observed)
         warn_if_dependent(
             first.inputs, first.sites.x, "The posterior may hold impossible settings."
         )
-        _warn_of_few_seeds(problem)
-        sampled = likelihood.sample(draws * chains, rng)
+        _warn_of_few_seeds(likelihood)
+        likelihood = narrowed(likelihood, rng)
+        sampled = sample_chains(likelihood, likelihood.dimensions, draws, chains, rng)
         for response in others:  # whose runs may span less
             response.inputs.check(likelihood.prior.points(sampled.scores))
-        misfit = find_misfit(likelihood, sampled.scores[sampled.log_likelihood.argmax()], rng)
+        misfit = find_misfit(likelihood, sampled, rng)
         if misfit.chance < CHANCE:
             warn(misfit.message)
-        return inferred_data(likelihood, problem.observed, sampled, chains, misfit, simulate, rng)
+        return inferred_data(likelihood, sampled, chains, misfit, _simulator(outputs), rng)
 
 
 def check(
     outputs: Outputs, question: Question, level: float, progress: bool, rng: np.random.Generator
 ) -> pd.DataFrame:
-    with _problem(outputs, question, progress) as problem:
-        return check_on_held_out(
-            problem.source, problem.likelihood, problem.observed, problem.priors, level, rng
-        )
+    with _first_wave(outputs, question, progress) as likelihood:
+        return check_on_held_out(likelihood, level, _simulator(outputs), rng)
 
 
 def _agreeing(likelihood: Likelihood, candidates: Array) -> Array:
@@ -128,18 +123,18 @@ def plan_for_observed(
     inputs = common_inputs(served)
     rng = batch_generator(served, pending_runs(inputs, pending), rng)
     rows = candidate_rows(Region(inputs), candidates)
-    with _problem(outputs, question, progress=False) as problem:
+    with _first_wave(outputs, question, progress=False, planning=True) as likelihood:
         if rows is not None:
-            rows = _agreeing(problem.likelihood, rows)
-        each = [outputs.responses[name].sites for name in problem.observed]
+            rows = _agreeing(likelihood, rows)
+        each = [outputs.responses[name].sites for name in likelihood.observed]
         exact = all(sites.dof.any() and not sites.variance[sites.dof > 0].any() for sites in each)
-        x, counts = plan_runs(problem.likelihood, n_runs, not exact, rows, rng)
+        x, counts = plan_runs(narrowed(likelihood, rng), n_runs, not exact, rows, rng)
     return inputs.table(x, {"replications": counts})
 
 
-def _warn_of_few_seeds(problem: _Problem) -> None:
-    runs = problem.source.runs
-    summarised = any(part.learned.measured is not None for part in problem.likelihood.parts)
+def _warn_of_few_seeds(likelihood: Likelihood) -> None:
+    runs = likelihood.source.runs
+    summarised = any(part.learned.summaries.strangeness for part in likelihood.parts)
     if runs is not None and summarised and (seeds := shared_seeds(runs)) < FEW_SEEDS:
         warn(
             f"The runs share only {seeds} seeds, so they show few of the ways in which a curve "

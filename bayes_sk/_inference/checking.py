@@ -1,101 +1,116 @@
 """The same inference on runs that it did not learn from, whose inputs are known."""
 
-from collections.abc import Iterator, Mapping
-from typing import Any
-
 import numpy as np
 import pandas as pd
+from scipy.spatial import KDTree
 
 from .._base.progress import tick
 from .._base.types import Array
 from .._data.sites import group_rows
+from .._data.whole_runs import WholeRuns
 from .._questions.region import Region
-from .likelihood import Conditions, Likelihood, Source
-from .predictive import discrepancies
+from .likelihood import Likelihood, Source
+from .predictive import DrawRuns, as_measured, simulated_runs
 from .prior import Prior
-from .record import Observed
+from .waves import narrowed
 
 _FOLDS = 10  # each inference then learns from nine tenths of the sites
 _TRIALS = 100
 _PARTICLES = 256
 
 
-def _trials(site: Array, usable: Array, size: int, rng: np.random.Generator) -> list[Array]:
-    """Sets of ``size`` runs at one site, or of all that it has. Sites take turns."""
+def _trials(likelihood: Likelihood, runs: WholeRuns, rng: np.random.Generator) -> list[Array]:
+    """Sets of as many runs at one site as were observed, or of all that it has.
+
+    Intervals hold for truths that are drawn from the prior, and a campaign's sites are not. So each
+    trial is at the site nearest to such a draw, among the sites within the prior's range.
+    """
+    prior, inputs = likelihood.prior, likelihood.source.inputs
+    free, size = prior.region.free, len(next(iter(likelihood.observed.values())).values)
+    low, high = prior.points(np.outer([-8.0, 8.0], np.ones(len(free))))[:, free]
+    slack = 1e-9 * (high - low)
+    usable = np.all((runs.x[:, free] >= low - slack) & (runs.x[:, free] <= high + slack), axis=1)
+    for name, given in likelihood.observed.items():
+        values = runs.values[name].reshape(len(usable), -1)
+        usable &= ~np.isnan(values[:, ~np.isnan(given.values).all(axis=0)]).all(axis=1)
+    if not usable.any():
+        raise ValueError("No run lies within the priors, so none can be tried. Widen the priors.")
+    rows = rng.permutation(np.flatnonzero(usable))
+    site, first = group_rows(runs.x[rows])
     sets = []
-    for own in rng.permutation(np.unique(site[usable]))[:_TRIALS]:
-        rows = rng.permutation(np.flatnonzero(usable & (site == own)))
-        starts = range(0, max(len(rows) - size, 0) + 1, size)
-        sets += [(turn, rows[start : start + size]) for turn, start in enumerate(starts)]
-    return [rows for _, rows in sorted(sets, key=lambda pair: pair[0])[:_TRIALS]]
+    for at_site in pd.Series(rows).groupby(site).groups.values():
+        starts = range(0, max(len(at_site) - size, 0) + 1, size)
+        sets.append([rows[at_site[start : start + size]] for start in starts])
+    draws = prior.points(rng.standard_normal((4 * _TRIALS, len(free))))
+    places = runs.x[rows[first]]
+    # Inputs that are not inferred take the values of random sites, so that they favour none.
+    held = np.setdiff1d(np.arange(draws.shape[1]), free)
+    draws[:, held] = rng.choice(places, len(draws))[:, held]
+    nearest = KDTree(inputs.coordinates(places)).query(inputs.coordinates(draws))[1]
+    return [sets[i].pop() for i in nearest if sets[i]][:_TRIALS]
 
 
-def _as_observed(
-    values: Mapping[str, Array], like: Mapping[str, Observed], rng: np.random.Generator
-) -> Iterator[tuple[str, Observed]]:
-    for name, own in like.items():
-        runs = values[name].reshape(len(values[name]), -1)
-        runs = runs + (0 if own.error is None else own.error * rng.standard_normal(runs.shape))
-        yield name, own._replace(values=np.where(np.isnan(own.values[: len(runs)]), np.nan, runs))
+def _trial(
+    likelihood: Likelihood,
+    others: Source,
+    held_out: WholeRuns,
+    draw_runs: DrawRuns,
+    rng: np.random.Generator,
+) -> Array:
+    """Draws of the posterior, if the ``held_out`` runs had been the observations."""
+    region, conditions, truth = likelihood.prior.region, likelihood.conditions, held_out.x[0]
+    fixed = {j: truth[j] for j in region.fixed}
+    values = held_out.values
+    if len(conditions.inputs):  # no site has runs under every condition, so the fit makes them
+        runs = simulated_runs(likelihood, truth[None], len(conditions.values), draw_runs, rng)
+        values = {name: table[0] for name, table in runs.items()}
+    observed = {}
+    for name, given in likelihood.observed.items():
+        seen = as_measured(likelihood, name, values[name].reshape(len(values[name]), -1), rng)
+        gaps = np.isnan(given.values[: len(seen)])
+        observed[name] = given._replace(values=np.where(gaps, np.nan, seen))
+    prior = Prior(Region(region.inputs, fixed), likelihood.prior.given)
+    last_wave = narrowed(Likelihood(others, prior, observed, conditions), rng)
+    return prior.points(last_wave.sample(2 * _PARTICLES, rng, _PARTICLES).scores)
 
 
 def check_on_held_out(
-    source: Source,
-    likelihood: Likelihood,
-    observed: Mapping[str, Observed],
-    priors: Mapping[int, Any],
-    level: float,
-    rng: np.random.Generator,
+    likelihood: Likelihood, level: float, draw_runs: DrawRuns, rng: np.random.Generator
 ) -> pd.DataFrame:
     """A row for each free input. A held-out run's fixed inputs are known at its own values."""
-    runs, inputs, region = source.runs, source.inputs, likelihood.prior.region
+    runs, inputs, free = (
+        likelihood.source.runs,
+        likelihood.source.inputs,
+        likelihood.prior.region.free,
+    )
     if runs is None:
         raise ValueError(
             "check_inference needs the runs themselves, and this model keeps only its sites' means "
             "and variances. Fit an Emulator to a table with a row a run."
         )
-    wanted = {name: ~np.isnan(own.values).all(axis=0) for name, own in observed.items()}
-    flat = {name: runs.values[name].reshape(len(runs.x), -1) for name in observed}
-    usable = np.all(
-        [~np.isnan(flat[name][:, own]).all(axis=1) for name, own in wanted.items()], axis=0
-    )
     site = group_rows(runs.x)[0]
     fold = rng.permutation(site.max() + 1)[site] % _FOLDS
-    trials = _trials(site, usable, len(next(iter(observed.values())).values), rng)
-    held = np.setdiff1d(np.flatnonzero(inputs.active), region.free)
+    trials = _trials(likelihood, runs, rng)
     tails = [(1 - level) / 2, (1 + level) / 2]
-    learned = discrepancies(likelihood)
 
     covered, widths = [], []
-    for own in np.unique(fold[[rows[0] for rows in trials]]):
+    for held in np.unique(fold[[rows[0] for rows in trials]]):
         # The fitted numbers have seen the held-out runs, so they are withheld too.
-        others = Source(inputs, {}, runs.rows(fold != own), learned)
-        for rows in (rows for rows in trials if fold[rows[0]] == own):
+        others = Source(inputs, {}, runs.rows(fold != held), likelihood.discrepancies)
+        for rows in (rows for rows in trials if fold[rows[0]] == held):
             tick("Inferring held-out runs")
-            truth, values = runs.x[rows[0]], {name: flat[name][rows] for name in observed}
-            for name in learned:
-                times = observed[name].times
-                clock = None if times is None else times.positions
-                values[name] = values[name] + np.sum(
-                    learned[name].draw(values[name], clock, rng), 0
-                )
-            prior = Prior(Region(inputs, dict(zip(held, truth[held], strict=True))), priors)
-            trial = Likelihood(
-                others, prior, dict(_as_observed(values, observed, rng)), Conditions.none()
-            )
-            draws = prior.points(trial.sample(2 * _PARTICLES, rng, _PARTICLES).scores)
-            inside, width = _intervals(draws, truth, tails, inputs.categorical)
+            draws = _trial(likelihood, others, runs.rows(rows), draw_runs, rng)
+            inside, width = _intervals(draws, runs.x[rows[0]], tails, inputs.categorical)
             covered.append(inside)
             widths.append(width)
-    before = likelihood.prior.points(rng.standard_normal((4000, len(region.free))))
-    prior_width = _intervals(before, before[0], tails, inputs.categorical)[1][region.free]
+    before = likelihood.prior.points(rng.standard_normal((4000, len(free))))
+    prior_width = _intervals(before, before[0], tails, inputs.categorical)[1][free]
     table = {
-        "coverage": np.mean(covered, axis=0)[region.free],
-        "width": np.mean(widths, axis=0)[region.free]
-        / np.where(prior_width > 0, prior_width, np.nan),
+        "coverage": np.mean(covered, axis=0)[free],
+        "width": np.mean(widths, axis=0)[free] / np.where(prior_width > 0, prior_width, np.nan),
         "trials": len(covered),
     }
-    return pd.DataFrame(table, index=pd.Index([inputs.names[j] for j in region.free], name="input"))
+    return pd.DataFrame(table, index=pd.Index([inputs.names[j] for j in free], name="input"))
 
 
 def _intervals(

@@ -16,26 +16,27 @@ import numpy as np
 from scipy.special import expit
 
 from .._base.types import Array
-from .process import Places, Process, fit_log_variance, fit_mean
 from .shape import Shape, log_student
+from .surface import Surface, fit_log_variance, fit_surface
 
 EXACT = 1e-6  # the deviation of a summary that does not vary, where all its runs have spread 1
-_NEARLY_NORMAL = 30.0  # degrees of freedom; a value far from a constant then costs little precision
+NEARLY_NORMAL = 30.0  # degrees of freedom; a value far from a constant then costs little precision
 
 
-class Sample(NamedTuple):
+class Summarised(NamedTuple):
     """The runs to learn from."""
 
-    places: Places
-    site: Array  # (n,) each run's row of the places
+    sites: Array  # in whitened coordinates
+    site: Array  # (n,) each run's row of the sites
     values: Array  # (n, k) summaries of about unit spread
     steps: Array  # (n, k) from each to the next value that it could take; 0 is continuous
     seeds: float = np.inf  # how many there are, if sites share them
 
-    def rows(self, chosen: Array) -> "Sample":
+    def rows(self, chosen: Array) -> "Summarised":
         kept, site = np.unique(self.site[chosen], return_inverse=True)
-        places = self.places._replace(x=self.places.x[kept])
-        return Sample(places, site, self.values[chosen], self.steps[chosen], self.seeds)
+        return Summarised(
+            self.sites[kept], site, self.values[chosen], self.steps[chosen], self.seeds
+        )
 
 
 class Density(Protocol):
@@ -52,14 +53,17 @@ class Density(Protocol):
 
 
 @dataclass(frozen=True, eq=False)
-class Trend:
-    """One summary's mean and variance."""
+class MeanAndNoise:
+    """Of one summary."""
 
-    mean: Process
-    log_variance: Process
-    centre: float
-    spread: float
+    mean: Surface
+    log_variance: Surface
     runs_a_site: float
+
+    def _noise(self, logs: Array) -> Array:
+        """Held near the range that the sites show."""
+        fitted = self.log_variance.fitted
+        return np.exp(np.clip(logs[:, 0], fitted.min() - 1, fitted.max() + 1)) + EXACT**2
 
     def __call__(self, x: Array) -> tuple[Array, Array, Array]:
         """m, v and σ².
@@ -68,47 +72,43 @@ class Trend:
         the squared error in their means (Akaike's optimism). v has it back.
         """
         mean, error = self.mean.moments(x)
-        noise = np.exp(self.log_variance.mean(x))
-        error += self.mean.optimism * (error + noise / self.runs_a_site)
-        unit = self.spread**2
-        return self.centre + self.spread * mean, error * unit, noise * unit + EXACT**2
+        noise = self._noise(self.log_variance.mean(x))
+        optimism = 2 * self.mean.chosen / len(self.mean.sites)
+        return mean, error + optimism * (error + noise / self.runs_a_site), noise
 
     def left_out(self) -> tuple[Array, Array]:
         """m and σ² + v at each site, from the other sites."""
         mean, error = self.mean.left_out()
-        variance = (np.exp(self.log_variance.left_out()[0]) + error) * self.spread**2
-        return self.centre + self.spread * mean, variance + EXACT**2
+        return mean[:, 0], self._noise(self.log_variance.left_out()[0]) + error[:, 0]
 
 
-def fit_trend(places: Places, site: Array, y: Array, steps: Array) -> Trend:
+def fit_mean_and_noise(sites: Array, site: Array, y: Array, steps: Array) -> MeanAndNoise:
     """The mean and the variance in turn, each given the other."""
-    centre, spread = y.mean(), y.std()
-    y = (y - centre) / spread
     count = np.bincount(site).astype(float)
     means = np.bincount(site, y) / count
     squares = np.bincount(site, (y - means[site]) ** 2)
-    rounding = np.bincount(site, (steps / spread) ** 2 / 12) / count
-    pooled = squares.sum() / max(len(y) - len(count), 1)
-    mean = fit_mean(places, means, (squares + 2 * pooled) / (count + 1), count)
+    rounding = np.bincount(site, steps**2 / 12) / count
+    pooled = squares.sum() / max(len(y) - len(count), 1) + EXACT**2
+    mean = fit_surface(sites, means, count * (count + 1) / (squares + 2 * pooled))
     # Without repeated runs the first mean knew nothing of where the noise is.
-    for _ in range(1 if count.mean() > 2 else 2):
-        missed = (means - mean.predictor.at_sites()) ** 2 + mean.predictor.mse_at_sites()
+    for _ in range(1 if count.mean() > 1.5 else 2):
+        missed = (means - mean.fitted[:, 0]) ** 2 + mean.error_at_sites()[:, 0]
         variance = (squares + rounding) / count + missed + EXACT**2
-        log_variance = fit_log_variance(places, variance, count)
-        mean = fit_mean(places, means, np.exp(log_variance.predictor.at_sites()), count, mean)
-    return Trend(mean, log_variance, centre, spread, count.mean())
+        log_variance = fit_log_variance(sites, variance, count)
+        mean = fit_surface(sites, means, count / np.exp(log_variance.fitted[:, 0]))
+    return MeanAndNoise(mean, log_variance, count.mean())
 
 
 @dataclass(frozen=True, eq=False)
 class Regime:
     varying: Array  # which summaries vary in it
     typical: Array  # (k,) the value of those that do not
-    trends: list[Trend]
+    summaries: list[MeanAndNoise]
     shape: Shape | None
     least_shared: float = 0.0  # what held-out sites or shared seeds show, beyond v
 
     def _moments(self, x: Array) -> Array:
-        return np.stack([trend(x) for trend in self.trends], axis=2)
+        return np.stack([summary(x) for summary in self.summaries], axis=2)
 
     def log_density(self, x: Array, observed: Array, error: Array | None) -> Array:
         logs = np.zeros((len(x), len(observed)))
@@ -116,7 +116,7 @@ class Regime:
         for j in np.flatnonzero(~self.varying):
             variance = measured[:, [j]] + EXACT**2
             squares = (observed[:, j] - self.typical[j]) ** 2 / variance
-            logs += log_student(squares, _NEARLY_NORMAL, 1) - np.log(variance) / 2
+            logs += log_student(squares, NEARLY_NORMAL, 1) - np.log(variance) / 2
         if self.shape is not None:
             mean, unsure, noise = self._moments(x)
             total = unsure + noise
@@ -153,7 +153,7 @@ def chance_from(log_odds: Array, variance: Array) -> Array:
 class Either:
     """Two kinds of run."""
 
-    log_odds: Process  # of the first
+    log_odds: Surface  # of the first
     first: Density
     second: Density
 
@@ -167,9 +167,9 @@ class Either:
         return np.logaddexp(*self._joint(x, observed, error))
 
     def shared(self, x: Array, observed: Array, error: Array | None) -> Array:
-        """That of each run's own kind, or of the chance if that is greater."""
+        """The share in each run's likely kind, or in the chance if that is greater."""
         is_first = expit(np.subtract(*self._joint(x, observed, error)))
-        first, second = (own.shared(x, observed, error) for own in (self.first, self.second))
+        first, second = (kind.shared(x, observed, error) for kind in (self.first, self.second))
         log_odds, variance = self.log_odds.moments(x)
         chance = chance_from(log_odds, variance)
         unsure = (variance * chance * (1 - chance))[:, None]

@@ -7,9 +7,8 @@ gives their mean its exact variance, v + σ²/n.
 """
 
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
-from weakref import WeakKeyDictionary
 
 import numpy as np
 from scipy.special import ndtr
@@ -19,60 +18,74 @@ from .._data.inputs import InputMap
 from .._data.sites import group_rows
 from .._data.whole_runs import WholeRuns
 from .._fit.response import Number
-from . import learning
 from .density import Either
 from .discrepancy import Discrepancy
-from .learning import Learned
+from .fitted import from_fit
+from .learning import Learned, coordinates_of, from_runs, has_enough
 from .prior import Prior
 from .record import Columns, Observed
 from .sampler import Sampled, sample
 
 _MOST_DISTINCT = 128  # observations under one condition; the surrogate's error outweighs more
-_REMEMBERED = 8  # sets of columns, for each model
 _ERROR_SCALE = 0.25  # the median of an inferred error's half-Cauchy prior, in spreads of the runs
 _PILOT_PARTICLES = 128
+_OUTSIDE = -1e12  # the log likelihood at the edge of a focus
 
-_CACHE: WeakKeyDictionary[WholeRuns, dict[tuple, Learned]] = WeakKeyDictionary()
+
+class Focus(NamedTuple):
+    """An ellipsoid in some of the inputs' coordinates."""
+
+    inputs: InputMap
+    columns: Array
+    centre: Array
+    whitening: Array
+
+    def white(self, x: Array) -> Array:
+        return (coordinates_of(self.inputs, x)[:, self.columns] - self.centre) @ self.whitening
+
+    def reach(self, x: Array) -> Array:
+        """The squared distance from the centre, which is 1 at the edge."""
+        return np.sum(self.white(x) ** 2, axis=1)
 
 
-class Source(NamedTuple):
-    """What a model knows of its simulator."""
+@dataclass(eq=False)
+class Source:
+    """What one wave knows of the simulator."""
 
     inputs: InputMap
     numbers: Mapping[str, Number]
     runs: WholeRuns | None
-    discrepancies: Mapping[str, Discrepancy] | None = None  # None learns them from each observation
-
-    def _from_runs(self, runs: WholeRuns, columns: Columns, observed: Array) -> Learned:
-        known = _CACHE.setdefault(runs, {})
-        own = observed.tobytes() if columns.inferred and self.discrepancies is None else None
-        key = (*columns.key, own)
-        if key not in known:
-            if len(known) == _REMEMBERED:
-                del known[next(iter(known))]
-            known[key] = learning.from_runs(
-                columns, runs, self.inputs, observed, self.discrepancies
-            )
-        return known[key]
+    discrepancies: Mapping[str, Discrepancy] = field(default_factory=dict)  # if already learned
+    focus: Focus | None = None  # where the runs lie, and the posterior must
+    _learned: dict[tuple, list[Learned]] = field(default_factory=dict, init=False)
 
     def learned(self, columns: Columns, observed: Array) -> list[Learned]:
-        """The density of those columns, or failing that one for each, taken as independent.
+        """The density of those columns, or failing that one for each, taken as independent."""
+        key = tuple((output.name, output.times.tobytes()) for output in columns)
+        if key not in self._learned:
+            self._learned[key] = self._learn(columns, observed)
+        return self._learned[key]
 
-        A number that is observed alone has its own fit, whose mean is the more accurate, unless
-        its runs fall into regimes. Noise that the user gave is known to the fits alone.
-        """
-        numbers = [self.numbers.get(own.name) for own in columns]
-        given = all(own is not None and np.isinf(own.sites.dof).any() for own in numbers)
-        if self.runs is not None and not given and learning.has_enough(columns, self.runs):
-            found = self._from_runs(self.runs, columns, observed)
-            if len(numbers) > 1 or numbers[0] is None or isinstance(found.density, Either):
-                return [found]
-        elif unfitted := [own.name for own in columns if own.name not in self.numbers]:
+    def _learn(self, columns: Columns, observed: Array) -> list[Learned]:
+        """A number that is observed alone has its own fit, whose mean is the more accurate, unless
+        its runs fall into regimes. Noise that the user gave is known to the fits alone."""
+        numbers = [self.numbers[name] for name in columns.names if name in self.numbers]
+        all_fitted = len(numbers) == len(columns.outputs)
+        noise_given = all_fitted and all(np.isinf(number.sites.dof).any() for number in numbers)
+        if self.runs is not None and not noise_given and has_enough(columns, self.runs):
+            found = from_runs(columns, self.runs, self.inputs, observed, self.discrepancies)
+            alone = all_fitted and len(numbers) == 1 and not columns.has_function
+            if alone and not isinstance(found.density, Either):
+                found = replace(from_fit(columns, numbers[0]), completeness=found.completeness)
+            return [found]
+        if not all_fitted:
+            unfitted = [name for name in columns.names if name not in self.numbers]
             raise ValueError(
                 f"Too few runs have all the observed values of {unfitted}. Leave out the times "
                 "or outputs that most runs lack, or add runs."
             )
-        return [learning.from_fit(own, self.numbers[own.name]) for own in columns]
+        apart = (Columns([output._replace(place=slice(0, 1))]) for output in columns)
+        return [from_fit(one, number) for one, number in zip(apart, numbers, strict=True)]
 
 
 class Conditions(NamedTuple):
@@ -138,19 +151,19 @@ class Part:
 def _parts(
     source: Source, observed: Mapping[str, Observed], conditions: Conditions
 ) -> Iterator[Part]:
-    values = {name: own.values for name, own in observed.items()}
+    values = {name: given.values for name, given in observed.items()}
     present = ~np.isnan(np.hstack(list(values.values())))
     pattern = np.unique(np.packbits(present, axis=1), axis=0, return_inverse=True)[1].ravel()
-    for rows in (np.flatnonzero(pattern == own) for own in range(pattern.max() + 1)):
+    for rows in (np.flatnonzero(pattern == kind) for kind in range(pattern.max() + 1)):
         if not present[rows[0]].any():
             continue
         columns = Columns.of(observed, rows[0])
         for learned in source.learned(columns, columns.take(values)[rows]):
             taken = learned.columns.take(values)[rows]
-            summaries = learned.summaries_of(taken)
+            summaries = learned.summaries.of_values(taken)
             groups = [
-                _group(own, summaries[np.searchsorted(rows, own)])
-                for own in conditions.groups(rows)
+                _group(alike, summaries[np.searchsorted(rows, alike)])
+                for alike in conditions.groups(rows)
             ]
             yield Part(learned, taken, groups)
 
@@ -161,17 +174,23 @@ class Likelihood:
     def __init__(
         self, source: Source, prior: Prior, observed: Mapping[str, Observed], conditions: Conditions
     ) -> None:
-        self.prior = prior
-        self.conditions = conditions
+        self.source, self.prior = source, prior
+        self.observed, self.conditions = observed, conditions
         self.parts = list(_parts(source, observed, conditions))
+        self.discrepancies: dict[str, Discrepancy] = {}  # from the part with the most columns
         self._error_scales: dict[str, float] = {}
-        for part in self.parts:
-            names = {own.name for own in part.learned.columns}
-            others = (p for p in self.parts if names & {own.name for own in p.learned.columns})
+        for part in sorted(self.parts, key=lambda part: part.learned.columns.width):
+            learned, names = part.learned, set(part.learned.columns.names)
+            others = (other for other in self.parts if names & set(other.learned.columns.names))
             part.sharing = sum(other.size for other in others)
-            for own in part.learned.columns.inferred if part.learned.error_unit is not None else ():
-                self._error_scales[own.name] = _ERROR_SCALE * part.learned.spread[own.place.start]
+            self.discrepancies |= learned.discrepancies
+            if learned.summaries.error_unit is not None:
+                for output in learned.columns.inferred:
+                    spread = learned.spread[output.place.start]
+                    self._error_scales[output.name] = _ERROR_SCALE * spread
         self.dimensions = len(prior.region.free) + len(self._error_scales)
+        if any(part.sharing > 1 for part in self.parts):
+            self._weigh(np.random.default_rng(0))
 
     def errors(self, scores: Array) -> dict[str, Array]:
         """The deviations that are sampled, by output."""
@@ -184,26 +203,27 @@ class Likelihood:
 
     def error_variances(self, part: Part, scores: Array) -> Array | None:
         """Of the part's summaries, where its density does not include them."""
-        columns, unit = part.learned.columns, part.learned.error_unit
+        columns, unit = part.learned.columns, part.learned.summaries.error_unit
         if unit is None or not (columns.inferred or columns.known_error.any()):
             return None
         deviations = np.tile(columns.known_error, (len(scores), 1))
-        for own in columns.inferred:
-            deviations[:, own.place] = self.errors(scores)[own.name][:, None]
+        for output in columns.inferred:
+            deviations[:, output.place] = self.errors(scores)[output.name][:, None]
         return deviations**2 @ unit
 
-    def _located(self, part: Part, x: Array) -> Iterator[tuple[Group, Array]]:
-        for group in part.groups:
-            yield group, part.learned.locate(self.conditions.at(x, group.rows[0]))
-
     def __call__(self, scores: Array) -> Array:
-        x, total = self.prior.points(scores), np.zeros(len(scores))
-        for part in self.parts:
-            learned, error = part.learned, self.error_variances(part, scores)
-            for group, located in self._located(part, x):
-                logs = learned.density.log_density(located, group.summaries, error) @ group.counts
-                logs += learned.log_chance_complete(located) * group.counts.sum()
-                total += part.weight * logs
+        """Outside the focus it is all but zero, with a slope that leads a sampler inside."""
+        x, focus = self.prior.points(scores), self.source.focus
+        reach = np.zeros(len(x)) if focus is None else focus.reach(x)
+        inside = reach <= 1
+        total = np.where(inside, 0.0, _OUTSIDE * reach)
+        for part in self.parts if inside.any() else ():
+            learned, error = part.learned, self.error_variances(part, scores[inside])
+            for group in part.groups:
+                points = self.conditions.at(x[inside], group.rows[0])
+                logs = learned.density.log_density(learned.locate(points), group.summaries, error)
+                complete = learned.log_chance_complete(points) * group.counts.sum()
+                total[inside] += part.weight * (logs @ group.counts + complete)
         return np.nan_to_num(total, nan=-1e300, neginf=-1e300)
 
     def _weigh(self, rng: np.random.Generator) -> None:
@@ -214,13 +234,11 @@ class Likelihood:
         x = self.prior.points(scores)
         for part in self.parts:
             learned, error = part.learned, self.error_variances(part, scores)
-            shared = (
-                sum(
-                    np.mean(learned.density.shared(located, group.summaries, error) @ group.counts)
-                    for group, located in self._located(part, x)
-                )
-                / part.size
-            )
+            shared = 0.0
+            for group in part.groups:
+                located = learned.locate(self.conditions.at(x, group.rows[0]))
+                each = learned.density.shared(located, group.summaries, error)
+                shared += np.mean(each @ group.counts) / part.size
             shared += (1 - shared) * learned.offset_share
             part.weight = 1 / (1 + (part.sharing - 1) * min(shared, 1.0))
 
@@ -228,6 +246,4 @@ class Likelihood:
         self, size: int, rng: np.random.Generator, particles: int = 1024, power: float = 1.0
     ) -> Sampled:
         """The posterior, with the likelihood raised to that ``power``."""
-        if any(part.sharing > 1 for part in self.parts):
-            self._weigh(rng)
         return sample(lambda scores: power * self(scores), self.dimensions, size, rng, particles)

@@ -10,7 +10,9 @@ from scipy.stats import qmc
 from .._base.text import interval
 from .._base.types import Array
 from .._data import typed
-from .._questions.region import Region
+from .._questions.region import Narrowed, Region
+
+_BEYOND = 0.7  # in normal scores
 
 
 class Prior:
@@ -24,13 +26,13 @@ class Prior:
     ) -> None:
         """``given`` replaces the inputs' own distributions. The region holds the ``levers``."""
         self.region = region
-        self.levers = list(levers)
+        self.given, self.levers = given, list(levers)
         inputs = region.inputs
         self._parts = []
         for j in region.free:
             spec = given.get(j, inputs.specs[j])
-            low, high = inputs.low[j], inputs.high[j]
-            if inputs.discrete[j] and isinstance(spec, typed.Real):
+            low, high, _ = region.within.get(j, Narrowed(inputs.low[j], inputs.high[j]))
+            if inputs.discrete[j] and isinstance(spec, typed.Real) and not spec.log:
                 spec = typed.Real(spec.low - 0.499, spec.high + 0.499)  # it will be rounded
             ends = np.array([low - 0.499, high + 0.499] if inputs.discrete[j] else [low, high])
             shares = np.array([0.0, 1.0]) if inputs.categorical[j] else _shares(spec, ends)
@@ -56,6 +58,18 @@ class Prior:
             rounded = region.free[region.discrete]
             x[:, rounded] = region.points(region.unit(x))[:, rounded]
         return x
+
+    def widened(self) -> "Prior":
+        """For a plan. Where runs have not reached the ends of an input's own distribution, it goes
+        a little beyond them, or a posterior in that tail would stay cut off."""
+        inputs, wider = self.region.inputs, {}
+        for j in self.region.free.tolist():
+            spec, ends = inputs.specs[j], np.array([inputs.low[j], inputs.high[j]])
+            if typed.is_distribution(spec) and not inputs.discrete[j]:
+                scores = ndtri(spec.cdf(ends)) + np.array([-_BEYOND, _BEYOND])
+                low, high = typed.quantile(spec, ndtr(scores))
+                wider[j] = Narrowed(min(low, ends[0]), max(high, ends[1]))
+        return Prior(Region(inputs, self.region.fixed, within=wider), self.given, self.levers)
 
     def with_any_levers(self, x: Array, rng: np.random.Generator) -> Array:
         """The points, with their levers spread evenly over all that they can be."""

@@ -37,17 +37,15 @@ class Observed(NamedTuple):
 
     values: Array  # (observations, times), NaN where missing; a number has one column
     times: Times | None  # all the simulator's; None for a number
-    error: Array | None  # (times,) the deviation of a measurement; None is to be inferred
+    error: Array | Measurement | None  # a deviation for each time; None is to be inferred
     single: bool = False  # whether it was given as one curve, not as a table of them
 
 
-class Block(NamedTuple):
-    """The columns of one output."""
-
+class OutputColumns(NamedTuple):
     name: str
-    times: Array  # positions among its times
+    times: Array  # positions among the output's times
     clock: Array | None  # those times, from 0 to 1 over the whole curve; None for a number
-    error: Array | None  # at those times
+    error: Array | Measurement | None  # deviations are at those times
     place: slice
 
 
@@ -55,49 +53,54 @@ class Block(NamedTuple):
 class Columns:
     """The values that some observations have, and how exactly they were measured."""
 
-    blocks: list[Block]
+    outputs: list[OutputColumns]
 
     @classmethod
     def of(cls, observed: Mapping[str, Observed], row: int) -> "Columns":
-        blocks, start = [], 0
-        for name, own in observed.items():
-            if len(times := np.flatnonzero(~np.isnan(own.values[row]))):
-                clock = None if own.times is None else own.times.positions[times]
-                error = None if own.error is None else own.error[times]
-                blocks.append(Block(name, times, clock, error, slice(start, start + len(times))))
-                start += len(times)
-        return cls(blocks)
+        outputs, start = [], 0
+        for name, given in observed.items():
+            if len(times := np.flatnonzero(~np.isnan(given.values[row]))):
+                clock = None if given.times is None else given.times.positions[times]
+                error = given.error[times] if isinstance(given.error, np.ndarray) else given.error
+                place = slice(start, start + len(times))
+                outputs.append(OutputColumns(name, times, clock, error, place))
+                start = place.stop
+        return cls(outputs)
 
-    def __iter__(self) -> Iterator[Block]:
-        return iter(self.blocks)
+    def __iter__(self) -> Iterator[OutputColumns]:
+        return iter(self.outputs)
+
+    @property
+    def names(self) -> list[str]:
+        return [output.name for output in self]
 
     @property
     def width(self) -> int:
-        return self.blocks[-1].place.stop
-
-    @property
-    def key(self) -> tuple:
-        """Equal for columns about which the runs teach the same."""
-        return tuple(
-            (own.name, own.times.tobytes(), None if own.error is None else own.error.tobytes())
-            for own in self
-        )
+        return self.outputs[-1].place.stop
 
     @property
     def known_error(self) -> Array:
-        """By column, with 0 where it is to be inferred."""
-        return np.concatenate([0.0 * own.times if own.error is None else own.error for own in self])
+        """The deviation of each column, or 0 if it is not given as one."""
+        deviations = np.zeros(self.width)
+        for output in self:
+            if isinstance(output.error, np.ndarray):
+                deviations[output.place] = output.error
+        return deviations
 
     @property
-    def inferred(self) -> list[Block]:
-        return [own for own in self if own.error is None]
+    def inferred(self) -> list[OutputColumns]:
+        return [output for output in self if output.error is None]
+
+    @property
+    def has_function(self) -> bool:
+        return any(callable(output.error) for output in self)
 
     def pooled(self, variances: Array) -> Array:
         """For each column the mean over its output, whose columns share a unit; 1 in place of 0."""
-        means = [variances[own.place].mean() or 1.0 for own in self]
-        return np.repeat(means, [len(own.times) for own in self])
+        means = [variances[output.place].mean() or 1.0 for output in self]
+        return np.repeat(means, [len(output.times) for output in self])
 
     def take(self, values: Mapping[str, Array]) -> Array:
         """From values by output, with a row a run."""
-        whole = (values[own.name].reshape(len(values[own.name]), -1) for own in self)
-        return np.hstack([found[:, own.times] for found, own in zip(whole, self, strict=True)])
+        tables = (np.atleast_2d(values[output.name].T).T[:, output.times] for output in self)
+        return np.hstack(list(tables))

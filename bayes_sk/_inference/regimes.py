@@ -11,9 +11,10 @@ import numpy as np
 from scipy.linalg import eigh
 
 from .._base.types import Array
-from .density import EXACT, Density, Either, Regime, Sample, chance_from, fit_trend
-from .process import Process, fit_log_odds
+from .._data.sites import group_rows
+from .density import EXACT, Density, Either, Regime, Summarised, chance_from, fit_mean_and_noise
 from .shape import Shape, fit_shape
+from .surface import Surface, fit_log_odds
 
 FEW_SEEDS = 20  # runs that share fewer show the spread of the noise, but not its shape
 _LEAST_SITES, _LEAST_RUNS = 4, 10  # for a regime that varies
@@ -22,22 +23,22 @@ TWO_GROUPS = 0.82  # of the variance; a cut of evenly spread values explains 0.7
 
 
 class _Fitted(NamedTuple):
-    sample: Sample
+    sample: Summarised
     regime: Regime
     score: float  # the log density of its runs at held-out sites, less the surfaces' price
     errors: Array  # e, with no columns if there is nothing to learn from it
 
 
 class _Cut(NamedTuple):
-    log_odds: Process
+    log_odds: Surface
     first: _Fitted
     second: _Fitted
     score: float
 
 
-def _price(sample: Sample) -> float:
+def _price(sample: Summarised) -> float:
     """Schwarz's, for the hyperparameters of one surface."""
-    return float((sample.places.owner[-1] + 3) * np.log(len(sample.places.x)) / 2)
+    return float((sample.sites.shape[1] + 2) * np.log(len(sample.sites)) / 2)
 
 
 def _shared_at_sites(errors: Array, site: Array) -> float:
@@ -49,33 +50,33 @@ def _shared_at_sites(errors: Array, site: Array) -> float:
     k, count = errors.shape[1], np.bincount(site)
     if not (pairs := np.sum(count * (count - 1.0))):
         return 0.0
-    sums = np.column_stack([np.bincount(site, own) for own in errors.T])
+    sums = np.column_stack([np.bincount(site, column) for column in errors.T])
     squares = errors.T @ errors
     total = squares / len(errors) + 1e-4 * np.eye(k)
     greatest = eigh((sums.T @ sums - squares) / pairs, total, eigvals_only=True)[-1]
     return max(float(greatest - 2 * np.sqrt((k - 1) / pairs)), 0.0)  # less what chance gives
 
 
-def _fit_regime(sample: Sample) -> _Fitted:
+def _fit_regime(sample: Summarised) -> _Fitted:
     varying = np.ptp(sample.values, axis=0) > EXACT
     score = -np.log(np.maximum(sample.steps[:, ~varying], EXACT)).sum()
     values, steps = sample.values[:, varying], sample.steps[:, varying]
     if not varying.any():
         return _Fitted(sample, Regime(varying, sample.values[0], [], None), score, values)
-    trends = [
-        fit_trend(sample.places, sample.site, y, step)
+    moments = [
+        fit_mean_and_noise(sample.sites, sample.site, y, step)
         for y, step in zip(values.T, steps.T, strict=True)
     ]
-    mean, variance = np.stack([trend.left_out() for trend in trends], axis=2)[:, sample.site]
+    mean, variance = np.stack([each.left_out() for each in moments], axis=2)[:, sample.site]
     errors = (values - mean) / np.sqrt(variance)
     # Rounded values lie on a lattice, where no density may amount to a chance above 1. Errors that
     # are all but zero say only that the mean is exact to the limit of the arithmetic.
     shape, each = fit_shape(errors, np.median(steps**2 / (2 * np.pi) / variance, axis=0) + 1e-4)
-    score += each * len(errors) - np.log(variance).sum() / 2 - 2 * len(trends) * _price(sample)
+    score += each * len(errors) - np.log(variance).sum() / 2 - 2 * len(moments) * _price(sample)
     shared = min(_shared_at_sites(errors, sample.site) + 1 / sample.seeds, 1.0)
     if sample.seeds < FEW_SEEDS:
         shape, errors = Shape.of_few(errors, sample.seeds), errors[:, :0]
-    regime = Regime(varying, sample.values[0], trends, shape, shared)
+    regime = Regime(varying, sample.values[0], moments, shape, shared)
     return _Fitted(sample, regime, score, errors)
 
 
@@ -84,7 +85,7 @@ def can_vary(site: Array) -> bool:
     return len(site) >= _LEAST_RUNS and len(np.unique(site)) >= _LEAST_SITES
 
 
-def _can_cut(sample: Sample, is_first: Array) -> bool:
+def _can_cut(sample: Summarised, is_first: Array) -> bool:
     """Runs that are all alike need no surfaces, so a rare event may be a regime."""
     sides = (is_first, ~is_first)
     large = [can_vary(sample.site[side]) for side in sides]
@@ -92,10 +93,10 @@ def _can_cut(sample: Sample, is_first: Array) -> bool:
     return all(large) or (any(large) and all(alike))
 
 
-def _cut(sample: Sample, is_first: Array) -> _Cut:
+def _cut(sample: Summarised, is_first: Array) -> _Cut:
     count = np.bincount(sample.site).astype(float)
-    log_odds = fit_log_odds(sample.places, np.bincount(sample.site, is_first), count)
-    chance = chance_from(*log_odds.left_out())[sample.site]
+    log_odds = fit_log_odds(sample.sites, np.bincount(sample.site, is_first), count)
+    chance = chance_from(*log_odds.left_out())[sample.site, 0]
     first, second = (_fit_regime(sample.rows(side)) for side in (is_first, ~is_first))
     score = np.log(np.where(is_first, chance, 1 - chance)).sum() - _price(sample)
     return _Cut(log_odds, first, second, score + first.score + second.score)
@@ -114,6 +115,9 @@ def two_groups(columns: Array) -> tuple[float, Array]:
 def _candidates(fitted: _Fitted) -> Iterator[Array]:
     sample = fitted.sample
     ties = [np.abs(y - end) <= EXACT for y in sample.values.T for end in (y.min(), y.max())]
+    if not sample.steps.any():  # continuous summaries tie only where whole runs do
+        same = group_rows(sample.values.round(9))[0]
+        ties.append(same == np.bincount(same).argmax())
     if ties := [tied for tied in ties if _can_cut(sample, tied)]:
         yield max(ties, key=lambda tied: min(tied.sum(), (~tied).sum()))
     for columns in (sample.values, fitted.errors) if fitted.errors.size else ():
@@ -129,14 +133,14 @@ def _refined(fitted: _Fitted, depth: int) -> Density:
     # A summary with two values is a chance and nothing else, so that cut needs no evidence.
     two_valued = (y == y[0] for y in sample.values.T if len(np.unique(y)) == 2)
     certain = [is_first for is_first in two_valued if _can_cut(sample, is_first)][:1]
-    distinct = {(own == own[0]).tobytes(): own for own in certain or _candidates(fitted)}
-    best = max(
-        (_cut(sample, own) for own in distinct.values()), key=lambda c: c.score, default=None
-    )
+    # A cut is the same whichever side comes first.
+    distinct = {(side == side[0]).tobytes(): side for side in certain or _candidates(fitted)}
+    cuts = [_cut(sample, is_first) for is_first in distinct.values()]
+    best = max(cuts, key=lambda cut: cut.score, default=None)
     if best is None or not (certain or best.score > fitted.score):
         return fitted.regime
     return Either(best.log_odds, _refined(best.first, depth + 1), _refined(best.second, depth + 1))
 
 
-def fit_density(sample: Sample) -> Density:
+def fit_density(sample: Summarised) -> Density:
     return _refined(_fit_regime(sample), 0)

@@ -118,7 +118,6 @@ def _warn_unless_converged(posterior: xr.Dataset, stats: xr.Dataset, mixed: bool
 
 def inferred_data(
     likelihood: Likelihood,
-    observed: Mapping[str, Observed],
     sampled: Sampled,
     chains: int,
     misfit: Misfit,
@@ -126,7 +125,7 @@ def inferred_data(
     rng: np.random.Generator,
 ) -> Any:
     """Warns if the sampler has not converged."""
-    scores = sampled.scores
+    scores, observed = sampled.scores, likelihood.observed
     shape = (chains, len(scores) // chains)
     posterior = _settings(likelihood, scores, shape)
     each = {
@@ -141,7 +140,7 @@ def inferred_data(
         labels[name] = _label(name, list(map(str, posterior)))
         posterior[labels[name]] = (_OVER, given.reshape(shape))
     before = rng.standard_normal((_PRIOR_DRAWS, likelihood.dimensions))
-    predicted = predicted_runs(likelihood, observed, scores, draw_runs, rng)
+    predicted = predicted_runs(likelihood, scores, draw_runs, rng)
     seen, simulated = _runs(observed, predicted, shape)
     posterior.attrs["question"] = question_text(
         observed,

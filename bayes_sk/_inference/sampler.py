@@ -1,10 +1,14 @@
 """Sequential Monte Carlo for a posterior whose prior is standard normal.
 
-Particles start as the prior, and the likelihood is raised to its full power in stages. After each
-they are resampled, and moved by Metropolis steps until they have forgotten where they were. Every
-step asks for the likelihood of all the particles at once.
+Particles start as the prior, and a cap on the likelihood is raised in stages. After each they are
+resampled, and moved by Metropolis steps until they have forgotten where they were. Every step asks
+for the likelihood of all the particles at once.
+
+Raising a power instead would fail on Student's tails. At one power the mass leaps from the tails to
+the peaks, and each mode then gets whatever share of the particles happened to be near it.
 """
 
+from bisect import bisect
 from collections.abc import Callable
 from typing import NamedTuple
 
@@ -21,7 +25,7 @@ LogLikelihood = Callable[[Array], Array]
 
 _FIRST = 4  # the first look at the prior takes this many points a particle, to find small modes
 _KEPT = 0.35  # a stage leaves an effective sample of this share of the particles
-_MOST_STAGES = 60
+_MOST_STAGES = 200
 _MOST_MOVES = 25  # in a stage, or between two draws
 _MOST_CLUSTERS = 12
 _ACCEPTANCE = 0.3  # near the best rate for a random walk
@@ -46,14 +50,16 @@ class Clusters:
         )
         groups = [scores[labels == j] for j in np.unique(labels)]
         floor = np.diag(1e-6 * scores.var(axis=0) + 1e-20)
-        scatters = np.array([np.cov(own.T, bias=True).reshape(d, d) * len(own) for own in groups])
-        sizes = np.array([len(own) for own in groups])
+        scatters = np.array(
+            [np.cov(group.T, bias=True).reshape(d, d) * len(group) for group in groups]
+        )
+        sizes = np.array([len(group) for group in groups])
         # A few particles' worth of the usual covariance keeps a small cluster from collapsing.
         usual = scatters.sum(axis=0) / n
         covariances = (scatters + d * usual) / (sizes + d)[:, None, None] + floor
         if len(groups) > 1:  # clusters cut one cloud into pieces, which must overlap
             covariances *= 1 + 2 / d
-        self.centres = np.array([np.zeros(d), *(own.mean(axis=0) for own in groups)])
+        self.centres = np.array([np.zeros(d), *(group.mean(axis=0) for group in groups)])
         self.weights = np.append(0.03, 0.97 * sizes / n)
         self._roots = np.linalg.cholesky(np.concatenate([np.eye(d)[None], covariances]))
         self._inverses = np.linalg.inv(self._roots).swapaxes(1, 2)
@@ -68,9 +74,9 @@ class Clusters:
         """A move that leaves this mixture unchanged: a fresh draw if the ``reach`` is 1, and
         otherwise a step of that size within the particle's own cluster (Crank–Nicolson)."""
         chances = np.cumsum(np.where(reach == 1, self.weights[:, None], softmax(logs, axis=0)), 0)
-        own = (chances[:-1] < rng.random(len(scores))).sum(axis=0)
-        noise = np.einsum("nij,nj->ni", self._roots[own], rng.standard_normal(scores.shape))
-        centres, reach = self.centres[own], reach[:, None]
+        cluster = (chances[:-1] < rng.random(len(scores))).sum(axis=0)
+        noise = np.einsum("nij,nj->ni", self._roots[cluster], rng.standard_normal(scores.shape))
+        centres, reach = self.centres[cluster], reach[:, None]
         return centres + np.sqrt(1 - reach**2) * (scores - centres) + reach * noise
 
 
@@ -90,29 +96,26 @@ class _Particles:
         self.rng = rng
         self.scores = scores
         self.values = likelihood(scores)
-        self.power = 0.0
+        self.cap = -np.inf  # of the log likelihood
         self.reach = 0.7
         self.fresh = 0.9  # the share of proposals that ignore where a particle is
 
+    def _capped(self, values: Array) -> Array:
+        return np.minimum(values, self.cap) if self.cap > -np.inf else np.zeros(len(values))
+
     def reweigh(self, size: int) -> None:
-        """Raise the power as far as the weights allow, and resample to ``size`` particles."""
-        values = self.values - self.values.max()
+        """Raise the cap as far as the weights allow, and resample to ``size`` particles."""
+        before = self._capped(self.values)
 
-        def effective(rise: float) -> float:
-            weights = np.exp(rise * values)
-            return float(weights.sum() ** 2 / (weights @ weights))
+        def weights(cap: float) -> Array:
+            return softmax(np.minimum(self.values, cap) - before)
 
-        rise = 1 - self.power
-        if effective(rise) < _KEPT * size:
-            low, high = np.log(1e-30), np.log(rise)
-            for _ in range(16):
-                middle = (low + high) / 2
-                enough = effective(np.exp(middle)) >= _KEPT * size
-                low, high = (middle, high) if enough else (low, middle)
-            rise = np.exp(low)
-        self.power = 1.0 if rise == 1 - self.power else self.power + rise
+        # The lowest cap would change nothing, and the highest is as good as none.
+        caps = [*np.unique(self.values[self.values > self.cap])[1:-1], np.inf]
+        too_high = bisect(caps, False, key=lambda cap: np.sum(weights(cap) ** 2) * _KEPT * size > 1)
+        self.cap = caps[max(too_high - 1, 0)]
         marks = (np.arange(size) + self.rng.random()) / size
-        kept = np.searchsorted(np.cumsum(softmax(rise * values))[:-1], marks)
+        kept = np.searchsorted(np.cumsum(weights(self.cap))[:-1], marks)
         self.scores, self.values = self.scores[kept], self.values[kept]
 
     def move(self, clusters: Clusters, renewal: float) -> bool:
@@ -120,7 +123,7 @@ class _Particles:
         logs, renewed = clusters.logs(self.scores), 0.0
 
         def ratio(scores: Array, values: Array, logs: Array) -> Array:
-            return self.power * values - 0.5 * (scores**2).sum(axis=1) - log_sum(logs)
+            return self._capped(values) - 0.5 * (scores**2).sum(axis=1) - log_sum(logs)
 
         current = ratio(self.scores, self.values, logs)
         for _ in range(_MOST_MOVES):
@@ -128,12 +131,12 @@ class _Particles:
             fresh = self.rng.random(len(self.scores)) < self.fresh
             reach = np.where(fresh, 1.0, self.reach)
             scores = clusters.propose(self.scores, logs, reach, self.rng)
-            values, own = self.likelihood(scores), clusters.logs(scores)
-            proposed = ratio(scores, values, own)
+            values, new_logs = self.likelihood(scores), clusters.logs(scores)
+            proposed = ratio(scores, values, new_logs)
             taken = proposed - current > -self.rng.standard_exponential(len(scores))
             self.scores = np.where(taken[:, None], scores, self.scores)
             self.values = np.where(taken, values, self.values)
-            logs, current = np.where(taken, own, logs), np.where(taken, proposed, current)
+            logs, current = np.where(taken, new_logs, logs), np.where(taken, proposed, current)
             far, near = (taken[part].sum() / max(int(part.sum()), 1) for part in (fresh, ~fresh))
             self.reach = min(self.reach * np.exp(2 * (near - _ACCEPTANCE)), 0.95)
             self.fresh = float(np.clip(far / _ACCEPTANCE, 0.1, 0.9))
@@ -154,19 +157,29 @@ def sample(
         cloud.reweigh(particles)
         # Errors add up over the stages, which are more and harder in many dimensions.
         mixed &= cloud.move(Clusters(cloud.scores, rng), 0.6 + 0.1 * d)
-        if cloud.power == 1:
+        if cloud.cap == np.inf:
             break
     clusters = Clusters(cloud.scores, rng)
     kept = [(cloud.scores, cloud.values)]
     for _ in range((size - 1) // particles):
-        mixed &= cloud.move(clusters, 0.5)
+        mixed &= cloud.move(clusters, 1.0)
         kept.append((cloud.scores, cloud.values))
-    scores, values = (np.stack(own, axis=1) for own in zip(*kept, strict=True))
+    scores, values = (np.stack(sweeps, axis=1) for sweeps in zip(*kept, strict=True))
     moved = np.diff(values, axis=1, prepend=np.nan) != 0
     chosen = np.arange(size) * values.size // size
     return Sampled(
         scores.reshape(-1, d)[chosen],
         values.ravel()[chosen],
         moved.ravel()[chosen],
-        mixed and cloud.power == 1,
+        mixed and cloud.cap == np.inf,
     )
+
+
+def sample_chains(
+    likelihood: LogLikelihood, d: int, draws: int, chains: int, rng: np.random.Generator
+) -> Sampled:
+    """Chains one after another. Each has particles of its own, so R-hat can tell if they differ."""
+    particles = 1024 if chains == 1 else 512
+    each = [sample(likelihood, d, draws, rng, particles) for _ in range(chains)]
+    scores, values, moved, mixed = zip(*each, strict=True)
+    return Sampled(np.vstack(scores), np.hstack(values), np.hstack(moved), all(mixed))

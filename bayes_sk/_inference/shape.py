@@ -7,7 +7,8 @@ from scipy.special import gammaln
 
 from .._base.types import Array
 
-_DOFS = np.array([2.5, 4.0, 6.0, 10.0, 20.0])  # never normal: a few hundred runs show no far tail
+_DOFS = np.array([2.5, 4.0, 6.0, 10.0, 20.0, 50.0, 150.0])
+_RUNS_A_DOF = 5  # beyond 20 of them, since few runs cannot show that the far tails are thin
 _MOST_PARTS = 8
 _STEPS = 25
 _MOST_ROWS = 2000
@@ -35,7 +36,7 @@ class Shape:
     @classmethod
     def plain(cls, k: int) -> "Shape":
         """For errors of which nothing is known but their variance."""
-        return cls(np.ones(1), np.zeros((1, k)), np.eye(k)[None], float(_DOFS[-1]))
+        return cls(np.ones(1), np.zeros((1, k)), np.eye(k)[None], 20.0)
 
     @classmethod
     def of_few(cls, errors: Array, distinct: float) -> "Shape":
@@ -93,10 +94,10 @@ def _at_least(scales: Array, least: Array) -> Array:
 def _improved(shape: Shape, errors: Array, least: Array) -> tuple[Shape, float]:
     """By expectation maximisation, with its log likelihood less half of Schwarz's penalty."""
     n, k = errors.shape
-    value = -np.inf
+    value, allowed = -np.inf, _DOFS[max(20, n / _RUNS_A_DOF) >= _DOFS]
     for step in range(_STEPS):
-        squares, heights = (own[:, 0] for own in shape.distances(errors[None]))
-        dofs = _DOFS if step % 4 == 0 else np.array([shape.dof])
+        squares, heights = (table[:, 0] for table in shape.distances(errors[None]))
+        dofs = allowed if step % 4 == 0 else np.array([shape.dof])
         each = heights[:, None] + log_student(squares[:, None], dofs[:, None], k)
         totals = log_sum(each)
         best = totals.sum(axis=1).argmax()

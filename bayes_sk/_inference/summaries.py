@@ -1,8 +1,9 @@
 """From a run's values to the few summaries whose density is learned.
 
 A few values are their own summaries. Of more, each summary is an estimate of one input from the
-run, by kernel ridge regression (Fearnhead and Prangle's construction). A poor summary widens the
-posterior but does not bias it, since the density is that of whatever the summary is.
+run (Fearnhead and Prangle's construction): the setting that matches it best, corrected by kernel
+ridge regression on what one reads off the run. A poor summary widens the posterior but does not
+bias it, since the density is that of whatever the summary is.
 """
 
 from collections.abc import Callable
@@ -10,22 +11,29 @@ from itertools import combinations_with_replacement
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 from scipy.linalg import solve_triangular
 from scipy.spatial import KDTree
 
 from .._base.types import Array
-from .process import Places
+from .._data.sites import group_rows
+from .matching import Matching
 from .record import Columns
 from .regimes import TWO_GROUPS, can_vary, two_groups
 
-_LANDMARKS = 400  # of Nyström's approximation, which makes the cost linear in the runs
+_LANDMARKS = 300  # of Nyström's approximation, which makes the cost linear in the runs
 _SHARPNESS = (0.05, 0.3)  # of the kernel, where two runs lie a squared distance of 2 apart
-_RIDGES = (1e-4, 1e-3, 1e-2, 1e-1, 1.0)
+_RIDGES = (1e-4, 1e-3, 1e-2, 1e-1, 1.0, 30.0)
+_TRUST = (0.0, 0.5, 1.0)  # the share of the best match that an estimate starts from
 _AVERAGED = 2  # of those settings, the best
 _LEAST_EXPLAINED = 0.02  # of an input's variance; a weaker summary adds more error than it tells
 _SECOND_MODE = 0.3  # what a product of inputs must gain by a summary of its own
 _MOST_PRODUCTS = 3
 _BY_CHANCE = 0.1  # the share of runs that must differ in kind from a run like them
+_PEERS = 10  # the runs whose departures set the unit of another's
+_TAIL = 0.1  # the share of the runs' log strangenesses to which an exponential tail is fitted
+
+Strangeness = Callable[[Array], tuple[Array, Array]]
 
 
 class Summaries(NamedTuple):
@@ -33,9 +41,18 @@ class Summaries(NamedTuple):
     of_runs: Array  # (n, k) of about unit spread; no run's summary was learned from its own site
     steps: Array  # (n, k) to the next value that each could take
     error_unit: Array | None  # (columns, k) takes the values' error variances to the summaries'
+    strangeness: Strangeness | None = None  # None where the summaries are the whole run
 
 
-def _neighbours(places: Places, site: Array, y: Array) -> Array:
+class _Estimator(NamedTuple):
+    volume: float  # the log determinant of its errors at held-out sites
+    sharpness: float
+    trust: float
+    weights: Array  # of the landmarks
+    held_out: Array  # its estimates for the runs
+
+
+def _neighbours(sites: Array, site: Array, y: Array) -> Array:
     """For each run one like it: another at its site, or if those are alike, one at the nearest."""
     order = np.argsort(site, kind="stable")
     other = np.arange(len(site))
@@ -44,7 +61,7 @@ def _neighbours(places: Places, site: Array, y: Array) -> Array:
         other[earlier[same]] = later[same]
     if np.mean(y != y[other]) > 0.25:
         return other
-    nearest = KDTree(places.x).query(places.x, k=2)[1][:, 1]
+    nearest = KDTree(sites).query(sites, k=2)[1][:, 1]
     return np.unique(site, return_index=True)[1][nearest[site]]
 
 
@@ -57,7 +74,7 @@ def _bend(y: Array, other: Array) -> float:
     if y.min() < 0 or paired.sum() < 10 or (y == y[other])[paired].all():
         return np.inf
     bends = np.append(np.quantile(y[paired], [0.02, 0.25, 0.6]), 1e3 * y.max())
-    first, second = (np.arcsinh(own[paired, None] / bends) for own in (y, y[other]))
+    first, second = (np.arcsinh(runs[paired, None] / bends) for runs in (y, y[other]))
     slopes = 1 / np.hypot(bends, y[paired, None])
     values = np.log(slopes).mean(axis=0) - np.log(np.mean((first - second) ** 2, axis=0)) / 2
     # A straight mean is the easier to fit, so a bend must gain more than a few per cent.
@@ -76,12 +93,12 @@ def _distinct(values: Array, exact: Array) -> Array:
     return np.array(kept, dtype=int)
 
 
-def as_given(values: Array, places: Places, site: Array, exact: Array) -> Summaries:
+def as_given(values: Array, sites: Array, site: Array, exact: Array) -> Summaries:
     """The values themselves. Those that are measured ``exact``ly may take a logarithmic scale."""
     kept = _distinct(values, exact)
     bends = np.array(
         [
-            _bend(values[:, j], _neighbours(places, site, values[:, j])) if exact[j] else np.inf
+            _bend(values[:, j], _neighbours(sites, site, values[:, j])) if exact[j] else np.inf
             for j in kept
         ]
     )
@@ -116,7 +133,7 @@ def _curve_views(y: Array, unit: float | None) -> list[Array]:
     shares = mass / (mass.sum(axis=1, keepdims=True) + (1.0 if unit else 1e-300))
     middle = shares @ times
     rough = [np.abs(np.diff(level, order)).mean(axis=1) for order in (1, 2)[: len(times) - 1]]
-    sizes = [np.log(own + 0.05) if unit else own for own in (mass.std(axis=1), *rough)]
+    sizes = [np.log(size + 0.05) if unit else size for size in (mass.std(axis=1), *rough)]
     width = np.sqrt(np.sum(shares * (times - middle[:, None]) ** 2, axis=1))
     marks = [level.max(axis=1), level.min(axis=1), y.argmax(axis=1), middle, width, total[:, -1]]
     return [level, total, np.column_stack([*sizes, *marks])]
@@ -133,34 +150,32 @@ def _unit(exact: Array, error: Array) -> float | None:
 def _features(columns: Columns, exact: Array, measured: Array) -> Callable[[Array], Array]:
     """Each view of each curve has an equal say in the distance between runs, as do the numbers."""
     errors = (measured - exact).std(axis=0)
-    curves = [own.place for own in columns if own.clock is not None]
+    curves = [output.place for output in columns if output.clock is not None]
     units = [_unit(exact[:, place], errors[place]) for place in curves]
-    numbers = [own.place.start for own in columns if own.clock is None]
+    numbers = [output.place.start for output in columns if output.clock is None]
     positive = exact[:, numbers].min(axis=0, initial=0.0) == 0
 
-    def views(values: Array) -> list[Array]:
-        found = [
-            view
-            for own, unit in zip(curves, units, strict=True)
-            for view in _curve_views(values[:, own], unit)
-        ]
+    def views(values: Array) -> list[tuple[Array, bool]]:
+        """Each view, and whether its columns share their unit."""
+        found = []
+        for place, unit in zip(curves, units, strict=True):
+            level, total, marks = _curve_views(values[:, place], unit)
+            found += [(level, True), (total, True), (marks, False)]
         if numbers:
-            found.append(
-                np.where(positive, np.sqrt(values[:, numbers].clip(0)), values[:, numbers])
-            )
+            rooted = np.where(positive, np.sqrt(values[:, numbers].clip(0)), values[:, numbers])
+            found.append((rooted, False))
         return found
 
-    known = views(measured)
-    scales = []
-    for i, view in enumerate(known):
-        over_time = i < 3 * len(curves) and i % 3 < 2  # whose columns share their unit
-        variance = (
-            np.full(view.shape[1], view.var(axis=0).mean()) if over_time else view.var(axis=0)
-        )
+    def side_by_side(values: Array) -> Array:
+        return np.hstack([view for view, _ in views(values)])
+
+    known, scales = views(measured), []
+    for view, one_unit in known:
+        variance = np.where(one_unit, view.var(axis=0).mean(), view.var(axis=0))
         scales.append(np.sqrt(variance * view.shape[1] * len(known)))
-    centre, scale = np.hstack(known).mean(axis=0), np.concatenate(scales)
+    centre, scale = side_by_side(measured).mean(axis=0), np.concatenate(scales)
     scale[scale <= 1e-12 * np.abs(centre)] = np.inf
-    return lambda values: (np.hstack(views(values)) - centre) / scale
+    return lambda values: (side_by_side(values) - centre) / scale
 
 
 def squared_distances(a: Array, b: Array) -> Array:
@@ -177,17 +192,10 @@ def held_out_ridge(basis: Array, targets: Array, site: Array, ridge: float) -> t
     starts = np.cumsum(counts) - counts
     for size in np.unique(counts):
         rows = order[starts[counts == size, None] + np.arange(size)]
-        own = basis[rows]
-        hat = (own * inverse) @ own.swapaxes(1, 2)
+        at_sites = basis[rows]
+        hat = (at_sites * inverse) @ at_sites.swapaxes(1, 2)
         residuals[rows] = np.linalg.solve(np.eye(size) - hat, residuals[rows])
     return coefficients, targets - residuals
-
-
-def _targets(places: Places) -> tuple[Array, int]:
-    """The coordinates, whitened, then their products. Also the number of the former."""
-    first = places.x[:, np.ptp(places.x, axis=0) > 0]
-    first = (first - first.mean(axis=0)) / first.std(axis=0)
-    return np.hstack([first, _products(first)]), first.shape[1]
 
 
 def _products(columns: Array) -> Array:
@@ -219,7 +227,7 @@ def _useful(estimates: Array, targets: Array, linear: int) -> Array:
     return kept
 
 
-def _kind(rows: Array, places: Places, site: Array) -> Callable[[Array], Array]:
+def _kind(rows: Array, sites: Array, site: Array) -> Callable[[Array], Array]:
     """A column of 0 and 1 if chance parts the runs into two kinds, as outbreaks that die out and
     those that take off. Otherwise no column. Estimates of inputs would not tell the kinds apart."""
     direction = rows[np.argmax((rows**2).sum(axis=1))]
@@ -231,21 +239,52 @@ def _kind(rows: Array, places: Places, site: Array) -> Callable[[Array], Array]:
     large = can_vary(site[above]) and can_vary(site[~above])
     if share > TWO_GROUPS and large:
         threshold = (along[above].min() + along[~above].max()) / 2
-        if np.mean(above != above[_neighbours(places, site, along)]) > _BY_CHANCE:
+        if np.mean(above != above[_neighbours(sites, site, along)]) > _BY_CHANCE:
             return lambda rows: (rows @ direction[:, None] > threshold).astype(float)
     return lambda rows: rows[:, :0]
 
 
+def _strangeness(
+    rows: Array, site: Array, departures: Array, of_values: Callable[[Array], tuple[Array, Array]]
+) -> Strangeness:
+    """A run's departure from its best match, over that of the runs most like it, and the chance of
+    one as great. The ratio means the same where runs are noisy and where they are not."""
+    peers = np.random.default_rng(0).permutation(len(rows))[: 2 * _LANDMARKS]
+
+    def log_ratios(features: Array, logs: Array, barred: Array | bool) -> Array:
+        distances = np.where(barred, np.inf, squared_distances(features, rows[peers]))
+        return logs - departures[peers][np.argsort(distances, axis=1)[:, :_PEERS]].mean(axis=1)
+
+    def strangeness(values: Array) -> tuple[Array, Array]:
+        usual = log_ratios(rows[peers], departures[peers], site[peers, None] == site[peers])
+        logs = log_ratios(*of_values(values), False)
+        start = np.quantile(usual, 1 - _TAIL) + 1e-9
+        excess = np.maximum(usual - start, 0.0).sum() + 1e-3
+        # The tail's scale is itself estimated, which makes it Lomax's distribution.
+        tail = _TAIL * (1 + np.maximum(logs - start, 0) / excess) ** -(1 + _TAIL * len(usual))
+        ranks = np.mean(usual >= logs[:, None] - 1e-9, axis=1)
+        return np.exp(logs / 2), np.where(logs > start, tail, ranks)
+
+    return strangeness
+
+
+def _with_products(z: Array) -> Array:
+    return np.hstack([z, _products(z)])
+
+
 def learned(
-    columns: Columns, exact: Array, measured: Array, places: Places, site: Array
+    columns: Columns, exact: Array, measured: Array, sites: Array, site: Array
 ) -> Summaries:
     """From runs as they would be ``measured``, and without that error."""
-    features = _features(columns, exact, measured)
-    rows = features(measured)
+    features, matching = (
+        _features(columns, exact, measured),
+        Matching(columns, measured, sites, site),
+    )
+    rows, (matches, departures) = features(measured), matching.held_out(measured)
     landmarks = rows[np.random.default_rng(0).permutation(len(rows))[:_LANDMARKS]]
-    among, across = (squared_distances(own, landmarks) for own in (landmarks, rows))
-    targets, linear = _targets(places)
-    targets = targets[site]
+    among, across = squared_distances(landmarks, landmarks), squared_distances(rows, landmarks)
+    targets, starts, d = _with_products(sites)[site], _with_products(matches), sites.shape[1]
+    both = np.hstack([targets, starts])  # a regression of any blend is that blend of theirs
     fits = []
     for sharpness in _SHARPNESS:
         root = np.linalg.cholesky(np.exp(-sharpness * among) + 1 + 1e-8 * np.eye(len(among)))
@@ -253,25 +292,42 @@ def learned(
         vectors = np.linalg.eigh(basis.T @ basis)[1]
         basis = basis @ vectors
         for ridge in _RIDGES:
-            coefficients, estimates = held_out_ridge(basis, targets, site, ridge)
+            coefficients, held_out = held_out_ridge(basis, both, site, ridge)
             weights = solve_triangular(root, vectors @ coefficients, lower=True, trans="T")
-            # The errors' volume rewards any combination of inputs that the runs pin down.
-            errors = (estimates - targets)[:, :linear]
-            volume = np.linalg.slogdet(errors.T @ errors + 1e-6 * np.eye(linear))[1]
-            fits.append((volume, sharpness, weights, estimates))
-    best = sorted(fits, key=lambda fit: fit[0])[:_AVERAGED]
-    estimates = np.mean([fit[3] for fit in best], axis=0)
-    kept = _useful(estimates, targets, linear)
-    centre, spread = estimates[:, kept].mean(axis=0), estimates[:, kept].std(axis=0) + 1e-12
-    parts = [(sharpness, weights[:, kept]) for _, sharpness, weights, _ in best]
+            for trust in _TRUST:
+                blend = np.kron([[1.0], [-trust]], np.eye(targets.shape[1]))
+                estimates = trust * starts + held_out @ blend
+                # The errors' volume rewards any combination of inputs that the runs pin down.
+                errors = (estimates - targets)[:, :d]
+                volume = np.linalg.slogdet(errors.T @ errors + 1e-10 * np.eye(d))[1]
+                fits.append(_Estimator(volume, sharpness, trust, weights @ blend, estimates))
+    best = sorted(fits, key=lambda fit: fit.volume)[:_AVERAGED]
 
-    kind = _kind(rows, places, site)
+    def estimated(values: Array) -> Array:
+        distances = squared_distances(features(values), landmarks)
+        start = _with_products(matching.of(values)[0])
+        each = [
+            fit.trust * start + (np.exp(-fit.sharpness * distances) + 1) @ fit.weights
+            for fit in best
+        ]
+        return np.mean(each, axis=0)
 
-    def of_values(values: Array) -> Array:
-        own = features(values)
-        distances = squared_distances(own, landmarks)
-        found = [(np.exp(-sharpness * distances) + 1) @ weights for sharpness, weights in parts]
-        return np.hstack([(np.mean(found, axis=0) - centre) / spread, kind(own)])
-
-    of_runs = np.hstack([(estimates[:, kept] - centre) / spread, kind(rows)])
-    return Summaries(of_values, of_runs, np.zeros(of_runs.shape), None)
+    estimates = np.mean([fit.held_out for fit in best], axis=0)
+    # Runs that are alike must have one summary. Held out, each would lean away from its own site.
+    same = group_rows(rows.round(4))[0]
+    alike = pd.Series(site).groupby(same).transform("nunique").to_numpy() > 1
+    if alike.any():
+        _, first, copy = np.unique(same[alike], return_index=True, return_inverse=True)
+        estimates[alike] = estimated(measured[alike][first])[copy]
+        departures[alike] = matching.of(measured[alike][first])[1][copy]
+    kept, kind = _useful(estimates, targets, d), _kind(rows, sites, site)
+    of_runs = np.hstack([estimates[:, kept], kind(rows)])
+    return Summaries(
+        of_values=lambda values: np.hstack([estimated(values)[:, kept], kind(features(values))]),
+        of_runs=of_runs,
+        steps=np.zeros(of_runs.shape),
+        error_unit=None,
+        strangeness=_strangeness(
+            rows, site, departures, lambda values: (features(values), matching.of(values)[1])
+        ),
+    )

@@ -199,16 +199,18 @@ class Model(Surrogate, ABC):
             outputs, give a dict or a table by output; any may be left out.
         fixed : dict, optional
             Values of the inputs that are known. A list gives each observation its own.
-        error : dict, number or "infer", optional
+        error : dict, number, function or "infer", optional
             By output, the standard deviation of a measurement about a run; for a curve, also a
             Series by time. ``"infer"`` learns it, and for a curve allows a smooth offset too.
+            A function of ``(values, rng)`` returns a measurement of one run, given as an array of
+            all its times: ``lambda values, rng: rng.poisson(0.3 * values)`` counts three in ten.
         priors : dict, optional
             For numeric inputs, a ``(low, high)`` pair or a frozen SciPy distribution. The default
             is the model's ``inputs``. Each is cut to the fitted range.
         levers : list of str, optional
             Inputs that act only after the observed times, such as a policy. They are not inferred.
         draws, chains : int
-            The shape of the result.
+            The shape of the result. The chains are sampled independently.
         random_state : int, Generator or None
         progress : bool
             Say what it is doing once it has taken a few seconds.
@@ -251,6 +253,8 @@ class Model(Surrogate, ABC):
 
         Up to 100 of the fit's own runs take the place of the observations: at the same times, with
         the same error, and with the ``fixed`` inputs known. Each is inferred without its site.
+        They are spread as the prior is, as far as the sites allow. With a list in ``fixed``, runs
+        under all its conditions are simulated from the fit.
 
         Parameters
         ----------

@@ -1,6 +1,6 @@
 """How honest and how sharp `infer_inputs` is, beside pyABC and sbi where they are installed.
 
-The first table is for the curve simulators. With --sbibm, the second is for three of sbibm's tasks.
+The first table is for the curve simulators. With --sbibm, the second is for six of sbibm's tasks.
 """
 
 import argparse
@@ -16,7 +16,7 @@ from scipy import stats
 from bayes_sk import Emulator, Integer, run_campaign
 
 from ..curves.simulators import CURVE_SIMULATORS
-from ..harness import geometric_mean, markdown, publish, repeat
+from ..harness import geometric_mean, markdown, repeat
 from . import peers
 from .sbibm_tasks import TASKS, c2st
 
@@ -24,9 +24,7 @@ SIMULATORS = {simulator.name: simulator for simulator in CURVE_SIMULATORS}
 OBSERVATIONS = 100
 ABC_OBSERVATIONS = 5  # pyABC needs new runs for each
 DRAWS = 500
-BUDGET = 1000
 REFERENCE_DRAWS = 10_000
-PEER_OBSERVATIONS = 2  # of sbibm's ten
 
 
 def draws_of(idata, names) -> np.ndarray:
@@ -59,7 +57,7 @@ def _ours(simulator, X, Y, observations, degraded: bool, seed: int) -> tuple[np.
     infer = partial(emulator.infer_inputs, error=error, progress=False)
     infer(observed.iloc[0])
     ratio = (time.process_time() - fitted) / (fitted - start)
-    found = [draws_of(infer(own, draws=DRAWS, chains=1), inputs) for _, own in observed.iterrows()]
+    found = [draws_of(infer(run, draws=DRAWS, chains=1), inputs) for _, run in observed.iterrows()]
     return np.array(found), ratio
 
 
@@ -74,7 +72,7 @@ def on_curves(case: str, seed: int) -> list[dict]:
     if method == "sbi":
         draws = peers.neural(X.to_numpy(float), Y.to_numpy(), runs[:, 0], low, high, DRAWS, seed)
     elif method == "pyABC":
-        priors = {own: stats.uniform(a, b - a) for own, a, b in zip(X, low, high, strict=True)}
+        priors = {key: stats.uniform(a, b - a) for key, a, b in zip(X, low, high, strict=True)}
 
         def simulate(theta, rng):
             settings = np.where(whole, theta.round(), theta)[:, None]
@@ -98,25 +96,15 @@ def on_curves(case: str, seed: int) -> list[dict]:
 
 
 def on_sbibm(folder: Path, case: str, seed: int) -> list[dict]:
-    name, method = case.split("/")
+    name, budget = case.split("/")
     task = TASKS[name]
     observed, reference = task.read(folder, seed + 1)
-    if method == "sbi":
-        rng = np.random.default_rng(seed)
-        theta = np.column_stack([own.rvs(BUDGET, rng) for own in task.priors.values()])
-        outputs = np.array([task.model(own, rng) for own in theta])
-        low, high = np.array([own.support() for own in task.priors.values()]).T
-        (draws,) = peers.neural(theta, outputs, observed[None], low, high, REFERENCE_DRAWS, seed)
-    elif method == "pyABC":
-        draws = peers.smc_abc(task.model, task.priors, observed, BUDGET, REFERENCE_DRAWS, seed)
-    else:
-        seen = task.outputs(observed)
-        campaign = run_campaign(
-            task, task.priors, BUDGET, named=True, observed=seen, random_state=seed, progress=False
-        )
-        idata = campaign.model.infer_inputs(seen, draws=REFERENCE_DRAWS // 4, progress=False)
-        draws = draws_of(idata, task.priors)
-    return [{"task": name, "method": method, "c2st": c2st(reference, draws)}]
+    seen = task.outputs(observed)
+    campaign = run_campaign(
+        task, task.priors, int(budget), named=True, observed=seen, random_state=seed, progress=False
+    )
+    idata = campaign.model.infer_inputs(seen, draws=REFERENCE_DRAWS // 4, progress=False)
+    return [{"case": case, "c2st": c2st(reference, draws_of(idata, task.priors))}]
 
 
 def curves_table(rows: pd.DataFrame) -> pd.DataFrame:
@@ -138,12 +126,6 @@ def curves_table(rows: pd.DataFrame) -> pd.DataFrame:
     return table.map("{:.2f}".format)
 
 
-def sbibm_table(rows: pd.DataFrame) -> pd.DataFrame:
-    table = rows.pivot_table("c2st", "task", "method", sort=False)
-    table.insert(1, "Best published", [TASKS[name].published for name in table.index])
-    return table.rename(columns={"ours": "A campaign"})
-
-
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--experiments", type=int, default=1, help="designs for each simulator")
@@ -151,21 +133,18 @@ def main() -> None:
     parser.add_argument("--jobs", type=int, default=-1, help="processes (default: all cores)")
     settings = parser.parse_args()
     others = [name for name in ("sbi", "pyABC") if find_spec(name.lower())]
-    complete = len(others) == 2  # a partial table leaves the docs alone
 
     cases = [f"{name}/{method}" for method in ("ours", "degraded", *others) for name in SIMULATORS]
     rows = repeat("inference-curves", on_curves, cases, settings)
-    publish("inference-curves", markdown(curves_table(rows), "Simulator"), complete)
+    print(markdown(curves_table(rows), "Simulator"))
     if settings.sbibm is None:
         print("\nFor sbibm's tasks, give --sbibm and the folder that sbibm_tasks.py describes.")
         return
-    found = []
-    for method in ("ours", *others):
-        settings.experiments = 10 if method == "ours" else PEER_OBSERVATIONS
-        cases = [f"{name}/{method}" for name in TASKS]
-        score = partial(on_sbibm, settings.sbibm.resolve())
-        found.append(repeat(f"inference-sbibm-{method}", score, cases, settings))
-    publish("inference-sbibm", markdown(sbibm_table(pd.concat(found)), "Task"), complete)
+    settings.experiments = 10  # sbibm's observations
+    cases = ["sir/100", *(f"{name}/1000" for name in TASKS)]
+    rows = repeat("inference-sbibm", partial(on_sbibm, settings.sbibm.resolve()), cases, settings)
+    table = rows.groupby("case", sort=False)["c2st"].agg(["mean", "max"])
+    print(markdown(table.map("{:.3f}".format), "Task/runs"))
 
 
 if __name__ == "__main__":

@@ -8,6 +8,7 @@ from bayes_sk._inference.discrepancy import Discrepancy, error_covariance
 from bayes_sk._inference.sampler import sample
 from bayes_sk._inference.shape import Shape, fit_shape
 from bayes_sk._inference.summaries import held_out_ridge
+from bayes_sk._inference.surface import Basis, Surface
 
 SCALE = np.array([[1.0, 0.6], [0.6, 0.5]])
 
@@ -52,12 +53,27 @@ def test_held_out_estimates_are_those_of_refitting():
         assert found[site == own] == pytest.approx(basis[site == own] @ refit)
 
 
+def test_a_surface_is_a_gaussian_process_with_an_unknown_level():
+    rng = np.random.default_rng(0)
+    z, weights = rng.standard_normal((25, 2)), rng.uniform(0.5, 2, 20)
+    sites, new, y = z[:20], z[20:], np.sin(2 * z[:20, :1]) + rng.normal(0, 0.3, (20, 1))
+    surface = Surface(Basis.of(sites, np.array([0.8, 0.5])), sites, y, weights)
+    squares = np.sum(((z[:, None] - z) * [0.8, 0.5]) ** 2, axis=2)
+    prior = surface.amplitude * (4 * z @ z.T + (1 + squares) ** -0.5) + 1e7
+    solved = np.linalg.solve(prior[:20, :20] + np.diag(1 / weights), prior[:20, 20:])
+    variance = np.diag(prior[20:, 20:] - prior[20:, :20] @ solved) * surface.noise_level
+    assert surface.moments(new)[0] == pytest.approx(y[:, 0] @ solved, abs=1e-4)
+    assert surface.moments(new)[1] == pytest.approx(variance, rel=1e-3)
+    without_first = surface.refitted(y, weights * (np.arange(20) > 0))
+    assert surface.left_out()[0][0] == pytest.approx(without_first.mean(sites[:1])[0])
+
+
 def test_drawn_errors_have_the_covariance_that_their_sizes_are_learned_by():
     sizes = np.array([0.5, 0.8, 0.3, 0.4, 0.1])
     clock, level = np.array([0, 0.05, 0.3, 1.0]), np.array([1.0, 2.0, 3.0, 0.0])
     runs = np.tile(level, (40_000, 1))
     offset, noise = Discrepancy(*sizes[:, None], 1.0).draw(runs, clock, np.random.default_rng(0))
-    expected = error_covariance(sizes, level, clock)
+    expected = error_covariance(sizes[None], level, clock)[0]
     assert np.cov((offset + noise).T) == pytest.approx(expected, abs=0.04)
 
 
