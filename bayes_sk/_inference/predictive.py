@@ -1,8 +1,10 @@
 """Runs as they would be measured, at each draw of the posterior."""
 
 from collections.abc import Callable, Mapping
+from functools import partial
 
 import numpy as np
+from scipy.spatial import KDTree
 
 from .._base.types import Array
 from .likelihood import Likelihood
@@ -12,6 +14,7 @@ DrawRuns = Callable[[Array, int, np.random.Generator], Mapping[str, Array]]
 
 _MOST_VALUES = 4_000_000  # 32 MB
 _MOST_RUNS = 20  # a draw
+_MOST_SETTINGS = 500
 
 
 def inferred_errors(
@@ -51,6 +54,17 @@ def simulated_runs(
     return found
 
 
+def _in_bunches(
+    draw_runs: DrawRuns, x: Array, size: int, rng: np.random.Generator
+) -> Mapping[str, Array]:
+    """Neighbouring points share a setting, since a curve costs by the setting, not by the run."""
+    bunch = -(-len(x) // _MOST_SETTINGS)
+    order = KDTree(x / (x.std(axis=0) + 1e-100), leafsize=bunch).indices
+    runs = draw_runs(x[order[::bunch]], bunch * size, rng)
+    place = np.argsort(order)
+    return {name: table.reshape(-1, size, *table.shape[2:])[place] for name, table in runs.items()}
+
+
 def predicted_runs(
     likelihood: Likelihood, scores: Array, draw_runs: DrawRuns, rng: np.random.Generator
 ) -> dict[str, Array]:
@@ -58,6 +72,8 @@ def predicted_runs(
     x = likelihood.prior.with_any_levers(likelihood.prior.points(scores), rng)
     total, width = np.hstack([given.values for given in likelihood.observed.values()]).shape
     size = min(total, _MOST_RUNS, max(_MOST_VALUES // (width * len(x)), 1))
+    if any(given.times is not None for given in likelihood.observed.values()):
+        draw_runs = partial(_in_bunches, draw_runs)
     sampled, found = likelihood.errors(scores), {}
     for name, runs in simulated_runs(likelihood, x, size, draw_runs, rng).items():
         found[name] = as_measured(likelihood, name, runs, rng)
