@@ -70,8 +70,8 @@ class Vecchia(Solver):
             tick()
         self.root = np.linalg.cholesky(inner).T  # upper triangle of A
         self.half_log_determinant = float(np.log(self.root.diagonal()).sum())
-        for block, rows in self._blocks():
-            self.half_log_determinant -= float(np.log(rows.diagonal(block.given)).sum())
+        for block, whitening in self._blocks():
+            self.half_log_determinant -= float(np.log(whitening.diagonal(block.given)).sum())
 
     @cached_property
     def cells(self) -> Cells:
