@@ -22,13 +22,15 @@ def measure(model):
     about = describe(model)
     controls = Controls([about.inputs])
     started = time.process_time()
-    found = stand_in(model, controls, about.bounds, most_nodes(1, 1))
+    found = stand_in(model._outputs.one(), controls, about.affordable, most_nodes(1, 1))
     seconds = time.process_time() - started
     shares = np.random.default_rng(1).random((1000, len(controls)))
     shares[:100] = shares[:100].round()
     x = controls.points(shares)
     X = about.inputs.frame(x)
     parts = [model.predict(X), *model.predict_interval(X), *model.predict_interval(X, of="run")]
+    if found.times is not None:
+        parts = [part[found.times] for part in parts]
     truth = np.stack([np.reshape(np.asarray(part), (len(x), -1)) for part in parts], axis=1)
     gaps = np.abs(found(controls.positions(x)) - truth)
     span = np.ptp(truth[:, 0])

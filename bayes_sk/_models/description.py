@@ -8,7 +8,6 @@ import pandas as pd
 
 from .._base.types import Array
 from .._chaos.lar import Path
-from .._conditions.averaged import lift_of
 from .._data.arrays import check_points
 from .._data.inputs import InputMap
 from .._data.sites import Sites
@@ -37,7 +36,8 @@ class Description:
     def of(cls, response: Response) -> "Description":
         about = cls(response.inputs, response.sites, response.name, response.bounds)
         kind = "number" if response.times is None else "curve"
-        trained = lift_of(response).trained
+        # An average or a forecast is built on the response of a fit.
+        trained = getattr(response, "trained", response)
         if trained is response:
             return replace(about, affordable=_AFFORDABLE[kind])
         # A site's runs share their conditions, so they do not show how a run varies over them.

@@ -1,7 +1,6 @@
 """A surrogate of the levers, whose runs continue an observed one."""
 
 from collections.abc import Callable, Mapping
-from os import PathLike
 from typing import Any, NoReturn
 
 import numpy as np
@@ -83,23 +82,6 @@ class Forecast(Average):
         x = np.tile(inputs.low, (len(values := inputs.grid(levers[0], 3)), 1))
         x[:, levers[0]] = values
         return inputs.frame(x)
-
-    def _outlook(self, settings: pd.DataFrame) -> pd.DataFrame:
-        """A row for each setting and number, or last time of a curve, with one run's 95% band."""
-        x = self._points(self._held, settings)
-        tables = []
-        for response in self._held.responses.values():
-            if response.times is not None:
-                response = response.at(len(response.times) - 1)
-            low, high = response.run_band(x, [0.025, 0.975])
-            mean = response.mean_and_std(x, variance=False)[0]
-            columns = {"output": np.full(len(x), response.name), "expected": mean}
-            tables.append(self._held.inputs.table(x, columns | {"low": low, "high": high}))
-        return pd.concat(tables, ignore_index=True)
-
-    def report(self, path: str | PathLike[str], *answers: Any, title: str | None = None) -> None:
-        """Write the forecast and the ``answers`` as one HTML file, with the fit behind them."""
-        self._model.report(path, self._outlook(self._typical_settings()), *answers, title=title)
 
     optimize = _refused("optimize", _LIST)
     trade_off = _refused("trade_off", _LIST)

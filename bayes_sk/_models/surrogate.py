@@ -11,6 +11,7 @@ import pandas as pd
 from .._base import arguments
 from .._base.arguments import choice, generator, probability, whole_number
 from .._base.limits import MAX_COVARIANCE_POINTS
+from .._base.progress import reporting
 from .._base.threads import blas_threads_for
 from .._base.types import Array, Seed
 from .._base.warnings import warn
@@ -573,29 +574,34 @@ class Surrogate:
     def report(self, path: str | PathLike[str], *answers: Any, title: str | None = None) -> None:
         """Write one HTML file that works offline, for someone who does not code.
 
-        It has the verdict in plain words, the answers, the inputs that matter, and controls that
-        move the inputs within the fitted range and show the prediction with its bands. The
-        controls use a compact copy of the model, and the page says how close that is.
+        It opens with the recommended setting, what to expect there, its risks and how sure those
+        are. The evidence follows, with controls that move the inputs, and the method comes last.
+        The controls use a compact copy of the model, and the page says how close that is.
 
         Parameters
         ----------
         path : str or path-like
             The file, such as ``"study.html"``. An existing report is replaced whole.
         *answers
-            Results of :meth:`optimize`, :meth:`find_threshold`, :meth:`trade_off` or
-            :meth:`infer_inputs`, in the order to show them. Any other DataFrame is shown as it is.
+            Results of this model's questions, in the order to show them. The first from
+            :meth:`optimize` or :meth:`compare_settings` gives the recommendation. A dict of
+            `Risk` by output asks for those chances of failure. Any other DataFrame is shown as it
+            is, under its ``attrs["title"]``.
         title : str, optional
         """
         from .._report.page import Output, write_report  # matplotlib is slow to load
 
-        outputs = {}
-        for name, one in by_output(self).items():
-            about = describe(one)
-            outputs[name] = Output(one, about.inputs, about.sites, about.bounds)
+        observed = getattr(self, "observed", {})  # which a forecast continues
+        outputs = {
+            name: Output(one, one._outputs.one(), describe(one), observed.get(name))
+            for name, one in by_output(self).items()
+        }
         listed: list[Any] = []
         for answer in answers:
             listed += answer if isinstance(answer, list | tuple) else [answer]
-        write_report(path, outputs, [answer for answer in listed if answer is not None], title)
+        listed = [answer for answer in listed if answer is not None]
+        with self._asking(), reporting(getattr(self, "progress", True)):
+            write_report(path, outputs, listed, title, is_forecast=bool(observed))
 
 
 AnySurrogate = TypeVar("AnySurrogate", bound=Surrogate)

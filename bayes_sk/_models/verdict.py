@@ -13,6 +13,27 @@ from .._fit.validation import HeldOut
 
 _PROBES = 256  # bounds the time
 _TOO_FEW = "The sites are too few, or too alike, to check the fit."
+_REMEDIES = {
+    "sites": " More sites would help.",
+    "runs": " Most of the error is the runs' own noise, so more runs would help.",
+}
+
+
+class Verdict(str):
+    """The text of a summary, with the figures behind it, which the report puts in its own words."""
+
+    grade = ""  # "Good", "Fair" or "Poor", unless the fit could not be checked
+    explained = 0.0  # the share of the variance of the true mean
+    covered = 0.0  # the share of held-out site means within the 95% band
+    lacks = ""  # "sites" or "runs", if more would help
+    is_narrow = False
+    remarks: tuple[str, ...] = ()  # whole sentences
+
+    def adding(self, *remarks: str) -> "Verdict":
+        remarks = tuple(filter(None, remarks))
+        longer = Verdict(" ".join([self, *remarks]).strip())
+        vars(longer).update(vars(self), remarks=(*self.remarks, *remarks))
+        return longer
 
 
 class _Checked(NamedTuple):
@@ -25,7 +46,7 @@ class _Checked(NamedTuple):
     covered: Array  # whether the 95% band held the observed mean
 
 
-def _graded(response: Response, checked: _Checked, how: str) -> str:
+def _graded(response: Response, checked: _Checked, how: str) -> Verdict:
     seen = checked.runs > 0
     apart = checked.observed - checked.observed.mean(axis=0)
     total = np.mean(apart[seen] ** 2)
@@ -33,7 +54,7 @@ def _graded(response: Response, checked: _Checked, how: str) -> str:
     r2 = 1 - error / total
     covered = checked.covered[seen].mean()
     graded = r2
-    remedy = ""
+    lacks = ""
     if r2 < 0.9:
         some = slice(None, None, -(-len(checked.x) // _PROBES))
         few = response.thinned(8)
@@ -44,9 +65,8 @@ def _graded(response: Response, checked: _Checked, how: str) -> str:
         explained = total - error
         if explained > 0:
             graded = max(r2, explained / (explained + max(error - noise, unsure)))
-        remedy = " More sites would help."
-        if noise > error / 2:
-            remedy = " Most of the error is the runs' own noise, so more runs would help."
+        if graded < 0.9:
+            lacks = "runs" if noise > error / 2 else "sites"
     word = "Good" if graded >= 0.9 else "Fair" if graded >= 0.6 else "Poor"
     figure = f"{r2:.3f}"
     if graded > r2 + 0.01:
@@ -55,47 +75,51 @@ def _graded(response: Response, checked: _Checked, how: str) -> str:
         f"{word} fit: {how} R2 is {figure}, and the 95% band covers {covered:.0%} of the held-out "
         "site means."
     )
-    if graded < 0.9:
-        text += remedy
-    if covered < 0.95 - 2.5 * np.sqrt(0.0475 / len(checked.x)):
+    text += _REMEDIES.get(lacks, "")
+    is_narrow = covered < 0.95 - 2.5 * np.sqrt(0.0475 / len(checked.x))
+    if is_narrow:
         text += " The band is too narrow: do not rely on it."
-    return text
+    found = Verdict(text)
+    vars(found).update(
+        grade=word, explained=graded, covered=covered, lacks=lacks, is_narrow=is_narrow
+    )
+    return found
 
 
-def number_verdict(number: Number, held_out: HeldOut, how: str = "cross-validated") -> str:
+def number_verdict(number: Number, held_out: HeldOut, how: str = "cross-validated") -> Verdict:
     sites = number.sites
     known = np.isfinite(held_out.z)
     if known.sum() < 4 or np.ptp(sites.mean[known]) == 0:
-        return _TOO_FEW
+        return Verdict().adding(_TOO_FEW)
     x = sites.x[known]
     deviations = np.abs(held_out.z[known])
     covered = deviations < 1.96
     checked = _Checked(x, sites.count[known], sites.mean[known], held_out.mean[known], covered)
-    text = _graded(number, checked, how)
+    found = _graded(number, checked, how)
     if deviations.max() > 5:
         worst = x[deviations.argmax()]
         inputs = number.inputs
         where = ", ".join(
             f"{inputs.names[j]} = {inputs.text(j, worst[j])}" for j in np.flatnonzero(inputs.active)
         )
-        text += (
-            f" The site at {where} lies {deviations.max():.0f} deviations from what the others say."
+        found = found.adding(
+            f"The site at {where} lies {deviations.max():.0f} deviations from what the others say."
         )
-    return text
+    return found
 
 
-def curve_verdict(curve: Curve) -> str:
+def curve_verdict(curve: Curve) -> Verdict:
     checks = curve.map.checks
     if len(checks.x) < 4 or not np.ptp(checks.observed, axis=0).any():
-        return _TOO_FEW
+        return Verdict().adding(_TOO_FEW)
     errors = (checks.count > 0) * (checks.observed - checks.held_out)
     covered = np.abs(errors) <= 1.96 * checks.std
     checked = _Checked(checks.x, checks.count, checks.observed, checks.held_out, covered)
-    text = _graded(curve, checked, "over all times, cross-validated")
-    if not text.startswith("Good"):
+    found = _graded(curve, checked, "over all times, cross-validated")
+    if found.grade != "Good":
         worst = curve.times.text(np.argmax(np.sum(errors**2, axis=0)))
-        text += f" The error is largest at the time {worst}."
-    return text
+        found = found.adding(f"The error is largest at the time {worst}.")
+    return found
 
 
 def _crossed_limit(mixture: Mixture) -> str:
@@ -125,7 +149,7 @@ def _crossed_limit(mixture: Mixture) -> str:
 
 def verdict(
     mixture: Mixture, held_out: HeldOut | None, suspicions: tuple[str, ...], hint: bool = True
-) -> str:
+) -> Verdict:
     """Without cross-validation, the first draw's closed-form leave-one-out stands in."""
     how = "cross-validated"
     if held_out is None:
@@ -135,7 +159,5 @@ def verdict(
         residual, variance = predictor.leave_one_out()
         mean = latent.output.to_user(predictor.data.y - residual)
         held_out = HeldOut(mean, residual / np.sqrt(variance * latent.band.factor))
-    sentences = [number_verdict(mixture, held_out, how), *suspicions]
-    if hint:
-        sentences.append(_crossed_limit(mixture))
-    return " ".join(filter(None, sentences))
+    found = number_verdict(mixture, held_out, how).adding(*suspicions)
+    return found.adding(_crossed_limit(mixture)) if hint else found

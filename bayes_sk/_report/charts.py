@@ -98,8 +98,17 @@ class Chart:
     def line(self, style: str, x: Any, y: Any) -> None:
         self.paths.append((style, "M" + "L".join(f"{a},{b}" for a, b in self._points(x, y))))
 
+    def rule(self, style: str, x: float = np.inf, y: float = np.inf) -> None:
+        """Lines across the whole chart, at those of the two values that it shows."""
+        if self.x.low <= x <= self.x.high:
+            self.line(style, [x, x], [self.y.low, self.y.high])
+        if self.y.low <= y <= self.y.high:
+            self.line(style, [self.x.low, self.x.high], [y, y])
+
     def stairs(self, style: str, edges: Array, heights: Array) -> None:
         self.line(style, edges.repeat(2), np.pad(heights.repeat(2), 1))
 
     def mark(self, style: str, x: Any, y: Any) -> None:
-        self.dots.extend((style, a, b) for a, b in self._points(x, y))
+        self.dots.extend(
+            (style, a, b) for a, b in self._points(x, y) if 0 <= a <= 1 and 0 <= b <= 1
+        )

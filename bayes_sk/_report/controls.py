@@ -3,7 +3,7 @@
 A control's *position* runs from 0 to 1 on the input's own scale. A category's is its level's code.
 """
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -85,7 +85,7 @@ class Controls(list[Control]):
             if (category := self.inputs.categories[j]) and values is not None:
                 levels = [str(category.levels[int(code)]) for code in values]
             self.append(Control(name, j, low, high, bool(self.inputs.log[j]), values, levels))
-        if not self:
+        if not self and any(one.active.any() for one in maps):
             raise ValueError(
                 "No input varies for all the outputs. Report each by itself, as in "
                 "emulator[name].report(path)."
@@ -107,15 +107,18 @@ class Controls(list[Control]):
         return x
 
     def positions(self, x: Array) -> Array:
-        return np.column_stack([control.position(x[:, control.column]) for control in self])
+        columns = [control.position(x[:, control.column]) for control in self]
+        return np.reshape(columns, (len(self), len(x))).T
 
     def probes(self, count: int, rng: np.random.Generator) -> Array:
-        """Points from all over the controls' ranges, their ends and corners included."""
-        shares = qmc.Sobol(len(self), rng=rng).random(count)
+        """Up to so many different points, in random order, from all over and from the corners."""
+        if not self:
+            return self.base[None]
+        shares = qmc.Sobol(len(self), rng=rng).random_base2((count - 1).bit_length())[:count]
         stretched = np.clip((shares - _ON_ENDS / 2) / (1 - _ON_ENDS), 0, 1)
         numeric = np.array([control.levels is None for control in self])
         stretched[-count // 16 :] = stretched[-count // 16 :].round()
-        return self.points(np.where(numeric, stretched, shares))
+        return rng.permutation(np.unique(self.points(np.where(numeric, stretched, shares)), axis=0))
 
     def text(self, name: Any, value: Any) -> str:
         """An input's value, with as many digits as its range calls for. A level stays as it is."""
@@ -135,14 +138,27 @@ class Controls(list[Control]):
             if j not in moving
         ]
 
-    def setting(self, given: dict[str, Any]) -> list[float] | None:
-        """The controls' values for a setting by input, or None if they cannot reach it."""
-        codes = self.inputs.settings(given, "The answer's setting")
-        values = [codes.get(control.column, np.nan) for control in self]
+    def middle(self) -> dict[str, Any]:
+        """The setting with every control halfway."""
+        columns = self.inputs.frame(self.points(np.full((1, len(self)), 0.5))).to_dict("list")
+        return {str(name): values[0] for name, values in columns.items()}
+
+    def point(self, given: Mapping[str, Any]) -> Array:
+        """A setting as one row of floats, with NaN for any control that it leaves out."""
+        known = {name: value for name, value in given.items() if str(name) in self.inputs.names}
+        x = self.base.copy()
+        x[[control.column for control in self]] = np.nan
+        for column, code in self.inputs.settings(known, "The answer's setting").items():
+            x[column] = code
+        return x[None]
+
+    def setting(self, given: Mapping[str, Any]) -> list[float | None]:
+        """The controls' values, with None for those left out. Empty if they cannot reach it."""
+        values = self.point(given)[0, [control.column for control in self]].tolist()
         for control, value in zip(self, values, strict=True):
             slack = 1e-9 * (control.high - control.low)
-            if not control.low - slack <= value <= control.high + slack:
-                return None
-            if control.levels is not None and value not in np.asarray(control.values):
-                return None
-        return values
+            if value < control.low - slack or value > control.high + slack:
+                return []
+            if control.levels and not np.isnan(value) and value not in np.asarray(control.values):
+                return []
+        return [] if np.isnan(values).all() else [None if np.isnan(v) else v for v in values]

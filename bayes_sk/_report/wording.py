@@ -1,20 +1,11 @@
-"""Numbers, limits and the verdict, in plain words."""
+"""Numbers, chances and limits, in plain words."""
 
-import re
-from collections.abc import Sequence
 from numbers import Real
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from .._questions.risk import Risk
-
-_GRADE = re.compile(r"(Good|Fair|Poor) fit\b.*?R2 is (-?\d+\.?\d*).*?covers (\d+%).*?\.(?: |$)")
-_PLAINER = {
-    "the runs' own noise": "the simulator's own randomness",
-    r"\bsite(s?)\b": r"setting\1",
-    "The band is too narrow: do not rely on it": "The ranges are too narrow: do not rely on them",
-}
 
 
 def number(value: Any, span: float = 0.0) -> str:
@@ -32,16 +23,32 @@ def number(value: Any, span: float = 0.0) -> str:
     return text.rstrip("0").rstrip(".") if decimals else text
 
 
+def about(value: float, low: float, high: float) -> str:
+    """With the digits that its range calls for, and no more than six where it has next to none."""
+    return number(value, max(10 * (high - low), 1e-3 * abs(value)) if high > low else 0.0)
+
+
 def between(low: float, high: float) -> str:
-    span = 10 * (high - low) if high > low else 0.0
-    return f"{number(low, span)} to {number(high, span)}"
+    return f"{about(low, low, high)} to {about(high, low, high)}"
 
 
-def percent(share: float) -> str:
+def percent(share: float, least: float = 1e-3) -> str:
     """An estimate is never shown as certain."""
     if share > 0.99:
         return "over 99%"
-    return "under 0.1%" if share < 0.001 else f"{100 * share:.2g}%"
+    return f"{'under ' * bool(share < least)}{_two_digits(100 * max(share, least))}%"
+
+
+def _two_digits(value: float) -> str:
+    return number(float(f"{value:.2g}"))
+
+
+def chance_in_words(chance: float, low: float, high: float) -> tuple[str, str, str]:
+    """As a percentage, as odds if it is small, and its range. A rare event gets finer digits."""
+    least = 1e-7 if high < 0.01 else 1e-3
+    odds = f"about 1 run in {_two_digits(round(1 / chance))}" if least <= chance < 0.3 else ""
+    ends = dict.fromkeys([percent(low, least), percent(high, least)])
+    return percent(chance, least), odds, " to ".join(ends)
 
 
 def share(value: float) -> str:
@@ -59,24 +66,3 @@ def limit_in_words(name: str, limit: Any) -> str:
     ends = zip(("at least", "at most"), limit, strict=True)
     kept = (f"{side} {end:g}" for side, end in ends if end is not None and np.isfinite(end))
     return f"average {name} is {' and '.join(kept)}"
-
-
-class Verdict(NamedTuple):
-    remarks: str
-    warnings: list[str]
-    grade: str = ""
-    explained: float = 0.0
-    covered: str = ""
-
-
-def verdict(facts: Sequence[tuple[str, str]]) -> Verdict:
-    """From the facts of one output's summary. What has no plainer form is given as it stands."""
-    text = dict(facts).get("Verdict", "")
-    graded = _GRADE.match(text)
-    remarks = text[graded.end() :] if graded else text
-    for technical, plain in _PLAINER.items():
-        remarks = re.sub(technical, plain, remarks)
-    warnings = [fact for topic, fact in facts if topic == "Warning"]
-    if graded is None:
-        return Verdict(remarks, warnings)
-    return Verdict(remarks, warnings, graded[1], min(float(graded[2]), 0.99), graded[3])

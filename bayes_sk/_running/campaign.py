@@ -14,8 +14,11 @@ from .._base.limits import MAX_RUNS
 from .._base.types import Seed
 from .._base.warnings import ExtrapolationWarning, FitWarning, warn, withheld
 from .._data.typed import Categorical
+from .._models.surrogate import Surrogate, by_output, describe
 from .._questions.optimum import NoSetting
+from .._questions.outputs import output_name
 from .._questions.question import SURE
+from .._questions.risk import Risk
 from ..problems._designs import Inputs, latin_hypercube, named_inputs
 from ..problems._problem import Simulator
 from ..problems._sites import decode
@@ -63,10 +66,11 @@ class Campaign:
     regret: pd.Series | None = None
     inferred: Any = None
     _average: Any = field(default=None, repr=False)
+    _failure: Any = field(default=None, repr=False)  # the Risk that a threshold over conditions is
 
     def report(self, path: FilePath, *answers: Any, title: str | None = None) -> Any:
         """Write the report of the model, or of its average, with the campaign's answer first."""
-        found = [answer for answer in (self.optimum, self.inferred) if answer is not None]
+        found = [one for one in (self.optimum, self.inferred, self._failure) if one is not None]
         return (self._average or self.model).report(path, *found, *answers, title=title)
 
 
@@ -248,6 +252,17 @@ def run_campaign(
     return _concluded(planner, runs, Results.of(runs, inputs, outcomes), regrets)
 
 
+def _failure(average: Any, aim: Aim) -> dict[str, Risk] | None:
+    """A threshold does not say which side fails. It is taken as the one away from the average."""
+    if not isinstance(average, Surrogate) or aim.threshold is None:
+        return None
+    models = by_output(average)
+    name = output_name(models, aim.output if len(models) > 1 else None)
+    if describe(models[name]).sites.mean.mean() > aim.threshold:
+        return {name: Risk(below=aim.threshold)}
+    return {name: Risk(above=aim.threshold)}
+
+
 def _concluded(
     planner: Planner, runs: pd.DataFrame, data: Results, regrets: list[float]
 ) -> Campaign:
@@ -264,7 +279,7 @@ def _concluded(
     asked = planner.asked(fitted)
     average = None if aim.over is None else asked
     if not aim.optimizes:
-        return Campaign(fitted, runs, _average=average)
+        return Campaign(fitted, runs, _average=average, _failure=_failure(average, aim))
     try:
         optimum = planner.optimum(asked, data)
     except NoSetting as refusal:  # the runs and the model are still worth having

@@ -12,6 +12,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from bayes_sk import Risk
 from bayes_sk.problems import latin_hypercube
 
 BROWSER = next(
@@ -25,12 +26,12 @@ HAND = """
 const all = (selector, within = document) => [...within.querySelectorAll(selector)];
 const put = (box, value, kind) => { box.value = value; box.dispatchEvent(new Event(kind)); };
 const enter = (row) => all(".control").forEach((control, j) => {
-  const box = control.querySelector("select, [type=number]");
+  const box = control.querySelector("select, [type=text]");
   const chosen = box.options && [...box.options].find((option) => option.text === row[j]).value;
   put(box, chosen ?? row[j], "change");
 });
-const entered = () => all(".control select, .control [type=number]").map(
-  (box) => box.options ? box.selectedOptions[0].text : box.valueAsNumber);
+const entered = () => all(".control select, .control [type=text]").map(
+  (box) => box.options ? box.selectedOptions[0].text : Number(box.value));
 const readings = () => all(".output").map((output) =>
   all("[data-reading]", output).map((cell) => Number(cell.textContent.replaceAll(",", ""))));
 """
@@ -44,7 +45,8 @@ def browse(study, tmp_path_factory):
         best = study.optimize("min", output=cost)
         front = study.trade_off({cost: "min", "late": "min"}, n_settings=4)
         inferred = study.infer_inputs({"queue": pd.Series([9, 4], ["2024-03-03", "2024-03-05"])})
-    study.report(folder / "study.html", best, front, inferred, title="<i>Staffing</i>")
+    risk = {cost: Risk(above=9, at_most=0.1)}
+    study.report(folder / "study.html", best, front, inferred, risk, title="<i>Staffing</i>")
     page = (folder / "study.html").read_text("utf-8")
 
     def browse(script):
@@ -81,7 +83,7 @@ def test_readings_agree_with_the_model_within_what_is_stated(study, browse):
           return readings();
         }});
         const gaps = (output) => all(".gap", output).map((gap) => Number(gap.textContent));
-        return [shown, all(".output").map(gaps)];""")
+        return [shown, all(".checked").map(gaps)];""")
     for k, name in enumerate(study.output_bounds_):
         one = study[name]
         parts = [one.predict(X), *one.predict_interval(X), *one.predict_interval(X, of="run")]
@@ -99,11 +101,11 @@ def test_controls_stay_in_range_and_move_the_charts(study, browse):
     start, high, low, slid, shapes, chosen = browse(f"""
         const lines = () => all(".frame:not([hidden]) .mean").map((path) => path.getAttribute("d"));
         const [start, before] = [entered(), lines()];
-        enter({text([1e6, 9, level])});
+        enter({text([10, 5, level])});
         const high = entered();
-        enter({text([-1, 3.4, level])});
+        enter({text([0.1, 3.4, level])});
         const low = entered();
-        put(all("#slider-0")[0], 500, "input");
+        put(all("#slider-0")[0], 50, "input");
         const [slid, after] = [entered(), lines()];
         all("td button").at(-1).click();
         return [start, high, low, slid, [before, after], entered()];""")
@@ -124,3 +126,60 @@ def test_names_and_levels_stay_text(study, browse):
     assert (title, foreign) == ("<i>Staffing</i>", 0)
     assert (outputs, labels) == (list(study.output_bounds_), list(study.inputs))
     assert levels == list(study.inputs["rule"].levels)
+
+
+def test_the_risk_is_read_out_and_the_recommendation_is_a_click_away(study, browse):
+    cost = next(iter(study.output_bounds_))
+    X = latin_hypercube(study.inputs, 20, 3)
+    read, marks, lines = browse(f"""
+        const marked = () => !all("#advised mark")[0].hidden;
+        const read = {text(X.to_numpy().tolist())}.map((row) => {{
+          enter(row);
+          const cell = all(".output [data-risk]")[0];
+          return [cell.querySelector("strong").textContent, !cell.querySelector(".over").hidden];
+        }});
+        const away = marked();
+        all("#advised button")[0].click();
+        return [read, [away, marked()], all(".frame:not([hidden]) .limit").length];""")
+    chances = np.array([float(re.search(r"[\d.]+", words)[0]) / 100 for words, _ in read])
+    np.testing.assert_allclose(chances, study.predict_exceedance(X, 9, output=cost), atol=0.1)
+    assert [over for _, over in read] == list(chances > 0.1)
+    assert 0 < (chances > 0.1).sum() < 20 and marks == [False, True] and lines == 3
+
+
+def test_typing_the_keyboard_and_going_back(browse):
+    typed, stepped, spoken, focused, restored = browse("""
+        const [box, slider] = all("#input-0, #slider-0");
+        const typed = ["0,75", "abc", "1e6", "", "2.5"].map((entry) => {
+          put(box, entry, "change");
+          return [box.value, all("#refusal-0")[0].textContent !== ""];
+        });
+        put(box, "1", "change");
+        box.dispatchEvent(new KeyboardEvent("keydown", { key: "ArrowUp" }));
+        const [stepped, spoken] = [box.value, slider.getAttribute("aria-valuetext")];
+        all("td button")[0].click();
+        const shown = entered();
+        box.value = "7";
+        dispatchEvent(new Event("pageshow"));
+        return [typed, stepped, spoken, document.activeElement.id, [shown, entered()]];""")
+    assert typed == [["0.75", False], *[["0.75", True]] * 3, ["2.5", False]]
+    assert stepped == spoken == "1.047"  # a hundredth of the way from 0.1 to 10, on its log scale
+    assert focused == "slider-0" and restored[0] == restored[1]
+
+
+@pytest.mark.parametrize("medium", ["screen", "print"])
+def test_nothing_is_cut_off_on_a_phone_or_on_paper(browse, medium):
+    """The page takes that medium's rules, and its width."""
+    cut, smallest, glance = browse(
+        f"""
+        for (const rule of document.styleSheets[0].cssRules) {{
+          if (!rule.media) continue;
+          rule.media.mediaText = rule.conditionText.includes("{medium}") ? "all" : "not all";
+        }}
+        document.body.style.width = "{366 if medium == "screen" else 680}px";
+        const cut = all(".scrolls").filter((box) => box.scrollWidth > box.clientWidth).length;
+        const heights = all("svg text").map((text) => text.getBoundingClientRect().height);
+        const glance = all(".controls .glance")[0].offsetHeight > 0;
+        return [cut, Math.min(...heights.filter(Boolean)), glance];"""
+    )
+    assert cut == 0 and smallest >= 12 and glance == (medium == "screen")

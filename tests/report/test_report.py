@@ -62,7 +62,7 @@ def test_bad_arguments_cost_no_file(model, tmp_path):
 def test_the_stand_in_keeps_its_word_at_other_points(model):
     about = describe(model)
     controls = Controls([about.inputs])
-    found = stand_in(model, controls, about.bounds, 512)
+    found = stand_in(model._outputs.one(), controls, about.affordable, 512)
     x = controls.points(np.random.default_rng(1).random((3000, 2)))
     X = about.inputs.frame(x)
     read = found(controls.positions(x))[..., 0]
@@ -104,6 +104,7 @@ def test_a_trade_off_against_a_risk_is_put_in_words(tmp_path):
     front = model.trade_off({"cost": "min", "wait": Risk(above=5.5, at_most=0.4)}, n_settings=4)
     model.report(tmp_path / "study.html", front)
     page = (tmp_path / "study.html").read_text("utf-8")
+    assert "a choice to make" in page
     assert "% of runs where wait is above 5.5" in page and "wait_risk" not in page
     assert "wait is above 5.5 in at most 40% of runs" in page
     assert f"{100 * front['wait_risk'].max():.3g}" in page

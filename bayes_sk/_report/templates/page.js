@@ -5,7 +5,11 @@
 const data = JSON.parse(document.getElementById("data").textContent);
 const controls = data.controls;
 const setting = data.start.slice();
+const start = data.start.map((value, j) => tidy(controls[j], value));
+const advised = data.advised.length ? start : [];
+const isAtStart = () => start.every((value, j) => value === setting[j]);
 const POINTS_A_LINE = 41;
+const STOPS = 100; // of a slider of real numbers, as in explorer.html
 
 function unpack(text, Type) {
   return new Type(Uint8Array.from(atob(text), (letter) => letter.charCodeAt(0)).buffer);
@@ -35,7 +39,7 @@ function interpolant(packed, nodes) {
   const count = directions.length / centre.length;
   return (point) => {
     const scores = new Float64Array(count);
-    for (let i = 0; i < nodes.length / d; i++) {
+    for (let i = 0; i < weights.length / count; i++) {
       let square = 0;
       for (let j = 0; j < d; j++) {
         const gap = point[j] - nodes[i * d + j];
@@ -71,26 +75,33 @@ function reader(output) {
   };
 }
 
+// How far along its chart a value lies.
+function place(control, value) {
+  if (!control.category) return position(control, value);
+  return (control.values.indexOf(value) + 0.5) / control.values.length;
+}
+
 // Each stretch is a list of [place, reading]. A category has a short one for each level.
 function along(read, j) {
   const control = controls[j];
   const at = (value) => read(setting.map((held, k) => (k === j ? value : held)))[0];
+  const marks = { here: place(control, setting[j]), advised: advised.length ? place(control, advised[j]) : -1 };
   if (control.category) {
     const width = 1 / control.values.length;
     const stretches = control.values.map(at).map((reading, i) => [
       [(i + 0.2) * width, reading],
       [(i + 0.8) * width, reading],
     ]);
-    return { stretches, here: (control.values.indexOf(setting[j]) + 0.5) * width };
+    return { stretches, ...marks };
   }
   const values = Array.from({ length: POINTS_A_LINE }, (_, i) =>
     allowed(control, valueAt(control, i / (POINTS_A_LINE - 1))),
   );
   const line = [...new Set(values)].map((value) => [position(control, value), at(value)]);
-  return { stretches: [line], here: position(control, setting[j]) };
+  return { stretches: [line], ...marks };
 }
 
-function draw(figure, { stretches, here }, output, zoom) {
+function draw(figure, { stretches, here, advised = -1 }, output, zoom) {
   const frames = figure.querySelectorAll(".frame");
   frames.forEach((frame, i) => (frame.hidden = i !== zoom));
   const [low, high] = output.limits[zoom];
@@ -101,6 +112,7 @@ function draw(figure, { stretches, here }, output, zoom) {
     band: stretches.map(area(1)).join(""),
     mean: stretches.map((line) => `M${edge(line, 0).join("L")}`).join(""),
     here: `M${here},0V1`,
+    advised: `M${advised},0V1`,
   };
   for (const [name, shape] of Object.entries(shapes)) {
     frames[zoom].querySelector(`.${name}`).setAttribute("d", shape);
@@ -114,8 +126,15 @@ function shown(value, decimals) {
   return rounded.toLocaleString("en-US", { maximumFractionDigits: Math.max(decimals, 0) });
 }
 
+function percent(chance) {
+  if (chance > 0.99) return "over 99%";
+  return chance < 0.001 ? "under 0.1%" : `${Number((100 * chance).toPrecision(2))}%`;
+}
+
 function panel(article, index) {
   const output = data.outputs[index];
+  const logOdds = output.risks.map((risk) => interpolant(risk, unpack(output.nodes, Float32Array)));
+  const cells = (selector) => document.querySelectorAll(`[data-output="${index}"] ${selector}`);
   const read = reader(output);
   const figures = [...article.querySelectorAll("figure")];
   const clock = article.querySelector(".time input");
@@ -129,10 +148,22 @@ function panel(article, index) {
     const top = Math.max(...tops);
     const zoom = Math.max(output.limits.filter(([, high]) => top <= high).length - 1, 0);
     figures.forEach((figure, i) => draw(figure, lines[i], output, zoom));
-    for (const cell of article.querySelectorAll("[data-reading]")) {
+    for (const cell of cells("[data-reading]")) {
       cell.textContent = shown(readings[time][cell.dataset.reading], output.decimals);
     }
-    if (clock) article.querySelector(".time output").textContent = output.times[time];
+    for (const cell of cells("[data-time]")) cell.textContent = output.times[time];
+    clock?.setAttribute("aria-valuetext", output.times[time]);
+    const point = setting.map((value, j) => position(controls[j], value));
+    for (const cell of cells("[data-risk]")) {
+      const copied = 1 / (1 + Math.exp(-logOdds[cell.dataset.risk](point)[0]));
+      const chance = Number((isAtStart() && cell.dataset.atStart) || copied); // as the page opens with it
+      cell.querySelector("strong").textContent = percent(chance);
+      cell.querySelector(".over")?.toggleAttribute("hidden", chance <= output.risks[cell.dataset.risk].allowed);
+    }
+    for (const cell of cells("[data-ends]")) {
+      const [low, high] = JSON.parse(cell.dataset.ends).map(Number); // An open end becomes NaN.
+      cell.hidden = !(readings[time][0] < low || readings[time][0] > high);
+    }
   }
   clock?.addEventListener("input", refresh);
   return refresh;
@@ -149,36 +180,70 @@ function tidy(control, value) {
 }
 
 function update(changes) {
-  for (const [j, value] of changes) {
-    if (Number.isFinite(value)) setting[j] = allowed(controls[j], value);
-  }
+  for (const [j, value] of changes) setting[j] = allowed(controls[j], value);
   controls.forEach((control, j) => {
-    const stop = control.values ? control.values.indexOf(setting[j]) : 1000 * position(control, setting[j]);
+    const stop = control.values ? control.values.indexOf(setting[j]) : STOPS * position(control, setting[j]);
     document.getElementById(`input-${j}`).value = control.category ? stop : setting[j];
-    if (!control.category) document.getElementById(`slider-${j}`).value = stop;
+    if (control.category) return;
+    document.getElementById(`refusal-${j}`).textContent = "";
+    document.getElementById(`slider-${j}`).value = stop;
+    document.getElementById(`slider-${j}`).setAttribute("aria-valuetext", setting[j]);
   });
+  document.querySelector("#advised mark")?.toggleAttribute("hidden", !isAtStart());
   panels.forEach((refresh) => refresh());
 }
 
+// A control that the values leave out, as null, stays where it is.
 function jumpTo(values) {
-  update(values.map((value, j) => [j, tidy(controls[j], value)]));
+  update(values.flatMap((value, j) => (value === null ? [] : [[j, tidy(controls[j], value)]])));
+}
+
+// A comma may mark decimals or thousands. It is read if just one of those lies within the range.
+function typeIn(j, text) {
+  const { low, high } = controls[j];
+  const readings = new Set([Number(text.replace(",", ".") || NaN)]);
+  if (/^-?[1-9]\d{0,2}(,\d{3})+(\.\d*)?$/.test(text)) readings.add(Number(text.replaceAll(",", "")));
+  const within = [...readings].filter((value) => low <= value && value <= high);
+  update(within.length === 1 ? [[j, within[0]]] : []);
+  if (within.length === 1) return;
+  const wanted = within.length ? "it without the comma" : "a number within the range shown";
+  document.getElementById(`refusal-${j}`).textContent = `"${text}" was not used. Type ${wanted}.`;
 }
 
 controls.forEach((control, j) => {
-  document.getElementById(`input-${j}`).addEventListener("change", ({ target }) => {
-    update([[j, control.category ? control.values[target.value] : target.valueAsNumber]]);
-  });
-  document.getElementById(`slider-${j}`)?.addEventListener("input", ({ target }) => {
-    const stop = Number(target.value);
-    update([[j, control.values?.[stop] ?? tidy(control, valueAt(control, stop / 1000))]]);
+  const box = document.getElementById(`input-${j}`);
+  if (control.category) {
+    box.addEventListener("change", () => update([[j, control.values[box.value]]]));
+    return;
+  }
+  const slider = document.getElementById(`slider-${j}`);
+  const slide = () => update([[j, control.values?.[slider.value] ?? tidy(control, valueAt(control, slider.value / STOPS))]]);
+  slider.addEventListener("input", slide);
+  box.addEventListener("change", () => typeIn(j, box.value.trim()));
+  box.addEventListener("keydown", (event) => {
+    const step = { ArrowUp: 1, ArrowDown: -1 }[event.key];
+    if (!step) return;
+    event.preventDefault();
+    slider.stepUp(step);
+    slide();
   });
 });
 
 for (const button of document.querySelectorAll("button[data-setting]")) {
   button.addEventListener("click", () => {
     jumpTo(JSON.parse(button.dataset.setting));
-    document.getElementById("explore").scrollIntoView();
+    if (button.closest("#explore")) return;
+    const first = document.getElementById("slider-0") ?? document.getElementById("input-0");
+    first.focus({ preventScroll: true });
+    document.querySelector(".explorer").scrollIntoView();
   });
 }
 
+// Where a table becomes a list, each cell needs its column's name.
+for (const cell of document.querySelectorAll("td")) {
+  cell.dataset.column = cell.closest("table").rows[0].cells[cell.cellIndex].textContent;
+}
+
 jumpTo(data.start);
+// After Back, a browser may restore what the controls showed, and tell no listener.
+addEventListener("pageshow", () => update([]));
