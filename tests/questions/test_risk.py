@@ -176,6 +176,7 @@ def test_shared_seeds_show_the_spread_no_better_than_their_number():
 
 
 @pytest.mark.slow
+@pytest.mark.filterwarnings("ignore:The answer is the setting that is surest")
 def test_a_pick_is_as_sure_as_it_says_under_shared_seeds():
     """Picks that are 90% sure keep the limit in under 47 of 60 studies once in 500 times."""
     limit = {"y": Risk(above=5, at_most=0.05)}
