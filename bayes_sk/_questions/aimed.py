@@ -32,8 +32,9 @@ from .selection import caution
 from .spending import Batch, Variance, spend
 
 _TARGETS = 128  # for a threshold
-_POOL = 8192  # points that those are drawn from, under conditions
+_SETTINGS = 2048  # that those are drawn from, under conditions
 _DOUBT = 1.5  # a deviation counts so many times, in case the fit is too sure
+_STRIP = 0.01  # of the spread; a thinner strip would miss every likely draw of the conditions
 _DRAWS = 256
 # These three bound the work of a plan.
 _SITES = 200  # the nearest ones, which may be replicated
@@ -162,32 +163,41 @@ def runs_for_optimum(
     return spend(variances, points, trained.sites.x, batch, _STEPS)
 
 
-def _doubtful(
-    measure: Measure, value: float, x: Array, weights: Array, rng: np.random.Generator
-) -> Array:
-    """Rows of the points, drawn by their weight and the chance of lying on the other side."""
+def _distance(measure: Measure, value: float, x: Array, least: float = 1e-9) -> Array:
+    """From the value, in deviations that allow for a fit that is too sure.
+
+    A deviation counts as at least that share of the output's spread.
+    """
     reading = measure.read(x)
-    std = np.maximum(reading.std, 1e-9 * measure.response.spread)
-    log_wrong = log_ndtr(-np.abs(reading.centre - value) / (_DOUBT * std))
-    chances = softmax(log_wrong + np.log(weights + 1e-300))
+    std = np.maximum(reading.std, least * measure.response.spread)
+    return np.abs(reading.centre - value) / (_DOUBT * std)
+
+
+def _doubtful(distances: Array, weights: Array | float, rng: np.random.Generator) -> Array:
+    """Rows, drawn by their weight and the chance of lying on the other side."""
+    chances = softmax(log_ndtr(-distances) + np.log(weights + 1e-300))
     marks = (np.arange(_TARGETS) + rng.random()) / _TARGETS
-    return np.minimum(np.searchsorted(np.cumsum(chances), marks), len(x) - 1)
+    return np.minimum(np.searchsorted(np.cumsum(chances), marks), len(chances) - 1)
 
 
-def _likely(objective: Objective, batch: Batch, rng: np.random.Generator) -> tuple[Array, Array]:
-    """Points from all over, which reach into the conditions' tails, and the weight of each."""
-    if batch.candidates is None and len(batch.lift.conditions.columns):
-        values, weights = batch.lift.conditions.widened(_POOL, rng)
-        settings = batch.region.even(_POOL, rng)
-        rows = rng.permutation(max(len(values), len(settings)))
-        chosen = np.arange(len(rows)) % len(values)
-        return batch.under(settings[rows % len(settings)], values[chosen]), weights[chosen]
-    x = (
-        starting_points(objective, batch.region, rng)
-        if batch.candidates is None
-        else batch.candidates
+def _likely(
+    objective: Objective, value: float, batch: Batch, rng: np.random.Generator
+) -> tuple[Array, Array | float]:
+    """Points from all over, and their weights. Conditions are followed to where they cross."""
+    if batch.candidates is not None:
+        return batch.candidates, 1.0
+    if not len(batch.lift.conditions.columns):
+        return starting_points(objective, batch.region, rng), 1.0
+    settings = batch.region.even(_SETTINGS, rng)
+
+    def placed(values: Array) -> Array:
+        return batch.under(settings[rng.integers(len(settings), size=len(values))], values)
+
+    values, weights = batch.lift.conditions.toward(
+        lambda values: -_distance(objective.measure, value, placed(values), _STRIP)
     )
-    return x, np.ones(len(x))
+    turns = -(-_SETTINGS // len(values))  # so that a short table meets many settings
+    return placed(np.tile(values, (turns, 1))), np.tile(weights, turns)
 
 
 def runs_for_threshold(
@@ -196,17 +206,26 @@ def runs_for_threshold(
     """Points, and the runs to make at each."""
     objective = Objective(measure, 0.0).thinned(FEW)
     measure = objective.measure
-    x, weights = _likely(objective, batch, rng)
-    rows = _doubtful(measure, value, x, weights, rng)
+    x, weights = _likely(objective, value, batch, rng)
+    least = _STRIP if len(batch.lift.conditions.columns) else 1e-9
+    rows = _doubtful(_distance(measure, value, x, least), weights, rng)
     if batch.candidates is None and len(np.unique(rows)) < _TARGETS // 2:  # the strip is thin
         rows = np.repeat(rows, 9)
         radii = np.geomspace(0.002, 0.05, len(rows))[rng.permutation(len(rows)), None]
         near = batch.region.around(x[rows], radii, rng)
         near[::9] = x[rows[::9]]
         x = distinct(near)
-        rows = _doubtful(measure, value, x, np.ones(len(x)), rng)
+        rows = _doubtful(_distance(measure, value, x), 1.0, rng)
     targets, counts = np.unique(x[rows], axis=0, return_counts=True)
     points = _points(measure.response, targets, batch, 0.1, rng)
-    variance = Variance(*_errors(measure, targets, np.vstack([points, batch.pending.x])), counts)
+    covariance, noise = _errors(measure, targets, np.vstack([points, batch.pending.x]))
+    if len(batch.lift.conditions.columns):
+        # A chance errs as the boundary does on average, so that average is one more target.
+        mean = np.append(counts / counts.sum(), np.zeros(len(noise) - len(counts)))
+        with_mean = np.vstack([mean, np.eye(len(noise))])
+        covariance = with_mean @ covariance @ with_mean.T
+        noise = np.append(np.inf, noise)
+        counts = np.append(counts.sum(), counts)
+    variance = Variance(covariance, noise, counts)
     variance.weights = counts / variance.of_targets()
     return spend([variance], points, measure.response.sites.x, batch, _STEPS)
