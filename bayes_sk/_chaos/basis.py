@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 from scipy.linalg.blas import dtbsv
+from scipy.special import ndtr
 
 from .._base.types import Array
 from .._data import typed
@@ -15,18 +16,21 @@ _SYMBOLS = {
     "hermite": "He",
     "stieltjes": "Q",
     "transformed": "U",
+    "logarithmic": "L",
     "levels": "C",
     "contrasts": "C",
     "waves": "W",
 }
 
-_NOT_POLYNOMIAL = ("transformed", "contrasts", "waves")
+_NOT_POLYNOMIAL = ("transformed", "logarithmic", "contrasts", "waves")
 _MOST_ATOMS = 20_000
 
 
 @dataclass(frozen=True, eq=False)
 class Family:
     """One input's polynomials in t = (x − centre) / scale, or t = 2F(x) − 1 if transformed.
+
+    The logarithmic kind has log x in place of x.
 
     They follow ``b[n] p[n+1] = (t − a[n]) p[n] − b[n−1] p[n−1]`` from ``p[0] = 1``.
     """
@@ -62,9 +66,18 @@ class Family:
         for n in range(degree):
             earlier = self.b[n - 1] * dp[n - 1] if n else 0
             dp[n + 1] = (p[n] + (t - self.a[n]) * dp[n] - earlier) / self.b[n]
+        if self.kind == "logarithmic":
+            return dp * (x > self._floor) / (self.scale * np.maximum(x, self._floor))
         return dp * (2 * self.distribution.pdf(x) if self.kind == "transformed" else 1 / self.scale)
 
+    @property
+    def _floor(self) -> float:
+        """Keeps the logarithm finite where a log-normal input is asked for at 0 or below."""
+        return float(np.exp(self.centre - 10 * self.scale))
+
     def _argument(self, x: Array) -> Array:
+        if self.kind == "logarithmic":
+            x = np.log(np.maximum(x, self._floor))
         if self.kind == "transformed":
             return 2 * self.distribution.cdf(x) - 1
         return (x - self.centre) / self.scale
@@ -99,6 +112,18 @@ def legendre(low: float, high: float, degree: int) -> Family:
     n = np.arange(1, degree + 1)
     centre, scale = (low + high) / 2, (high - low) / 2
     return Family("legendre", centre, scale, np.zeros(degree), n / np.sqrt(4 * n**2 - 1))
+
+
+def in_logarithm(spec: Any, degree: int) -> Family | None:
+    """For a log-normal input that starts at 0, Hermite's polynomials of its logarithm.
+
+    Unlike those of its distribution function, they do not go flat in the tails, where failures lie.
+    """
+    if not (typed.is_distribution(spec) and spec.dist.name == "lognorm" and spec.support()[0] == 0):
+        return None
+    median, upper = np.log(spec.ppf([0.5, ndtr(1.0)]))
+    recurrence = np.zeros(degree), np.sqrt(np.arange(1, degree + 1))
+    return Family("logarithmic", float(median), float(upper - median), *recurrence)
 
 
 def family_for(spec: Any, degree: int) -> Family:

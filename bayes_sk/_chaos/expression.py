@@ -38,6 +38,8 @@ def _coefficients(family: Family, degree: int) -> Array:
 
 def _argument(family: Family, x: Any, name: str) -> Any:
     """The t in which the family is written."""
+    if family.kind == "logarithmic":
+        x = sympy.log(x)
     if family.kind != "transformed":
         return (x - _number(family.centre)) / _number(family.scale)
     distribution = family.distribution

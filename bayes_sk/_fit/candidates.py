@@ -4,7 +4,7 @@ import numpy as np
 
 from .._base.limits import max_candidates
 from .._base.types import Array
-from .._chaos.basis import Family, evaluate, family_for, level_contrasts, waves
+from .._chaos.basis import Family, evaluate, family_for, in_logarithm, level_contrasts, waves
 from .._chaos.lar import independent_columns
 from .._chaos.ridge import ridge_terms, wave_terms
 from .._chaos.selection import AUTO_DEGREE, Candidates, Selector, candidate_terms, highest_powers
@@ -55,7 +55,9 @@ def find_candidates(
             return waves(column.min(), column.max())
         if not (inputs.declared[j] or inputs.categorical[j]):  # whole numbers too
             spec = Real(inputs.low[j], inputs.high[j])
-        return family_for(spec, max(candidates.degree, AUTO_DEGREE))
+        degree = max(candidates.degree, AUTO_DEGREE)
+        logarithmic = None if settings.published else in_logarithm(spec, degree)
+        return logarithmic or family_for(spec, degree)
 
     families = tuple(map(family, np.flatnonzero(active).tolist()))
     terms, warnings = candidates.terms, []

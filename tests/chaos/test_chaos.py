@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from scipy import special, stats
 
+from bayes_sk import ExtrapolationWarning, StochasticKriging
 from bayes_sk._chaos.basis import evaluate, family_for, legendre, term_names, waves
 from bayes_sk._chaos.lar import independent_columns, lar_path, lasso_columns, prefix_errors
 from bayes_sk._chaos.subsets import Subset
@@ -138,3 +139,14 @@ def test_copies_of_a_column_draw_no_warning_from_lars():
         y = columns @ np.arange(1, 7) + rng.normal(size=30)
         assert len(lar_path(basis, y, True, 9).order) <= 7
         assert 0 in lasso_columns(basis, y, np.arange(30) % 5)
+
+
+def test_a_log_normal_input_keeps_its_trend_in_the_tails():
+    """Polynomials of the distribution function would be flat at four deviations."""
+    load = stats.lognorm(0.3, scale=10)
+    X = load.ppf(stats.norm.cdf(np.linspace(-4, 4, 25)))[:, None]
+    model = StochasticKriging([load], trend=[[1]]).fit(X, np.log(X[:, 0]), noise_variance=1e-6)
+    np.testing.assert_allclose(model.beta_, [np.log(10), 0.3], rtol=1e-3)
+    np.testing.assert_allclose(model.predict_gradient(X[2:-2]), 1 / X[2:-2], rtol=0.01)
+    with pytest.warns(ExtrapolationWarning):
+        assert np.isfinite(model.predict([[0.0]], return_std=True)).all()
