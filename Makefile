@@ -94,6 +94,8 @@ design: $(VENV)/.with-peers
 	$(BIN)/python -m benchmarks.decisions.failing
 	$(BIN)/python -m benchmarks.decisions.coverage
 	$(BIN)/python -m benchmarks.decisions.aimed
+	$(BIN)/python -m benchmarks.decisions.conditions
+	$(BIN)/python -m benchmarks.decisions.failures
 	$(BIN)/python -m benchmarks.decisions.constrained
 	$(BIN)/python -m benchmarks.decisions.simopt_race
 

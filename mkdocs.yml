@@ -18,10 +18,14 @@ nav:
   - Asking questions:
       - What matters: analysis.md
       - Best setting, risk and tipping point: optimum.md
+      - Conditions and failures: conditions.md
       - Inferring inputs: inferring.md
+      - Forecasts: forecasts.md
+      - The report: report.md
   - Reference:
       - Arguments: api.md
-      - Report, command line, model file: files.md
+      - Command line and model file: files.md
+      - Glossary: glossary.md
       - Method: method.md
       - Architecture: architecture.md
   - Measurements:

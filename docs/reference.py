@@ -6,6 +6,8 @@ from pathlib import Path
 
 import bayes_sk
 from bayes_sk import plots, problems
+from bayes_sk._models.average import Average
+from bayes_sk._models.forecast import Forecast
 from bayes_sk._questions.optimum import Optimum
 from bayes_sk._questions.threshold import Threshold
 
@@ -75,6 +77,14 @@ def page() -> str:
         ]
     parts.append("## Calls that every model answers")
     parts += [entry(name, calls["StochasticKriging"][name]) for name in shared]
+    parts.append("## Averages and forecasts")
+    for kind in (Average, Forecast):
+        parts.append(entry(kind.__name__, kind, False))
+        parts += [
+            entry(f"{kind.__name__}.{name}", call)
+            for name, call in vars(kind).items()
+            if not name.startswith("_") and call.__doc__
+        ]
     parts += ["## Their results", *(entry(c.__name__, c, False) for c in (Optimum, Threshold))]
     for title, names in GROUPS.items():
         parts.append(f"## {title}")
