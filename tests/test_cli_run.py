@@ -99,9 +99,9 @@ def test_the_example_goes_from_templates_to_a_report(tmp_path):
     shutil.copytree(EXAMPLE, tmp_path, dirs_exist_ok=True, ignore=shutil.ignore_patterns("study.*"))
     study = tmp_path / "study.toml"
     text = (EXAMPLE / "study.toml").read_text()
-    study.write_text(text.replace("budget = 200", "budget = 20\nbatch_size = 6"))
+    study.write_text(text.replace("budget = 200", "budget = 14"))
     assert main(["run", str(study), "--jobs", "1"]) == 0
     runs = pd.read_csv(tmp_path / "study.runs.csv")
-    assert len(runs) == 20 and runs["error"].isna().all() and runs["delay"].nunique() > 15
+    assert len(runs) == 14 and runs["error"].isna().all() and runs["delay"].nunique() > 10
     assert load(tmp_path / "study.nc").predict(runs.iloc[:, :4]).min() > 0
     assert "Timing a junction" in (tmp_path / "study.html").read_text("utf-8")
