@@ -94,6 +94,7 @@ def test_a_study_that_is_killed_resumes_to_the_same_runs(study, capsys):
 
 
 @pytest.mark.slow
+@pytest.mark.filterwarnings("default::bayes_sk.ExtrapolationWarning")  # from only seven sites
 def test_the_example_goes_from_templates_to_a_report(tmp_path):
     pytest.importorskip("sumo")
     shutil.copytree(EXAMPLE, tmp_path, dirs_exist_ok=True, ignore=shutil.ignore_patterns("study.*"))
