@@ -14,9 +14,14 @@ def verdict(*runs, **arguments):
 
 def test_a_summary_opens_with_the_verdict(surrogate):
     first = surrogate.summary().splitlines()[2]
-    assert (
-        first.startswith("Verdict   Good fit: cross-validated R2 is 0.9") and "band covers" in first
-    )
+    how = "cross-validated" if isinstance(surrogate, StochasticKriging) else "leave-one-out"
+    assert first.startswith(f"Verdict   Good fit: {how} R2 is 0.9") and "band covers" in first
+
+
+def test_a_verdict_keeps_the_figures_behind_its_text(model):
+    found = dict(model.summary().facts)["Verdict"].adding("A remark.")
+    assert (found.grade, found.remarks[-1]) == ("Good", "A remark.")
+    assert f"R2 is {found.explained:.3f}" in found and f"covers {found.covered:.0%}" in found
 
 
 def test_noise_alone_is_a_poor_fit():
