@@ -44,7 +44,7 @@ def left_out_verdict(mixture: Mixture, columns: Callable[[], dict[str, Array]], 
     with withheld(SamplingWarning) as doubts:
         found = columns()
     graded = number_verdict(mixture, HeldOut(found["mean"], found["z"]), "leave-one-out")
-    return " ".join([graded, *fit.suspicions, *map(str, doubts)])
+    return graded.adding(*fit.suspicions, *map(str, doubts))
 
 
 def _widened(values: dict[str, Array], band: Band) -> dict[str, Array]:
