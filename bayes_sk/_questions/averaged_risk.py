@@ -24,6 +24,7 @@ from .risk import Chance, Estimate, Risk, RiskMargin
 
 _SURFACES = 400
 _NODES = (256, 48)  # behind an answer, and behind a step of a search
+_TAIL = 1.645  # the score from which a run's distribution may be a fitted tail
 _CHUNK_POINTS = 2**15
 
 
@@ -36,6 +37,8 @@ def sampled_band(
     surfaces = trained.surfaces(_SURFACES, rng)
     measure = Chance.of_event(trained, as_risk(event)) if event.of == "run" else None
     normals = rng.standard_normal((0 if measure is None else measure.n_normals, _SURFACES))
+    # A run's fitted tail is a cautious guess, so half the draws take one that is nearer to normal.
+    lightness = np.maximum(rng.uniform(-1, 1, _SURFACES), 0.0)
     summing_errors = rng.standard_normal(_SURFACES)
     z = ndtri((1 + level) / 2)
     found = np.empty((3, len(x)))
@@ -46,7 +49,10 @@ def sampled_band(
         if measure is None:
             totals = resolved.total((means > event.above) | (means < event.below))
         else:
-            totals = resolved.total(ndtr(measure.read(points).draws(means, normals)))
+            reading = measure.read(points)
+            lighter = _to_normal_tail(reading, event.nearness(trained, points))
+            scores = reading.draws(means, normals) + np.outer(lighter, lightness)
+            totals = resolved.total(ndtr(scores))
         if lift.conditions.is_sampled:
             blocks = chunks(len(points), len(points) // BLOCKS)
             apart = np.std([resolved.total(resolved.chances, rows) for rows in blocks], ddof=1)
@@ -55,6 +61,14 @@ def sampled_band(
         low, high = np.quantile(totals, ndtr([-z, z + caution]))
         found[:, i] = chance, min(low, chance), max(high, chance)
     return found
+
+
+def _to_normal_tail(reading: Reading, normal_scores: Array) -> Array:
+    """How far a normal tail would move each score that lies beyond the runs."""
+    blur = np.hypot(1.0, reading.gain * reading.mean_std)
+    outwards = np.sign(reading.centre) * (blur * normal_scores - reading.centre)
+    is_tail = np.abs(reading.centre) > _TAIL * blur
+    return np.sign(reading.centre) * np.maximum(outwards, 0.0) * is_tail
 
 
 def as_risk(event: Event) -> Risk:

@@ -74,11 +74,11 @@ def even_scores(size, dimensions, rng):
 
 
 def ak_mcs(problem, rng):
-    """Each batch takes the points of least |mean| / deviation among 100,000 draws."""
+    """Each batch takes the points of least |mean| / deviation among 50,000 draws."""
     size = len(problem.inputs)
     scores = even_scores(FIRST, size, rng)
     y = noisy(problem, scores, rng)
-    pool = rng.standard_normal((100_000, size))
+    pool = rng.standard_normal((50_000, size))
     kernel = kernels.ConstantKernel() * kernels.RBF(np.full(size, 3.0)) + kernels.WhiteKernel(0.01)
     while True:
         process = GaussianProcessRegressor(kernel, normalize_y=True).fit(scores, y)
