@@ -1,6 +1,7 @@
 """A surrogate of the levers, whose runs continue an observed one."""
 
 from collections.abc import Callable, Mapping
+from dataclasses import replace
 from typing import Any, NoReturn
 
 import numpy as np
@@ -13,7 +14,10 @@ from .._forecast.response import Forecasted, forecasted
 from .._forecast.so_far import SoFar
 from .._questions.outputs import Output, Outputs
 from .average import Average
+from .description import Description
 from .summary import Summary, joined, render
+
+_AFFORDABLE = 36  # settings in one picture
 
 
 def _refused(call: str, remedy: str) -> Callable[..., NoReturn]:
@@ -51,6 +55,12 @@ class Forecast(Average):
         """The runs of one output depend on what was observed of the others, so all is kept."""
         return object.__new__, (type(self),), vars(self)
 
+    def _description(self) -> Description:
+        response = self._held.one()
+        assert isinstance(response, Forecasted)
+        fit = Description.of(response.trained)
+        return replace(Description.of(response), affordable=_AFFORDABLE, fit=fit)
+
     @property
     def observed(self) -> dict[str, pd.Series | float]:
         """The observed run by output: a curve as a Series at its observed times, or a number."""
@@ -73,11 +83,13 @@ class Forecast(Average):
             found[name] = response.picked(x, places)
         return found
 
-    def _typical_settings(self) -> pd.DataFrame:
-        """Those to show when none are given: a few from the least to the greatest."""
+    def _typical_settings(self) -> pd.DataFrame | None:
+        """A few to show, from the least to the greatest. Without levers, none is needed."""
         inputs = self._held.inputs
         levers = np.flatnonzero(inputs.active)
-        if len(levers) != 1:
+        if not len(levers):
+            return None
+        if len(levers) > 1:
             return inputs.frame(self._held.one(0).sites.x)
         x = np.tile(inputs.low, (len(values := inputs.grid(levers[0], 3)), 1))
         x[:, levers[0]] = values

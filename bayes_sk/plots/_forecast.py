@@ -52,16 +52,18 @@ def plot_forecast(
     tail = (1 - probability("level", level)) / 2
     about = describe(forecast)
     if settings is None:
-        settings = forecast._typical_settings()[:_MOST_PANELS]
+        typical = forecast._typical_settings()
+        settings = None if typical is None else typical[:_MOST_PANELS]
     elif isinstance(settings, list) and all(isinstance(row, Mapping) for row in settings):
         settings = pd.DataFrame(settings)
-    table = about.inputs.frame(about.points(settings))
-    if not 1 <= len(table) <= _MOST_PANELS:
-        raise ValueError(f"settings needs from 1 to {_MOST_PANELS} rows, and has {len(table):,}.")
+    x = about.inputs.low[None] if settings is None else about.points(settings)
+    table = None if settings is None else about.inputs.frame(x)
+    if not 1 <= len(x) <= _MOST_PANELS:
+        raise ValueError(f"settings needs from 1 to {_MOST_PANELS} rows, and has {len(x):,}.")
     fans = forecast.predict_quantile(table, [tail, 1 - tail, 0.25, 0.75, 0.5])
     curve_times = curve_of(forecast).times
     observed = forecast.observed.get(about.output)
-    found = panels(ax, len(table))
+    found = panels(ax, len(x))
     for i, panel in enumerate(found):
         low, high, lower_quartile, upper_quartile, median = fans[i].T
         times, name = time_axis(panel, curve_times)
@@ -72,7 +74,7 @@ def plot_forecast(
             seen = times[curve_times.index.get_indexer(observed.index)]
             panel.plot(seen, observed.to_numpy(), "o", color=ACCENT, ms=4, label="observed")
             panel.axvline(seen[-1], color="0.5", lw=0.7, ls=":")
-        setting = {lever: table[lever].iloc[i] for lever in table}
+        setting = {} if table is None else {lever: table[lever].iloc[i] for lever in table}
         label(panel, name, about.output, Slice(about, [], setting).title)
     ends = np.array([panel.get_ylim() for panel in found])
     for panel in found:
