@@ -63,7 +63,7 @@ def test_a_comparison_recommends_the_best_row_that_keeps_the_limits(shop, read):
     table = average.compare_settings(POLICIES, output="cost", subject_to=LIMIT)
     worth = average.value_of_information(output="wait", settings=POLICIES)
     first, rest = read(average, table, worth)
-    assert "Recommendation: more Use staff = 4" in first
+    assert 'Recommendation: "more" Use staff = 4' in first
     assert re.search(r"That is 2\.[45]\d* more than with today", first)
     assert "All figures allow for load" in first and "find out before choosing is load" in first
     assert "3 settings compared" in rest and "load matters most" in rest
