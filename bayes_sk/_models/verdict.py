@@ -149,7 +149,7 @@ def _crossed_limit(mixture: Mixture) -> str:
 
 def verdict(
     mixture: Mixture, held_out: HeldOut | None, suspicions: tuple[str, ...], hint: bool = True
-) -> Verdict:
+) -> str:
     """Without cross-validation, the first draw's closed-form leave-one-out stands in."""
     how = "cross-validated"
     if held_out is None:

@@ -34,7 +34,7 @@ class Opening:
     kind: str  # "recommended", "unsafe" if no setting surely keeps the limits, or "outlook"
     setting: dict[str, Any]
     results: list[Result] = field(default_factory=list)
-    chances: dict[Limit, Sequence[float]] = field(default_factory=dict)  # each with its interval
+    chances: dict[Limit, list[float]] = field(default_factory=dict)  # each with its interval
     level: float = 0.95
     answer: Any = None  # that it was taken from
     goal: str = ""
