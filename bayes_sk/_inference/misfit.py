@@ -115,7 +115,7 @@ def find_misfit(likelihood: Likelihood, sampled: Sampled, rng: np.random.Generat
     whole = [misfit for part in parts for misfit in _of_whole_runs(part)]
 
     def checks(row: int | np.integer) -> list[Misfit]:
-        scores = sampled.scores[[row]]
+        scores = sampled.scores[[int(row)]]
         return whole + [m for part in parts for m in _of_summaries(likelihood, part, scores, rng)]
 
     at_best = checks(sampled.log_likelihood.argmax())

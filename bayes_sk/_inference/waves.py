@@ -69,7 +69,7 @@ def narrowed(likelihood: Likelihood, rng: np.random.Generator) -> Likelihood:
     if not complete.any():
         return likelihood
     sites = used = runs.x[complete][group_rows(runs.x[complete])[1]]
-    least = max(_LEAST_SITES, _SITES_AN_INPUT * np.count_nonzero(np.ptp(sites, axis=0)))
+    least = max(_LEAST_SITES, _SITES_AN_INPUT * int(np.count_nonzero(np.ptp(sites, axis=0))))
     for _ in range(_MOST_WAVES - 1):
         if len(used) <= least:
             break

@@ -326,7 +326,7 @@ class StochasticKriging(OneFit, RegressorMixin, BaseEstimator):
         ]
         values = np.hstack(list(design.in_user_units(fit.parameters).values()))
         given = design.settings.optimizer is None
-        facts = {"Verdict": verdict(self._mixture, fit.held_out, fit.suspicions)}
+        facts: dict[str, str] = {"Verdict": verdict(self._mixture, fit.held_out, fit.suspicions)}
         facts |= fit_facts(fit, fit.columns)
         facts["Fit"] = f"log likelihood {fit.log_likelihood:.2f}"
         facts["Intervals"] = "of 95%, given these terms and hyperparameters, and not widened"

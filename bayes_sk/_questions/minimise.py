@@ -104,7 +104,7 @@ def least_predicted(
         leaders = _leaders(region, x)
         near = region.around(np.repeat(leaders, 48, axis=0), radius, rng)
         x = ranked(few, np.vstack([leaders, near]))
-    best = ranked(few, np.array([polish(few, region, own) for own in _leaders(region, x)]))[0]
+    best = ranked(few, np.array([polish(few, region, start) for start in _leaders(region, x)]))[0]
     pairs = zip(objective.measures, few.measures, strict=True)
     if all(whole.response is thinned.response for whole, thinned in pairs):
         return best

@@ -55,8 +55,8 @@ def joint_draws(
         means = {response: surfaces[response](x)[:, orders[response]] for response in responses}
         readings = [measure.read(x) for measure in measures]
         return [
-            (reading, reading.draws(means[measure.response], own))
-            for measure, reading, own in zip(measures, readings, normals, strict=True)
+            (reading, reading.draws(means[measure.response], drawn_normals))
+            for measure, reading, drawn_normals in zip(measures, readings, normals, strict=True)
         ]
 
     return at
@@ -118,9 +118,9 @@ class Objective:
     def thinned(self, most: int) -> "Objective":
         """With few of a posterior's draws. Measures of one output still share one response."""
         few = {measure.response: measure.response.thinned(most) for measure in self.measures}
-        own, *others = (replace(m, response=few[m.response]) for m in self.measures)
+        measure, *others = (replace(m, response=few[m.response]) for m in self.measures)
         limits = [replace(limit, measure=m) for limit, m in zip(self.limits, others, strict=True)]
-        return replace(self, measure=own, limits=limits)
+        return replace(self, measure=measure, limits=limits)
 
     def loss(self, x: Array) -> Array:
         return self.sign * self.measure.centre(x)
@@ -139,10 +139,10 @@ class Objective:
         chance = np.ones(len(x))
         excess = np.zeros(len(x))
         for limit in self.limits:
-            centre, own = limit.measure.within(x, limit.low, limit.high)
-            chance *= own
+            centre, holds = limit.measure.within(x, limit.low, limit.high)
+            chance *= holds
             excess += (
-                np.maximum(limit.beyond(centre), 0.0) / limit.spread * (own < self.probability)
+                np.maximum(limit.beyond(centre), 0.0) / limit.spread * (holds < self.probability)
             )
         needed = ndtri(self.probability) + self.caution
         return ndtri(np.clip(chance, _TINY, 1 - _TINY)) - needed - excess
@@ -162,8 +162,8 @@ class Objective:
             (loss, draws), *others = joint(x)
             beyond = np.full(len(x), -1.0)
             beyond_draws = np.broadcast_to(-1.0, draws.shape)
-            for limit, (reading, own) in zip(self.limits, others, strict=True):
-                values, std = _after(reading, own, runs)
+            for limit, (reading, drawn) in zip(self.limits, others, strict=True):
+                values, std = _after(reading, drawn, runs)
                 outside = (limit.beyond(values) + sure * std) / limit.spread
                 beyond = np.maximum(beyond, limit.beyond(reading.centre) / limit.spread)
                 beyond_draws = np.maximum(beyond_draws, outside)

@@ -53,7 +53,9 @@ class Region:
         """``untried`` admits the levels of a category that have no runs."""
         self.inputs = inputs
         self.within = dict(within or {})
-        self.fixed = {j: own.low for j, own in self.within.items() if own.low == own.high}
+        self.fixed = {
+            j: allowed.low for j, allowed in self.within.items() if allowed.low == allowed.high
+        }
         self.fixed |= fixed or {}
         self.base = inputs.low.copy()
         self.base[list(self.fixed)] = list(self.fixed.values())
@@ -61,10 +63,10 @@ class Region:
         self._values: dict[Any, Array] = {}
         ends = np.array([inputs.low, inputs.high])
         for j in self.free.tolist():
-            own = self.within.get(j, Narrowed(*ends[:, j]))
-            ends[:, j] = own.low, own.high
-            if own.values is not None:
-                self._values[j] = own.values
+            allowed = self.within.get(j, Narrowed(*ends[:, j]))
+            ends[:, j] = allowed.low, allowed.high
+            if allowed.values is not None:
+                self._values[j] = allowed.values
             elif untried and inputs.categorical[j]:
                 self._values[j] = np.arange(inputs.high[j] + 1)
             elif inputs.discrete[j] and not isinstance(inputs.specs[j], typed.Integer):
@@ -88,10 +90,10 @@ class Region:
         inside = np.ones(len(x), dtype=bool)
         for j, value in self.fixed.items():
             inside &= np.isclose(x[:, j], value, rtol=1e-12, atol=0.0)
-        for j, own in self.within.items():
-            inside &= (x[:, j] >= own.low) & (x[:, j] <= own.high)
-            if own.values is not None:
-                inside &= np.isin(x[:, j], own.values)
+        for j, allowed in self.within.items():
+            inside &= (x[:, j] >= allowed.low) & (x[:, j] <= allowed.high)
+            if allowed.values is not None:
+                inside &= np.isin(x[:, j], allowed.values)
         return inside
 
     def held(self) -> dict[str, Any]:
@@ -122,9 +124,9 @@ class Region:
         """The nearest points within the ranges, with the held inputs put at their values."""
         moved = np.tile(self.base, (len(x), 1))
         moved[:, self.free] = np.clip(x[:, self.free], self._low, self._high)
-        for j, own in self.within.items():
-            if own.values is not None:
-                moved[:, j] = _nearest(own.values, moved[:, j])
+        for j, allowed in self.within.items():
+            if allowed.values is not None:
+                moved[:, j] = _nearest(allowed.values, moved[:, j])
         return moved
 
     def even(self, size: int, rng: np.random.Generator) -> Array:

@@ -25,12 +25,12 @@ _DRAWS = 8
 def common_inputs(responses: Sequence[Number]) -> InputMap:
     """Inputs that span every output's range, which differ if some outputs failed somewhere."""
     maps = [response.inputs for response in responses]
-    inputs = max(maps, key=lambda own: own.active.sum())
-    low = np.min([own.low for own in maps], axis=0)
-    high = np.max([own.high for own in maps], axis=0)
+    inputs = max(maps, key=lambda each: each.active.sum())
+    low = np.min([each.low for each in maps], axis=0)
+    high = np.max([each.high for each in maps], axis=0)
     specs = list(inputs.specs)
     for j in np.flatnonzero(inputs.active & ~inputs.declared & ~inputs.categorical):
-        kind = Integer if all(own.discrete[j] for own in maps if own.active[j]) else Real
+        kind = Integer if all(each.discrete[j] for each in maps if each.active[j]) else Real
         specs[j] = kind(low[j], high[j])
     return replace(inputs, specs=tuple(specs), low=low, high=high)
 
@@ -65,7 +65,7 @@ def _most_uncertain(responses: Sequence[Number], x: Array, most: int) -> Array:
     if len(x) <= most:
         return x
     x = x[:: len(x) // _MOST_SCREENED + 1]  # a share of them holds uncertain ones enough
-    stds = [own.mean_and_std(x)[1] / own.spread for own in responses]
+    stds = [response.mean_and_std(x)[1] / response.spread for response in responses]
     return x[np.argsort(-np.max(stds, axis=0))[:most]]
 
 
@@ -75,7 +75,7 @@ def _is_observed(response: Number, inputs: InputMap, sites: Array, x: Array) -> 
         return np.ones(len(x), dtype=bool)
     same = group_rows(np.vstack([sites, response.sites.x]))[0]
     has_it = np.isin(same[: len(sites)], same[len(sites) :])
-    places = [Region(inputs).unit(own) for own in (sites, x)]
+    places = [Region(inputs).unit(points) for points in (sites, x)]
     return has_it[KDTree(places[0]).query(places[1])[1]]
 
 

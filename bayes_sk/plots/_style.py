@@ -90,8 +90,8 @@ def bars(
     """A horizontal bar for each row. The columns hold its length, and the ends of its interval."""
     value, low, high = table[list(columns)].to_numpy(float).T
     rows = np.arange(len(table)) + shift
-    style = {"height": 0.6, "color": LIGHT, "ec": DARK} | style
-    ax.barh(rows, value, **style)
+    usual: dict[str, Any] = {"height": 0.6, "color": LIGHT, "ec": DARK}
+    ax.barh(rows, value, **usual | style)
     ax.errorbar((low + high) / 2, rows, xerr=(high - low) / 2, fmt="none", c="black", capsize=3)
 
 
