@@ -22,7 +22,7 @@ def _open_candidates(inputs: InputMap, features: Array, settings: Settings) -> C
     if settings.rule == "ridge" and settings.rough:
         terms = wave_terms(caps, levels - 1, len(features))
         return Candidates(terms, int(terms.max()), 1.0)
-    if degree is None and not settings.published:
+    if degree is None and not settings.published and settings.rule != "lar":
         # Through n evenly spread values, a power above 2√n swings between the outermost ones.
         caps = np.minimum(caps, (2 * np.sqrt(caps + 1)).astype(int))
     if settings.rule == "ridge" and degree is None and q_norm is None:
