@@ -18,7 +18,7 @@ _PAIR = re.compile(r"^([^=\n]+)=([^=\n]+)$", re.MULTILINE)
 
 def read_printed(path: Path) -> Any:
     """A number, a curve, or a dict of those by name. Text among them is left out."""
-    text = path.read_text("utf-8-sig", errors="replace").strip()
+    text = path.read_text(encoding="utf-8-sig", errors="replace").strip()
     if not text:
         raise ValueError("it is empty")
     if "\0" in text:  # a workbook, Parquet or UTF-16
