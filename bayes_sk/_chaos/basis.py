@@ -119,9 +119,13 @@ def in_logarithm(spec: Any, degree: int) -> Family | None:
 
     Unlike those of its distribution function, they do not go flat in the tails, where failures lie.
     """
-    if not (typed.is_distribution(spec) and spec.dist.name == "lognorm" and spec.support()[0] == 0):
+    if not typed.is_distribution(spec) or typed.is_discrete(spec) or spec.support()[0] != 0:
         return None
-    median, upper = np.log(spec.ppf([0.5, ndtr(1.0)]))
+    scores = np.array([0.0, 1.0, -3.0, 3.0])
+    logarithms = np.log(np.maximum(spec.ppf(ndtr(scores)), 1e-300))
+    median, upper = logarithms[:2]
+    if not np.allclose((logarithms - median) / (upper - median), scores, atol=1e-6):
+        return None
     recurrence = np.zeros(degree), np.sqrt(np.arange(1, degree + 1))
     return Family("logarithmic", float(median), float(upper - median), *recurrence)
 
