@@ -179,7 +179,7 @@ def test_an_interrupt_keeps_the_draws(model, monkeypatch, cores):
     interrupt_after(monkeypatch, 150)
     with pytest.warns(SamplingWarning) as caught:
         posterior = model.sample_posterior(5000, 30, 2, cores=cores, progress=False)
-    assert "interrupted" in str(caught[0].message)
+    assert "interrupted" in str(caught.pop(SamplingWarning).message)
     assert 40 <= posterior.idata.posterior["sigma2"].size <= 120
     np.testing.assert_allclose(posterior.predict(POINTS), model.predict(POINTS), atol=0.3)
 

@@ -160,7 +160,7 @@ def test_one_seed_everywhere_is_called_out():
     x = even(12, 3)
     with pytest.warns(FitWarning) as caught:
         model = StochasticKriging().fit(x[:, None], np.sin(5 * x), seeds=np.zeros(36))
-    assert "24 of 36 runs repeat" in str(caught[0].message)
+    assert "24 of 36 runs repeat" in str(caught.pop(FitWarning).message)
     assert "not replicated" in str(caught[1].message)
     assert (model.loo()["replications"] == 1).all()
 
