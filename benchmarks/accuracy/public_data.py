@@ -3,6 +3,11 @@
 The folder holds ato, ato_seq, ato_test, sir, sir_test, birthdeath and birthdeath_test as CSV
 files, one row a run, with the output in a column ``y``; and ppsim.csv.gz, whose last two
 columns are outputs.
+
+ato and ato_seq are the assemble-to-order runs in the R package hetGP (M. Binois and R. B. Gramacy;
+simulator by Hong and Nelson). sir and birthdeath are from the R package hmer (A. Iskauskas and
+T. J. McKinley), and ppsim from spartanDB (K. Alden). sir is the hardest: its mean soars in a corner
+that no training site reaches, which ``StochasticKriging(link="log")`` follows best.
 """
 
 import argparse

@@ -1,7 +1,6 @@
 """The paper preset's search against pymoo's genetic algorithm, on the same likelihood."""
 
 import numpy as np
-import pandas as pd
 from pymoo.algorithms.soo.nonconvex.ga import GA
 from pymoo.core.problem import ElementwiseProblem
 from pymoo.optimize import minimize
@@ -10,7 +9,7 @@ from scipy.spatial.distance import cdist
 
 from bayes_sk._kriging.parameters import SIGMA2, Layout, theta
 
-from ..harness import SCENARIOS, markdown, options, preset, publish, repeat, timed
+from ..harness import SCENARIOS, options, preset, publish, repeat, timed
 from ..scenarios import PAPER
 
 
@@ -52,15 +51,14 @@ def experiment(case: str, seed: int) -> list[dict]:
 def main() -> None:
     settings = options(__doc__, experiments=10)
     rows = repeat("genetic", experiment, [scenario.name for scenario in PAPER], settings)
-    groups = pd.concat([rows, rows.assign(case="**all**")]).groupby("case", sort=False)
-    table = {
-        "within 0.05, or above": groups["gap"].agg(lambda g: f"{(g > -0.05).sum()} of {len(g)}"),
-        "over 0.05 above": groups["gap"].agg(lambda g: (g > 0.05).sum()),
-        "worst gap": groups["gap"].min().map("{:+.3f}".format),
-        "GA's time / our fit's": groups["speed"].median(),
-        "selection's time / our search's": groups["selection"].median(),
-    }
-    publish("paper-genetic", markdown(pd.DataFrame(table), "Scenario"), settings.publish)
+    gaps = rows["gap"]
+    verdict = (
+        f"Our log likelihood is within 0.05 of its own, or above, in {(gaps > -0.05).sum()} of "
+        f"{len(gaps)} fits, and at worst {-gaps.min():.2f} below.\nAt the median it takes "
+        f"{rows['speed'].median():.0f} times as long as our whole fit, in which choosing the terms "
+        f"costs {rows['selection'].median():.2f} of the search."
+    )
+    publish("paper-genetic", verdict, settings.publish)
 
 
 if __name__ == "__main__":

@@ -1,4 +1,13 @@
-"""The library beside its peers on SimOpt's models and a Ciw model."""
+"""The library beside its peers on SimOpt's models and a Ciw model.
+
+Only a whole run rewrites the docs. Every run writes its scores to build/simulators.csv. A peer that
+is neither installed nor cached is skipped. Runs and the peers' answers are cached, so a change to
+the library refits only the library. After upgrading a peer or changing machine, delete its folder
+in the cache.
+
+AutoEmulate is not in the `peers` extra. If its dependency `harmonic` does not build, install it
+with --no-deps beside the others, since fitting does not use that.
+"""
 
 import argparse
 from pathlib import Path
