@@ -1,11 +1,12 @@
 """The members that serve a curve of an emulator, or one time of it."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, fields
 from functools import cached_property
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from .._base.types import Array
 from .._curves.curve import Curve
@@ -15,15 +16,13 @@ from .._data.arrays import Runs
 from .._data.bounds import as_pair
 from .._fit.validation import HeldOut
 from .._storage.fields import from_pickle, to_pickle
-from .._storage.model_file import Contents
-from .curve_summary import curve_facts, views_table
-from .description import Description
-from .ensemble import groups_under
+from .._storage.model_file import Contents, gathered
+from .ensemble import bounds_fact, warning_facts
 from .kriging import StochasticKriging
 from .members import fit_members
 from .posterior import Posterior
-from .summary import Summary, render
-from .verdict import number_verdict
+from .summary import Summary, data_facts, render
+from .verdict import curve_verdict, number_verdict
 
 
 def score_recipe(leading: bool) -> dict[str, Any]:
@@ -53,19 +52,15 @@ class _Scores:
         first = self.members[0]._fit
         return [text.replace(first.design.output.name, self.map.name) for text in first.warnings]
 
-    def _warning_facts(self) -> list[tuple[str, str]]:
-        sampled = [(i, m) for i, m in enumerate(self.members) if isinstance(m, Posterior)]
-        found = [f"Member {i}: {text}" for i, member in sampled for text in member._checked()[1]]
-        return [("Warning", text) for text in (*self.warnings, *found)]
-
     def contents(self) -> Contents:
         """A MAP fit's groups only show it to ArviZ, and those of many would make a file slow."""
-        each = [member._contents() for member in self.members]
-        groups: dict[str, Any] = {}
-        for i, member in enumerate(self.members):
-            if isinstance(member, Posterior):
-                groups |= {f"member{i}/{name}": group for name, group in each[i].groups.items()}
-        states = [contents.state for contents in each]
+        each = [
+            member._contents()
+            if isinstance(member, Posterior)
+            else Contents(member._contents().state, {})
+            for member in self.members
+        ]
+        states, groups = gathered(each, "member")
         return Contents({"curve": self.map, "inferred": self.inferred, "members": states}, groups)
 
     def __getstate__(self) -> dict[str, Any]:
@@ -83,12 +78,10 @@ class CurveEnsemble(_Scores):
     def response(self) -> Curve:
         return self.curve
 
-    def description(self) -> Description:
-        return Description.of(self.curve)
-
     def summary(self, title: str) -> Summary:
-        facts = [*curve_facts(self.curve, self.inferred).items(), *self._warning_facts()]
-        return render(title, facts, {"Views": views_table(self.curve)})
+        facts = _curve_facts(self.curve, self.inferred)
+        warnings = warning_facts(self.warnings, self.members)
+        return render(title, [*facts.items(), *warnings], {"Views": _views_table(self.curve)})
 
     def at(self, column: int) -> "TimeEnsemble":
         return TimeEnsemble(self.members, self.map, self.inferred, column)
@@ -126,7 +119,7 @@ class TimeEnsemble(_Scores):
             output_bounds=as_pair(*self.curve.bounds),
             progress=False,
         )
-        fit_members([(model, runs)], n_jobs=1, progress=False)
+        fit_members([(model, runs)], n_jobs=1)
         return model
 
     @property
@@ -152,29 +145,46 @@ class TimeEnsemble(_Scores):
             "z": z,
         }
 
-    def description(self) -> Description:
-        return Description.of(self.response)
-
     def summary(self, title: str) -> Summary:
-        facts = curve_facts(self.curve, self.inferred)
+        facts = _curve_facts(self.curve, self.inferred)
         facts["Verdict"] = number_verdict(self.response, self.held_out)
         del facts["Times"]
         title = f"{title} at {self.map.times.text(self.column)}"
-        tables = {"Views of the whole curve": views_table(self.curve)}
-        return render(title, [*facts.items(), *self._warning_facts()], tables)
+        tables = {"Views of the whole curve": _views_table(self.curve)}
+        return render(title, [*facts.items(), *warning_facts(self.warnings, self.members)], tables)
 
     def contents(self) -> Contents:
         state, groups = super().contents()
         return Contents(state | {"column": self.column}, groups)
 
 
-def restored_curve(
-    contents: Contents, restore: Callable[[Contents], Any]
-) -> CurveEnsemble | TimeEnsemble:
-    state, groups = contents
-    members = [
-        restore(Contents(stored, groups_under(groups, f"member{i}")))
-        for i, stored in enumerate(state["members"])
-    ]
-    whole = CurveEnsemble(members, state["curve"], state["inferred"])
-    return whole.at(state["column"]) if "column" in state else whole
+def _curve_facts(curve: Curve, inferred: bool) -> dict[str, str]:
+    times = curve.times
+    design = curve.mixtures[0].design
+    facts = data_facts(design)
+    span = f"{len(times):,}, from {times.text(0)} to {times.text(-1)}"
+    if gaps := curve.map.missing:
+        span += f"; {gaps:,} missing values were estimated"
+    run = "a real run from a similar site, carried over to the predicted curve"
+    run += "; whole numbers" * curve.map.whole
+    run += ("", "; never falls", "; never rises")[curve.map.direction]
+    return {
+        "Verdict": curve_verdict(curve),
+        "Data": facts["Data"].replace(design.output.name, curve.name),
+        "Times": span,
+        "Inputs": facts["Inputs"],
+        "Bounds": bounds_fact(curve.bounds, inferred),
+        "One run": run,
+    }
+
+
+def _views_table(curve: Curve) -> pd.DataFrame:
+    """Each view that was tried. One without weight was dropped."""
+    rows = {
+        kind: {"weight": 0.0, "components": 0, "held-out RMSE": error}
+        for kind, error in curve.map.errors.items()
+    }
+    for view, weight in zip(curve.map.views, curve.map.mean_weights, strict=True):
+        row = rows["aligned" if view.aligned else "plain"]
+        row |= {"weight": weight, "components": len(view.shapes) - 1}
+    return pd.DataFrame.from_dict(rows, orient="index")

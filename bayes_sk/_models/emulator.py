@@ -159,7 +159,7 @@ class Emulator(EmulatorBase, RegressorMixin, BaseEstimator):
 
         def fit_scores(scores: Sequence[Runs], leading: bool) -> list[Fit]:
             jobs = [(StochasticKriging(**common, **score_recipe(leading)), runs) for runs in scores]
-            fit_members(jobs, self.n_jobs, progress=False)
+            fit_members(jobs, self.n_jobs)
             bar.update(len(jobs))
             members.update({id(member._fit): member for member, _ in jobs})
             return [member._fit for member, _ in jobs]

@@ -10,10 +10,10 @@ from .._data.bounds import as_pair
 from .._data.whole_runs import WholeRuns
 from .._questions.outputs import Output, Outputs, output_name
 from .._storage.fields import from_pickle, to_pickle
-from .._storage.model_file import Contents
-from .curve_ensemble import CurveEnsemble, TimeEnsemble, restored_curve
+from .._storage.model_file import Contents, gathered
+from .curve_ensemble import CurveEnsemble, TimeEnsemble
 from .description import Description
-from .ensemble import Ensemble, groups_under
+from .ensemble import Ensemble
 from .model import Model
 from .summary import Summary, joined, render
 from .surrogate import one_output
@@ -36,8 +36,8 @@ class EmulatorBase(Model):
         responses = {name: ensemble.response for name, ensemble in self._ensembles.items()}
         return Outputs(responses, self._form, self._runs)
 
-    def _ensemble(self, output: Output = None) -> AnyEnsemble:
-        return self._ensembles[output_name(self._outputs.responses, output)]
+    def _ensemble(self) -> AnyEnsemble:
+        return self._ensembles[output_name(self._outputs.responses, None)]
 
     def _only(self, name: str) -> Self:
         one = copy(self)
@@ -126,7 +126,9 @@ class EmulatorBase(Model):
         return joined([opening, *parts.values()])
 
     def _description(self) -> Description:
-        return self._ensemble().description()
+        if isinstance(ensemble := self._ensemble(), Ensemble):
+            return ensemble.members[0]._description()  # the one member that has a LAR path
+        return Description.of(ensemble.response)
 
     def _left_out_columns(self) -> dict[str, Array]:
         ensemble = self._ensemble()
@@ -148,19 +150,7 @@ class EmulatorBase(Model):
         getattr(super(), "__setstate__", vars(self).update)(state)
 
     def _contents_as(self, model: str, arguments: dict[str, Any]) -> Contents:
-        each = [ensemble.contents() for ensemble in self._ensembles.values()]
+        outputs, groups = gathered([one.contents() for one in self._ensembles.values()], "output")
         state: dict[str, Any] = {"model": model, "arguments": arguments, "form": self._form}
-        state |= {"names": list(self._ensembles), "outputs": [contents.state for contents in each]}
-        groups = {
-            f"output{i}/{name}": g for i, c in enumerate(each) for name, g in c.groups.items()
-        }
-        return Contents(state | {"whole_runs": self._runs}, groups)
-
-
-def restored_ensembles(contents: Contents, restore: Callable[[Contents], Any]) -> Ensembles:
-    state, groups = contents
-    found: Ensembles = {}
-    for i, (name, stored) in enumerate(zip(state["names"], state["outputs"], strict=True)):
-        restored = restored_curve if "curve" in stored else Ensemble.restored
-        found[name] = restored(Contents(stored, groups_under(groups, f"output{i}")), restore)
-    return found
+        state |= {"names": list(self._ensembles), "outputs": outputs, "whole_runs": self._runs}
+        return Contents(state, groups)

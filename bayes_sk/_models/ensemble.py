@@ -1,13 +1,12 @@
 """The members that serve one output of an emulator, with their weights."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pandas as pd
-import xarray as xr
 
 from .._base.types import Array
 from .._data.bounds import as_pair, bounds_text
@@ -18,8 +17,7 @@ from .._fit.weights import combined
 from .._noise.runs import RunModel
 from .._questions.leave_one_out import LeftOut, table
 from .._storage.fields import from_pickle, to_pickle
-from .._storage.model_file import Contents
-from .description import Description
+from .._storage.model_file import Contents, gathered
 from .kriging import StochasticKriging
 from .posterior import Posterior, left_out_verdict
 from .summary import Summary, data_facts, render, run_text
@@ -66,9 +64,6 @@ class Ensemble:
     def warnings(self) -> list[str]:
         return list(dict.fromkeys(text for member in self.used for text in member._fit.warnings))
 
-    def description(self) -> Description:
-        return self.members[0]._description()  # with the path of the one member that has one
-
     def left_out_columns(self) -> dict[str, Array]:
         parts, draw_weights = zip(*(member._left_out() for member in self.used), strict=True)
         pairs = zip(self.response.weights, draw_weights, strict=True)
@@ -76,21 +71,9 @@ class Ensemble:
         return table(self.response, LeftOut(*map(np.vstack, zip(*parts, strict=True))), shares)
 
     def contents(self) -> Contents:
-        members = [member._contents() for member in self.members]
+        members, groups = gathered([member._contents() for member in self.members], "member")
         state = {"weights": self.weights, "runs": self.run_model, "inferred": self.inferred}
-        groups = {
-            f"member{i}/{name}": g for i, c in enumerate(members) for name, g in c.groups.items()
-        }
-        return Contents(state | {"members": [contents.state for contents in members]}, groups)
-
-    @classmethod
-    def restored(cls, contents: Contents, restore: Callable[[Contents], Any]) -> "Ensemble":
-        state, groups = contents
-        members = [
-            restore(Contents(member, groups_under(groups, f"member{i}")))
-            for i, member in enumerate(state["members"])
-        ]
-        return cls(members, state["weights"], state["runs"], state["inferred"])
+        return Contents(state | {"members": members}, groups)
 
     def __getstate__(self) -> dict[str, Any]:
         kept = {name: getattr(self, name) for name in ("members", "weights", "inferred")}
@@ -101,17 +84,13 @@ class Ensemble:
 
     def summary(self, title: str) -> Summary:
         fits, design = [member._fit for member in self.members], self.response.design
-        bounds = bounds_text(design.output.low, design.output.high)
-        if self.inferred:
-            bounds += ", inferred from the runs; set output_bounds if that is wrong"
         facts = {
             "Verdict": verdict(self.response, self.held_out, fits[0].suspicions, hint=False),
             **data_facts(design),
-            "Bounds": bounds,
+            "Bounds": bounds_fact(self.response.bounds, self.inferred),
             "One run": run_text(self.run_model),
         }
-        sampled = [(i, m) for i, m in enumerate(self.members) if isinstance(m, Posterior)]
-        if sampled:
+        if any(isinstance(member, Posterior) for member in self.members):
             facts["Verdict"] = left_out_verdict(self.response, self.left_out_columns, fits[0])
         rows = {
             f"{i}: {_label(fit)}": {
@@ -123,10 +102,21 @@ class Ensemble:
             }
             for i, (fit, weight) in enumerate(zip(fits, self.weights, strict=True))
         }
-        found = [f"Member {i}: {text}" for i, member in sampled for text in member._checked()[1]]
-        warnings = [("Warning", text) for text in (*self.warnings, *found)]
+        warnings = warning_facts(self.warnings, self.members)
         members = pd.DataFrame.from_dict(rows, orient="index")
         return render(title, [*facts.items(), *warnings], {"Members": members})
+
+
+def bounds_fact(bounds: tuple[float, float], inferred: bool) -> str:
+    origin = ", inferred from the runs; set output_bounds if that is wrong"
+    return bounds_text(*bounds) + origin * inferred
+
+
+def warning_facts(of_fit: list[str], members: Sequence[Any]) -> list[tuple[str, str]]:
+    """The fit's warnings, and then those about each sampled member's chains."""
+    sampled = [(i, m) for i, m in enumerate(members) if isinstance(m, Posterior)]
+    of_chains = [f"Member {i}: {text}" for i, member in sampled for text in member._checked()[1]]
+    return [("Warning", text) for text in (*of_fit, *of_chains)]
 
 
 def _label(fit: Fit) -> str:
@@ -139,8 +129,3 @@ def _label(fit: Fit) -> str:
     if design.settings.rough:
         traits.append("rough")
     return ", ".join(traits)
-
-
-def groups_under(groups: dict[str, xr.Dataset], folder: str) -> dict[str, xr.Dataset]:
-    prefix = f"{folder}/"
-    return {name.removeprefix(prefix): g for name, g in groups.items() if name.startswith(prefix)}

@@ -52,11 +52,9 @@ def _fit_alone(member: StochasticKriging, runs: Runs) -> Fit:
         return fit_runs(runs, _settings(member))
 
 
-def fit_members(
-    jobs: Sequence[tuple[StochasticKriging, Runs]], n_jobs: int | None, progress: bool
-) -> None:
+def fit_members(jobs: Sequence[tuple[StochasticKriging, Runs]], n_jobs: int | None) -> None:
     """Fit each member to runs of its own, in place."""
-    with _workers(len(jobs), n_jobs, progress) as each:
+    with _workers(len(jobs), n_jobs, progress=False) as each:
         fits = list(each(_fit_alone, *zip(*jobs, strict=True))) if jobs else []
     for (member, _), fit in zip(jobs, fits, strict=True):
         member._adopt(fit)

@@ -6,6 +6,7 @@ import json
 import math
 import os
 from collections import defaultdict
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -26,6 +27,24 @@ _GROUP = "bayes_sk"  # the library's own
 class Contents(NamedTuple):
     state: dict[str, Any]  # everything that a prediction depends on; "model" says of what kind
     groups: dict[str, xr.Dataset]  # for ArviZ
+
+
+def gathered(parts: Sequence[Contents], folder: str) -> tuple[list[Any], dict[str, xr.Dataset]]:
+    """The parts' states, and their groups, each part's in a numbered folder of that name."""
+    groups = {
+        f"{folder}{i}/{name}": group
+        for i, part in enumerate(parts)
+        for name, group in part.groups.items()
+    }
+    return [part.state for part in parts], groups
+
+
+def parted(states: Sequence[Any], groups: dict[str, xr.Dataset], folder: str) -> Iterator[Contents]:
+    """The inverse of :func:`gathered`."""
+    for i, state in enumerate(states):
+        prefix = f"{folder}{i}/"
+        inside = [name for name in groups if name.startswith(prefix)]
+        yield Contents(state, {name.removeprefix(prefix): groups[name] for name in inside})
 
 
 def _checksum(record: xr.Dataset, *more: Array) -> str:
