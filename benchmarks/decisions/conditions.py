@@ -4,7 +4,7 @@
 """
 
 import argparse
-from functools import cache, partial
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -81,9 +81,7 @@ def average(problem, setting):
     return problem.mean(np.hstack([settings, problem.conditions])).mean()
 
 
-@cache
-def least(case):
-    problem = PROBLEMS[case]
+def least(problem):
     box = [(0, 1)] * problem.choices
     return optimize.differential_evolution(partial(average, problem), box, popsize=30, rng=0).fun
 
@@ -148,8 +146,9 @@ def experiment(botorch_seeds, case, seed):
     if seed < botorch_seeds:
         first = stats.qmc.LatinHypercube(len(names), rng=rng).random(FIRST)
         picks["BoTorch"] = botorch_pick(problem, first, run, seed)
+    attainable = least(problem)
     return [
-        {"method": name, "regret": float(average(problem, setting) - least(case))}
+        {"method": name, "regret": float(average(problem, setting) - attainable)}
         for name, setting in picks.items()
     ]
 
