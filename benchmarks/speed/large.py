@@ -53,7 +53,7 @@ def job(method: object, function: str, sites: int, known: bool) -> solo.Job:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--functions", nargs="+", choices=FUNCTIONS, default=["arm"])
+    parser.add_argument("--functions", nargs="+", choices=FUNCTIONS, default=["wave"])
     parser.add_argument("--only", nargs="+", choices=METHODS, default=list(METHODS))
     parser.add_argument("--noise", choices=("known", "inferred"), default="known")
     parser.add_argument("--sites", type=int, default=SITES, help="others leave the docs alone")

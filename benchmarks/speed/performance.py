@@ -111,7 +111,7 @@ def growth() -> None:
         ax.loglog(sites, [row["seconds"] for row in alone(method, jobs)], style, label=method)
     ax.set(xlabel="sites, k (Ishigami, ten runs a site)", ylabel="seconds to fit")
     ax.legend()
-    publish("performance-growth", figure)
+    publish("performance-growth", figure, to_docs=False)
 
 
 def cold_start(method: str) -> float:
