@@ -104,7 +104,7 @@ def _agreeing(likelihood: Likelihood, candidates: Array) -> Array:
     agrees = region.holds(held)
     if len(conditions.inputs):
         same = np.isclose(candidates[:, None, conditions.inputs], conditions.values, 1e-12, 0.0)
-        agrees &= same.all(axis=2).any(axis=1)
+        agrees &= np.any(np.all(same, axis=2), axis=1)
     if not agrees.any():
         raise ValueError("No row of candidates agrees with fixed. Add some, or drop candidates.")
     return candidates[agrees]

@@ -61,7 +61,7 @@ def _bridged(columns: Columns, runs: WholeRuns) -> WholeRuns:
 
 
 def complete_rows(columns: Columns, runs: WholeRuns) -> Array:
-    return ~np.isnan(columns.take(_bridged(columns, runs).values)).any(axis=1)
+    return np.isnan(columns.take(_bridged(columns, runs).values)).sum(axis=1) == 0
 
 
 def has_enough(columns: Columns, runs: WholeRuns) -> bool:

@@ -31,7 +31,8 @@ class Prior:
         self._parts = []
         for j in region.free:
             spec = given.get(j, inputs.specs[j])
-            low, high, _ = region.within.get(j, Narrowed(inputs.low[j], inputs.high[j]))
+            fitted_range = Narrowed(float(inputs.low[j]), float(inputs.high[j]))
+            low, high, _ = region.within.get(j, fitted_range)
             if inputs.discrete[j] and isinstance(spec, typed.Real) and not spec.log:
                 spec = typed.Real(spec.low - 0.499, spec.high + 0.499)  # it will be rounded
             ends = np.array([low - 0.499, high + 0.499] if inputs.discrete[j] else [low, high])
