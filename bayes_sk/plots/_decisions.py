@@ -211,14 +211,14 @@ def plot_comparison(table: pd.DataFrame, *, ax: Axes | None = None) -> Axes:
         settings = table.loc[:, :"mean"].iloc[:, :-1].to_dict("records")  # type: ignore[misc]
         names = [", ".join(map(_assignment, setting.items())) for setting in settings]
     ax = axes(ax, 2.0 + 0.4 * len(table))
-    band = f"{100 * table.attrs['level']:g}% band, {table.attrs['compared']}"
+    ax.use_sticky_edges = False  # or a mark at zero is cut in half
+    band = f"{table.attrs['compared']}, with its {100 * table.attrs['level']:g}% band"
     bars(ax, table, ["difference", "difference_low", "difference_high"], label=band)
     if "probability" in table and (unsure := table["probability"] < SURE).any():
         name = "not surely " + " and ".join(table.attrs["limits"])
         rows = np.flatnonzero(unsure)
         ax.plot(table["difference"].iloc[rows], rows, "X", color=ACCENT, ms=9, label=name)
     ax.axvline(0, color="0.3", lw=1)
-    ax.use_sticky_edges = False
     name_rows(ax, names)
     legend(ax)
     return label(ax, f"{next(iter(table.attrs['goals']))}: difference from the first setting")
