@@ -161,7 +161,7 @@ def test_one_seed_everywhere_is_called_out():
     with pytest.warns(FitWarning) as caught:
         model = StochasticKriging().fit(x[:, None], np.sin(5 * x), seeds=np.zeros(36))
     assert "24 of 36 runs repeat" in str(caught.pop(FitWarning).message)
-    assert "not replicated" in str(caught[1].message)
+    assert "not replicated" in str(caught.pop(FitWarning).message)
     assert (model.loo()["replications"] == 1).all()
 
 
