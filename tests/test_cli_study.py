@@ -106,8 +106,9 @@ def test_report_with_every_question(ask, folder):
     questions = "--minimize cost --observed seen.csv --threshold 3 --along load --fixed rule=b"
     assert "Wrote r.html" in ask(f"report m.nc r.html {questions} --output wait")
     page = (folder / "r.html").read_text("utf-8")
-    headings = ("The lowest average cost", "average wait crosses 3", "explain the observed queue")
-    assert all(heading in page for heading in headings)
+    assert "The lowest average cost" in page
+    assert "average wait rises above 3" in page
+    assert "explain the observed queue" in page
 
 
 @pytest.mark.parametrize(
