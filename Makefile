@@ -30,8 +30,9 @@ PYTEST := $(BIN)/python -m pytest -q -n auto --maxprocesses 4 --dist worksteal
 test: $(VENV)/.with-test
 	$(PYTEST) -m "not slow"
 
+# SLOW names some folders or files, in place of all.
 test-slow: $(VENV)/.with-test
-	$(PYTEST) -m slow
+	$(PYTEST) -m slow $(SLOW)
 
 # The quick tests with the rounding of an x86 processor that has no wide vector instructions.
 # NumPy's names for those differ between its versions, so it is asked for them.
