@@ -157,7 +157,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--experiments", type=int, default=12, help="for each problem")
     parser.add_argument("--jobs", type=int, default=-1, help="processes (default: all cores)")
-    parser.add_argument("--botorch", type=int, default=3, help="seeds on which it runs too")
+    parser.add_argument("--botorch", type=int, default=2, help="seeds on which it runs too")
     settings = parser.parse_args()
     rows = repeat("conditions", partial(experiment, settings.botorch), list(PROBLEMS), settings)
     table = rows.pivot_table("regret", "method", "case", sort=False)
