@@ -44,7 +44,7 @@ def experiment(case: str, seed: int) -> list[dict]:
     design = model._fit.design
     problem = NegatedLikelihood(design.data(model._fit.columns))
     result, theirs = timed(minimize, problem, GA(pop_size=50), ("n_gen", 60), seed=seed)
-    gap = model.log_likelihood_ - design.scaling.log_density_out(-result.F[0], scenario.k)
+    gap = model.log_likelihood_ - design.output.log_density_out(-result.F[0], scenario.k)
     return [{"gap": gap, "speed": theirs / ours, "selection": selection / (ours - selection)}]
 
 
