@@ -13,7 +13,6 @@ from itertools import product
 
 import numpy as np
 import pandas as pd
-from matplotlib.figure import Figure
 
 from bayes_sk import StochasticKriging
 
@@ -92,28 +91,6 @@ def peers(methods: tuple[str, ...] = METHODS, seeds: int = 3) -> None:
     publish("performance-peers", text, methods == METHODS)
 
 
-def growth() -> None:
-    figure = Figure((6.5, 4), layout="constrained")
-    ax = figure.subplots()
-    largest = {
-        "default": 2048,
-        "paper preset": 1024,
-        "hetGPy": 256,
-        "scikit-learn": 512,
-        "OpenTURNS kriging": 512,
-    }
-    for (method, most), style in zip(
-        largest.items(), ("o-", "s-", "^--", "v--", "x:"), strict=True
-    ):
-        sites = [k for k in (32, 64, 128, 256, 512, 1024, 2048) if k <= most]
-        jobs = [job(method, "ishigami-256", probes.ishigami_runs(k, 10)) for k in sites]
-        jobs = [own._replace(points=own.points[:1], truth=own.truth[:1]) for own in jobs]
-        ax.loglog(sites, [row["seconds"] for row in alone(method, jobs)], style, label=method)
-    ax.set(xlabel="sites, k (Ishigami, ten runs a site)", ylabel="seconds to fit")
-    ax.legend()
-    publish("performance-growth", figure, to_docs=False)
-
-
 def cold_start(method: str) -> float:
     with tempfile.TemporaryDirectory() as cache:
         empty = {"PYTENSOR_FLAGS": f"base_compiledir={cache}", "NUMBA_CACHE_DIR": cache}
@@ -170,9 +147,7 @@ def fits() -> None:
     publish("performance-fits", fitting.table())
 
 
-PARTS = {
-    part.__name__: part for part in (fits, peers, questions, growth, starting_and_sampling, costs)
-}
+PARTS = {part.__name__: part for part in (fits, peers, questions, starting_and_sampling, costs)}
 
 
 def main() -> None:
