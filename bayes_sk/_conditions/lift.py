@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._base.threads import blas_threads_for
 from .._base.types import Array
 from .._data.inputs import InputMap
 from .._fit.response import Response
@@ -178,7 +179,9 @@ class Lift:
         """At most that many nodes, for the mean and its band."""
         if len(self._even.weights) <= most:
             return self._even
-        return matching(self._even, self._functions, most)
+        # Nodes are kept, and rounding sways them, so it must not matter which call asks first.
+        with blas_threads_for(self.trained.n_sites):
+            return matching(self._even, self._functions, most)
 
     @cached_property
     def _pool_means(self) -> Array:
@@ -188,7 +191,8 @@ class Lift:
         """At most that many nodes, for the distribution over the conditions."""
         if len(self.pool.weights) <= most:
             return self.pool
-        return with_tails(self.pool, self._pool_means, most)
+        with blas_threads_for(self.trained.n_sites):
+            return with_tails(self.pool, self._pool_means, most)
 
     def resolved(self, setting: Array, event: Event) -> Resolved:
         """For one setting. A rare event, or the rare absence of one, is followed into the tails."""
