@@ -22,7 +22,7 @@ from .._noise.residuals import ON_LIMIT, to_residuals, to_runs
 from .._noise.runs import widening
 from .._noise.support import Support
 from .._noise.tails import with_tails
-from .donors import Donors, Pools, Traits
+from .donors import Donors, Pools, Ranking, Traits
 from .mean import MeanCurve
 from .one_time import OneTime
 from .timing import phase_of, time_of
@@ -64,7 +64,7 @@ class _Borrowed(NamedTuple):
 
     noise: Array  # (n, times)
     residuals: Array  # (n, times, pool), in their own deviations
-    order: Array  # that sorts each pool
+    ranking: Ranking
 
 
 class Curve(MeanCurve):
@@ -181,18 +181,17 @@ class Curve(MeanCurve):
         size = np.sqrt(squares @ pools.chances[..., None]) + 1e-100
         np.divide(residuals, size, out=residuals, where=np.abs(residuals) < ON_LIMIT)
         noise = self._noise(fitted, pools, squares, nearness)
-        return _Borrowed(noise, residuals, residuals.argsort(axis=2))
+        return _Borrowed(noise, residuals, pools.ranked(residuals))
 
     def _distribution(self, fitted: Fitted, pools: Pools, borrowed: _Borrowed) -> RunDistribution:
         """With a row for each point and time."""
         mean = fitted.mean.ravel()
         noise = borrowed.noise.ravel()
         std = np.sqrt(noise) + 1e-100
-        chances = np.take_along_axis(pools.chances[:, None], borrowed.order, 2)
-        chances = chances.reshape(len(mean), -1)
-        runs = 1 / np.sum(chances**2, axis=1)
-        ordered = np.take_along_axis(borrowed.residuals, borrowed.order, 2).reshape(chances.shape)
-        residuals = np.take_along_axis(ordered, quantile_places(chances, runs, _SCORES), 1)
+        runs = np.repeat(1 / np.sum(pools.chances**2, axis=1), self.width)
+        order, chances = borrowed.ranking
+        places = quantile_places(chances.reshape(len(mean), -1), runs, _SCORES)
+        residuals = borrowed.residuals.take(order.take(places))
         low, high = self.bounds
         residuals = with_tails(residuals, runs, (low - mean) / std, (high - mean) / std, _SCORES)
         spread = np.sqrt(noise)[:, None] * residuals
@@ -250,8 +249,8 @@ class Curve(MeanCurve):
     ) -> Array:
         """Runs from the distributions that ``pools`` give, which rank as those ``donors`` do."""
         borrowed = self._borrowed(fitted, pools)
-        order = (borrowed if donors is pools else self._borrowed(fitted, donors)).order
-        levels = donors.levels(order, places, rng)
+        ranking = (borrowed if donors is pools else self._borrowed(fitted, donors)).ranking
+        levels = donors.levels(ranking, places, rng)
         distribution = self._distribution(fitted, pools, borrowed)
         runs = distribution.quantiles(levels.reshape(fitted.mean.size, -1)).reshape(levels.shape)
         # The mean's uncertainty moves a total too, by what it adds at each time.

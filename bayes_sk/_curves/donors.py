@@ -26,6 +26,13 @@ class Traits(NamedTuple):
         return Traits(self.mean[index], self.noise[index])
 
 
+class Ranking(NamedTuple):
+    """Pools sorted by each of some values of their runs. Both have shape (n, values, size)."""
+
+    order: Array  # as places in the flattened values, which are far quicker to take
+    chances: Array  # in that order
+
+
 class Pools(NamedTuple):
     """For each point the nearest runs, and the chance of each. Both have shape (n, size)."""
 
@@ -42,14 +49,17 @@ class Pools(NamedTuple):
     def at(self, places: Array) -> Array:
         return np.take_along_axis(self.rows, places, axis=1)
 
-    def levels(self, order: Array, places: Array, rng: np.random.Generator) -> Array:
-        """Uniform draws (n, values, draws) that rank as the runs at those places do in the pool.
+    def ranked(self, values: Array) -> Ranking:
+        """``values`` has shape (n, values, size)."""
+        n, width, size = values.shape
+        order = values.argsort(axis=2)
+        chances = self.chances.take(order + size * np.arange(n)[:, None, None])
+        return Ranking(order + size * np.arange(n * width).reshape(n, width, 1), chances)
 
-        ``order`` has shape (n, values, size), and sorts each pool by each value of its runs.
-        """
-        chances = self.chances[:, None]
-        ends = np.empty(order.shape)
-        np.put_along_axis(ends, order, np.take_along_axis(chances, order, 2).cumsum(axis=2), 2)
+    def levels(self, ranking: Ranking, places: Array, rng: np.random.Generator) -> Array:
+        """Uniform draws (n, values, draws) that rank as the runs at those places do in the pool."""
+        ends = np.empty(ranking.order.shape)
+        ends.put(ranking.order, ranking.chances.cumsum(axis=2))
         within = rng.random(places.shape) * np.take_along_axis(self.chances, places, 1)
         levels = np.take_along_axis(ends, places[:, None], 2) - within[:, None]
         return np.clip(levels, 1e-12, 1 - 1e-12)

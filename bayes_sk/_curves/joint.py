@@ -73,7 +73,7 @@ def draw_runs(
             if isinstance(model, Curve):
                 found[name].append(model.runs_like(fitted[name], pools, places, rng))
             else:
-                order = np.argsort(residuals[name][pools.rows], axis=1)
-                levels = pools.levels(order[:, None], places, rng)[:, 0]
+                ranking = pools.ranked(residuals[name][pools.rows[:, None]])
+                levels = pools.levels(ranking, places, rng)[:, 0]
                 found[name].append(model.run_quantiles(some, levels.T).T)
     return {name: np.concatenate(parts) for name, parts in found.items()}

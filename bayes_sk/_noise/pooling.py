@@ -131,7 +131,7 @@ class _Pool:
         mean = knots if window.along is None else weights @ (self.count * self.mean)
         std = np.sqrt(weights @ (self.count * self.std**2))
         values, site = self._sorted[window.moving]
-        residuals = values[quantile_places(weights[:, site], runs, scores)]
+        residuals = values[quantile_places(weights[:, site], runs, scores) % len(values)]
         if not window.moving:
             residuals = to_residuals(residuals, mean[:, None], std[:, None], self.support)
         runs = 1 / (1 / runs + self.overlap)
@@ -164,14 +164,16 @@ class _Pool:
 
 
 def quantile_places(weights: Array, runs: Array, scores: Array) -> Array:
-    """Where the quantile at each score lies among sorted values, for each row of their weights.
+    """Where the quantile at each score lies in the flattened rows of weights of sorted values.
 
     A row sums to 1 and is worth that many ``runs``, which reach no level beyond half of one.
     """
-    rows = np.arange(len(weights))[:, None]
-    levels = np.clip(ndtr(scores), 0.5 / runs[:, None], 1 - 0.5 / runs[:, None])
+    least = 0.5 / runs[:, None]
+    levels = np.clip(ndtr(scores), least.min(), 1 - least.min())
+    distinct, column = np.unique(levels, return_inverse=True)
     # One running sum serves all the rows.
-    return np.cumsum(weights).searchsorted(rows + levels + 1e-9) - rows * weights.shape[1]
+    sought = np.arange(len(weights))[:, None] + np.clip(distinct, least, 1 - least)
+    return np.cumsum(weights).searchsorted(sought + 1e-9)[:, column]
 
 
 def _shrunk(residuals: Array, scores: Array, runs: Array) -> Array:

@@ -22,21 +22,24 @@ _WIDEST = 0.05  # the greatest chance that counts as a tail, which leaves a 95% 
 _NORMAL_EXCESS = 0.4  # that of a normal tail, which counts as one more run in case the others tie
 
 
-def _with_upper_tail(residuals: Array, runs: Array, floor: Array, scores: Array) -> Array:
-    """Where nearly all runs lie on the lower limit, at ``floor``, the tail starts as they end."""
-    above = ndtr(-scores)
+def _fit_upper_tail(residuals: Array, runs: Array, floor: Array, scores: Array) -> None:
+    """In place. Where nearly all runs lie on the ``floor``, the tail starts as they end."""
     first, last = np.searchsorted(scores, -ndtri(np.minimum([TAIL_RUNS / runs, 1 / runs], _WIDEST)))
-    last_on_floor = np.count_nonzero(residuals <= -ON_LIMIT, axis=1) - 1
-    start = np.clip(last_on_floor, first, last)
+    # No tail starts before these columns, which are a third of all.
+    outer = slice(first.min(), None)
+    residuals = residuals[:, outer]
+    above = ndtr(-scores[outer])
+    last_on_floor = outer.start + np.count_nonzero(residuals <= -ON_LIMIT, axis=1) - 1
+    start = np.clip(last_on_floor, first, last) - outer.start
     threshold = np.take_along_axis(residuals, start[:, None], axis=1)
     threshold = np.where(threshold <= -ON_LIMIT, floor[:, None], threshold)
-    tail = (np.arange(len(scores)) > start[:, None]) & (residuals < ON_LIMIT)
-    excess = (np.maximum(residuals - threshold, 0.0) * tail) @ masses(scores) / above[start]
+    tail = (np.arange(len(above)) > start[:, None]) & (residuals < ON_LIMIT)
+    excess = (np.maximum(residuals - threshold, 0.0) * tail) @ masses(scores)[outer] / above[start]
     seen = runs * above[start]
     excess = (seen * excess + _NORMAL_EXCESS) / (seen + 1)
     roots = above ** (1 / POWER)
     rise = POWER * excess[:, None] * (roots[start, None] / roots - 1)
-    return np.where(tail, threshold + rise, residuals)
+    np.copyto(residuals, threshold + rise, where=tail)
 
 
 def with_tails(
@@ -46,5 +49,8 @@ def with_tails(
 
     ``floor`` and ``ceiling`` are the limits, in deviations from each row's mean.
     """
-    upper = _with_upper_tail(residuals, runs, floor, scores)
-    return -_with_upper_tail(-upper[:, ::-1], runs, -ceiling, scores)[:, ::-1]
+    residuals = residuals.copy()
+    _fit_upper_tail(residuals, runs, floor, scores)
+    mirrored = -residuals[:, ::-1]
+    _fit_upper_tail(mirrored, runs, -ceiling, scores)
+    return -mirrored[:, ::-1]
