@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from scipy import stats
 
-from .._data.typed import as_frozen
+from .._data.typed import as_frozen, is_distribution
 from .._fit.stored_prior import StoredPrior, as_stored
 from .fields import Fields
 
@@ -64,7 +64,7 @@ def encode(value: Any, store: Callable[[Any], Any] = _inline) -> Any:
         return store(value) if value.size > _INLINE else _inline(value)
     if isinstance(value, _FAMILIES):
         return _distribution(value.freeze())
-    if isinstance(getattr(value, "dist", None), _FAMILIES):
+    if is_distribution(value):
         return _distribution(value)
     if isinstance(value, StoredPrior) or hasattr(value, "owner"):
         prior = as_stored(value)

@@ -6,7 +6,7 @@ Quantiles may pass a limit. The part beyond it is the mass that lies on the limi
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import betaincinv, gammaincinv, ndtr, ndtri
+from scipy.special import betaincinv, expit, gammaincinv, ndtr, ndtri
 
 from ..._base.types import Array
 from ..._noise.support import Support
@@ -18,6 +18,8 @@ MASSES = np.diff(np.concatenate([[0.0], ndtr((SCORES[1:] + SCORES[:-1]) / 2), [1
 _KNOTS = np.concatenate([[-5.5, -4.5], np.linspace(-3.6, 3.6, 25), [4.5, 5.5]])
 _BETWEEN = np.array([np.interp(SCORES, _KNOTS, row) for row in np.eye(len(_KNOTS))])
 _NORMAL_FROM = 1e6  # the shape at which a gamma or beta distribution is taken as normal
+_LEVELS = (np.arange(10) + 0.5) / 10
+_CLOSEST = 0.01  # deviations; a mean that is closer to a limit counts as that close
 
 
 @dataclass(frozen=True)
@@ -26,7 +28,7 @@ class FamilySupport(Support):
     family: str = "gamma"  # or "normal" or "log-normal": the shape with one limit
 
 
-def normal(mean: Array, variance: Array) -> Array:
+def _normal(mean: Array, variance: Array) -> Array:
     return mean[:, None] + np.sqrt(variance)[:, None] * SCORES
 
 
@@ -42,7 +44,7 @@ def by_moments(mean: Array, variance: Array, support: FamilySupport) -> Array:
     """
     low, high = support.low, support.high
     if support.family == "normal" or (low == -np.inf and high == np.inf):
-        return normal(mean, variance)
+        return _normal(mean, variance)
     below, above, levels = mean - low, high - mean, ndtr(_KNOTS)
     shape = np.minimum(below, above) ** 2 / variance
     if np.isinf(high - low):
@@ -59,23 +61,16 @@ def by_moments(mean: Array, variance: Array, support: FamilySupport) -> Array:
         total = np.clip(below * above / variance - 1, 0.02, 1e3 * _NORMAL_FROM) / (high - low)
         a, b = (np.maximum(total * part, 1e-3)[:, None] for part in (below, above))
         found = low + (high - low) * betaincinv(a, b, levels) @ _BETWEEN
-    return np.where((shape > _NORMAL_FROM)[:, None], normal(mean, variance), found)
+    return np.where((shape > _NORMAL_FROM)[:, None], _normal(mean, variance), found)
 
 
-def at_levels(quantiles: Array, levels: Array) -> Array:
+def _at_levels(quantiles: Array, levels: Array) -> Array:
     """Each row of quantiles at its own row of levels, by interpolation in the normal score."""
     scores = np.clip(ndtri(levels), -8.5, 8.5)
     right = np.clip(np.searchsorted(SCORES, scores), 1, len(SCORES) - 1)
     along = (scores - SCORES[right - 1]) / (SCORES[right] - SCORES[right - 1])
     before, after = (np.take_along_axis(quantiles, right - i, axis=1) for i in (1, 0))
     return before + along * (after - before)
-
-
-def with_masses(between: Array, masses: Array, low: float, high: float) -> Array:
-    """Quantiles with the two rows of ``masses`` on the limits, and ``between`` in the rest."""
-    levels = (ndtr(SCORES) - masses[0][:, None]) / (1 - masses.sum(axis=0))[:, None]
-    found = np.clip(at_levels(between, np.clip(levels, 0.0, 1.0)), low, high)
-    return np.where(levels <= 0, low, np.where(levels >= 1, high, found))
 
 
 def with_mean(quantiles: Array, mean: Array, support: FamilySupport) -> Array:
@@ -90,3 +85,59 @@ def with_mean(quantiles: Array, mean: Array, support: FamilySupport) -> Array:
         found = np.maximum(np.abs(settled @ MASSES - anchor), 1e-300)
         factor *= np.clip(wanted / found, 0.7, 1.4) ** (0.6 if support.step else 1.0)
     return anchor[:, None] + factor[:, None] * away
+
+
+def _chances(mean: Array, noise: Array, support: FamilySupport, coefficients: Array) -> Array:
+    """That a run lies exactly on each limit.
+
+    They are logistic in the logarithms of the deviation, and of the mean's distance from each
+    limit in deviations.
+    """
+    std = np.sqrt(np.maximum(noise, 1e-200))
+    distances = np.column_stack([mean - support.low, support.high - mean]) / std[:, None]
+    distances = np.where(np.isinf(distances), 1.0, np.maximum(distances, _CLOSEST))
+    features = np.log(np.column_stack([distances, np.maximum(std / coefficients[0, 4], 1e-3)]))
+    return expit(features @ coefficients[:, :3].T + coefficients[:, 3]).T
+
+
+def _averaged_chances(
+    mean: Array, noise: Array, uncertainty: Array, support: FamilySupport, coefficients: Array
+) -> Array:
+    """Over what the mean may be. Near a limit it is mostly closer than its average, and quieter."""
+    low, high = support.low, support.high
+    spread = by_moments(mean, np.maximum(uncertainty, 1e-200), FamilySupport(low, high))
+    distance, total = np.minimum(mean - low, high - mean), np.zeros((2, len(mean)))
+    for node in np.clip(_at_levels(spread, _LEVELS[None]), low, high).T:
+        share = np.maximum(np.minimum(node - low, high - node) / distance, 1e-6)
+        total += _chances(node, noise * share, support, coefficients)
+    return total / len(_LEVELS)
+
+
+def hurdle(
+    mean: Array, variance: Array, noise: Array, support: FamilySupport, coefficients: Array
+) -> Array:
+    """Quantiles with those masses on the limits, and between them the moments that are left.
+
+    ``variance`` is the ``noise`` plus the uncertainty of the mean.
+    """
+    low, high = support.low, support.high
+    masses = _averaged_chances(mean, noise, variance - noise, support, coefficients)
+    # A mass that is too large would need values beyond the other limit, or a negative variance.
+    distances = np.array([mean - low, high - mean])
+    reach = np.where(np.isinf(distances), 0.0, distances)
+    most = np.minimum(variance / (variance + reach**2), 1 - reach / (high - low))
+    masses = np.minimum(masses, most - 0.05 * most * (1 - most))
+    masses *= np.minimum(1.0, (1 - 1e-9) / np.maximum(masses.sum(axis=0), 1e-300))
+    rest = 1 - masses.sum(axis=0)
+    shift = (masses[0] * reach[0] - masses[1] * reach[1]) / rest
+    spread = (variance - (masses * reach**2).sum(axis=0)) / rest - shift**2
+
+    # Whole numbers off a limit are at least half a step from it before they are rounded.
+    gap = support.step / 2 * np.isfinite(coefficients[:, 3])
+    inner = FamilySupport(low + gap[0], high - gap[1])
+    hair = np.minimum(0.05 * np.sqrt(variance) + support.step / 4, (inner.high - inner.low) / 4)
+    centre = np.clip(mean + shift, inner.low + hair, inner.high - hair)
+    between = by_moments(centre, np.maximum(spread, hair**2), inner)
+    levels = (ndtr(SCORES) - masses[0][:, None]) / rest[:, None]
+    found = np.clip(_at_levels(between, np.clip(levels, 0.0, 1.0)), low, high)
+    return np.where(levels <= 0, low, np.where(levels >= 1, high, found))
