@@ -10,8 +10,11 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-import openpyxl
 import pyarrow as pa
+from openpyxl.reader.excel import ExcelReader
+from openpyxl.styles.stylesheet import Stylesheet
+from openpyxl.xml.constants import ARC_STYLE
+from openpyxl.xml.functions import fromstring
 
 from .cells import Column
 from .header import HEAD_ROWS, Row, find_header, is_blank, last_header_line, repeats_header
@@ -28,8 +31,7 @@ def read_excel(path: Path, wanted: Sequence[str], sheet: str | int | None) -> Ta
         with zipfile.ZipFile(path) as archive:
             check_bytes(sum(part.file_size for part in archive.infolist()), "it unpacks to")
             cells = _cells_only(archive)
-        book = openpyxl.load_workbook(cells, read_only=True, data_only=True, keep_links=False)
-        return _read_sheet(_choose_sheet(book.worksheets, wanted, sheet), wanted)
+        return _read_sheet(_choose_sheet(_worksheets(cells), wanted, sheet), wanted)
     except (*_DAMAGE, RuntimeError) as error:  # The last is for a part with a password.
         raise ValueError(
             "this is a damaged workbook, or a zip archive of another kind; "
@@ -43,6 +45,24 @@ def _cells_only(archive: zipfile.ZipFile) -> io.BytesIO:
         for name in dict.fromkeys(archive.namelist()):
             target.writestr(name, _AFTER_CELLS.sub(rb"\1\3", archive.read(name)))
     return copy
+
+
+def _worksheets(file: io.BytesIO) -> list[Any]:
+    """By the steps of ``load_workbook`` that cells need. The rest warn of styles and names."""
+    reader = ExcelReader(file, read_only=True, data_only=True, keep_links=False)
+    reader.read_chartsheet = lambda *_: None
+    try:
+        reader.read_manifest()
+        reader.read_strings()
+        reader.read_workbook()
+        if ARC_STYLE in reader.valid_files:  # which alone tell a date from a number
+            styles = Stylesheet.from_tree(fromstring(reader.archive.read(ARC_STYLE)))
+            reader.wb._date_formats = styles.date_formats
+            reader.wb._timedelta_formats = styles.timedelta_formats
+        reader.read_worksheets()
+    except ValueError as error:
+        raise zipfile.BadZipFile(error) from error
+    return reader.wb.worksheets
 
 
 def _values(sheet: Any) -> Iterator[tuple[int, tuple[Any, ...]]]:

@@ -1,5 +1,6 @@
 """One table, saved in many ways, reads the same; what is ambiguous is refused."""
 
+import re
 import zipfile
 
 import numpy as np
@@ -232,3 +233,31 @@ def test_a_workbook_with_validation_rules_is_read_in_silence(tmp_path):
         for name in plain.namelist():
             ruled.writestr(name, plain.read(name).replace(b"</worksheet>", rules))
     assert read_runs(path, "y")[1].tolist() == [3, 5]
+
+
+LOST_NAME = b'<definedNames><definedName name="a" localSheetId="7">A1</definedName></definedNames>'
+
+
+@pytest.mark.parametrize(
+    ("old", "new"),
+    [
+        (rb"<cellStyles.*</cellStyles>", b""),
+        (
+            rb"<definedNames ?/>",
+            LOST_NAME,
+        ),
+    ],
+    ids=["no default style", "a name on a lost sheet"],
+)
+def test_a_workbook_from_another_writer_is_read_in_silence_with_its_dates(tmp_path, old, new):
+    days = pd.to_datetime(["2024-01-01", "2024-01-02"])
+    runs = pd.DataFrame({"x": [1, 1, 2, 2], "date": [*days, *days], "y": [3, 4, 5, 6]})
+    runs.to_excel(tmp_path / "plain.xlsx", index=False, engine="openpyxl")
+    path = tmp_path / "other.xlsx"
+    with zipfile.ZipFile(tmp_path / "plain.xlsx") as plain, zipfile.ZipFile(path, "w") as other:
+        for name in plain.namelist():
+            other.writestr(name, re.sub(old, new, plain.read(name)))
+    with pytest.warns(UserWarning):
+        openpyxl.load_workbook(path)
+    curve = read_runs(path, curves="y")[1]["y"]
+    assert list(curve) == list(days) and curve.to_numpy().tolist() == [[3, 4], [5, 6]]
