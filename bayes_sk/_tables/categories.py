@@ -12,7 +12,7 @@ from .._base.limits import MAX_LEVELS
 from .._base.types import Array
 from .._base.warnings import warn
 from .cells import MISSING, Column, is_number, parse
-from .names import is_remark, listed, tidy
+from .names import REMARK, ends_in, listed, tidy
 from .table import Table
 
 _NO_LEVEL = MISSING - {"none"}  # "none" is a common name for a policy.
@@ -41,7 +41,7 @@ def doubt_about(name: str, category: pd.Categorical) -> str | None:
     """Why a text column is not taken as an input unasked, if it is not."""
     levels = category.categories.tolist()
     filled = int(category.notna().sum())
-    if is_remark(name) or filled <= len(category) / 2:
+    if ends_in(REMARK, name) or filled <= len(category) / 2:
         return "like notes"
     if len(levels) == 1:
         return "constant text"
@@ -53,11 +53,6 @@ def doubt_about(name: str, category: pd.Categorical) -> str | None:
     if any(len(level) > _LONGEST_LEVEL or len(level.split()) > _MOST_WORDS for level in levels):
         return "like notes"
     return None
-
-
-def level_codes(category: pd.Categorical) -> Array:
-    """Floats that stand for the levels, with NaN for none."""
-    return np.where(category.codes < 0, np.nan, category.codes)
 
 
 def levels_in(table: Table, j: int, category: pd.Categorical, rows: Array) -> pd.Categorical:

@@ -3,17 +3,26 @@
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from .._base.types import Array
 from .._base.warnings import warn
-from .._data.times import Label, curve_table, is_too_sparse, parse_times, split_label, times_of
+from .._data.times import (
+    Label,
+    curve_table,
+    is_too_sparse,
+    parse_times,
+    split_label,
+    times_of,
+    warn_of_gaps,
+)
 from .layout import default_inputs, is_marked, refuse_runs_across
 from .names import is_a, key, listed, matching
 from .steps import is_by_agent, run_numbers, step_column, without_copies
-from .suspicions import check_complete, check_input, check_spelling, unreadable
+from .suspicions import check_complete, check_input, check_spelling, unreadable, with_any_output
 from .table import Table, combinations
 
 _TIME = re.compile(r"(sim|simulation)?time|t|date|(second|minute|hour|day|week|month|year)s?|cycle")
@@ -71,22 +80,69 @@ class Curves:
         return default_inputs(table, results, labels, [*others, *unread])
 
     def read(
-        self, values: Mapping[int, Array], inputs: list[int], seed: int | None, failed: str
-    ) -> tuple[Array, list[pd.DataFrame]]:
-        """Each run's last row, and for each curve a table with a row a run and a column a time."""
+        self,
+        values: Mapping[int, Array],
+        inputs: list[int],
+        numbers: list[int],
+        seed: int | None,
+        failed: str,
+    ) -> tuple[Array, dict[str, Any]]:
+        """The last row of each run that has an output, and the outputs by name.
+
+        A curve is a table with a row a run and a column a time.
+        """
         table = self.table
-        rows = np.arange(table.n_rows)
         for j in self.cells:
             _check_cells(table, j, values[j], failed)
-        if self.clock is None or self.times is None:
-            return rows, [
+        if self.clock is None:
+            rows = np.arange(table.n_rows)
+            curves = [
                 pd.DataFrame(np.column_stack([values[j] for j in columns]), columns=columns.index)
                 for columns in self.columns.values()
             ]
-        check_complete(table, rows)
+        else:
+            rows, curves = self._gathered(values, inputs, seed)
+        outputs: dict[str, Any] = {
+            table.names[j]: pd.Series(values[j][rows], name=table.names[j]) for j in numbers
+        }
+        outputs |= zip(self.columns, curves, strict=True)
+        outputs = {name: y.where(np.isfinite(y)) for name, y in outputs.items()}
+        good = with_any_output(table, outputs, rows, failed)
+        for name in self.columns:
+            warn_of_gaps(name, outputs[name])
+        return rows[good], {name: y[good].reset_index(drop=True) for name, y in outputs.items()}
+
+    def _gathered(
+        self, values: Mapping[int, Array], inputs: list[int], seed: int | None
+    ) -> tuple[Array, list[pd.DataFrame]]:
+        """Each run's last row, and a table for each curve, from a file with a row a step."""
+        table, clock, times = self.table, self.clock, self.times
+        assert clock is not None and times is not None
+        every = np.arange(table.n_rows)
+        check_complete(table, every)
         for j in inputs:  # A bad cell would split its run in two.
-            check_input(table, j, values[j], rows)
-        return _gather(table, values, inputs, self.cells, self.clock, self.times, seed)
+            check_input(table, j, values[j], every)
+        agents = is_by_agent(table)
+        order = pd.factorize(times, sort=True)[0]
+        runs = run_numbers(table, values, [] if agents else inputs, clock, seed)
+        repeated = runs is None or pd.DataFrame({"run": runs, "time": order}).duplicated().any()
+        if runs is None or (repeated and not agents and _runs_in_order(times) is not None):
+            runs = _unnumbered_runs(table, [values[j] for j in inputs], times, runs is not None)
+        rows = without_copies(table, values, every, runs, order, agents)
+        runs = pd.factorize(runs[rows])[0]
+        n_runs = int(runs.max()) + 1
+        if n_runs == len(rows):
+            raise ValueError(
+                f"no run has more than one value of {table.names[clock]!r}, so there are no "
+                "curves; record every step, and name only inputs that stay the same during a run"
+            )
+        if is_too_sparse(n_runs, times.nunique(), len(rows)):
+            raise ValueError(
+                f"the {n_runs:,} runs have {times.nunique():,} different values of "
+                f"{table.names[clock]!r}; record every run at the same times"
+            )
+        last = rows[pd.Series(order[rows]).groupby(runs).idxmax().to_numpy()]
+        return last, [curve_table(n_runs, runs, times[rows], values[j][rows]) for j in self.cells]
 
 
 def columns_by_time(table: Table, name: str, alone: bool) -> pd.Series | None:
@@ -167,49 +223,10 @@ def changes(cells: Array, runs: Array) -> int:
     return int((pd.Series(cells).groupby(runs).nunique() > 1).sum())
 
 
-def _gather(
-    table: Table,
-    values: Mapping[int, Array],
-    inputs: Sequence[int],
-    curves: Sequence[int],
-    clock: int,
-    times: pd.Index,
-    seed: int | None,
-) -> tuple[Array, list[pd.DataFrame]]:
-    """Each run's last row, and a table for each of `curves`, from a file with a row a step."""
-    agents = is_by_agent(table)
-    order = pd.factorize(times, sort=True)[0]
-    runs = run_numbers(table, values, [] if agents else inputs, clock, seed)
-    repeated = runs is None or pd.DataFrame({"run": runs, "time": order}).duplicated().any()
-    if runs is None or (repeated and not agents and _runs_in_order(times) is not None):
-        runs = _unnumbered_runs(table, values, inputs, times, runs)
-    rows = without_copies(table, values, np.arange(table.n_rows), runs, order, agents)
-    runs = pd.factorize(runs[rows])[0]
-    n_runs = int(runs.max()) + 1
-    if n_runs == len(rows):
-        raise ValueError(
-            f"no run has more than one value of {table.names[clock]!r}, so there are no curves; "
-            "record every step, and name only inputs that stay the same during a run"
-        )
-    if is_too_sparse(n_runs, times.nunique(), len(rows)):
-        raise ValueError(
-            f"the {n_runs:,} runs have {times.nunique():,} different values of "
-            f"{table.names[clock]!r}; record every run at the same times"
-        )
-    last = rows[pd.Series(order[rows]).groupby(runs).idxmax().to_numpy()]
-    return last, [curve_table(n_runs, runs, times[rows], values[j][rows]) for j in curves]
-
-
-def _unnumbered_runs(
-    table: Table,
-    values: Mapping[int, Array],
-    inputs: Sequence[int],
-    times: pd.Index,
-    numbers: Array | None,
-) -> Array:
+def _unnumbered_runs(table: Table, inputs: list[Array], times: pd.Index, numbered: bool) -> Array:
     """Runs that only the clock tells apart, by starting again."""
-    sites = combinations([values[j] for j in inputs])
-    if numbers is None and not pd.DataFrame({"site": sites, "time": times}).duplicated().any():
+    sites = combinations(inputs)
+    if not numbered and not pd.DataFrame({"site": sites, "time": times}).duplicated().any():
         return sites
     runs = _runs_in_order(times)
     if runs is None or changes(sites, runs):

@@ -12,9 +12,10 @@ from .categories import as_category, doubt_about
 from .cells import is_number
 from .names import (
     COUNT,
+    FILE,
+    ends_in,
     is_a,
     is_bookkeeping,
-    is_file,
     is_pattern,
     is_seed,
     is_spread_of_another,
@@ -35,7 +36,8 @@ from .roles import (
 from .table import Table
 
 _VENSIMS_TIME = re.compile(r"(.*)\[T\d+\]")
-_DAKOTAS_RESPONSE = re.compile(r"(response_fn|obj_fn|nln_(in)?eq_con|least_sq_term)(_\d+)?")
+_DAKOTAS_RESPONSE = r"(response_fn|obj_fn|nln_(in)?eq_con|least_sq_term)(_\d+)?"
+_NAMED_AS_RESULT = re.compile(f"{_DAKOTAS_RESPONSE}|{_VENSIMS_TIME.pattern}")
 
 
 def position(table: Table, name: str) -> int | None:
@@ -144,10 +146,10 @@ def default_inputs(
         parameters = _mesa_parameters(table, columns, min(outputs))
         leave_out([j for j in columns if j not in parameters], "probably reporters")
     else:
-        results = [j for j in columns if _is_named_as_result(names[j])]
+        results = [j for j in columns if _NAMED_AS_RESULT.fullmatch(names[j])]
         if names[0] == "%eval_id":  # Dakota writes its variables, and then all its responses.
             results += [j for j in columns if j > min(outputs) and j not in results]
-            if not any(map(_is_named_as_result, names)):
+            if not any(map(_NAMED_AS_RESULT.fullmatch, names)):
                 warn("Dakota does not mark its responses. Name the inputs to be sure of them.")
         leave_out(results, "further results")
         _judge(table, columns, leave_out, outputs, output_names, bool(records))
@@ -187,7 +189,7 @@ def _judge(
     if from_runner:
         leave_out([j for j in columns if j > output], "further outputs")
     side = on_input_side(sample, columns, output)
-    for j in [j for j in texts if j in columns and is_file(names[j])]:
+    for j in [j for j in texts if j in columns and ends_in(FILE, names[j])]:
         if not has_effect(sample, j, [k for k in side if k != j and k in columns], telling):
             leave_out([j], "file names with no clear effect")
     for j in list(columns):
@@ -229,10 +231,6 @@ def _names_sites(table: Table, j: int, columns: Sequence[int]) -> bool:
     frame = _labels(table, columns).drop_duplicates()
     others = frame.drop(columns=j)
     return not others.empty and frame[j].is_unique and not others.duplicated().any()
-
-
-def _is_named_as_result(name: str) -> bool:
-    return bool(_DAKOTAS_RESPONSE.fullmatch(name) or _VENSIMS_TIME.fullmatch(name))
 
 
 def _is_fixed_text(table: Table, j: int) -> bool:

@@ -1,6 +1,5 @@
 """Column names: matching them forgivingly, and telling which are unlikely to be inputs."""
 
-import difflib
 import re
 import unicodedata
 from collections.abc import Sequence
@@ -31,11 +30,12 @@ _SUMMARY = re.compile(
     r"|(sample|noise)?(sd|std|stdev|stddev|standarddeviation|var|variance)"
     r"|se|sem|stderr|standarderror|mean|average|avg|median|min|max"
 )
-_REMARK = re.compile(
+# Text that says something about a run, rather than sets it.
+REMARK = re.compile(
     r"(note|comment|remark|description|message|msg|error|exception|traceback|warning|reason|log"
     r"|status|date|time|timestamp|host|hostname|user|author|hash|commit)s?"
 )
-_FILE = re.compile(r"(file|filename|path)s?")
+FILE = re.compile(r"(file|filename|path)s?")
 _SPREAD = {"sd", "std", "stdev", "stddev", "var", "variance", "se", "sem", "stderr"}
 
 
@@ -70,40 +70,18 @@ def matching(names: Sequence[str], wanted: str, *, wild: bool = False) -> list[i
     return [j for j, name in enumerate(names) if name and re.fullmatch(pattern, name, re.I)]
 
 
-def find(names: Sequence[str], wanted: str, role: str, hint: str = "") -> int:
-    """Position of the one column that `wanted` names."""
-    found = matching(names, wanted)
-    if len(found) > 1:
-        places = ", ".join(f"{names[j]!r} (column {j + 1})" for j in found[:5])
-        raise ValueError(f"the {role} {wanted!r} could be any of {places}; rename all but one")
-    if not found:
-        by_key = {key(name): name for name in names if name}
-        close = [k for k in by_key if k.startswith((f"{key(wanted)}(", f"{key(wanted)}["))]
-        close += difflib.get_close_matches(key(wanted), by_key, n=1, cutoff=0.7)
-        guess = f" (did you mean {by_key[close[0]]!r}?)" if close else ""
-        raise ValueError(
-            f"no column for the {role} {wanted!r}{guess}; "
-            f"the columns are {listed([name for name in names if name], 20)}{hint}"
-        )
-    return found[0]
-
-
 def is_a(kind: re.Pattern[str], name: str) -> bool:
     """Whether a name, with or without NetLogo's square brackets, is of this kind."""
     return kind.fullmatch(key(name.strip("[]"))) is not None
 
 
+def ends_in(kind: re.Pattern[str], name: str) -> bool:
+    """Whether the last word of a name is of this kind."""
+    return is_a(kind, "".join(_words(name)[-1:]))
+
+
 def is_seed(name: str) -> bool:
     return _words(name)[-1:] == ["seed"] or is_a(_SEED, name)
-
-
-def is_remark(name: str) -> bool:
-    """Whether a text column of this name says something about a run, rather than sets it."""
-    return is_a(_REMARK, "".join(_words(name)[-1:]))
-
-
-def is_file(name: str) -> bool:
-    return is_a(_FILE, "".join(_words(name)[-1:]))
 
 
 def is_bookkeeping(name: str) -> bool:

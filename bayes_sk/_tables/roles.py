@@ -114,11 +114,9 @@ def _chance_of_no_effect(groups: Array, values: Array, *known: Array, lost: int 
     without, left = unexplained(frame.mean()), unexplained(frame.groupby(groups).transform("mean"))
     if without <= 1e-20 * np.sum(frame[0] ** 2):  # Only rounding is left to explain.
         return 1.0
-    return (
-        float(fdtrc(between, within, max(without / left - 1, 0) * within / between))
-        if left
-        else 0.0
-    )
+    if not left:
+        return 0.0
+    return float(fdtrc(between, within, max(without / left - 1, 0) * within / between))
 
 
 def _ranks(values: Array) -> Array:

@@ -10,11 +10,9 @@ import numpy as np
 import pandas as pd
 
 from .._base import limits
-from .._base.types import Array
 from .._base.warnings import warn
-from .._data.times import warn_of_gaps
 from . import suspicions
-from .categories import as_category, level_codes, levels_in
+from .categories import as_category, levels_in
 from .curves import Curves
 from .formats import naming, read_table
 from .layout import default_inputs, output_columns
@@ -178,13 +176,13 @@ def read_runs(
         if not by_time and "replications" not in extras:
             table = without_subtotals(table, columns, results[0], decimal)
         texts = {j: c for j in columns if (c := as_category(table.columns[j])) is not None}
-        values = {j: level_codes(category) for j, category in texts.items()}
+        values = {j: np.where(c.codes < 0, np.nan, c.codes) for j, c in texts.items()}
         values |= {j: table.columns[j].floats(decimal) for j in used if j not in texts}
 
         # The row that stands for each run, and the run's outputs.
         y: Any
         if by_time:
-            rows, y = _curve_runs(by_time, values, columns, numbers, seed, failed)
+            rows, y = by_time.read(values, columns, numbers, seed, failed)
             flat = np.column_stack(list(y.values()))
         else:
             rows, unfinished = select_rows(table, values, columns, step, decimal, seed)
@@ -208,7 +206,9 @@ def read_runs(
             settings[table.names[j]] = levels_in(table, j, texts[j], rows) if j in texts else cells
         X = pd.DataFrame(settings, copy=False)
         read: list[Any] = [X, y]
-        read += [_summary(table, j, values[j][rows], rows, role) for role, j in extras.items()]
+        for role, j in extras.items():
+            checked = suspicions.as_counts if role == "replications" else suspicions.as_variances
+            read.append(checked(table, j, values[j][rows], rows, role))
         if not by_time:
             suspicions.check_varies(y)
         found = None
@@ -257,33 +257,3 @@ def _check_columns(table: Table, inputs: list[int], used: list[int]) -> None:
             f"The file is not UTF-8. Read as {table.guessed_encoding}, it has the inputs "
             f"{listed(doubtful)}; set encoding to confirm or correct that."
         )
-
-
-def _curve_runs(
-    curves: Curves,
-    values: dict[int, Array],
-    inputs: list[int],
-    numbers: list[int],
-    seed: int | None,
-    failed: str,
-) -> tuple[Array, dict[str, Any]]:
-    """The last row of each run that has an output, and the outputs by name."""
-    table = curves.table
-    rows, tables = curves.read(values, inputs, seed, failed)
-    outputs: dict[str, Any] = {
-        table.names[j]: pd.Series(values[j][rows], name=table.names[j]) for j in numbers
-    }
-    outputs |= zip(curves.columns, tables, strict=True)
-    outputs = {name: y.where(np.isfinite(y)) for name, y in outputs.items()}
-    good = suspicions.with_any_output(table, outputs, rows, failed)
-    for name in curves.columns:
-        warn_of_gaps(name, outputs[name])
-    return rows[good], {name: y[good].reset_index(drop=True) for name, y in outputs.items()}
-
-
-def _summary(table: Table, j: int, values: Array, rows: Array, role: str) -> pd.Series:
-    if role == "replications":
-        suspicions.check_counts(table, j, values, rows)
-        return pd.Series(values.astype(np.int64), name="replications")
-    suspicions.check_spread(table, j, values, rows, role)
-    return pd.Series(values ** (2 if role == "std" else 1), name="noise_variance")

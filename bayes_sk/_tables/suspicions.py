@@ -161,7 +161,7 @@ def report_unfinished(table: Table, rows: Array, step: object, failed: str) -> N
         warn(f"Dropped {count} {problem}.")
 
 
-def check_spread(table: Table, column: int, values: Array, rows: Array, role: str) -> None:
+def as_variances(table: Table, column: int, values: Array, rows: Array, role: str) -> pd.Series:
     bad = (values < 0) | np.isinf(values)
     if np.isnan(values).any():
         bad |= np.isnan(values) & ~table.columns[column].among(MISSING)[rows]
@@ -170,15 +170,17 @@ def check_spread(table: Table, column: int, values: Array, rows: Array, role: st
             f"{table.describe(rows[bad.argmax()], column)}, but a {role} must be finite and not "
             "negative; correct it, or leave the cell empty to have it estimated"
         )
+    return pd.Series(values ** (2 if role == "std" else 1), name="noise_variance")
 
 
-def check_counts(table: Table, column: int, values: Array, rows: Array) -> None:
+def as_counts(table: Table, column: int, values: Array, rows: Array, role: str) -> pd.Series:
     bad = ~((values >= 1) & (values < 2**53) & (values == np.round(values)))
     if bad.any():
         raise ValueError(
-            f"{table.describe(rows[bad.argmax()], column)}, but replications must be a whole "
+            f"{table.describe(rows[bad.argmax()], column)}, but {role} must be a whole "
             f"number of at least 1; correct or remove that {table.unit}"
         )
+    return pd.Series(values.astype(np.int64), name=role)
 
 
 def _advice(cell: str) -> str:

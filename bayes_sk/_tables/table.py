@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field, replace
+from difflib import get_close_matches
 from typing import Any
 
 import numpy as np
@@ -11,7 +12,7 @@ import pandas as pd
 from .._base import limits
 from .._base.types import Array
 from .cells import Column, first_with_mark
-from .names import find, listed, matching, quoted
+from .names import key, listed, matching, quoted
 
 
 @dataclass
@@ -33,16 +34,29 @@ class Table:
     parameters: range | None = None
 
     def find(self, wanted: str, role: str) -> int:
+        """The position of the one column that `wanted` names."""
         found = matching(self.names, wanted)
         if "[run number]" in self.names and "[step]" in self.names and len(found) == 2:
             # BehaviorSpace lists a variable twice if it is both a parameter and a reporter.
             parameter, reporter = found
             if parameter < self.names.index("[step]") < reporter:
                 return reporter if role == "output" else parameter
+        if len(found) == 1:
+            return found[0]
+        if found:
+            places = ", ".join(f"{self.names[j]!r} (column {j + 1})" for j in found[:5])
+            raise ValueError(f"the {role} {wanted!r} could be any of {places}; rename all but one")
+        by_key = {key(name): name for name in self.names if name}
+        close = [k for k in by_key if k.startswith((f"{key(wanted)}(", f"{key(wanted)}["))]
+        close += get_close_matches(key(wanted), by_key, n=1, cutoff=0.7)
+        guess = f" (did you mean {by_key[close[0]]!r}?)" if close else ""
         hint = ""
         if self.guessed_encoding:
             hint = f"; the file is not UTF-8 and was read as {self.guessed_encoding}: set encoding"
-        return find(self.names, wanted, role, hint)
+        raise ValueError(
+            f"no column for the {role} {wanted!r}{guess}; "
+            f"the columns are {listed([name for name in self.names if name], 20)}{hint}"
+        )
 
     def only(self, found: Sequence[int], role: str, lacking: str) -> int:
         """The one column `found` for a role. `lacking` says what is wrong if there is none."""
