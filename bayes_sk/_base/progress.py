@@ -87,7 +87,3 @@ def tick(step: str | None = None) -> None:
             bar.log.new_stage = True
             bar.set_description_str(step, refresh=bar.format_dict["elapsed"] >= bar.delay)
         bar.update()
-
-
-def sampling_bar(draws: int, enabled: bool) -> Bar:
-    return Bar(enabled=enabled, total=draws, desc="Sampling")

@@ -53,11 +53,11 @@ def _allowed() -> int:
 
 
 @contextmanager
-def own_threads(enabled: bool = True) -> Iterator[None]:
+def own_threads() -> Iterator[None]:
     """Hand BLAS's threads to :func:`in_threads`. Idle BLAS threads spin, and would slow ours."""
-    token = _OURS.set(_allowed() if enabled else _OURS.get())
+    token = _OURS.set(_allowed())
     try:
-        with one_blas_thread() if enabled else nullcontext():
+        with one_blas_thread():
             yield
     finally:
         _OURS.reset(token)

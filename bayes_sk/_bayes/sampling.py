@@ -8,7 +8,7 @@ import pymc as pm
 from scipy.stats import norm
 
 from .._base.limits import MAX_AVERAGED_CANDIDATES
-from .._base.progress import sampling_bar
+from .._base.progress import Bar
 from .._base.threads import blas_threads_for, one_blas_thread
 from .._base.types import Array
 from .._chaos.averaging import settled_start
@@ -151,7 +151,7 @@ def sample(fit: Fit, average: bool, run: SamplerOptions, rng: np.random.Generato
         steps.append(hyperparameter_step(model, starts[0], run.target_accept))
         prior = None if design.settings.flat else _prior_draws(model, kept, seeds[0])
 
-        with sampling_bar(run.chains * length, run.progress) as bar:
+        with Bar(enabled=run.progress, total=run.chains * length, desc="Sampling") as bar:
             watcher = _Watcher(bar, length, sequential=cores == 1)
             try:
                 result = pm.sample(

@@ -1,5 +1,6 @@
 """Checking the user's arrays, with errors that name the cause and the remedy."""
 
+import re
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
@@ -7,16 +8,16 @@ import numpy as np
 import pandas as pd
 from sklearn.utils.validation import check_array, column_or_1d
 
-from .._base.limits import MAX_INPUTS, MAX_RUNS
+from .._base.limits import MAX_INPUTS, MAX_LEVELS, MAX_RUNS
 from .._base.text import default_names
 from .._base.types import Array
 from .._base.warnings import warn
-from .categories import find_categories
 from .inputs import InputMap
 from .sites import without_rounding
-from .typed import Categorical, to_codes
+from .typed import Categorical, by_column, to_codes
 
-_LARGEST = 1e100  # squares and their products must stay finite
+LARGEST = 1e100  # squares and their products must stay finite
+_NUMBER = re.compile(r"\s*[-+−$€£]*\s*[.,]?\d[\d.,' ]*([eE][-+]?\d+)?\s*%?\s*")
 
 
 class Runs(NamedTuple):
@@ -50,9 +51,7 @@ def _refuse(bad: Array, values: Array, what: str, remedy: str) -> None:
 
 def _refuse_unbounded(values: Array, what: str, remedy: str) -> None:
     _refuse(~np.isfinite(values), values, what, remedy)
-    _refuse(
-        np.abs(values) > _LARGEST, values, what, f"The limit is {_LARGEST:g}; use larger units."
-    )
+    _refuse(np.abs(values) > LARGEST, values, what, f"The limit is {LARGEST:g}; use larger units.")
 
 
 def _refuse_text(values: Any, what: str) -> None:
@@ -103,6 +102,46 @@ def _warn_if_reordered(X: Any, **vectors: Any) -> None:
             )
 
 
+def _inferred(column: Any, name: str) -> Categorical | None:
+    """A categorical column, or one of text in which nothing looks like a number."""
+    marked = isinstance(column.dtype, pd.CategoricalDtype)
+    if not marked and getattr(column.dtype, "kind", "O") not in "OUT":
+        return None
+    values = pd.Series(np.asarray(column, dtype=object))
+    if not (marked or any(isinstance(value, str) for value in values)):
+        return None
+    seen = list(values.dropna().unique())
+    words = [value for value in seen if isinstance(value, str) and not _NUMBER.fullmatch(value)]
+    if not marked and len(words) < len(seen):
+        if not words and getattr(column.dtype, "kind", "O") == "U":
+            return None
+        odd = words[0] if words else next(value for value in seen if isinstance(value, str))
+        raise ValueError(
+            f"Column {name!r} of X holds numbers, but also text ({odd!r} in row "
+            f"{list(values).index(odd)}, counting from 0). Mend it and convert the column to "
+            f"numbers; or if it is a category, declare inputs={{{name!r}: Categorical([...])}}."
+        )
+    if len(seen) > MAX_LEVELS:
+        raise ValueError(
+            f"Column {name!r} of X has {len(seen):,} different values, such as {seen[0]!r}; a "
+            f"category is limited to {MAX_LEVELS} levels. Leave it out if it only labels the runs."
+        )
+    if marked:
+        return Categorical([level for level in column.dtype.categories if level in seen])
+    return Categorical(sorted(seen))
+
+
+def _find_categories(X: Any, names: Sequence[str], inputs: Any) -> tuple[Categorical | None, ...]:
+    """For each column its declared or inferred levels, or None if it is to hold numbers."""
+    found: list[Categorical | None] = []
+    for j, (name, given) in enumerate(zip(names, by_column(inputs, names), strict=True)):
+        if given is None:
+            found.append(_inferred(X.iloc[:, j] if isinstance(X, pd.DataFrame) else X[:, j], name))
+        else:
+            found.append(given if isinstance(given, Categorical) else None)
+    return tuple(found)
+
+
 def _coded(X: Any, names: Sequence[str], categories: Sequence[Categorical | None]) -> Any:
     """The table with each level replaced by its position."""
     if not any(categories):
@@ -143,7 +182,7 @@ def _matrix(X: Any, columns: Sequence[str] | None, least_rows: int) -> Array:
     x = X
     if not (type(X) is np.ndarray and X.dtype == float and X.ndim == 2 and X.size):
         x = check_array(X, dtype=float, ensure_all_finite=False, ensure_min_samples=least_rows)
-    if x.size and not -_LARGEST <= x.min() <= x.max() <= _LARGEST:
+    if x.size and not -LARGEST <= x.min() <= x.max() <= LARGEST:
         for j in range(x.shape[1]):
             empty = len(x) > 1 and np.isnan(x[:, j]).all()
             remedy = "leave that column out" if empty else "mend or drop that row"
@@ -223,7 +262,7 @@ def check_runs(
     categories: tuple[Categorical | None, ...] = ()
     if len(shape) == 2 and isinstance(X, pd.DataFrame | np.ndarray):
         names = columns or tuple(default_names(shape[1]))
-        categories = find_categories(X, names, inputs)
+        categories = _find_categories(X, names, inputs)
     x = without_rounding(_matrix(_coded(X, names, categories), columns, least_rows=1))
     _warn_if_reordered(X, noise_variance=noise_variance, replications=replications, seeds=seeds)
     output = str(y.name) if isinstance(y, pd.Series) and y.name is not None else "y"
@@ -235,9 +274,7 @@ def check_runs(
         _refuse(bad, noise_variance, "noise_variance", remedy)
     if replications is not None:
         replications = _vector(replications, "replications", len(x), scalar=True)
-        bad = (
-            ~np.isfinite(replications) | (replications < 1) | (replications != replications.round())
-        )
+        bad = np.isinf(replications) | (replications < 1) | (replications != replications.round())
         _refuse(bad, replications, "replications", "It counts runs: a whole number from 1.")
     if seeds is not None:
         if replications is not None and replications.max() > 1:
@@ -274,7 +311,7 @@ def check_points(X: Any, inputs: InputMap, owner: str = "the model") -> Array:
     Inputs that were constant may be absent.
     """
     plain = type(X) is np.ndarray and X.dtype == float and X.shape[1:] == (len(inputs.names),)
-    if plain and not any(inputs.categories) and X.size and np.abs(X).max() <= _LARGEST:
+    if plain and not any(inputs.categories) and X.size and np.abs(X).max() <= LARGEST:
         return X
     X = as_table(X)
     columns, names, needed = _column_names(X), inputs.names, inputs.active_names

@@ -8,12 +8,11 @@ import pandas as pd
 
 from .._base.types import Array
 from .._base.warnings import warn
-from .arrays import Runs, as_table, check_runs
+from .arrays import LARGEST, Runs, as_table, check_runs
 from .times import FILL_IN, Times, as_labelled, ends_early, warn_of_gaps
 
 MAX_TIMES = 10_000
 MAX_VALUES = 50_000_000  # runs × times, which is 400 MB
-_LARGEST = 1e100  # squares must stay finite
 _LEAST_SEEN = 0.25  # of the table of runs by times; below it, most of a fit would be guesswork
 
 
@@ -91,11 +90,11 @@ def _numbers(table: pd.DataFrame, name: str) -> Array:
         raise ValueError(
             f"The curve {name!r} must hold real numbers, with NaN where one is missing: {error}."
         ) from None
-    if (bad := np.abs(values) > _LARGEST).any():
+    if (bad := np.abs(values) > LARGEST).any():
         row, column = np.argwhere(bad)[0]
         raise ValueError(
             f"The curve {name!r} is {values[row, column]:g} in row {row} (counting from 0), at the "
-            f"time {table.columns[column]}. The limit is {_LARGEST:g}; mend or drop that run."
+            f"time {table.columns[column]}. The limit is {LARGEST:g}; mend or drop that run."
         )
     return values
 

@@ -1,7 +1,6 @@
 """Links between a mean μ that keeps within bounds and an unbounded η = g(μ)."""
 
 import math
-from abc import ABC, abstractmethod
 from dataclasses import dataclass
 
 import numpy as np
@@ -19,24 +18,24 @@ def _within(values: Array, low: float, high: float) -> Array:
 
 
 @dataclass(frozen=True)
-class Link(ABC):
-    """An open end is infinite."""
+class Link:
+    """The identity, under which what lies beyond a bound is moved onto it. Subclasses bend it."""
 
-    low: float
+    low: float  # an open end is infinite
     high: float
     softness: float  # the distance from a bound at which softplus and log straighten
 
-    @abstractmethod
     def mean(self, eta: Array) -> Array:
         """μ, which rises with η."""
+        return _within(eta, self.low, self.high)
 
-    @abstractmethod
     def slope(self, eta: Array) -> Array:
         """dμ/dη."""
+        return 1.0 * ((eta > self.low) & (eta < self.high))
 
-    @abstractmethod
     def eta(self, mean: Array) -> Array:
         """g(μ), for μ strictly within the bounds."""
+        return mean
 
     def tempered(self, rise: Array) -> Array:
         """A change in η under which μ grows no faster than ``rise`` does."""
@@ -54,19 +53,6 @@ class Link(ABC):
         else:
             distance = mean - (self.low if self.low > -math.inf else self.high)
         return np.hypot(distance, _RANGE * spread)
-
-
-class Identity(Link):
-    """With bounds, what lies beyond one is moved onto it."""
-
-    def mean(self, eta: Array) -> Array:
-        return _within(eta, self.low, self.high)
-
-    def slope(self, eta: Array) -> Array:
-        return 1.0 * ((eta > self.low) & (eta < self.high))
-
-    def eta(self, mean: Array) -> Array:
-        return mean
 
 
 class Log(Link):
@@ -138,9 +124,5 @@ class Softplus(Link):
         return mean + s * (np.log(below) - np.log(above))
 
 
-LINKS: dict[str, type[Link]] = {
-    "identity": Identity,
-    "log": Log,
-    "softplus": Softplus,
-    "logit": Logit,
-}
+Identity = Link  # the name under which a pickled forecast may hold it
+LINKS = {"identity": Identity, "log": Log, "softplus": Softplus, "logit": Logit}

@@ -53,11 +53,11 @@ class OutputMap:
         )
 
     def to_user(self, latent: Array) -> Array:
-        return self._link.mean(self.shift + self.scale * latent)
+        return self._link.mean(self.linked(latent))
 
     def slope(self, latent: Array) -> Array:
         """The derivative of :meth:`to_user`."""
-        return self.scale * self._link.slope(self.shift + self.scale * latent)
+        return self.scale * self._link.slope(self.linked(latent))
 
     def to_latent(self, mean: Array) -> Array:
         """The inverse of :meth:`to_user`, strictly within the bounds."""

@@ -50,9 +50,10 @@ def _named_variances(variances: Any, names: list[str]) -> dict[str, Any]:
 
 
 def _check_number(
-    X: Any, column: pd.Series, name: str, noise_variance: Any, *others: Any
+    X: Any, given: Any, name: str, noise_variance: Any, *others: Any
 ) -> tuple[Runs, Runs, Array]:
     """The runs that have a value, every row, and the values with NaN for the other rows."""
+    column = pd.Series(given)
     failed = column.isna().to_numpy()
     if failed.all():
         raise ValueError(f"The output {name!r} has no values. Leave that column out of y.")
@@ -64,11 +65,10 @@ def _check_number(
     return runs.rows(~failed) if failed.any() else runs, runs, np.where(failed, np.nan, runs.y)
 
 
-def holds_curve(y: Any) -> bool:
+def _holds_curve(y: Any) -> bool:
     """Whether ``y`` names outputs, of which at least one is a curve."""
-    if isinstance(y, pd.DataFrame):
-        return any(is_curve(column) for _, column in y.items())
-    return isinstance(y, Mapping) and not sparse.issparse(y) and any(map(is_curve, y.values()))
+    named = isinstance(y, pd.DataFrame | Mapping) and not sparse.issparse(y)
+    return named and any(is_curve(output) for _, output in y.items())
 
 
 def _gathered(
@@ -85,9 +85,8 @@ def check_several(
 ) -> Several:
     """NaN marks a failed output, and its row is left out for that output alone."""
     others = (replications, seeds, inputs)
-    if holds_curve(y):
-        form, columns = "dict", list(y.items())
-    else:
+    form = "dict"
+    if not _holds_curve(y):
         if y is not None and not sparse.issparse(y):
             y = as_table(y)
             y = y if isinstance(y, pd.DataFrame | pd.Series | Mapping) else np.asarray(y)
@@ -96,8 +95,7 @@ def check_several(
             return _gathered({runs.output: runs}, "vector", runs, {runs.output: runs.y})
         form = "frame" if isinstance(y, pd.DataFrame) else "array"
         y = y if form == "frame" else pd.DataFrame(y).add_prefix("y")
-        columns = list(y.items())
-    names = [str(name) for name, _ in columns]
+    names = list(map(str, y))
     if not names or len(set(names)) < len(names):
         raise ValueError(f"y needs one column for each output, with different names; got {names}.")
     if form == "dict":
@@ -106,11 +104,7 @@ def check_several(
         variances = {name: _variance_column(noise_variance, y, j) for j, name in enumerate(names)}
     outputs: dict[str, Runs | CurveRuns] = {}
     values = {}
-    for name, (_, given) in zip(names, columns, strict=True):
-        variance = variances.get(name)
-        if is_curve(given):
-            outputs[name], rows, values[name] = check_curve(X, given, name, variance, *others)
-        else:
-            found = _check_number(X, pd.Series(given), name, variance, *others)
-            outputs[name], rows, values[name] = found
+    for name, (_, given) in zip(names, y.items(), strict=True):
+        check = check_curve if is_curve(given) else _check_number
+        outputs[name], rows, values[name] = check(X, given, name, variances.get(name), *others)
     return _gathered(outputs, form, rows, values)

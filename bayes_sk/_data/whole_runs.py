@@ -23,10 +23,6 @@ class WholeRuns:
     axes: dict[str, Times]  # of the outputs that are curves
     seeds: Array | None = None  # equal whole numbers mark runs that shared their random numbers
 
-    @property
-    def times(self) -> dict[str, pd.Index]:
-        return {name: axis.index for name, axis in self.axes.items()}
-
     def rows(self, index: Array) -> "WholeRuns":
         values = {name: runs[index] for name, runs in self.values.items()}
         seeds = None if self.seeds is None else self.seeds[index]
