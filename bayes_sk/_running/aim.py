@@ -14,8 +14,6 @@ from .._questions.question import SURE, Question
 from .._questions.settings import finite
 from .identity import comparable
 
-_FOR_OPTIMUM = ("output", "quantile", "subject_to", "probability", "fixed")
-
 
 def accepts(method: Any, argument: str) -> bool:
     parameters = inspect.signature(method).parameters
@@ -96,9 +94,6 @@ class Aim(Question):
             "levers": list(self.levers) or None,
         }
         return {name: value for name, value in given.items() if value is not None}
-
-    def options_for_optimum(self, several: bool) -> dict[str, Any]:
-        return {name: v for name, v in self.options(several).items() if name in _FOR_OPTIMUM}
 
     def check_model(self, model: Any) -> None:
         lacking = [

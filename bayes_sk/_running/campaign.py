@@ -3,6 +3,7 @@
 import itertools
 import math
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -19,19 +20,18 @@ from .._questions.optimum import NoSetting
 from .._questions.outputs import output_name
 from .._questions.question import SURE
 from .._questions.risk import Risk
-from ..problems._designs import Inputs, latin_hypercube, named_inputs
-from ..problems._problem import Simulator
+from ..problems._designs import latin_hypercube
+from ..problems._problem import Inputs, Simulator, named_inputs
 from ..problems._sites import decode
 from .aim import Aim
 from .edits import warn_if_edited
 from .identity import as_entropy, comparable, digest
 from .inputs import encode
 from .journal import FilePath, Journal, open_journal
-from .outputs import numbers_of, tabulate, warn_of_failures
+from .outputs import by_name, numbers_in, tabulate, warn_of_failures
+from .plan import Job, check_names, check_simulator, root_seed, takes_names
 from .planner import Planner, Results
-from .runs import Job, check_names, check_simulator, root_seed, takes_names
 from .tasks import Outcome, Progress
-from .workers import check_n_jobs
 
 _DEFAULT_BATCHES = 8
 _INFERRING_BATCHES = 7  # each narrows the next; more would mostly add fits
@@ -182,14 +182,11 @@ def run_campaign(
     --------
     run_plan : Run one given plan.
     """
-    check_simulator(simulator)
-    check_n_jobs(n_jobs)
+    check_simulator(simulator, n_jobs)
     inputs = named_inputs(inputs)
     check_names(inputs, ("y", "error", "batch", "replications"))
     named = takes_names(simulator, inputs, named)
-    budget = whole_number("budget", budget, 1)
-    if budget > MAX_RUNS:
-        raise ValueError(f"budget exceeds the limit of {MAX_RUNS:,} runs. Ask for fewer.")
+    budget = whole_number("budget", budget, 1, MAX_RUNS)
     if batch_size is not None:
         batch_size = whole_number("batch_size", batch_size, 1)
     aim = Aim(
@@ -249,7 +246,7 @@ def run_campaign(
         runs, outcomes, regrets = _run_batches(job, planner, budget, batch_size)
 
     warn_of_failures(runs, outcomes)
-    return _concluded(planner, runs, Results.of(runs, inputs, outcomes), regrets)
+    return _concluded(planner, runs, planner.results(runs, outcomes), regrets)
 
 
 def _failure(average: Any, aim: Aim) -> dict[str, Risk] | None:
@@ -309,9 +306,9 @@ def _run_batches(
     def watch(value: Any) -> None:
         nonlocal is_first
         if is_first:
-            planner.check_spelling(list(value) if isinstance(value, dict) else ["y"])
+            planner.check_spelling(list(by_name(value)))
         is_first = False
-        planner.check_outputs(list(numbers_of(value)))
+        planner.check_outputs(numbers_in(value))
 
     for batch in itertools.count():
         planned = entries[f"plan {batch}"]["points"]
@@ -329,7 +326,7 @@ def _run_batches(
         if len(runs) == budget:
             break
         if following not in entries:
-            data = Results.of(runs, inputs, outcomes)
+            data = planner.results(runs, outcomes)
             n_runs = min(batch_size, budget - len(runs))
             later_runs = budget - len(runs) - n_runs
             if (plan := _next_plan(planner, data, n_runs, later_runs)) is None:
@@ -350,15 +347,13 @@ def _next_plan(
         return search
     with withheld(FitWarning, ExtrapolationWarning):  # New sites are meant to be new.
         fitted = planner.asked(planner.fit(runs))
-        if not planner.aim.optimizes:
-            return planner.plan(fitted, runs, n_runs, later_runs)
-        try:
-            regret = float(planner.optimum(fitted, runs).regret)
-        except NoSetting:
-            return planner.plan(fitted, runs, n_runs, later_runs)
-        if planner.aim.reached(regret):
+        before = {}
+        if planner.aim.optimizes:
+            with suppress(NoSetting):
+                before["regret"] = float(planner.optimum(fitted, runs).regret)
+        if planner.aim.reached(before.get("regret", math.nan)):
             return None
-        return planner.plan(fitted, runs, n_runs, later_runs) | {"regret": regret}
+        return planner.plan(fitted, runs, n_runs, later_runs) | before
 
 
 def _initial_size(inputs: list[Any], budget: int, aim: Aim) -> tuple[int, int]:
@@ -373,9 +368,7 @@ def _initial_size(inputs: list[Any], budget: int, aim: Aim) -> tuple[int, int]:
             f"A budget of {budget} cannot pay for the smallest initial design, {fewest} sites with "
             f"two runs each. Raise it to {2 * fewest} or more, or pass a plan as initial."
         )
-    if (
-        aim.infers
-    ):  # Most of these runs will lie far from the posterior, so they are few and spread.
+    if aim.infers:  # Most of these runs will lie far from the posterior, so are few and spread.
         n_sites = max(fewest, min(10 * n_inputs, budget // 4), budget // 16)
         return n_sites, 2 if 2 * n_sites <= budget // 8 else 1
     share = budget // 4

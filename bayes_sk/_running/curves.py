@@ -46,9 +46,9 @@ def as_curve(returned: Any) -> Curve | None:
     return curve | {"times": [time_text(time) for time in times]}
 
 
-def curve_columns(name: str, curves: Sequence[Curve | None]) -> pd.DataFrame:
+def curve_columns(name: str, curves: Sequence[Any]) -> pd.DataFrame:
     """A column a time, or one column of Series if the runs' times do not fit in one table."""
-    recorded = {row: curve for row, curve in enumerate(curves) if curve is not None}
+    recorded = {row: curve for row, curve in enumerate(curves) if isinstance(curve, dict)}
     texts = {
         row: curve.get("times") or list(map(str, range(len(curve["values"]))))
         for row, curve in recorded.items()

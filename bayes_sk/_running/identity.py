@@ -66,7 +66,7 @@ def comparable(value: Any) -> Any:
         return value.item() if value.ndim == 0 else digest(np.asarray(value))
     if isinstance(value, os.PathLike | Enum):
         return str(value)
-    if dataclasses.is_dataclass(value) and not isinstance(value, type) and _is_frozen(value):
+    if dataclasses.is_dataclass(type(value)) and value.__dataclass_params__.frozen:
         fields = {field.name: getattr(value, field.name) for field in dataclasses.fields(value)}
         return comparable([type(value), fields])
     if isinstance(value, Mapping):
@@ -80,10 +80,6 @@ def comparable(value: Any) -> Any:
     if hasattr(value, "get_params") and not isinstance(value, type):
         return [type(value).__name__, _Settings(value)]
     return getattr(value, "__name__", type(value).__name__)
-
-
-def _is_frozen(instance: Any) -> bool:
-    return instance.__dataclass_params__.frozen
 
 
 def as_entropy(random_state: Seed) -> int | None:

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from .._data.typed import Categorical, as_spec, by_column, is_whole, spec_text, support, to_codes
-from .runs import expand
+from .plan import expand
 
 
 def combine_inputs(declared: Any, outer: Mapping[str, Any]) -> dict[str, Any]:

@@ -8,7 +8,7 @@ import json
 import os
 import sys
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any, BinaryIO
@@ -61,12 +61,6 @@ class Journal:
     def n_values(self) -> int:
         """How many tasks have succeeded."""
         return sum(isinstance(entry, dict) and "value" in entry for entry in self.entries.values())
-
-    def remember(self, key: str, compute: Callable[[], Any]) -> Any:
-        """Return the value under `key`, computing and recording it if there is none."""
-        if key not in self.entries:
-            self.record(key, compute())
-        return self.entries[key]
 
 
 @contextmanager

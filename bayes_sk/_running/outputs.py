@@ -10,13 +10,9 @@ import pandas as pd
 
 from .._base.warnings import warn
 from .._data.times import warn_of_gaps
-from ..problems._sites import as_output, without_echoes
+from ..problems._sites import OutputNameError, as_output, without_echoes
 from .curves import Curve, RunTable, as_curve, curve_columns, looks_like_times
 from .tasks import Outcome
-
-
-class OutputNameError(ValueError):
-    """An output is named like an input, or like one of the runner's own columns."""
 
 
 def as_value(returned: Any, point: dict[Any, Any], reserved: tuple[str, ...]) -> Any:
@@ -36,10 +32,7 @@ def as_value(returned: Any, point: dict[Any, Any], reserved: tuple[str, ...]) ->
         if not math.isfinite(y):
             raise ValueError(f"The simulator returned {y}.")
         return y
-    try:
-        named = without_echoes(returned, point)
-    except ValueError as error:
-        raise OutputNameError(*error.args) from None
+    named = without_echoes(returned, point)
     if taken := [name for name in named if name in reserved]:
         raise OutputNameError(
             f"The names {taken} are kept for the runner's own columns. Rename those outputs."
@@ -61,7 +54,7 @@ def _output(value: Any) -> float | Curve | str:
     return f"{value!r:.60}"
 
 
-def _by_name(value: Any) -> dict[str, Any]:
+def by_name(value: Any) -> dict[str, Any]:
     return value if isinstance(value, dict) else {} if value is None else {"y": value}
 
 
@@ -72,14 +65,13 @@ def _number(output: Any) -> float | None:
     return None if isinstance(output, str) else output
 
 
-def numbers_of(value: Any) -> dict[str, float]:
+def numbers_in(value: Any) -> list[str]:
     """Return the outputs that a run has a number for."""
-    found = {name: _number(output) for name, output in _by_name(value).items()}
-    return {name: y for name, y in found.items() if y is not None}
+    return [name for name, output in by_name(value).items() if _number(output) is not None]
 
 
 def _by_output(outcomes: Iterable[Outcome]) -> dict[str, list[Any]]:
-    runs = [_by_name(outcome.value) for outcome in outcomes]
+    runs = [by_name(outcome.value) for outcome in outcomes]
     names = {name: None for run in runs for name in run}
     return {name: [run.get(name, "missing") for run in runs] for name in names}
 
@@ -90,26 +82,13 @@ def _is_curve(outputs: list[Any]) -> bool:
     return curves > sum(not isinstance(output, dict | str) for output in outputs)
 
 
-def output_names(outcomes: Iterable[Outcome]) -> list[str]:
-    """Return the outputs, other than curves, that any run has a number for, in their order."""
-    return [
-        name
-        for name, outputs in _by_output(outcomes).items()
-        if not _is_curve(outputs) and any(_number(output) is not None for output in outputs)
-    ]
-
-
-def curve_names(outcomes: Iterable[Outcome]) -> list[str]:
-    """Return the outputs that are curves, and whose runs fit in a table by time."""
-    return [
-        name
-        for name, outputs in _by_output(outcomes).items()
-        if _is_curve(outputs) and name not in curve_columns(name, _curves(outputs))
-    ]
-
-
-def _curves(outputs: list[Any]) -> list[Curve | None]:
-    return [output if isinstance(output, dict) else None for output in outputs]
+def usable_outputs(
+    runs: pd.DataFrame, outcomes: list[Outcome]
+) -> tuple[pd.DataFrame, dict[str, pd.DataFrame]]:
+    """Return the numbers that any run has, and the curves whose runs fit in a table by time."""
+    is_curve = {name: _is_curve(outputs) for name, outputs in _by_output(outcomes).items()}
+    numbers = runs[[name for name in is_curve if not is_curve[name]]].dropna(axis=1, how="all")
+    return numbers, {name: runs[name] for name in is_curve if name not in runs.columns}
 
 
 def tabulate(points: pd.DataFrame, outcomes: list[Outcome]) -> pd.DataFrame:
@@ -117,7 +96,7 @@ def tabulate(points: pd.DataFrame, outcomes: list[Outcome]) -> pd.DataFrame:
     by_output = _by_output(outcomes) or {"y": ["missing"] * len(outcomes)}
     is_curve = {name: _is_curve(outputs) for name, outputs in by_output.items()}
     parts = [
-        curve_columns(name, _curves(outputs))
+        curve_columns(name, outputs)
         if is_curve[name]
         else pd.DataFrame({name: np.array(list(map(_number, outputs)), dtype=float)})
         for name, outputs in by_output.items()

@@ -16,19 +16,21 @@ from .._base.types import Array
 from .._base.warnings import FitWarning, warn, withheld
 from .._conditions.conditions import Table
 from .._conditions.given import as_conditions
+from .._data.bounds import as_bounds
 from .._data.inputs import map_inputs
 from .._data.sites import collapse
 from .._data.typed import Categorical, as_spec, is_discrete, support
 from .._models.emulator import Emulator
 from .._models.kriging import StochasticKriging
-from ..problems._designs import latin_hypercube, named_inputs
+from ..problems._designs import latin_hypercube
+from ..problems._problem import named_inputs
 from ..problems._sites import decode
 from .aim import Aim, accepts, described
 from .failures import failing_region, spread
 from .identity import comparable
 from .inputs import combine_inputs, encode
 from .journal import matches, to_json
-from .outputs import curve_names, output_names
+from .outputs import usable_outputs
 from .tasks import Outcome
 
 _WIDER = 1.5  # in normal scores, so that 40 sites span 999 draws in 1,000
@@ -40,22 +42,29 @@ class Results:
     """The runs so far, with each output that any of them has."""
 
     points: pd.DataFrame
-    numbers: pd.DataFrame
-    curves: dict[str, pd.DataFrame]
+    codes: Array  # the points, with a level as its position
+    outputs: dict[str, Any]  # those that the model fits: a Series, or for a curve a table
+    missing: pd.DataFrame  # which runs lack each of them
+    aimed_at: list[str]  # those that the campaign is after
+    failed: Array  # which runs are of no use
 
-    @classmethod
-    def of(cls, runs: pd.DataFrame, inputs: dict[str, Any], outcomes: list[Outcome]) -> "Results":
-        curves = {name: runs[name] for name in curve_names(outcomes)}
-        return cls(runs[list(inputs)], runs[output_names(outcomes)], curves)
+    def is_curve(self, name: str) -> bool:
+        return isinstance(self.outputs[name], pd.DataFrame)
 
-    def lack(self, outputs: list[str]) -> Array:
-        """Which runs lack each of those outputs."""
-        tables = [self.curves[n] if n in self.curves else self.numbers[[n]] for n in outputs]
-        return np.column_stack([table.isna().all(axis=1) for table in tables])
+    @property
+    def several(self) -> bool:
+        """Whether the outputs are more than one number."""
+        return len(self.outputs) > 1 or any(map(self.is_curve, self.outputs))
 
-    def vary(self, rows: Array) -> bool:
-        """Whether those rows hold two sites or more, the fewest that can be fitted."""
-        return len(self.points[rows].drop_duplicates()) > 1
+    @property
+    def incomplete(self) -> Array:
+        """Which runs lack some output that the campaign is after."""
+        return self.missing[self.aimed_at].any(axis=1).to_numpy()
+
+
+def _vary(points: pd.DataFrame) -> bool:
+    """Whether they are two sites or more, the fewest that can be fitted."""
+    return len(points.drop_duplicates()) > 1
 
 
 def _held(inputs: dict[str, Any], aim: Aim) -> dict[int, float]:
@@ -188,12 +197,26 @@ class Planner:
                 f"it, as in output={numbers[0]!r}, or leave model out to serve them all. {_KEPT}"
             )
 
-    def _outputs(self, runs: Results) -> list[str]:
-        """The outputs that the model fits."""
-        numbers = list(runs.numbers)
+    def results(self, runs: pd.DataFrame, outcomes: list[Outcome]) -> Results:
+        points = runs[list(self.inputs)]
+        numbers, curves = usable_outputs(runs, outcomes)
+        found = dict(numbers.items()) | curves
+        missing = pd.DataFrame({n: pd.DataFrame(y).isna().all(axis=1) for n, y in found.items()})
+        names = self._to_fit(list(numbers), list(curves))
+        if not self.is_single:
+            enough = [n for n in names if n in self.aim.outputs or _vary(points[~missing[n]])]
+            names = enough or names
+        aimed_at = [name for name in names if name in self.aim.outputs] or names
+        # An optimum needs its output, and those of its limits.
+        lacking = missing[aimed_at].to_numpy()
+        failed = lacking.any(axis=1) if self.aim.optimizes else lacking.all(axis=1)
+        codes = encode("The runs", points, self.inputs)
+        return Results(points, codes, {n: found[n] for n in names}, missing, aimed_at, failed)
+
+    def _to_fit(self, numbers: list[str], curves: list[str]) -> list[str]:
         named = self.aim.outputs
         self.check_outputs(numbers)
-        outputs = [*numbers, *runs.curves]
+        outputs = [*numbers, *curves]
         for name, argument in named.items():
             if name not in outputs:
                 raise ValueError(
@@ -205,36 +228,25 @@ class Planner:
         if self.is_single:
             return list(named) or numbers or outputs
         if self.aim.needs_a_number and self.aim.output is None and numbers:
-            outputs = [*numbers, *(name for name in runs.curves if name in named)]
-        enough = [name for name in outputs if name in named or runs.vary(~runs.lack([name])[:, 0])]
-        return enough or outputs
-
-    def _several(self, runs: Results) -> bool:
-        outputs = self._outputs(runs)
-        return len(outputs) > 1 or outputs[0] in runs.curves
-
-    def _aimed_at(self, runs: Results) -> list[str]:
-        """The outputs that the campaign is after."""
-        outputs = self._outputs(runs)
-        return [name for name in outputs if name in self.aim.outputs] or outputs
+            return [*numbers, *(name for name in curves if name in named)]
+        return outputs
 
     def search(self, runs: Results, n_runs: int) -> dict[str, Any] | None:
         """Return a batch of new sites from all over if failures have left too few to fit."""
-        failed = self._failed(runs)
-        if not failed.any() or runs.vary(~failed):
+        if not runs.failed.any() or _vary(runs.points[~runs.failed]):
             return None
         return self._entry(np.resize(self._spread(runs), (n_runs, len(self.inputs))), runs)
 
     def _spread(self, runs: Results) -> Array:
         """Points from all over the model's own inputs, which may be narrower than ours."""
         inputs = named_inputs(self._template(several=False).get_params().get("inputs", self.inputs))
-        candidates = decode(inputs, spread(inputs, self._points(runs)))
+        candidates = decode(inputs, spread(inputs, runs.codes))
         return self.holding(encode("The candidates", candidates, self.inputs))
 
     def fit(self, runs: Results, final: bool = False) -> Any:
         """Until the ``final`` fit, the default model skips the outputs that the aim leaves out."""
-        outputs = self._outputs(runs) if final or self.model is not None else self._aimed_at(runs)
-        needed = [name for name in outputs if name in runs.numbers or name in self.aim.outputs]
+        outputs = list(runs.outputs) if final or self.model is not None else runs.aimed_at
+        needed = [name for name in outputs if not runs.is_curve(name) or name in self.aim.outputs]
         try:
             return self._fitted(runs, outputs)
         except ValueError as error:
@@ -246,19 +258,16 @@ class Planner:
             return fitted
 
     def _fitted(self, runs: Results, outputs: list[str]) -> Any:
-        template = self._template(self._several(runs))
-        good = ~runs.lack(outputs).all(axis=1)
+        template = self._template(runs.several)
+        good = ~runs.missing[outputs].all(axis=1).to_numpy()
         # Inference must know where runs fail. An Emulator keeps such runs, if they are in a table.
         keeps_failures = self.aim.infers and isinstance(template, Emulator) and not good.all()
         good = good | keeps_failures
-        y: Any
-        if any(name in runs.curves for name in outputs):
-            y = {n: (runs.curves if n in runs.curves else runs.numbers)[n][good] for n in outputs}
-        elif keeps_failures:
-            y = runs.numbers[outputs]
-        else:
-            y = runs.numbers.loc[good, outputs if len(outputs) > 1 else outputs[0]]
-            y = y.to_numpy() if outputs == ["y"] else y
+        y: Any = {name: runs.outputs[name][good] for name in outputs}
+        if not any(map(runs.is_curve, outputs)):
+            y = pd.DataFrame(y)
+            if len(outputs) == 1 and not keeps_failures:
+                y = y["y"].to_numpy() if outputs == ["y"] else y[outputs[0]]
         if not self.progress and "progress" in template.get_params():
             template.set_params(progress=False)
         try:
@@ -284,27 +293,24 @@ class Planner:
         if threshold is None or self.model is not None or not isinstance(fitted, Emulator):
             return {}
         name = str(self.aim.output or outputs[0])
-        low, high = fitted[name].output_bounds_
-        is_beyond = (low is not None and threshold <= low) or (
-            high is not None and threshold >= high
-        )
-        return {name: None} if is_beyond else {}
+        low, high = as_bounds(fitted[name].output_bounds_)
+        return {} if low < threshold < high else {name: None}
 
     def asked(self, fitted: Any) -> Any:
         """What the campaign's question is put to: the fit, or its average."""
         return fitted if self.aim.over is None else fitted.over(self.aim.over)
 
     def optimum(self, fitted: Any, runs: Results) -> Any:
-        return fitted.optimize(self.aim.goal, **self.aim.options_for_optimum(self._several(runs)))
+        options = self.aim.options(runs.several)
+        return fitted.optimize(options.pop("goal"), **options)
 
     def warn_if_failing(self, optimum: Any, runs: Results) -> None:
-        failed = self._failed(runs)
-        if not failed.any():
+        if not runs.failed.any():
             return
         # The conditions, if there are any, take the values that they had in the runs.
         settings = {name: optimum.x.get(str(name), runs.points[name]) for name in self.inputs}
         best = encode("The optimum", pd.DataFrame(settings, runs.points.index), self.inputs)
-        if failing_region(self.inputs, self._points(runs), failed)(best).mean() > 0.5:
+        if failing_region(self.inputs, runs.codes, runs.failed)(best).mean() > 0.5:
             warn(
                 f"The predicted optimum, {optimum.x}, lies where runs tend to fail, so its value "
                 "and the regret are extrapolated. Narrow inputs to where the simulator works."
@@ -312,7 +318,7 @@ class Planner:
 
     def plan(self, fitted: Any, runs: Results, n_runs: int, later_runs: int) -> dict[str, Any]:
         """Return the journal's entry for the next batch."""
-        options = self.aim.options(self._several(runs))
+        options = self.aim.options(runs.several)
         if self.aim.subject_to and accepts(fitted.suggest, "later_runs"):
             options["later_runs"] = later_runs
 
@@ -328,7 +334,7 @@ class Planner:
             return points
 
         points = suggest(n_runs)
-        if self._missing(runs).any() and accepts(fitted.suggest, "candidates"):
+        if runs.incomplete.any() and accepts(fitted.suggest, "candidates"):
             points = self._avoid_failures(points, runs, suggest)
         return self._entry(points, runs)
 
@@ -336,7 +342,7 @@ class Planner:
         return described(self.aim.options(several)) | self.conditions
 
     def _entry(self, points: Array, runs: Results) -> dict[str, Any]:
-        several = self._several(runs)
+        several = runs.several
         options = self._described_aim(several)
         entry = {"points": points.tolist(), "model": to_json(comparable(self._template(several)))}
         return entry | ({"aim": options, "several": several} if options or several else {})
@@ -350,17 +356,6 @@ class Planner:
             json.loads(entry["model"]), comparable(self._template(several))
         )
 
-    def _points(self, runs: Results) -> Array:
-        return encode("The runs", runs.points, self.inputs)
-
-    def _missing(self, runs: Results) -> Array:
-        return runs.lack(self._aimed_at(runs))
-
-    def _failed(self, runs: Results) -> Array:
-        """Which runs are of no use. An optimum needs its output, and those of its limits."""
-        missing = self._missing(runs)
-        return np.asarray(missing.any(axis=1) if self.aim.optimizes else missing.all(axis=1))
-
     def _avoid_failures(
         self, wished: Array, runs: Results, suggest: Callable[[int, Array], Array]
     ) -> Array:
@@ -369,16 +364,13 @@ class Planner:
         Where only some outputs fail the others still need runs, but the model would ask for ever
         more, as it never learns the missing ones. So that region gets its share by volume.
         """
-        done = self._points(runs)
-        failed = self._failed(runs)
-        lacking = np.asarray(self._missing(runs).any(axis=1))
-        loses_all = loses_some = failing_region(self.inputs, done, failed)
-        if (lacking != failed).any():
-            loses_some = failing_region(self.inputs, done, lacking)
+        loses_all = loses_some = failing_region(self.inputs, runs.codes, runs.failed)
+        if (runs.incomplete != runs.failed).any():
+            loses_some = failing_region(self.inputs, runs.codes, runs.incomplete)
         if not (loses_all(wished) | loses_some(wished)).any():
             return wished
         even = self._spread(runs)
-        pool = np.unique(np.vstack([even, wished, self.holding(done[~failed])]), axis=0)
+        pool = np.unique(np.vstack([even, wished, self.holding(runs.codes[~runs.failed])]), axis=0)
         pool = pool[~loses_all(pool)]
         partial = loses_some(pool)
         share = round(len(wished) * np.mean(loses_some(even) & ~loses_all(even)))

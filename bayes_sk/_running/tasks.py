@@ -13,10 +13,7 @@ from .._base.warnings import warn
 from .journal import Journal, to_json
 from .workers import call_all
 
-_CRASH = {
-    "error": "The worker process died: a crash in compiled code, a hard exit, or too little memory."
-}
-
+_CRASH = "The worker process died: a crash in compiled code, a hard exit, or too little memory."
 _SUSPICIOUS = 4  # failures, with no success, after which tasks from all over the job are tried
 _PROBED = 20  # failures, with no success, after which their causes are compared
 # Errors in the code or in how it is called, which no value of an input brings about or avoids.
@@ -29,10 +26,7 @@ _MISTAKE = re.compile(
 
 
 class NothingWorks(Exception):
-    """Tasks from all over the job have all failed through the same mistake in the code."""
-
-    def __init__(self, outcomes: dict[str, "Outcome"]) -> None:
-        self.outcomes = outcomes
+    """Tasks from all over the job, whose outcomes it holds, show one mistake in the code."""
 
 
 class CannotStart(FileNotFoundError):
@@ -112,8 +106,9 @@ def complete(
             bar.count(known, resumed=True)
     bar.refresh()
 
-    def record(key: str, entry: dict[str, Any]) -> None:
+    def record(key: str, entry: dict[str, Any] | None) -> None:
         nonlocal works
+        entry = entry or {"error": _CRASH}
         if "missing" in entry:
             raise FileNotFoundError(entry["missing"])
         doubt = entry.pop("warning", None)
@@ -132,9 +127,8 @@ def complete(
             watch(outcome.value)
 
     def run(keys: Iterable[str], enough: Callable[[], bool]) -> None:
-        attempt = partial(_attempt, function)
         chosen = {key: pending[key] for key in keys if key in pending}
-        call_all(attempt, chosen, n_jobs, record, lambda key: record(key, _CRASH), enough)
+        call_all(partial(_attempt, function), chosen, n_jobs, record, enough)
 
     if probes is not None and len(pending) >= _PROBED:
         run(pending, lambda: not works and len(failed) >= _SUSPICIOUS)

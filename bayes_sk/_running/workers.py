@@ -2,8 +2,8 @@
 
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import closing, contextmanager
+from functools import partial
 from itertools import takewhile
-from numbers import Integral
 from typing import Any
 
 from joblib import Parallel, delayed
@@ -11,19 +11,11 @@ from joblib.externals.loky.process_executor import TerminatedWorkerError
 from joblib.parallel import MultiprocessingBackend, get_active_backend
 
 
-def check_n_jobs(n_jobs: int | None) -> None:
-    if n_jobs is not None and (not isinstance(n_jobs, Integral) or n_jobs == 0):
-        raise ValueError(
-            f"n_jobs must be a number of workers, -1 for one a core, or None; got {n_jobs!r}."
-        )
-
-
 def call_all(
     function: Callable[..., Any],
     tasks: Mapping[str, tuple],
     n_jobs: int | None,
     on_result: Callable[[str, Any], None],
-    on_crash: Callable[[str], None],
     enough: Callable[[], bool],
 ) -> None:
     """Call `function` on each task's arguments, reporting in this thread as each one ends.
@@ -31,17 +23,24 @@ def call_all(
     No task is begun while `enough()` holds, and those in flight are left to finish.
 
     A dead worker aborts every task in flight and does not say which one killed it. Those tasks
-    are halved and run again until one kills a worker on its own, and only that one is blamed.
+    are halved and run again until one kills a worker on its own, and only that one is blamed:
+    its result is None.
     """
+    call = delayed(partial(_keyed, function))
+
+    def calls(group: list[str], sent: list[str]) -> Iterator[Any]:
+        for key in takewhile(lambda key: not enough(), group):
+            sent.append(key)
+            yield call(key, *tasks[key])
+
     done: set[str] = set()
     groups = [list(tasks)] if tasks else []
     workers_start = False
     while groups and not enough():
         group = groups.pop()
         sent: list[str] = []
-        keys = takewhile(lambda key: not enough(), group)
         try:
-            with closing(_stream(_calls(function, tasks, keys, sent), n_jobs)) as results:
+            with closing(_stream(calls(group, sent), n_jobs)) as results:
                 for key, result in results:
                     done.add(key)
                     on_result(key, result)
@@ -53,7 +52,7 @@ def call_all(
                 list(_stream(iter([delayed(int)()]), n_jobs))
                 workers_start = True
             if len(group) == 1:
-                on_crash(group[0])
+                on_result(group[0], None)
                 continue
             n_sent = len(sent)
             suspects = [key for key in group[:n_sent] if key not in done]
@@ -61,23 +60,9 @@ def call_all(
             groups += filter(None, [group[n_sent:], suspects[half:], suspects[:half]])
 
 
-def _calls(
-    function: Callable[..., Any], tasks: Mapping[str, tuple], keys: Iterator[str], sent: list[str]
-) -> Iterator[Any]:
-    call = delayed(_Keyed(function))
-    for key in keys:
-        sent.append(key)
-        yield call(key, *tasks[key])
-
-
-class _Keyed:
-    """Returns a task's key with its result, since results arrive in any order."""
-
-    def __init__(self, function: Callable[..., Any]) -> None:
-        self.function = function
-
-    def __call__(self, key: str, *arguments: Any) -> tuple[str, Any]:
-        return key, self.function(*arguments)
+def _keyed(function: Callable[..., Any], key: str, *arguments: Any) -> tuple[str, Any]:
+    """Return a task's key with its result, since results arrive in any order."""
+    return key, function(*arguments)
 
 
 def _stream(calls: Iterator[Any], n_jobs: int | None) -> Any:

@@ -1,9 +1,10 @@
 """Test simulators with known truths, designs, and error measures for any simulator."""
 
-from ._designs import allocate, latin_hypercube, simulate
+from ._designs import allocate, latin_hypercube
 from ._metrics import coverage, ermse, interval_score, nmae
 from ._problem import Problem
 from ._queue import mm1_queue
+from ._sites import simulate
 from ._surfaces import egg_box, ishigami
 
 __all__ = [

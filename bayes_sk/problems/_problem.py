@@ -1,6 +1,6 @@
 """A simulator together with its true mean and variance."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -12,6 +12,7 @@ from .._base.text import default_names
 from .._data.typed import Real, as_spec
 
 Simulator = Callable[[Any, np.random.Generator], Any]
+Inputs = Mapping[str, Any] | Sequence[Any]
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,8 +44,7 @@ class Problem:
             raise ValueError(
                 f"inputs must be a dict such as {{'rate': (0.3, 0.9)}}; got {self.inputs!r}."
             )
-        checked = {name: as_input(name, entry) for name, entry in self.inputs.items()}
-        object.__setattr__(self, "inputs", checked)
+        object.__setattr__(self, "inputs", named_inputs(self.inputs))
         for field in ("simulator", "mean", "variance"):
             if not callable(getattr(self, field)):
                 raise TypeError(f"{field} must be a function; got {getattr(self, field)!r}.")
@@ -89,7 +89,20 @@ def as_point(x: ArrayLike, n_inputs: int) -> np.ndarray:
     return point
 
 
-def as_input(name: str, entry: Any) -> Any:
+def named_inputs(inputs: Inputs) -> dict[str, Any]:
+    """Return the inputs by name, each a checked pair, a typed input or a distribution."""
+    if not isinstance(inputs, Mapping | list | tuple | np.ndarray) or len(inputs) == 0:
+        raise ValueError(
+            "inputs must be a dict or a list with a (low, high) pair, a Real, Integer or "
+            "Categorical, or a SciPy distribution for each input, such as [(0, 1)]; "
+            f"got {inputs!r}."
+        )
+    if not isinstance(inputs, Mapping):
+        inputs = dict(zip(default_names(len(inputs)), inputs, strict=True))
+    return {name: _as_input(name, entry) for name, entry in inputs.items()}
+
+
+def _as_input(name: str, entry: Any) -> Any:
     """Check one entry of ``inputs``. A pair stays a pair, which is how journals know it."""
     if isinstance(entry, Real) or hasattr(entry, "ppf"):
         return entry

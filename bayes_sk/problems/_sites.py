@@ -1,6 +1,7 @@
 """Tables of sites: checking them, handing their rows to a simulator, and taking its answers."""
 
 from collections.abc import Callable, Mapping
+from contextlib import suppress
 from functools import partial
 from typing import Any
 
@@ -10,8 +11,14 @@ from numpy.typing import ArrayLike
 
 from .._base.limits import MAX_RUNS
 from .._base.text import default_names
+from .._base.types import Seed
 from .._data.times import as_labelled
 from .._data.typed import Categorical, from_codes, is_level
+from ._problem import Simulator
+
+
+class OutputNameError(ValueError):
+    """An output is named like an input, or like one of the runner's own columns."""
 
 
 def as_pandas(table: Any) -> Any:
@@ -117,12 +124,12 @@ def as_vector(name: str, values: ArrayLike) -> np.ndarray:
     return vector
 
 
-def as_replications(replications: ArrayLike, n_sites: int) -> np.ndarray:
-    """Return one count of runs for each site."""
+def replicated(sites: pd.DataFrame, replications: ArrayLike) -> pd.DataFrame:
+    """Return the sites with one row a run."""
     counts = np.asarray(replications)
-    if counts.shape not in ((), (n_sites,)):
+    if counts.shape not in ((), (len(sites),)):
         raise ValueError(
-            f"replications must be one number, or one for each of the {n_sites} sites; "
+            f"replications must be one number, or one for each of the {len(sites)} sites; "
             f"got shape {counts.shape}."
         )
     numeric = counts.dtype.kind in "iuf" and np.isfinite(counts).all()
@@ -130,10 +137,10 @@ def as_replications(replications: ArrayLike, n_sites: int) -> np.ndarray:
         raise ValueError(
             f"replications must be whole numbers, none negative and not all zero; got {counts}."
         )
-    counts = np.broadcast_to(counts, n_sites)
+    counts = np.broadcast_to(counts, len(sites))
     if (total := counts.sum(dtype=float)) > MAX_RUNS:
         raise ValueError(f"{total:.3g} runs exceed the limit of {MAX_RUNS:,}. Ask for fewer.")
-    return counts.astype(int)
+    return sites.loc[sites.index.repeat(counts.astype(int))].reset_index(drop=True)
 
 
 def rows_of(sites: pd.DataFrame) -> list[tuple]:
@@ -159,10 +166,8 @@ def as_output(value: Any) -> float:
         return float(value)
     array = np.asarray(as_labelled(value))
     if array.size == 1 and array.dtype.kind in "biufO":
-        try:
+        with suppress(TypeError, ValueError):
             return float(array.item())
-        except (TypeError, ValueError):
-            pass
     raise TypeError(
         f"The simulator must return one real number, or a dict of them; it returned {value!r:.80}."
     )
@@ -172,7 +177,63 @@ def without_echoes(outputs: Mapping[Any, Any], point: dict[Any, Any]) -> dict[st
     """Return a run's outputs by name, less those that only repeat an input."""
     for name in outputs:
         if name in point and not np.array_equal(outputs[name], point[name]):
-            raise ValueError(
+            raise OutputNameError(
                 f"The simulator's output {name!r} has the name of an input. Rename one of them."
             )
     return {str(name): value for name, value in outputs.items() if name not in point}
+
+
+def simulate(
+    simulator: Simulator,
+    sites: ArrayLike,
+    replications: ArrayLike = 1,
+    random_state: Seed = 0,
+    *,
+    named: bool = False,
+) -> tuple[pd.DataFrame, Any]:
+    """Run a quick simulator at each site, serially and from one random stream.
+
+    For a slow one, `bayes_sk.run_plan` adds workers, progress, resuming and failure reports.
+
+    Parameters
+    ----------
+    simulator : callable
+        ``simulator(x, rng)`` makes one run at the point ``x``, as for `bayes_sk.run_plan`. It
+        returns a number, or a dict of them.
+    sites : array-like or DataFrame of shape (k, d)
+        The inputs only. The columns of an array are named ``x0``, ``x1``, ...
+    replications : int or array-like of shape (k,), default=1
+        The number of runs at each site.
+    random_state : int, SeedSequence, Generator or None, default=0
+        The seed.
+    named : bool, default=False
+        Whether ``x`` is a dict by input, of floats, ints and levels, rather than an array.
+
+    Returns
+    -------
+    X : DataFrame of shape (n, d)
+        One row a run, in the order of the sites.
+    y : ndarray of shape (n,), or DataFrame
+        The outputs. Dicts give a column each, with NaN where a run has no value.
+    """
+    table = as_given(as_sites("sites", sites), named)
+    if "replications" in table.columns:
+        raise ValueError(
+            "sites has a 'replications' column, which would reach the simulator as an input. "
+            "Pass it as the replications argument, or give the whole plan to run_plan."
+        )
+    X = replicated(table, replications)
+    rng, argument = np.random.default_rng(random_state), argument_maker(X, named)
+    results = [_result(simulator(argument(row), rng), X.columns, row) for row in rows_of(X)]
+    if not any(isinstance(result, dict) for result in results):
+        return X, np.array(results)
+    # A bare NaN among dicts is a run that has none of the outputs.
+    rows = [r if isinstance(r, dict) else {} if np.isnan(r) else {"y": r} for r in results]
+    return X, pd.DataFrame(rows, dtype=float)
+
+
+def _result(returned: Any, names: pd.Index, row: tuple) -> float | dict[str, float]:
+    if not isinstance(returned, Mapping):
+        return as_output(returned)
+    outputs = without_echoes(returned, dict(zip(names, row, strict=True)))
+    return {name: np.nan if value is None else as_output(value) for name, value in outputs.items()}
