@@ -11,14 +11,14 @@ from functools import cached_property
 from typing import Self
 
 import numpy as np
-from scipy.special import ndtr, ndtri
+from scipy.special import ndtr
 
 from .._base.types import Array
 from .._data.sites import Sites
 from .._fit.response import Levels, Number, Response, Surfaces
 from .._kriging.predictor import chunks
-from . import skewed
 from .conditions import Conditions
+from .derived import Derived
 from .lift import Event, Lift
 from .nodes import Nodes
 
@@ -31,6 +31,8 @@ _MOST_JOINT = 1536  # points whose covariance is formed at once
 _RUN_SCORES = np.linspace(-4.8, 4.8, 97)  # fine enough for the steps of whole numbers
 _CASE_SCORES = np.linspace(-4.8, 4.8, 7)
 _MOST_TABULATED = 2**23  # quantiles held for one setting
+_POOLED_VALUES = 2**14
+_GOLDEN = (np.sqrt(5) - 1) / 2  # its multiples spread evenly over a unit
 
 
 def remembered(answer: Callable[[Array], Array]) -> Callable[[Array], Array]:
@@ -47,19 +49,31 @@ def remembered(answer: Callable[[Array], Array]) -> Callable[[Array], Array]:
     return at
 
 
-class Averaged(Response):
+def _mixture_quantiles(table: Array, scores: Array, weights: Array, levels: Levels) -> Array:
+    """Quantiles of a weighted mixture. Each column holds one part's quantiles at even scores.
+
+    Each part is read at scores that are offset from the others', so that together they are dense.
+    """
+    parts = np.arange(len(weights))
+    size = max(_POOLED_VALUES // len(weights), 32)
+    places = (np.arange(size)[:, None] + (0.5 + _GOLDEN * parts) % 1) * (len(scores) - 1) / size
+    left = places.astype(int)
+    values = table[left, parts] + (places - left) * (table[left + 1, parts] - table[left, parts])
+    masses = weights * np.exp(-0.5 * (scores[0] + places * (scores[1] - scores[0])) ** 2)
+    order = np.argsort(values, axis=None)
+    masses = masses.ravel()[order] / masses.sum()
+    found = np.interp(levels, np.cumsum(masses) - masses / 2, values.ravel()[order])
+    return found if (table % 1).any() else found.round()
+
+
+class Averaged(Derived):
     """For any response. A number has more, in :class:`AveragedNumber`."""
 
     def __init__(self, lift: Lift, thinned_to: int | None = None) -> None:
         self.lift = lift
         self.is_thinned = thinned_to is not None
-        self.trained = lift.trained if thinned_to is None else lift.trained.thinned(thinned_to)
-        self.inputs = lift.inputs
-        self.name = lift.trained.name
-        self.bounds = lift.trained.bounds
-        self.times = lift.trained.times
-        self.has_runs = lift.trained.has_runs
-        self.is_chance = lift.trained.is_chance
+        trained = lift.trained if thinned_to is None else lift.trained.thinned(thinned_to)
+        super().__init__(trained, lift.inputs)
 
     @property
     def nodes(self) -> Nodes:
@@ -69,10 +83,6 @@ class Averaged(Response):
     def cases(self) -> Nodes:
         fitting = max(_MOST_TABULATED // (len(_RUN_SCORES) * self.lift.width), 16)
         return self.lift.for_cases(min(_FOR_CASES[self.is_thinned], fitting))
-
-    @property
-    def n_sites(self) -> int:
-        return self.trained.n_sites
 
     @cached_property
     def sites(self) -> Sites:  # type: ignore[override]
@@ -102,22 +112,12 @@ class Averaged(Response):
         mean = self._mean(x)
         return mean, self._std(x) if variance else np.zeros(mean.shape)
 
-    def quantiles(self, x: Array, levels: Levels) -> Array:
-        mean, std = self.mean_and_std(x)
-        return np.array([skewed.value(z, mean, std, *self.bounds) for z in ndtri(levels)])
-
-    def above(self, x: Array, limit: Array) -> Array:
-        return skewed.above(limit, *self.mean_and_std(x), *self.bounds)
-
     def gradient(self, x: Array) -> Array:
         return self.lift.average(x, self.nodes, self.trained.gradient)[..., self.lift.free]
 
     def surfaces(self, size: int, rng: np.random.Generator) -> Surfaces:
         surfaces = self.trained.surfaces(size, rng)
         return lambda x: self.lift.average(x, self.nodes, surfaces, size)
-
-    def sample(self, x: Array, size: int, rng: np.random.Generator) -> Array:
-        return self.surfaces(size, rng)(x)
 
     def _moments(self, x: Array) -> Array:
         """Along the second axis: the average, the average deviation, and a run's variance."""
@@ -145,7 +145,9 @@ class Averaged(Response):
             table = quantiles(self.lift.points(x[[i]], values), ndtr(scores))
             table = table.reshape(len(scores), len(weights), -1)
             for column in range(self.lift.width):
-                found[:, i, column] = skewed.pooled(table[..., column], scores, weights, levels)
+                found[:, i, column] = _mixture_quantiles(
+                    table[..., column], scores, weights, levels
+                )
         return found if self.times is not None else found[..., 0]
 
     def run_quantiles(self, x: Array, levels: Levels) -> Array:
@@ -187,10 +189,6 @@ class AveragedNumber(Averaged, Number):
     def __init__(self, lift: Lift, thinned_to: int | None = None) -> None:
         super().__init__(lift, thinned_to)
         self.spread = self.trained.spread
-
-    @property
-    def served(self) -> Sequence[Number]:
-        return [self]
 
     @cached_property
     def sites(self) -> Sites:  # type: ignore[override]
@@ -236,11 +234,7 @@ class AveragedNumber(Averaged, Number):
     def mean_and_covariance(self, x: Array) -> tuple[Array, Array]:
         values, weights = self.nodes
         if len(x) * len(weights) > _MOST_JOINT:
-            mean, std = self.mean_and_std(x)
-            draws = self.sample(x, 2 * _SURFACES, np.random.default_rng(0))
-            draws -= draws.mean(axis=1, keepdims=True)
-            draws *= (std / np.maximum(np.linalg.norm(draws, axis=1), 1e-300))[:, None]
-            return mean, draws @ draws.T
+            return self._sampled_covariance(x, 2 * _SURFACES)
         few = self.trained.thinned(_BAND_DRAWS)
         summing = np.kron(np.eye(len(x)), weights)
         covariance = few.mean_and_covariance(self.lift.points(x, values))[1]

@@ -34,6 +34,7 @@ class Conditions(ABC):
     """Values are floats as the model's input map defines them, with a column a condition."""
 
     columns: Array  # the conditions' positions among the model's inputs
+    is_sampled = False  # whether a sum over its nodes has an error of its own
 
     @abstractmethod
     def even(self, size: int = POOL) -> Array:
@@ -55,26 +56,12 @@ class Conditions(ABC):
     def toward(self, guide: Guide) -> Nodes:
         """Weighted draws that are dense where a rare event happens, to find its chance."""
 
-    @property
-    def is_sampled(self) -> bool:
-        """Whether a sum over its nodes has an error of its own."""
-        return False
-
-    @property
-    def is_within_pool(self) -> bool:
-        """Whether the pool holds every value that they take."""
-        return False
-
 
 @dataclass(frozen=True, eq=False)
 class Table(Conditions):
     """Equally likely rows, which keep whatever dependence they have."""
 
     rows: Array
-
-    @property
-    def is_within_pool(self) -> bool:
-        return len(self.rows) <= POOL
 
     @cached_property
     def _neighbourly(self) -> Array:
@@ -107,10 +94,7 @@ class Independent(Conditions):
     """Each is a function of a normal score of its own, through which its tails are followed."""
 
     specs: Sequence[Any]  # a typed input, a distribution, or an array of equally likely values
-
-    @property
-    def is_sampled(self) -> bool:
-        return True
+    is_sampled = True
 
     def at(self, scores: Array) -> Array:
         values = np.empty(scores.shape)

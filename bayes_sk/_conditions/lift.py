@@ -92,6 +92,7 @@ class Lift:
     def __init__(self, trained: Response, conditions: Conditions = NO_CONDITIONS) -> None:
         self.trained = trained
         self.conditions = conditions
+        self.has_conditions = len(conditions.columns) > 0
         self.free = np.setdiff1d(np.arange(len(trained.inputs.names)), conditions.columns)
         self.inputs = _only(trained.inputs, self.free)
         self.width = 1 if trained.times is None else len(trained.times)
@@ -164,8 +165,7 @@ class Lift:
     def _functions(self) -> Array:
         """What the nodes for means should average: means, their spread, and their errors."""
         values, weights = self._even
-        means = self._means(self.probes, values)
-        means = _standardised(means, weights)
+        means = _standardised(self._means(self.probes, values), weights)
         few = self.trained.thinned(_PROBE_DRAWS)
         surfaces = few.surfaces(_ERRORS // min(self.width, _PROBE_TIMES), np.random.default_rng(0))
 
@@ -202,7 +202,8 @@ class Lift:
 
         chances = event.chance(self.trained, under(self.pool.values))
         chance = self.pool.weights @ chances
-        if self.conditions.is_within_pool or _RARE <= chance <= 1 - _RARE:
+        pool_has_all = isinstance(self.conditions, Table) and len(self.conditions.rows) <= POOL
+        if pool_has_all or _RARE <= chance <= 1 - _RARE:
             return Resolved(self.pool, chances, False)
         few = self.trained.thinned(_PROBE_DRAWS)
         side = 1.0 if chance < 0.5 else -1.0

@@ -37,8 +37,6 @@ def matching(nodes: Nodes, functions: Array, most: int) -> Nodes:
     Non-negative least squares leaves no more weights above zero than it has equations. Those are
     the sum of the weights, and the directions in which the functions vary most.
     """
-    if len(nodes.weights) <= most:
-        return nodes
     centred = functions - nodes.weights @ functions
     rank = min(most - 1, *centred.shape)
     directions, sizes, _ = randomized_svd(centred, rank, n_iter=1, random_state=0)

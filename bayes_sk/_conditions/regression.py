@@ -4,8 +4,6 @@ It needs nothing but draws, so it holds under any dependence. The polynomials of
 orthonormal over its own draws, which suits skewed values and categories alike.
 """
 
-from itertools import count
-
 import numpy as np
 from scipy.linalg import cholesky, solve_triangular
 
@@ -38,9 +36,8 @@ def basis(values: Array, is_category: Array, most: int) -> tuple[Array, Array]:
     # Levels have no order, so each of a category's terms counts as one of degree 1.
     degrees = np.where(is_category, np.minimum(caps, 1), caps)
     indices = np.vstack([np.zeros(len(caps), dtype=int), np.diag(degrees > 0)[degrees > 0]])
-    for degree in count(2):
-        wider = multi_indices(degrees, degree, _Q_NORM, most)
-        if wider is None or degree > 3 * _MOST_DEGREE:
+    for degree in range(2, 3 * _MOST_DEGREE + 1):
+        if (wider := multi_indices(degrees, degree, _Q_NORM, most)) is None:
             break
         if np.prod(np.where(is_category & (wider > 0), caps, 1), axis=1).sum() > most:
             break

@@ -14,12 +14,12 @@ from scipy.special import ndtr, ndtri
 from scipy.stats import qmc
 
 from .._base.types import Array
-from .._conditions import skewed
 from .._conditions.averaged import averaged
+from .._conditions.derived import Derived
 from .._conditions.regression import given
 from .._data.sites import Sites
 from .._fit.normals import square_root
-from .._fit.response import Levels, Number, Response, Surfaces
+from .._fit.response import Levels, Number, Surfaces
 from .continuation import REAL_RUNS, Continuation, Continued
 
 _POSTERIOR_DRAWS = 16  # of a surrogate that is itself a posterior, behind the mean's error
@@ -44,7 +44,7 @@ class _Moments(NamedTuple):
         return np.hypot(self.surrogate_std, self.continuing_std)
 
 
-class Forecasted(Response):
+class Forecasted(Derived):
     """One output, or with ``column`` one of its times. A number is a :class:`ForecastedNumber`."""
 
     def __init__(self, continuation: Continuation, output: str, column: int | None = None) -> None:
@@ -52,15 +52,10 @@ class Forecasted(Response):
         self._output = output
         self._columns = slice(None) if column is None else slice(column, column + 1)
         trained = continuation.outputs.responses[output]
-        self.trained = trained if column is None else trained.at(column)
-        self._average = averaged(self.trained.thinned(_POSTERIOR_DRAWS), continuation.draws)
+        trained = trained if column is None else trained.at(column)
+        self._average = averaged(trained.thinned(_POSTERIOR_DRAWS), continuation.draws)
+        super().__init__(trained, self._average.inputs)
         self._average_stds: dict[bytes, Array] = {}
-        self.inputs = self._average.inputs
-        self.name = self.trained.name
-        self.bounds = self.trained.bounds
-        self.times = self.trained.times
-        self.has_runs = self.trained.has_runs
-        self.is_chance = self.trained.is_chance
         self._width = self._average.lift.width
 
     @cached_property
@@ -70,10 +65,6 @@ class Forecasted(Response):
         x = x[np.unique([0, len(x) // 2, len(x) - 1])]
         unknown = np.full(len(x), np.nan)
         return Sites(x, unknown, unknown, np.ones(len(x)), np.zeros(len(x)))
-
-    @property
-    def n_sites(self) -> int:
-        return self.trained.n_sites
 
     @property
     def served(self) -> Sequence[Number]:
@@ -96,32 +87,23 @@ class Forecasted(Response):
         """Without the last axis, of the times, if this is a number."""
         return answer[..., 0] if self.times is None else answer
 
-    def _each(self, x: Array, answer: Callable[[Array], Array]) -> Array:
-        """A row a setting and a column a time."""
-        return np.array([answer(setting) for setting in x]).reshape(len(x), self._width)
-
     def _mean(self, x: Array) -> Array:
-        def mean(setting: Array) -> Array:
-            runs = self._runs(setting)
-            return runs[0] + (runs - runs[0]).mean(axis=0)  # which keeps an observed value exact
-
-        return self._each(x, mean)
-
-    def _average_std(self, setting: Array) -> Array:
-        key = setting.tobytes()
-        if key not in self._average_stds:
-            self._average_stds[key] = self._average.mean_and_std(setting[None])[1].ravel()
-        return self._average_stds[key]
+        """A row a setting and a column a time."""
+        mean = np.empty((len(x), self._width))
+        for i, runs in enumerate(map(self._runs, x)):
+            mean[i] = runs[0] + (runs - runs[0]).mean(axis=0)  # which keeps an observed value exact
+        return mean
 
     def _moments(self, x: Array) -> _Moments:
-        def variances(setting: Array) -> tuple[Array, Array]:
+        variance, continuing, average_std = np.empty((3, len(x), self._width))
+        for i, setting in enumerate(x):
             runs, leverage = self._continued(setting)
             runs = runs - runs[0, 0]
-            return runs.var(axis=(0, 1)), runs.var(axis=1).mean(axis=0) * leverage / (1 + leverage)
-
-        variance = self._each(x, lambda setting: variances(setting)[0])
-        continuing = self._each(x, lambda setting: variances(setting)[1])
-        average_std = self._each(x, self._average_std)
+            variance[i] = runs.var(axis=(0, 1))
+            continuing[i] = runs.var(axis=1).mean(axis=0) * leverage / (1 + leverage)
+            if (key := setting.tobytes()) not in self._average_stds:
+                self._average_stds[key] = self._average.mean_and_std(setting[None])[1].ravel()
+            average_std[i] = self._average_stds[key]
         # The runs hold the mean's error, so what the observation has settled of them it has
         # settled of that error too.
         room = np.maximum(variance - continuing, 0.0)
@@ -136,13 +118,6 @@ class Forecasted(Response):
     def noise(self, x: Array, mean: Array | None = None) -> Array:
         moments = self._moments(x)
         return self._shaped(np.maximum(moments.variance - moments.std**2, 0.0))
-
-    def quantiles(self, x: Array, levels: Levels) -> Array:
-        mean, std = self.mean_and_std(x)
-        return np.array([skewed.value(z, mean, std, *self.bounds) for z in ndtri(levels)])
-
-    def above(self, x: Array, limit: Array) -> Array:
-        return skewed.above(limit, *self.mean_and_std(x), *self.bounds)
 
     def gradient(self, x: Array) -> Array:
         inputs = self.inputs
@@ -173,9 +148,6 @@ class Forecasted(Response):
             return self._shaped(np.clip(draws, *self.bounds))
 
         return at
-
-    def sample(self, x: Array, size: int, rng: np.random.Generator) -> Array:
-        return self.surfaces(size, rng)(x)
 
     def _case_departures(self, setting: Array) -> Array:
         """Of each group's mean from that of all, smoothed since a group has few runs."""
@@ -237,10 +209,7 @@ class ForecastedNumber(Forecasted, Number):
         self.runs_behind_spread = min(self.trained.runs_behind_spread, REAL_RUNS)
 
     def mean_and_covariance(self, x: Array) -> tuple[Array, Array]:
-        mean, std = self.mean_and_std(x)
-        errors = self.sample(x, _COVARIANCE_DRAWS, np.random.default_rng(0)) - mean[:, None]
-        errors *= (std / np.maximum(np.linalg.norm(errors, axis=1), 1e-300))[:, None]
-        return mean, errors @ errors.T
+        return self._sampled_covariance(x, _COVARIANCE_DRAWS)
 
     def shared_noise(self, x: Array) -> Array:
         draws = self.continuation.draws.rows

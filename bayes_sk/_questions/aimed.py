@@ -25,10 +25,9 @@ from scipy.special import log_ndtr, softmax
 from .._base.types import Array
 from .._fit.response import Number
 from .measures import FEW, Measure
-from .minimise import contenders, crowd, starting_points
+from .minimise import caution, contenders, crowd, starting_points
 from .objective import Objective
 from .region import Region, distinct
-from .selection import caution
 from .spending import Batch, Variance, spend
 
 _TARGETS = 128  # for a threshold
@@ -139,7 +138,7 @@ def runs_for_optimum(
         shares[0] += shares.sum() * proving / (1 - proving)
     trained: Any = lift.trained
     # Each target may be run under several of the conditions.
-    turns = _TARGETS * 2 // len(targets) if len(lift.conditions.columns) else 1
+    turns = _TARGETS * 2 // len(targets) if lift.has_conditions else 1
     values = lift.conditions.draw(turns * len(targets), rng)
     centres = batch.under(lift.paired(np.repeat(targets, turns, axis=0), values), values)
     # A slope is best measured from some way off, so runs may go well beyond the targets.
@@ -186,7 +185,7 @@ def _likely(
     """Points from all over, and their weights. Conditions are followed to where they cross."""
     if batch.candidates is not None:
         return batch.candidates, 1.0
-    if not len(batch.lift.conditions.columns):
+    if not batch.lift.has_conditions:
         return starting_points(objective, batch.region, rng), 1.0
     settings = batch.region.even(_SETTINGS, rng)
 
@@ -207,7 +206,7 @@ def runs_for_threshold(
     objective = Objective(measure, 0.0).thinned(FEW)
     measure = objective.measure
     x, weights = _likely(objective, value, batch, rng)
-    least = _STRIP if len(batch.lift.conditions.columns) else 1e-9
+    least = _STRIP if batch.lift.has_conditions else 1e-9
     rows = _doubtful(_distance(measure, value, x, least), weights, rng)
     if batch.candidates is None and len(np.unique(rows)) < _TARGETS // 2:  # the strip is thin
         rows = np.repeat(rows, 9)
@@ -219,7 +218,7 @@ def runs_for_threshold(
     targets, counts = np.unique(x[rows], axis=0, return_counts=True)
     points = _points(measure.response, targets, batch, 0.1, rng)
     covariance, noise = _errors(measure, targets, np.vstack([points, batch.pending.x]))
-    if len(batch.lift.conditions.columns):
+    if batch.lift.has_conditions:
         # A chance errs as the boundary does on average, so that average is one more target.
         mean = np.append(counts / counts.sum(), np.zeros(len(noise) - len(counts)))
         with_mean = np.vstack([mean, np.eye(len(noise))])

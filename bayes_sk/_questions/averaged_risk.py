@@ -20,7 +20,7 @@ from .._conditions.nodes import Nodes
 from .._fit.response import Number
 from .._kriging.predictor import chunks
 from .measures import FEW, Lifted, Reading
-from .risk import Chance, Estimate, Risk, RiskMargin
+from .risk import Chance, Estimate, Risk, RiskMargin, event_of
 
 _SURFACES = 400
 _NODES = (256, 48)  # behind an answer, and behind a step of a search
@@ -35,7 +35,7 @@ def sampled_band(
     trained = lift.trained
     assert isinstance(trained, Number)
     surfaces = trained.surfaces(_SURFACES, rng)
-    measure = Chance.of_event(trained, as_risk(event)) if event.of == "run" else None
+    measure = Chance.of_event(trained, event) if event.of == "run" else None
     normals = rng.standard_normal((0 if measure is None else measure.n_normals, _SURFACES))
     # A run's fitted tail is a cautious guess, so half the draws take one that is nearer to normal.
     lightness = np.maximum(rng.uniform(-1, 1, _SURFACES), 0.0)
@@ -71,16 +71,6 @@ def _to_normal_tail(reading: Reading, normal_scores: Array) -> Array:
     return np.sign(reading.centre) * np.maximum(outwards, 0.0) * is_tail
 
 
-def as_risk(event: Event) -> Risk:
-    below = None if event.below == -np.inf else event.below
-    return Risk(above=None if event.above == np.inf else event.above, below=below)
-
-
-def _as_event(risk: Risk) -> Event:
-    below = -np.inf if risk.below is None else risk.below
-    return Event("run", below, np.inf if risk.above is None else risk.above)
-
-
 class _Summed(NamedTuple):
     """A row a setting, and but for the first a column a node."""
 
@@ -97,7 +87,7 @@ class AveragedRisk(RiskMargin):
 
     @property
     def _of_a_case(self) -> Chance:
-        return Chance(self.response.trained, self.risk, self.knots, self.couplings)
+        return Chance(self.response.trained, self.event, self.knots, self.couplings)
 
     @property
     def _nodes(self) -> Nodes:
@@ -168,7 +158,7 @@ class AveragedRisk(RiskMargin):
 
     def band(self, x: Array, level: float, caution: float = 0.0) -> Array:
         rng = np.random.default_rng(0)
-        return sampled_band(self.response.lift, _as_event(self.risk), x, level, caution, rng)
+        return sampled_band(self.response.lift, self.event, x, level, caution, rng)
 
     def lifted(self, x: Array) -> Lifted:
         few = replace(self, response=self._few)
@@ -178,7 +168,10 @@ class AveragedRisk(RiskMargin):
 
 def risk_margin(response: Number, risk: Risk, at_most: float) -> RiskMargin:
     """The measure of a risk, for a fit or for an average over conditions."""
-    if not isinstance(response, AveragedNumber):
-        return RiskMargin.of(response, risk, at_most)
-    case = Chance.of_event(response.trained, risk)
-    return AveragedRisk(response, risk, case.knots, case.couplings, float(ndtri(at_most)))
+    event = event_of(risk)
+    allowed = float(ndtri(at_most))
+    if isinstance(response, AveragedNumber):
+        case = Chance.of_event(response.trained, event)
+        return AveragedRisk(response, event, case.knots, case.couplings, risk, allowed)
+    chance = Chance.of_event(response, event, np.array([allowed]))
+    return RiskMargin(response, event, chance.knots, chance.couplings, risk, allowed)

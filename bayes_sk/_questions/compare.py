@@ -7,6 +7,7 @@ import pandas as pd
 
 from .._base.types import Array
 from .front import record_question, risk_columns
+from .intervals import banded
 from .outputs import Outputs
 from .question import Question
 from .risk import RiskMargin
@@ -32,16 +33,14 @@ def compare_settings(
     # A setting that is listed twice is still one setting.
     different, row = np.unique(x, axis=0, return_inverse=True)
     draws = response.paired_draws(different, of, _DRAWS, rng)[row.ravel()]
-    difference_low, difference_high = np.quantile(draws - draws[0], tails, axis=1)
+    ends = np.quantile(draws - draws[0], tails, axis=1)
     losses = objective.sign * draws
     is_best = losses == losses.min(axis=0)
     columns = {
         "mean": mean,
         "low": low,
         "high": high,
-        "difference": mean - mean[0],
-        "difference_low": difference_low,
-        "difference_high": difference_high,
+        **banded("difference", mean - mean[0], *ends),
         "probability_best": np.mean(is_best / is_best.sum(axis=0), axis=1),
     }
     risks = {

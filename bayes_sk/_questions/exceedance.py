@@ -7,7 +7,7 @@ from .._base.warnings import warn
 from .._conditions.averaged import lift_of
 from .._conditions.lift import Event
 from .._fit.response import Number, Response
-from .averaged_risk import as_risk, sampled_band
+from .averaged_risk import sampled_band
 from .risk import Chance
 
 
@@ -23,7 +23,7 @@ def _warn_if_unseen(response: Response, limit: Array) -> None:
     """Over conditions, a chance beyond all the runs follows the fit where it was never tried."""
     lift = lift_of(response)
     trained = lift.trained
-    if not (len(lift.conditions.columns) and isinstance(trained, Number)):
+    if not (lift.has_conditions and isinstance(trained, Number)):
         return
     seen = trained.sites.mean if trained.kept_runs is None else trained.kept_runs[1]
     unseen = limit[(limit < seen.min()) | (limit > seen.max())]
@@ -59,8 +59,8 @@ def exceedance_band(
         event = Event(of, below=value) if below else Event(of, above=value)
         if not np.isfinite(value):
             found[:, rows] = (value > 0) == below
-        elif of == "run" and not len(lift.conditions.columns):
-            found[:, rows] = Chance.of_event(response, as_risk(event)).band(x[rows], level)
+        elif of == "run" and not lift.has_conditions:
+            found[:, rows] = Chance.of_event(response, event).band(x[rows], level)
         else:
             found[:, rows] = sampled_band(lift, event, x[rows], level, 0.0, rng)
     return found

@@ -1,7 +1,7 @@
 """The settings that no other beats on every one of several losses: the Pareto front."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -9,19 +9,21 @@ from scipy.special import ndtr, ndtri
 
 from .._base.types import Array
 from .dependence import warn_if_dependent
+from .intervals import banded
 from .measures import FEW
-from .minimise import contenders, crowd, least_predicted, starting_points
+from .minimise import caution, contenders, crowd, least_predicted, optimism, starting_points
 from .objective import Limit, Objective, joint_draws
 from .optimum import estimate, require_limits
 from .region import Region, distinct
 from .risk import Risk, RiskMargin
-from .selection import caution, optimism
 
 _WIDE = (0.2, 0.15, 0.1, 0.05)  # radii of the rounds that find the front
 _FINE = np.geomspace(0.1, 0.005, 10)  # and of those that refine its chosen rows
 _TRIES = 12  # around each row, in a round
 _TIES = 1e-3  # of a loss's range along the front; a smaller difference is a tie
 _DRAWS = 128
+
+Goals = Sequence[Objective]  # which share their limits
 
 
 def unbeaten(losses: Array) -> Array:
@@ -66,62 +68,55 @@ def _loss(objective: Objective, x: Array) -> Array:
     """A risk's loss is the least that one could allow."""
     if not isinstance(objective.measure, RiskMargin):
         return objective.loss(x)
-    score, std = objective.measure.scores(x)
+    score = objective.measure.estimate(x).score
     sure = ndtri(objective.probability) + objective.caution
     # Risks that the runs cannot tell from none, far below what is allowed, are alike.
     least = min(1 / objective.response.sites.count.sum(), ndtr(objective.measure.allowed) / 10)
-    return np.maximum(ndtr(score + sure * std), least)
+    return np.maximum(ndtr(score.centre + sure * score.std), least)
 
 
 def risk_columns(name: str, objective: Objective, x: Array, level: float) -> dict[str, Array]:
     """A risk with its interval, and the least allowed risk that each point would keep."""
     assert isinstance(objective.measure, RiskMargin)
-    risk, low, high = objective.measure.band(x, level, objective.caution)
-    at_most = _loss(objective, x)
-    return {name: risk, f"{name}_low": low, f"{name}_high": high, f"{name}_at_most": at_most}
+    band = objective.measure.band(x, level, objective.caution)
+    return banded(name, *band) | {f"{name}_at_most": _loss(objective, x)}
 
 
-@dataclass(frozen=True)
-class _Goals:
-    """Objectives that share their limits."""
-
-    objectives: Sequence[Objective]
-
-    def losses(self, x: Array) -> Array:
-        return np.column_stack([_loss(objective, x) for objective in self.objectives])
-
-    def extended(self, x: Array, losses: Array, new: Array) -> tuple[Array, Array]:
-        """With those new points that keep the limits."""
-        new = new[self.objectives[0].slack(new) >= 0]
-        if not len(new):
-            return x, losses
-        return np.vstack([x, new]), np.vstack([losses, self.losses(new)])
+def _losses(goals: Goals, x: Array) -> Array:
+    return np.column_stack([_loss(goal, x) for goal in goals])
 
 
 def _search(
-    goals: _Goals, region: Region, x: Array, size: int, rng: np.random.Generator
+    goals: Goals, region: Region, x: Array, size: int, rng: np.random.Generator
 ) -> tuple[Array, Array]:
     """The front's settings, and all that were tried. ``x`` are settings that keep the limits."""
-    losses = goals.losses(x)
+
+    def extended(x: Array, losses: Array, rows: Array, radius: float) -> tuple[Array, Array]:
+        """With new points around those rows, as far as they keep the limits."""
+        new = region.around(np.repeat(x[rows], _TRIES, axis=0), radius, rng)
+        new = new[goals[0].slack(new) >= 0]
+        if not len(new):
+            return x, losses
+        return np.vstack([x, new]), np.vstack([losses, _losses(goals, new)])
+
+    losses = _losses(goals, x)
     for radius in _WIDE:
-        centres = np.repeat(x[_spread_out(losses, size)], _TRIES, axis=0)
-        x, losses = goals.extended(x, losses, region.around(centres, radius, rng))
+        x, losses = extended(x, losses, _spread_out(losses, size), radius)
     rows = _spread_out(losses, size)
     references = losses[rows]
     scale = np.maximum(np.ptp(references, axis=0), 1e-300)
     for radius in _FINE:
-        centres = np.repeat(x[rows], _TRIES, axis=0)
-        x, losses = goals.extended(x, losses, region.around(centres, radius, rng))
+        x, losses = extended(x, losses, rows, radius)
         kept = unbeaten(losses)
         rows = kept[_most_ahead((losses[kept] - references[:, None]) / scale, axis=1)]
     return distinct(x[rows]), x
 
 
-def _optimism(goals: _Goals, front: Array, tried: Array, rng: np.random.Generator) -> list[float]:
+def _optimism(goals: Goals, front: Array, tried: Array, rng: np.random.Generator) -> list[float]:
     """For each goal. Every draw picks its best rival to one of the front's settings."""
     x = np.vstack([front, tried[rng.permutation(len(tried))[:1024]]])
-    found = joint_draws([goal.measure for goal in goals.objectives], _DRAWS, rng)(x)
-    signs = np.array([goal.sign for goal in goals.objectives])
+    found = joint_draws([goal.measure for goal in goals], _DRAWS, rng)(x)
+    signs = np.array([goal.sign for goal in goals])
     centres = signs * np.stack([reading.centre for reading, _ in found], axis=-1)
     draws = signs * np.stack([drawn for _, drawn in found], axis=-1)
     references = centres[np.arange(_DRAWS) % len(front)]
@@ -130,9 +125,7 @@ def _optimism(goals: _Goals, front: Array, tried: Array, rng: np.random.Generato
     return [optimism(errors, picks) for errors in np.moveaxis(draws - centres[:, None], -1, 0)]
 
 
-def _caution(
-    goals: Sequence[Objective], region: Region, starts: Array, rng: np.random.Generator
-) -> float:
+def _caution(goals: Goals, region: Region, starts: Array, rng: np.random.Generator) -> float:
     """That of one setting of the front: the best for a mean, within the limits and the risks."""
     risks = [goal.measure for goal in goals if isinstance(goal.measure, RiskMargin)]
     limits = {risk: Limit("", risk, -np.inf, 0.0, risk.risk, "") for risk in risks}
@@ -158,42 +151,38 @@ def find_front(
     warn_if_dependent(inputs, given[0].response.sites.x, "Some of the settings may be impossible.")
     starts = starting_points(given[0], region, rng)
     added = _caution(given, region, starts, rng)
-    exact = _Goals([replace(objective, caution=added) for objective in given])
-    few = _Goals([objective.thinned(FEW) for objective in exact.objectives])
-    first = exact.objectives[0]
+    exact = [replace(objective, caution=added) for objective in given]
+    few = [objective.thinned(FEW) for objective in exact]
+    first = exact[0]
     ends = [
         least_predicted(objective, thinned, region, starts, rng)
-        for objective, thinned in zip(exact.objectives, few.objectives, strict=True)
+        for objective, thinned in zip(exact, few, strict=True)
     ]
     chances = np.array([first.chance(end[None])[0] for end in ends])
     require_limits(first, inputs, ends[chances.argmax()])
     kept = np.array(ends)[chances >= min(first.probability, chances.max())]
     # A posterior's thinned draws find the front, but the limits are those of all its draws.
-    search = _Goals([replace(objective, limits=first.limits) for objective in few.objectives])
+    search = [replace(objective, limits=first.limits) for objective in few]
     x, tried = _search(
         search, region, np.vstack([kept, starts[first.slack(starts) >= 0]]), size, rng
     )
     x = distinct(np.vstack([kept, x]))
-    losses = exact.losses(x)
+    losses = _losses(exact, x)
     rows = _spread_out(losses, size)
     rows = rows[np.argsort(losses[rows, 0], kind="stable")]
     x = x[rows]
     losses = losses[rows]
-    for response in dict.fromkeys(m.response for goal in exact.objectives for m in goal.measures):
+    for response in dict.fromkeys(m.response for goal in exact for m in goal.measures):
         response.inputs.check(x)
 
     columns: dict[str, Array] = {}
     shifts = _optimism(few, x, tried, rng)
-    for k, (name, objective) in enumerate(zip(objectives, exact.objectives, strict=True)):
+    for k, (name, objective) in enumerate(zip(objectives, exact, strict=True)):
         if isinstance(objective.measure, RiskMargin):
             columns |= risk_columns(name, objective, x, level)
         else:
             _, low, high = estimate(objective, x, shifts[k], level)
-            columns |= {
-                name: objective.sign * losses[:, k],
-                f"{name}_low": low,
-                f"{name}_high": high,
-            }
+            columns |= banded(name, objective.sign * losses[:, k], low, high)
     if first.limits:
         columns["probability"] = first.chance(x)
     table = inputs.table(x, columns)

@@ -13,6 +13,7 @@ import pandas as pd
 from .._base.types import Array
 from .._conditions import regression
 from .._conditions.lift import Lift
+from .intervals import with_interval
 from .region import Region, distinct
 from .shapley import draws_for_regression
 
@@ -105,8 +106,7 @@ def value_of_information(
     for name, group in members.items():
         value = _value(means, values, is_category, group)[0]
         on_some, *others = _value(drawn, some, is_category, group)
-        low, high = np.quantile(others - on_some, [(1 - level) / 2, (1 + level) / 2])
-        rows[name] = [value, value + min(low, 0.0), value + max(high, 0.0)]
+        rows[name] = with_interval(value, value + (others - on_some), level)
     table = pd.DataFrame.from_dict(rows, "index", columns=["value", "low", "high"])
     everything = table.loc["all", "value"]
     table["value"] = table["value"].clip(upper=everything)

@@ -55,10 +55,7 @@ class Measure:
     """The mean, and the base of the other measures."""
 
     response: Number
-
-    @property
-    def n_normals(self) -> int:
-        return 0
+    n_normals = 0  # that its loadings take
 
     def centre(self, x: Array) -> Array:
         return self.response.mean_and_std(x, variance=False)[0]

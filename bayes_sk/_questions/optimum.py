@@ -14,13 +14,12 @@ from .._data.inputs import InputMap
 from .._fit.response import Number
 from .dependence import warn_if_dependent
 from .measures import FEW
-from .minimise import contenders, crowd, least_predicted, starting_points
-from .objective import Cloud, Objective
+from .minimise import caution, contenders, crowd, least_predicted, optimism, starting_points
+from .objective import Objective
 from .outputs import Outputs
 from .question import Question
 from .region import setting, setting_text
 from .risk import Risk, RiskMargin
-from .selection import caution, optimism
 
 _DRAWS = 400
 # Draws allow for a rougher response than most simulators have. That suits a band, but a draw's best
@@ -167,13 +166,6 @@ def require_limits(objective: Objective, inputs: InputMap, best: Array) -> float
     return chance
 
 
-def _regret(cloud: Cloud) -> float:
-    """Of the cloud's first point, among the draws that keep the limits somewhere."""
-    possible = np.flatnonzero(cloud.beyond_draws.min(axis=0) <= 0)
-    shortfall = cloud.draws[0, possible] - cloud.draws[cloud.winners()[possible], possible]
-    return float(np.maximum(shortfall, 0.0).sum() / max(len(possible), 1))
-
-
 def find_optimum(
     outputs: Outputs, question: Question, level: float, rng: np.random.Generator
 ) -> Optimum:
@@ -200,15 +192,16 @@ def find_optimum(
     shift = optimism(cloud.draws - cloud.loss[:, None], picks)
     mean, low, high = estimate(objective, best, shift, level)[:, 0].tolist()
     cloud = cloud.shrunk(_SMOOTHER)
-    possible = np.flatnonzero(cloud.beyond_draws.min(axis=0) <= 0)
+    possible = np.flatnonzero(cloud.beyond_draws.min(axis=0) <= 0)  # keep the limits somewhere
     winners = cloud.winners()[possible]
     values = objective.sign * (cloud.draws[winners, possible] - objective.loss(best)) + mean
+    shortfalls = np.maximum(cloud.draws[0, possible] - cloud.draws[winners, possible], 0.0)
     return Optimum(
         setting(inputs, best[0]),
         mean,
         low,
         high,
-        _regret(cloud),
+        float(shortfalls.sum() / max(len(possible), 1)),
         inputs.table(cloud.x[winners], {"value": np.clip(values, *objective.response.bounds)}),
         _outputs_at(outputs.numbers, objective, best, level),
         outputs.number_name(question.output),

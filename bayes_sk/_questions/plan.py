@@ -33,25 +33,28 @@ def _under_own_distributions(lift: Lift, region: Region) -> Lift:
     """A plain fit's inputs that were declared by a distribution, as if they were conditions."""
     specs = region.inputs.specs
     columns = [j for j in region.free if typed.is_distribution(specs[j]) and j not in region.within]
-    if len(lift.conditions.columns) or not columns:
+    if lift.has_conditions or not columns:
         return lift
     return Lift(lift.trained, Independent(np.array(columns), [specs[j] for j in columns]))
 
 
-def _reaching(inputs: InputMap, lift: Lift) -> InputMap:
-    """The inputs with each condition's range in place of the fitted one, as far as is allowed."""
+def _in_reach(region: Region, lift: Lift) -> Region:
+    """With each condition's range in place of the fitted one, as far as is allowed."""
+    inputs = region.inputs
     ends = np.array([inputs.low, inputs.high])
     for j, span in zip(lift.conditions.columns, lift.conditions.span().T, strict=True):
         if inputs.declared[j]:
             span = np.clip(span, *typed.support(inputs.specs[j]))
         if inputs.active[j] and not inputs.categorical[j]:
             ends[:, j] = (np.floor(span[0]), np.ceil(span[1])) if inputs.discrete[j] else span
-    return replace(inputs, low=ends[0], high=ends[1])
+    low, high = ends
+    held = {j: low[j] for j in lift.conditions.columns if low[j] == high[j]}
+    return Region(replace(inputs, low=low, high=high), held | region.fixed, True, region.within)
 
 
 def _region_of_runs(inputs: InputMap, lift: Lift, question: Question) -> Region:
     def by_name(given: Any) -> Any:  # a position counts among the remaining inputs
-        if not (isinstance(given, dict) and len(lift.conditions.columns)):
+        if not (isinstance(given, dict) and lift.has_conditions):
             return given
         return {lift.inputs.names[lift.inputs.position(key)]: given[key] for key in given}
 
@@ -60,7 +63,7 @@ def _region_of_runs(inputs: InputMap, lift: Lift, question: Question) -> Region:
 
 def _with_conditions(lift: Lift, candidates: Any, rng: np.random.Generator) -> Any:
     """Candidates that have only the remaining inputs may be run under any of the conditions."""
-    if candidates is None or not len(lift.conditions.columns):
+    if candidates is None or not lift.has_conditions:
         return candidates
     table = as_table(candidates)
     inputs = lift.trained.inputs
@@ -74,12 +77,6 @@ def _with_conditions(lift: Lift, candidates: Any, rng: np.random.Generator) -> A
     assert settings is not None
     settings = np.repeat(settings, -(-_CANDIDATES // len(settings)), axis=0)
     return inputs.frame(lift.paired(settings, lift.conditions.draw(len(settings), rng)))
-
-
-def _in_reach(region: Region, lift: Lift) -> Region:
-    inputs = _reaching(region.inputs, lift)
-    held = {j: inputs.low[j] for j in lift.conditions.columns if inputs.low[j] == inputs.high[j]}
-    return Region(inputs, held | region.fixed, True, region.within)
 
 
 def plan(

@@ -4,20 +4,66 @@ from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
+import numpy as np
+
 from .._base import arguments
 from .._data.inputs import InputMap
+from .._fit.response import Number
 from .averaged_risk import risk_margin
-from .limits import checked_limits, limit_on
 from .measures import Measure, measure_of
 from .objective import Limit, Objective
+from .onset import provable
 from .outputs import Output, Outputs
 from .region import Region
-from .risk import Risk
+from .risk import Risk, event_text
 from .settings import finite, region_with, warn_of_untried
 
 SIGNS = {"min": 1.0, "max": -1.0}
 SURE = 0.9  # the default probability with which limits must hold
 _USUAL_RISK = 0.1  # where a risk that has no at_most is judged most carefully
+
+Given = Risk | tuple[float | None, float | None]  # a limit, as a user writes it
+
+
+def _checked_limit(name: str, given: Any) -> Given:
+    """A `Risk`, or a pair of floats with None for an open end."""
+    if isinstance(given, Risk):
+        if given.at_most is None:
+            raise ValueError(
+                f"subject_to[{name!r}] is {given!r}, which allows any chance. Say how much, as in "
+                "at_most=0.1."
+            )
+        return given
+    try:
+        low, high = [] if isinstance(given, str) else given
+        low = float(-np.inf if low is None else low)
+        high = float(np.inf if high is None else high)
+    except (TypeError, ValueError):
+        low = high = np.nan
+    if not (low < high and np.isfinite([low, high]).any()):
+        raise ValueError(
+            f"subject_to[{name!r}] must be a pair (low, high) with low < high, and None for at "
+            f"most one open end, or a Risk; got {given!r}."
+        )
+    return (low if low > -np.inf else None, high if high < np.inf else None)
+
+
+def _limit_on(name: str, response: Number, given: Given, probability: float) -> Limit:
+    if isinstance(given, Risk):
+        assert given.at_most is not None
+        margin = risk_margin(response, given, given.at_most)
+        text = f"{event_text(name, given)} <= {given.at_most:g}"
+        return Limit(name, margin, -np.inf, 0.0, given, text)
+    low, high = given
+    if low is None or high is None:
+        text = f"mean {name} <= {high:g}" if low is None else f"mean {name} >= {low:g}"
+    else:
+        text = f"{low:g} <= mean {name} <= {high:g}"
+    least = -np.inf if low is None else provable(response, low, -1.0, probability)
+    most = np.inf if high is None else provable(response, high, 1.0, probability)
+    if (low is not None and least != low) or (high is not None and most != high):
+        text += ", as nearly as the runs can show"
+    return Limit(name, Measure(response), least, most, given, text)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -53,7 +99,14 @@ class Question:
             object.__setattr__(self, "quantile", arguments.probability("quantile", self.quantile))
             if not self.needs_a_number:
                 raise ValueError("quantile needs an aim. Pass goal='min' or 'max', or a threshold.")
-        object.__setattr__(self, "subject_to", checked_limits(self.subject_to))
+        if not isinstance(self.subject_to, Mapping | None):
+            raise ValueError(
+                "subject_to must be a dict by output of (low, high) or Risk, such as "
+                f"{{'wait': (None, 0.5)}}; got {self.subject_to!r}."
+            )
+        limits = {str(name): limit for name, limit in (self.subject_to or {}).items()}
+        limits = {name: _checked_limit(name, limit) for name, limit in limits.items()}
+        object.__setattr__(self, "subject_to", limits)
         if self.subject_to and not self.optimizes:
             raise ValueError("subject_to limits an optimum. Pass goal='min' or 'max'.")
         if self.optimizes:
@@ -92,7 +145,7 @@ class Question:
         found = []
         for output, given in self.subject_to.items():
             name = outputs.number_name(output, "subject_to")
-            found.append(limit_on(name, outputs.numbers[name], given, self.probability))
+            found.append(_limit_on(name, outputs.numbers[name], given, self.probability))
         return found
 
     def objective(self, outputs: Outputs) -> Objective:
@@ -115,7 +168,7 @@ class Question:
             elif goal.at_most is None:
                 found[f"{name}_risk"] = Objective(risk_margin(response, goal, _USUAL_RISK), 1)
             else:
-                limits.append(limit_on(name, response, goal, self.probability))
+                limits.append(_limit_on(name, response, goal, self.probability))
                 found[f"{name}_risk"] = Objective(limits[-1].measure, 1)
         if len(found) == 1:  # its rivals are then the risks that limit it
             risks = [limit for limit in limits if isinstance(limit.given, Risk)]

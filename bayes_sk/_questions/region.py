@@ -81,10 +81,6 @@ class Region:
         for j, values in self._values.items():
             self._steps[self.free == j] = max(len(values) - 1, 1)
 
-    @property
-    def is_whole_range(self) -> bool:
-        return not (self.fixed or self.within)
-
     def holds(self, x: Array) -> Array:
         """Which points have the fixed values, and lie within what was narrowed."""
         inside = np.ones(len(x), dtype=bool)

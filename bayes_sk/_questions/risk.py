@@ -9,7 +9,6 @@ rests on n runs has a relative variance of 1 / 2n, and its error is taken as the
 Far out in the fitted tail both errors move z less than they would move a normal run's.
 """
 
-import math
 from dataclasses import dataclass
 from numbers import Real
 from typing import NamedTuple
@@ -18,8 +17,10 @@ import numpy as np
 from scipy.special import ndtr, ndtri
 
 from .._base.types import Array
+from .._conditions.lift import Event
 from .._fit.response import Number
 from .measures import Measure, Reading
+from .settings import finite
 
 _RESOLVED = 6.0  # the score beyond which a chance, or one less it, is lost to rounding
 _KNOTS = np.linspace(-3.0, 3.0, 7)  # the scores at which g is measured
@@ -50,11 +51,8 @@ class Risk:
         if self.above is None and self.below is None:
             raise ValueError("Risk needs above or below, as in Risk(above=10, at_most=0.1).")
         for name in ("above", "below"):
-            if (value := getattr(self, name)) is None:
-                continue
-            if isinstance(value, bool) or not (isinstance(value, Real) and math.isfinite(value)):
-                raise ValueError(f"Risk's {name} must be a finite number; got {value!r}.")
-            object.__setattr__(self, name, float(value))
+            if (value := getattr(self, name)) is not None:
+                object.__setattr__(self, name, finite(f"Risk's {name}", value))
         if self.above is not None and self.below is not None and self.below > self.above:
             raise ValueError(
                 f"Every run is below {self.below:g} or above {self.above:g}. Swap the two: a Risk "
@@ -71,6 +69,11 @@ class Risk:
     def __repr__(self) -> str:
         given = (f"{name}={value!r}" for name, value in vars(self).items() if value is not None)
         return f"Risk({', '.join(given)})"
+
+
+def event_of(risk: Risk) -> Event:
+    below = -np.inf if risk.below is None else risk.below
+    return Event("run", below, np.inf if risk.above is None else risk.above)
 
 
 def event_text(name: str, risk: Risk) -> str:
@@ -100,19 +103,12 @@ class _Predicted(NamedTuple):
     run_std: Array
 
 
-def _predict(response: Number, risk: Risk, x: Array) -> _Predicted:
+def _predict(response: Number, event: Event, x: Array) -> _Predicted:
     mean, mean_std = response.mean_and_std(x)
     run_std = np.maximum(np.sqrt(response.noise(x, mean)), 1e-9 * response.spread)
-    chance = np.zeros(len(x))
-    distances = np.full((2, len(x)), -np.inf)
-    if risk.above is not None:
-        chance += response.run_above(x, np.full(len(x), risk.above))
-        distances[0] = mean - risk.above
-    if risk.below is not None:
-        chance += 1 - response.run_above(x, np.full(len(x), np.nextafter(risk.below, -np.inf)))
-        distances[1] = risk.below - mean
+    chance = event.chance(response, x)
     # Where the chance is 0 or 1 to rounding, a normal run's score keeps a slope to search along.
-    normal = distances / np.hypot(run_std, mean_std)
+    normal = np.array([mean - event.above, event.below - mean]) / np.hypot(run_std, mean_std)
     score = ndtri(np.clip(chance, ndtr(-_RESOLVED), ndtr(_RESOLVED)))
     outwards = np.sign(score) * normal.max(axis=0)
     further = np.maximum(outwards - _RESOLVED, 0.0)
@@ -122,13 +118,13 @@ def _predict(response: Number, risk: Risk, x: Array) -> _Predicted:
     return _Predicted(chance, score, slowing, lean, mean, mean_std, run_std)
 
 
-def _couplings(response: Number, risk: Risk, knots: Array) -> Array:
+def _couplings(response: Number, event: Event, knots: Array) -> Array:
     """g = cov(run, whether it is in the tail) / (σ φ(z)), at the sites whose z is near each knot.
 
     It is 1 for normal runs, and no less is assumed. For 0/1 runs the mean is the whole risk.
     """
     x = response.sites.x[:: -(-len(response.sites) // _MOST_SITES)]
-    predicted = _predict(response, risk, x)
+    predicted = _predict(response, event, x)
     nearest = np.argsort(np.abs(predicted.score - knots[:, None]), kind="stable")[:, :_NEAREST]
     scores = np.linspace(-5, 5, 201)
     weights = _density(scores) / _density(scores).sum()
@@ -151,22 +147,19 @@ class Estimate(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Chance(Measure):
-    """The chance that one run passes the values of a `Risk`. It is read as its normal score."""
+    """The chance of an event of one run. It is read as its normal score."""
 
-    risk: Risk
+    event: Event
     knots: Array
     couplings: Array  # g at the knots
+    n_normals = 1
 
     @staticmethod
-    def of_event(response: Number, risk: Risk) -> "Chance":
-        return Chance(response, risk, _KNOTS, _couplings(response, risk, _KNOTS))
-
-    @property
-    def n_normals(self) -> int:
-        return 1
+    def of_event(response: Number, event: Event, knots: Array = _KNOTS) -> "Chance":
+        return Chance(response, event, knots, _couplings(response, event, knots))
 
     def estimate(self, x: Array) -> Estimate:
-        predicted = _predict(self.response, self.risk, x)
+        predicted = _predict(self.response, self.event, x)
         score = np.clip(predicted.score, -_RESOLVED, _RESOLVED)
         coupling = np.interp(score, self.knots, self.couplings)
         unit = predicted.run_std / coupling
@@ -194,11 +187,6 @@ class Chance(Measure):
         low, high = ndtr(score.centre + np.outer([-z, z + caution], score.std))
         return np.array([chance, np.minimum(low, chance), np.maximum(high, chance)])
 
-    def scores(self, x: Array) -> tuple[Array, Array]:
-        """The chance's normal score, and its deviation."""
-        score = self.estimate(x).score
-        return score.centre, score.std
-
     def read(self, x: Array) -> Reading:
         return self.estimate(x).score
 
@@ -216,12 +204,8 @@ class Chance(Measure):
 class RiskMargin(Chance):
     """How far the risk exceeds what is allowed, as the change of the mean that would undo it."""
 
+    risk: Risk
     allowed: float  # as a score
-
-    @staticmethod
-    def of(response: Number, risk: Risk, at_most: float) -> "RiskMargin":
-        knot = ndtri([at_most])
-        return RiskMargin(response, risk, knot, _couplings(response, risk, knot), float(knot[0]))
 
     def read(self, x: Array) -> Reading:
         _, score, unit = self.estimate(x)

@@ -15,6 +15,7 @@ from .._base.warnings import warn
 from .._conditions import regression
 from .._conditions.conditions import Table
 from .._conditions.lift import Lift
+from .intervals import banded, with_interval
 
 _DRAWS = 8192
 _LEAST_ROWS = 50
@@ -96,26 +97,18 @@ def condition_indices(
             f"The indices share out only {max(explained, 0):.0%} of the variance. The rest is too "
             "rough in the conditions to follow, or the table has too few rows to show it."
         )
-
-    def with_interval(name: str, found: Array, margin: float = 0.0) -> dict[str, Array]:
-        """The first along the last axis is the estimate, and the others are random surfaces'."""
-        low, high = np.quantile(found[..., 1:], [(1 - level) / 2, (1 + level) / 2], axis=-1)
-        return {
-            name: found[..., 0],
-            f"{name}_low": np.minimum(low, found[..., 0]) - margin,
-            f"{name}_high": np.maximum(high, found[..., 0]) + margin,
-        }
-
     shown = np.array(gains) if by_time else pooled_gains[None]
     shares = shown / np.maximum(shown[:, 2].sum(axis=1), 1e-300)[:, None, None]
     results: dict[str, Array] = {}
     for k, name in enumerate(("first", "total", "shapley")):
-        results |= with_interval(name, np.vstack(list(shares[:, k])), _RESOLUTION)
+        found = np.vstack(list(shares[:, k]))  # the first column is the mean's, then the surfaces'
+        share, low, high = with_interval(found[:, 0], found[:, 1:], level)
+        results |= banded(name, share, low - _RESOLUTION, high + _RESOLUTION)
     rows = pd.Index([trained.inputs.names[j] for j in lift.conditions.columns], name="input")
     if by_time and trained.times is not None:
         rows = pd.MultiIndex.from_product([trained.times.index, rows], names=["time", "input"])
     table = pd.DataFrame(results, index=rows).clip(0.0, 1.0)
     if not by_time:
-        about = with_interval("mean", means) | with_interval("variance", variances)
-        table.attrs.update({name: float(value) for name, value in about.items()})
+        for name, found in (("mean", means), ("variance", variances)):
+            table.attrs.update(banded(name, *with_interval(found[0], found[1:], level).tolist()))
     return table

@@ -10,24 +10,13 @@ import pandas as pd
 from .._base.types import Array
 from .._fit.response import Response
 from .dependence import warn_if_dependent
+from .intervals import banded, with_interval
 from .variance_shares import Variances, design, integrate, sampled
 
 _RESOLUTION = 1e-3  # the intervals are rounded outwards to it
 # Random responses, and draws of a posterior for its mean. A curve has several models to pay for.
 _PATHS, _DRAWS = 256, 64
 _CURVE_PATHS, _CURVE_DRAWS = 128, 16
-_ENDS = ("", "_low", "_high")
-
-
-def _with_interval(estimate: Array, random: Array, level: float) -> Array:
-    """The estimate and its two ends, from fields that end in (1, times) and (paths, times)."""
-    low, high = np.quantile(random, [(1 - level) / 2, (1 + level) / 2], axis=-2)
-    estimate = estimate[..., 0, :]
-    return np.array([estimate, np.minimum(low, estimate), np.maximum(high, estimate)])
-
-
-def _as_one_path(variances: Variances) -> Variances:
-    return Variances(*(field[..., None, :] for field in variances))
 
 
 def sobol_indices(
@@ -58,28 +47,22 @@ def sobol_indices(
     # An error of a quarter of what the runs leave open widens that by 3%.
     tolerance = max(random.indices().std(axis=-2).max() / 4, _RESOLUTION / 2)
     best, error = integrate(mean, unit, origin, tolerance, rng, pooled=not by_time)
-    best = _as_one_path(best)
     # A random response shares most of its integration error with the mean on the same points.
-    random = random.shifted(_as_one_path(rough), best)
+    fields = zip(random, rough, best, strict=True)
+    random = Variances(*(drawn + (end - start)[..., None, :] for drawn, start, end in fields))
 
     blurred = random.indices() + error[..., None, :] * rng.standard_normal((n_paths, 1))
-    shares = _with_interval(best.indices(), blurred, level)
+    shares = with_interval(best.indices(), blurred, level, axis=-2)
     shares[1] = np.floor(shares[1] / _RESOLUTION) * _RESOLUTION
     shares[2] = np.ceil(shares[2] / _RESOLUTION) * _RESOLUTION
-    columns = {
-        name + end: inputs.widen(np.clip(shares[i, j].T, 0.0, 1.0)).ravel()
-        for j, name in enumerate(("first", "total"))
-        for i, end in enumerate(_ENDS)
-    }
+    by_input = inputs.widen(np.clip(shares, 0.0, 1.0).swapaxes(2, 3)).reshape(3, 2, -1)
+    columns = banded("first", *by_input[:, 0]) | banded("total", *by_input[:, 1])
     rows = pd.Index(inputs.names, name="input")
     if by_time and response.times is not None:
         index = pd.MultiIndex.from_product([response.times.index, rows], names=["time", "input"])
         return pd.DataFrame(columns, index)
     table = pd.DataFrame(columns, rows)
-    moments = {
-        "mean": _with_interval(best.mean, random.mean, level),
-        "variance": np.maximum(_with_interval(best.variance, random.variance, level), 0.0),
-    }
-    for name, values in moments.items():
-        table.attrs.update(zip((name + end for end in _ENDS), values[:, 0].tolist(), strict=True))
+    means = with_interval(best.mean[0], random.mean[:, 0], level)
+    variances = with_interval(best.variance[0], random.variance[:, 0], level).clip(min=0.0)
+    table.attrs.update(banded("mean", *means.tolist()) | banded("variance", *variances.tolist()))
     return table

@@ -35,11 +35,6 @@ def common_inputs(responses: Sequence[Number]) -> InputMap:
     return replace(inputs, specs=tuple(specs), low=low, high=high)
 
 
-def _all_sites(responses: Sequence[Number]) -> Array:
-    x = np.vstack([response.sites.x for response in responses])
-    return x[group_rows(x)[1]]
-
-
 def batch_generator(
     responses: Sequence[Number], pending: Pending, rng: np.random.Generator
 ) -> np.random.Generator:
@@ -48,7 +43,7 @@ def batch_generator(
     return np.random.default_rng([runs, *rng.integers(2**32, size=2)])
 
 
-def space_filling(inputs: InputMap, rng: np.random.Generator) -> tuple[Array, Array]:
+def _space_filling(inputs: InputMap, rng: np.random.Generator) -> tuple[Array, Array]:
     """Points that stand for the inputs' distribution, and more on the edges of their range."""
     inside = inputs.sample(_POINTS, rng)
     edges = inputs.sample(_POINTS // 4, rng)
@@ -86,18 +81,19 @@ def runs_for_accuracy(
 ) -> tuple[Array, Array]:
     """Points, and the runs to make at each. An output counts by the share of variance removed."""
     region, lift, candidates, pending = batch[:4]
-    sites = _all_sites(responses)
+    sites = np.vstack([response.sites.x for response in responses])
+    sites = sites[group_rows(sites)[1]]
     if candidates is not None:
         # They say where the prediction matters, as well as where a run can be made.
         shuffled = rng.permutation(candidates[group_rows(candidates)[1]])
         reference = shuffled[:_POINTS]
         others = [_most_uncertain(responses, shuffled[_POINTS:], _MOST_CANDIDATES)]
     else:
-        if region.is_whole_range:
-            reference, edges = space_filling(region.inputs, rng)
-        else:
+        if region.fixed or region.within:
             reference = region.even(_POINTS, rng)
             edges = reference[:0]
+        else:
+            reference, edges = _space_filling(region.inputs, rng)
         reference = batch.under(reference, lift.conditions.draw(len(reference), rng))
         others = [edges, _most_uncertain(responses, sites[region.holds(sites)], _MOST_SITES)]
     points = np.vstack([reference, *others])

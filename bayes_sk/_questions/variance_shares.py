@@ -43,9 +43,6 @@ class Variances(NamedTuple):
         least = _FLAT * np.max(self.mean**2 + self.variance) + 1e-300
         return np.array([self.first, self.total]) / np.maximum(self.variance, least)
 
-    def shifted(self, start: "Variances", end: "Variances") -> "Variances":
-        return Variances(*(field + b - a for field, a, b in zip(self, start, end, strict=True)))
-
     def pooled(self) -> "Variances":
         """Averaged over the last axis, which stays."""
         return Variances(*(field.mean(axis=-1, keepdims=True) for field in self))
@@ -129,7 +126,8 @@ def integrate(
     while len(found) < _MOST_DESIGNS and error.max() > tolerance:
         unit = design(d, rng)
         polynomial = sampled(lambda points: basis(points) @ coefficients, unit, coefficients[0])
-        estimate = exact.shifted(polynomial, sampled(functions, unit, origin))
+        fields = zip(exact, sampled(functions, unit, origin), polynomial, strict=True)
+        estimate = Variances(*(known + whole - part for known, whole, part in fields))
         found.append(estimate.pooled() if pooled else estimate)
         if len(found) >= _FEWEST_DESIGNS:
             error = np.std([each.indices() for each in found], axis=0, ddof=1) / np.sqrt(len(found))

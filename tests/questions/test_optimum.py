@@ -14,8 +14,8 @@ from decisions import (
 from scipy import stats
 
 from bayes_sk import Emulator, ExtrapolationWarning, Integer
+from bayes_sk._questions.minimise import caution, optimism
 from bayes_sk._questions.objective import Cloud
-from bayes_sk._questions.selection import caution, optimism
 
 
 def test_the_best_setting_of_a_bowl():

@@ -5,7 +5,7 @@ from decisions import SQUARE, chance_of_waiting, risky, waits
 from scipy import stats
 
 from bayes_sk import Emulator, FitWarning, Risk, StochasticKriging, load, run_campaign
-from bayes_sk._questions.risk import Chance
+from bayes_sk._questions.risk import Chance, event_of
 
 LINE = {"a": (0.0, 1.0)}
 WAIT = {"wait": Risk(above=2, at_most=0.1)}
@@ -195,7 +195,7 @@ def test_the_interval_of_a_chance_holds_it_as_often_as_it_says():
     covered = []
     for study in range(12):
         model = StochasticKriging().fit(a[:, None], np.random.default_rng(study).normal(3 * a))
-        chance, low, high = Chance.of_event(model._mixture, Risk(above=3)).band(x, 0.95)
+        chance, low, high = Chance.of_event(model._mixture, event_of(Risk(above=3))).band(x, 0.95)
         np.testing.assert_allclose(chance, model.predict_exceedance(x, 3))
         covered.append((low < truth) & (truth < high))
     assert np.mean(covered) > 0.85
