@@ -174,10 +174,7 @@ class Averaged(Derived):
         return self._chance(x, limit, "case")
 
     def sample_runs(self, x: Array, size: int, rng: np.random.Generator) -> Array:
-        values = self.lift.conditions.draw(len(x) * size, rng)
-        runs = self.trained.sample_runs(
-            self.lift.paired(np.repeat(x, size, axis=0), values), 1, rng
-        )
+        runs = self.trained.sample_runs(self.lift.drawn(x, size, rng), 1, rng)
         return runs.reshape(len(x), size, *runs.shape[2:])
 
 

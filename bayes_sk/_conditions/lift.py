@@ -113,6 +113,10 @@ class Lift:
         """The first setting under every row of conditions, then the second, and so on."""
         return self.paired(np.repeat(x, len(values), axis=0), np.tile(values, (len(x), 1)))
 
+    def drawn(self, x: Array, size: int, rng: np.random.Generator) -> Array:
+        """Each setting that many times in a row, under conditions that are drawn afresh."""
+        return self.paired(np.repeat(x, size, axis=0), self.conditions.draw(len(x) * size, rng))
+
     def average(
         self, x: Array, nodes: Nodes, answer: Callable[[Array], Array], size: int = 1
     ) -> Array:

@@ -33,33 +33,8 @@ class Moved(NamedTuple):
     leverage: Array  # by value, the variance of the mean shift's error over that of a moved run
 
 
-class _Ridges(NamedTuple):
-    """The regressions under one memory. All but the first two have a row a prior variance."""
-
-    directions: Array
-    products: Array  # of each direction with each column of y
-    gains: Array  # from those products to the slopes along the directions
-    variances: Array  # that each column of y has left
-    leverages: Array  # two columns: the groups' mean leverage, and that of their mean gap
-    log_evidence: Array
-
-
 def _departures(runs: Array) -> Array:
     return (runs - runs.mean(axis=1, keepdims=True)).reshape(-1, runs.shape[2])
-
-
-def _ridges(gram: Array, products: Array, gaps: Array, prior_std: Array, n: float) -> _Ridges:
-    sizes, directions = np.linalg.eigh(prior_std * gram * prior_std[:, None])
-    sizes = np.maximum(sizes, 0.0)
-    directions = directions * prior_std[:, None]
-    products = directions.T @ products
-    gains = 1 / (sizes + 1 / (n * _PRIOR_VARIANCES[:, None]))
-    variances = np.maximum(1 - gains @ products**2, 1e-12)
-    gaps = gaps @ directions
-    leverages = gains @ np.column_stack([np.mean(gaps**2, axis=0), gaps.mean(axis=0) ** 2]) / n
-    complexity = np.log1p(n * _PRIOR_VARIANCES[:, None] * sizes).sum(axis=1)
-    log_evidence = -0.5 * (complexity[:, None] + n * np.log(variances))
-    return _Ridges(directions, products, gains, variances, leverages, log_evidence)
 
 
 def _regression(
@@ -69,18 +44,21 @@ def _regression(
 
     Columns have unit variance. Each of y averages over the priors by their evidence from n runs.
     """
-    gram = x.T @ x / len(x)
-    products = x.T @ y / len(x)
-    fits = [_ridges(gram, products, gaps, np.exp(-lags / memory / 2), n) for memory in _MEMORIES]
-    weights = softmax([fit.log_evidence for fit in fits], axis=(0, 1))
-    slopes = np.zeros(products.shape)
-    variance = np.zeros(y.shape[1])
-    leverages = np.zeros((2, y.shape[1]))
-    for weight, fit in zip(weights, fits, strict=True):
-        slopes += fit.directions @ (fit.products * (fit.gains.T @ weight))
-        variance += np.sum(weight * fit.variances, axis=0)
-        leverages += fit.leverages.T @ weight
-    return slopes, variance, leverages
+    # The first axis is of the memories. Gains and all that follow have a second, of the variances.
+    prior_std = np.exp(-lags / np.array(_MEMORIES)[:, None] / 2)[..., None]
+    sizes, directions = np.linalg.eigh(prior_std.mT * (x.T @ x / len(x)) * prior_std)
+    sizes = np.maximum(sizes, 0.0)[:, None]
+    directions = directions * prior_std
+    products = directions.mT @ (x.T @ y / len(x))
+    gains = 1 / (sizes + 1 / (n * _PRIOR_VARIANCES[:, None]))  # from those products to slopes
+    variances = np.maximum(1 - gains @ products**2, 1e-12)
+    gaps = gaps @ directions
+    # The groups' mean leverage, and that of their mean gap.
+    leverages = gains @ np.dstack([np.mean(gaps**2, axis=1), gaps.mean(axis=1) ** 2]) / n
+    complexity = np.log1p(n * _PRIOR_VARIANCES[:, None] * sizes).sum(axis=2, keepdims=True)
+    weights = softmax(-0.5 * (complexity + n * np.log(variances)), axis=(0, 1))
+    slopes = np.sum(directions @ (products * (gains.mT @ weights)), axis=0)
+    return slopes, np.sum(weights * variances, axis=(0, 1)), np.sum(leverages.mT @ weights, axis=0)
 
 
 def _moved(runs: Array, gaps: Array, lags: Array, real_runs: float) -> Moved:

@@ -66,9 +66,7 @@ class Average(Surrogate):
     def _draw_runs(
         self, outputs: Outputs, x: Array, size: int, rng: np.random.Generator
     ) -> Mapping[str, Array]:
-        lift = lift_of(outputs.one(0))
-        values = self._conditions.draw(len(x) * size, rng)
-        points = lift.paired(np.repeat(x, size, axis=0), values)
+        points = lift_of(outputs.one(0)).drawn(x, size, rng)
         runs = self._model._draw_runs(self._model._outputs, points, 1, rng)
         return {name: one.reshape(len(x), size, *one.shape[2:]) for name, one in runs.items()}
 
@@ -119,16 +117,12 @@ class Average(Surrogate):
 
         Parameters
         ----------
-        goal : {"min", "max"}
-        output : str, optional
-            Which of several outputs the choice is about.
+        goal, output, level, random_state
+            As for :meth:`optimize`.
         settings : DataFrame, optional
             The settings to choose among. By default, any within the inputs' range.
         groups : dict, optional
             By name, lists of conditions that would be learned together. By default, each alone.
-        level : float
-            The probability within each interval.
-        random_state : int, Generator or None
 
         Returns
         -------
@@ -156,11 +150,11 @@ class Average(Surrogate):
         """Return the conditions and the inputs that remain, and then the fit's own summary."""
         inputs = self._model._outputs.inputs
         share, which = share_beyond(inputs, self._conditions)
-        facts = [
-            ("Over", conditions_text(inputs, self._conditions)),
-            ("Choose", ", ".join(self._held.inputs.active_names) or "nothing"),
-            ("Beyond", f"{share:.1%} of the conditions lie beyond the runs: {which or 'none'}"),
-        ]
+        facts = {
+            "Over": conditions_text(inputs, self._conditions),
+            "Choose": ", ".join(self._held.inputs.active_names) or "nothing",
+            "Beyond": f"{share:.1%} of the conditions lie beyond the runs: {which or 'none'}",
+        }
         return joined(
             [render("Average over conditions", facts, {}), self._model.summary(output=output)]
         )

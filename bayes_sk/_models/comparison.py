@@ -16,7 +16,7 @@ from .._data.sites import group_rows
 from .._questions.outputs import Output
 from ..problems import coverage, ermse, interval_score
 from .model import Model
-from .surrogate import describe, one_number
+from .surrogate import by_name, describe, one_number
 
 _LEVELS = (np.arange(50) + 0.5) / 50
 
@@ -169,11 +169,7 @@ def compare(
     """
     choice("of", of, ("run", "mean"))
     probability("level", level)
-    if not (isinstance(models, Mapping) and models):
-        raise ValueError(
-            "models must be a dict by name, such as {'MAP': model, 'Bayes': posterior}."
-        )
-    models = {name: _of_output(model, output) for name, model in models.items()}
+    models = {name: _of_output(model, output) for name, model in by_name(models).items()}
     if isinstance(y, Mapping | pd.DataFrame) and output is not None and output in y:
         y = y[output]
     if cv is not None and of == "mean":

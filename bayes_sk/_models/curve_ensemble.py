@@ -14,12 +14,13 @@ from .._curves.one_time import OneTime
 from .._curves.record import CurveMap
 from .._data.arrays import Runs
 from .._data.bounds import as_pair
+from .._fit.steps import fit_runs
 from .._fit.validation import HeldOut
 from .._storage.fields import from_pickle, to_pickle
 from .._storage.model_file import Contents, gathered
-from .ensemble import bounds_fact, warning_facts
+from .ensemble import bounds_fact, with_chains
 from .kriging import StochasticKriging
-from .members import fit_members
+from .one_fit import left_out_table
 from .posterior import Posterior
 from .summary import Summary, data_facts, render
 from .verdict import curve_verdict, number_verdict
@@ -52,6 +53,26 @@ class _Scores:
         first = self.members[0]._fit
         return [text.replace(first.design.output.name, self.map.name) for text in first.warnings]
 
+    def _facts(self) -> dict[str, str]:
+        curve = self.curve
+        times = curve.times
+        design = curve.mixtures[0].design
+        facts = data_facts(design)
+        span = f"{len(times):,}, from {times.text(0)} to {times.text(-1)}"
+        if gaps := curve.map.missing:
+            span += f"; {gaps:,} missing values were estimated"
+        run = "a real run from a similar site, carried over to the predicted curve"
+        run += "; whole numbers" * curve.map.whole
+        run += ("", "; never falls", "; never rises")[curve.map.direction]
+        return {
+            "Verdict": curve_verdict(curve),
+            "Data": facts["Data"].replace(design.output.name, curve.name),
+            "Times": span,
+            "Inputs": facts["Inputs"],
+            "Bounds": bounds_fact(curve.bounds, self.inferred),
+            "One run": run,
+        }
+
     def contents(self) -> Contents:
         """A MAP fit's groups only show it to ArviZ, and those of many would make a file slow."""
         each = [
@@ -79,9 +100,8 @@ class CurveEnsemble(_Scores):
         return self.curve
 
     def summary(self, title: str) -> Summary:
-        facts = _curve_facts(self.curve, self.inferred)
-        warnings = warning_facts(self.warnings, self.members)
-        return render(title, [*facts.items(), *warnings], {"Views": _views_table(self.curve)})
+        tables = {"Views": _views_table(self.curve)}
+        return render(title, self._facts(), tables, with_chains(self.warnings, self.members))
 
     def at(self, column: int) -> "TimeEnsemble":
         return TimeEnsemble(self.members, self.map, self.inferred, column)
@@ -119,8 +139,7 @@ class TimeEnsemble(_Scores):
             output_bounds=as_pair(*self.curve.bounds),
             progress=False,
         )
-        fit_members([(model, runs)], n_jobs=1)
-        return model
+        return model._adopt(fit_runs(runs, model._settings()))
 
     @property
     def held_out(self) -> HeldOut:
@@ -135,47 +154,19 @@ class TimeEnsemble(_Scores):
         mean, z = self.held_out[:2]
         total = self.map.checks.std[:, self.column] ** 2
         noise = np.minimum(self.response.noise(sites.x) / sites.count, total)
-        return {
-            "replications": sites.count.astype(int),
-            "observed": sites.mean,
-            "mean": mean,
-            "std": np.sqrt(total - noise),
-            "noise_std": np.sqrt(noise),
-            "residual": sites.mean - mean,
-            "z": z,
-        }
+        return left_out_table(sites, mean, total - noise, noise) | {"z": z}
 
     def summary(self, title: str) -> Summary:
-        facts = _curve_facts(self.curve, self.inferred)
+        facts = self._facts()
         facts["Verdict"] = number_verdict(self.response, self.held_out)
         del facts["Times"]
         title = f"{title} at {self.map.times.text(self.column)}"
         tables = {"Views of the whole curve": _views_table(self.curve)}
-        return render(title, [*facts.items(), *warning_facts(self.warnings, self.members)], tables)
+        return render(title, facts, tables, with_chains(self.warnings, self.members))
 
     def contents(self) -> Contents:
         state, groups = super().contents()
         return Contents(state | {"column": self.column}, groups)
-
-
-def _curve_facts(curve: Curve, inferred: bool) -> dict[str, str]:
-    times = curve.times
-    design = curve.mixtures[0].design
-    facts = data_facts(design)
-    span = f"{len(times):,}, from {times.text(0)} to {times.text(-1)}"
-    if gaps := curve.map.missing:
-        span += f"; {gaps:,} missing values were estimated"
-    run = "a real run from a similar site, carried over to the predicted curve"
-    run += "; whole numbers" * curve.map.whole
-    run += ("", "; never falls", "; never rises")[curve.map.direction]
-    return {
-        "Verdict": curve_verdict(curve),
-        "Data": facts["Data"].replace(design.output.name, curve.name),
-        "Times": span,
-        "Inputs": facts["Inputs"],
-        "Bounds": bounds_fact(curve.bounds, inferred),
-        "One run": run,
-    }
 
 
 def _views_table(curve: Curve) -> pd.DataFrame:

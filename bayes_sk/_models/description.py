@@ -8,9 +8,12 @@ import pandas as pd
 
 from .._base.types import Array
 from .._chaos.lar import Path
+from .._conditions.derived import Derived
+from .._curves.mean import MeanCurve
 from .._data.arrays import check_points
 from .._data.inputs import InputMap
 from .._data.sites import Sites
+from .._data.times import Times
 from .._fit.record import Fit
 from .._fit.response import Response
 
@@ -25,6 +28,9 @@ class Description:
     sites: Sites
     output: str
     bounds: tuple[float, float]  # of the output; an open end is infinite
+    times: Times | None  # of a curve
+    is_chance: bool  # whether every run is 0 or 1, so that the mean is a chance
+    checks: Any = None  # a fitted curve's cross-validation
     path: Path | None = None  # of LAR
     criterion: str = ""  # what the path's errors are
     trend: tuple[str, ...] = ()  # the terms of the MAP fit
@@ -34,26 +40,23 @@ class Description:
 
     @classmethod
     def of(cls, response: Response) -> "Description":
-        about = cls(response.inputs, response.sites, response.name, response.bounds)
+        of_output = (response.name, response.bounds, response.times, response.is_chance)
+        about = cls(response.inputs, response.sites, *of_output)
         kind = "number" if response.times is None else "curve"
-        # An average or a forecast is built on the response of a fit.
-        trained = getattr(response, "trained", response)
-        if trained is response:
-            return replace(about, affordable=_AFFORDABLE[kind])
+        if not isinstance(response, Derived):
+            checks = response.map.checks if isinstance(response, MeanCurve) else None
+            return replace(about, checks=checks, affordable=_AFFORDABLE[kind])
         # A site's runs share their conditions, so they do not show how a run varies over them.
         sites = replace(about.sites, variance=np.full(len(about.sites), np.nan))
-        return replace(about, sites=sites, affordable=_AFFORDABLE_SUMS[kind], fit=cls.of(trained))
+        fit = cls.of(response.trained)
+        return replace(about, sites=sites, affordable=_AFFORDABLE_SUMS[kind], fit=fit)
 
-    @classmethod
-    def of_fit(cls, fit: Fit, inclusion: pd.Series | None = None) -> "Description":
-        design = fit.design
+    def with_terms(self, fit: Fit, inclusion: pd.Series | None) -> "Description":
         criterion = "leave-one-out error"
-        if design.settings.criterion == "corrected_loo":
+        if fit.design.settings.criterion == "corrected_loo":
             criterion = f"corrected {criterion}"
-        trend = tuple(design.term_names(fit.columns))
-        output = design.output
-        about = (design.inputs, design.sites, output.name, (output.low, output.high))
-        return cls(*about, fit.path, criterion, trend, inclusion)
+        trend = tuple(fit.design.term_names(fit.columns))
+        return replace(self, path=fit.path, criterion=criterion, trend=trend, inclusion=inclusion)
 
     @property
     def conditions(self) -> list[str]:

@@ -1,10 +1,13 @@
 """The emulator, a weighted average of stochastic-kriging models, and its posterior."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from copy import copy
 from dataclasses import replace
 from typing import Any, Self
 
 import numpy as np
+from joblib import Parallel, delayed
 from sklearn.base import BaseEstimator, RegressorMixin, clone
 
 from .._base.arguments import choice, generator
@@ -20,18 +23,49 @@ from .._data.typed import by_column
 from .._data.whole_runs import WholeRuns
 from .._fit.inferred_bounds import infer_bounds
 from .._fit.record import Fit
-from .._fit.settings import is_auto
+from .._fit.settings import Settings, is_auto
+from .._fit.steps import fit_runs, fit_together
 from .._questions.outputs import Output
 from .._storage.model_file import Contents
 from .curve_ensemble import CurveEnsemble, TimeEnsemble, score_recipe
 from .emulator_base import EmulatorBase, Ensembles
 from .ensemble import Ensemble, recipes
 from .kriging import StochasticKriging
-from .members import fit_ensembles, fit_members
 from .posterior import Posterior
 from .surrogate import one_number
 
 _DELAY = 5.0  # seconds before the bar shows
+
+
+@contextmanager
+def _naming(runs: Runs) -> Iterator[None]:
+    try:
+        yield
+    except ValueError as error:
+        error.add_note(f"The emulator was fitting the output {runs.output!r}.")
+        raise
+
+
+@contextmanager
+def _workers(total: int, n_jobs: int | None, progress: bool) -> Iterator[Callable[..., Any]]:
+    """A ``map`` over members, which one bar counts."""
+    try:
+        parallel = Parallel(n_jobs, return_as="generator")
+    except ValueError:  # some backends can only return all the results at once
+        parallel = Parallel(n_jobs)
+
+    def each(function: Callable[..., Any], *arguments: Iterable[Any]) -> Iterator[Any]:
+        for result in parallel(delayed(function)(*job) for job in zip(*arguments, strict=True)):
+            bar.update()
+            yield result
+
+    with Bar(None, enabled=progress, total=total, desc="Fitting members", delay=_DELAY) as bar:
+        yield each
+
+
+def _fit_alone(runs: Runs, settings: Settings) -> Fit:
+    with _naming(runs):
+        return fit_runs(runs, settings)
 
 
 def _bounds_of(output_bounds: Any, name: str) -> Any:
@@ -105,7 +139,10 @@ class Emulator(EmulatorBase, RegressorMixin, BaseEstimator):
         """
         several = check_several(X, y, noise_variance, replications, seeds, self.inputs)
         outputs = several.outputs
-        given = self._bounds_by_output(list(outputs))
+        named = self.output_bounds if isinstance(self.output_bounds, Mapping) else {}
+        if unknown := [name for name in map(str, named) if name not in outputs]:
+            raise ValueError(f"output_bounds names {unknown}, but the outputs are {list(outputs)}.")
+        given = {name: _bounds_of(self.output_bounds, name) for name in outputs}
         numbers = {name: runs for name, runs in outputs.items() if isinstance(runs, Runs)}
         fitted = self._fit_numbers(numbers, given)
         ensembles: Ensembles = {
@@ -124,12 +161,6 @@ class Emulator(EmulatorBase, RegressorMixin, BaseEstimator):
             warn(message if len(names) == len(ensembles) else f"For {', '.join(names)}: {message}")
         return self
 
-    def _bounds_by_output(self, names: list[str]) -> dict[str, Any]:
-        named = self.output_bounds if isinstance(self.output_bounds, Mapping) else {}
-        if unknown := [name for name in map(str, named) if name not in names]:
-            raise ValueError(f"output_bounds names {unknown}, but the outputs are {names}.")
-        return {name: _bounds_of(self.output_bounds, name) for name in names}
-
     def _common_arguments(self, runs: Runs) -> dict[str, Any]:
         """What every member is given."""
         inputs = self.inputs
@@ -145,12 +176,15 @@ class Emulator(EmulatorBase, RegressorMixin, BaseEstimator):
 
     def _fit_numbers(self, outputs: dict[str, Runs], bounds: dict[str, Any]) -> dict[str, Ensemble]:
         members = {name: self._members(runs, bounds[name]) for name, runs in outputs.items()}
-        jobs = [(members[name], runs) for name, runs in outputs.items()]
-        found = fit_ensembles(jobs, self.n_jobs, self.progress)
-        return {
-            name: Ensemble(fitted, weights, fitted[0]._fit.run_model, is_auto(bounds[name]))
-            for (name, fitted), weights in zip(members.items(), found, strict=True)
-        }
+        found = {}
+        with _workers(sum(map(len, members.values())), self.n_jobs, self.progress) as each:
+            for name, runs in outputs.items():
+                settings = [member._settings() for member in members[name]]
+                with _naming(runs):
+                    fits, weights = fit_together(runs, settings, each)
+                fitted = list(map(StochasticKriging._adopt, members[name], fits))
+                found[name] = Ensemble(fitted, weights, fits[0].run_model, is_auto(bounds[name]))
+        return found
 
     def _fit_curve(self, given: CurveRuns, kept: WholeRuns | None, bounds: Any) -> CurveEnsemble:
         assert kept is not None
@@ -158,11 +192,12 @@ class Emulator(EmulatorBase, RegressorMixin, BaseEstimator):
         members: dict[int, StochasticKriging] = {}
 
         def fit_scores(scores: Sequence[Runs], leading: bool) -> list[Fit]:
-            jobs = [(StochasticKriging(**common, **score_recipe(leading)), runs) for runs in scores]
-            fit_members(jobs, self.n_jobs)
-            bar.update(len(jobs))
-            members.update({id(member._fit): member for member, _ in jobs})
-            return [member._fit for member, _ in jobs]
+            member = StochasticKriging(**common, **score_recipe(leading))
+            jobs = (delayed(_fit_alone)(runs, member._settings()) for runs in scores)
+            fits = Parallel(self.n_jobs)(jobs)
+            bar.update(len(fits))
+            members.update({id(fit): copy(member)._adopt(fit) for fit in fits})
+            return fits
 
         seen = given.values[~np.isnan(given.values)]
         low, high = likely_bounds(seen) if is_auto(bounds) else as_bounds(bounds)

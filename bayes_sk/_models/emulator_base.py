@@ -118,17 +118,16 @@ class EmulatorBase(Model):
         if len(parts) == 1:
             return next(iter(parts.values()))
         width = max(map(len, parts)) + 2
-        verdicts = [
-            (name.ljust(width), dict(part.facts)["Verdict"]) for name, part in parts.items()
-        ]
+        verdicts = {name.ljust(width): dict(part.facts)["Verdict"] for name, part in parts.items()}
         opening = render(f"{self._title} of {len(parts)} outputs", verdicts, {})
         opening.facts = []  # they follow, under each output
         return joined([opening, *parts.values()])
 
     def _description(self) -> Description:
-        if isinstance(ensemble := self._ensemble(), Ensemble):
-            return ensemble.members[0]._description()  # the one member that has a LAR path
-        return Description.of(ensemble.response)
+        if not isinstance(ensemble := self._ensemble(), Ensemble):
+            return super()._description()
+        first = ensemble.members[0]  # the one member that has a LAR path
+        return super()._description().with_terms(first._fit, first._inclusion())
 
     def _left_out_columns(self) -> dict[str, Array]:
         ensemble = self._ensemble()

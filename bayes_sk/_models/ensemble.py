@@ -15,10 +15,10 @@ from .._fit.record import Fit
 from .._fit.validation import HeldOut
 from .._fit.weights import combined
 from .._noise.runs import RunModel
-from .._questions.leave_one_out import LeftOut, table
 from .._storage.fields import from_pickle, to_pickle
 from .._storage.model_file import Contents, gathered
 from .kriging import StochasticKriging
+from .one_fit import LeftOut, mixed_table
 from .posterior import Posterior, left_out_verdict
 from .summary import Summary, data_facts, render, run_text
 from .verdict import verdict
@@ -68,7 +68,8 @@ class Ensemble:
         parts, draw_weights = zip(*(member._left_out() for member in self.used), strict=True)
         pairs = zip(self.response.weights, draw_weights, strict=True)
         shares = np.vstack([weight * of_draws for weight, of_draws in pairs])
-        return table(self.response, LeftOut(*map(np.vstack, zip(*parts, strict=True))), shares)
+        stacked = LeftOut(*map(np.vstack, zip(*parts, strict=True)))
+        return mixed_table(self.response.sites, stacked, shares)
 
     def contents(self) -> Contents:
         members, groups = gathered([member._contents() for member in self.members], "member")
@@ -102,9 +103,8 @@ class Ensemble:
             }
             for i, (fit, weight) in enumerate(zip(fits, self.weights, strict=True))
         }
-        warnings = warning_facts(self.warnings, self.members)
         members = pd.DataFrame.from_dict(rows, orient="index")
-        return render(title, [*facts.items(), *warnings], {"Members": members})
+        return render(title, facts, {"Members": members}, with_chains(self.warnings, self.members))
 
 
 def bounds_fact(bounds: tuple[float, float], inferred: bool) -> str:
@@ -112,11 +112,11 @@ def bounds_fact(bounds: tuple[float, float], inferred: bool) -> str:
     return bounds_text(*bounds) + origin * inferred
 
 
-def warning_facts(of_fit: list[str], members: Sequence[Any]) -> list[tuple[str, str]]:
+def with_chains(of_fit: list[str], members: Sequence[Any]) -> list[str]:
     """The fit's warnings, and then those about each sampled member's chains."""
     sampled = [(i, m) for i, m in enumerate(members) if isinstance(m, Posterior)]
     of_chains = [f"Member {i}: {text}" for i, member in sampled for text in member._checked()[1]]
-    return [("Warning", text) for text in (*of_fit, *of_chains)]
+    return of_fit + of_chains
 
 
 def _label(fit: Fit) -> str:

@@ -56,10 +56,7 @@ class Forecast(Average):
         return object.__new__, (type(self),), vars(self)
 
     def _description(self) -> Description:
-        response = self._held.one()
-        assert isinstance(response, Forecasted)
-        fit = Description.of(response.trained)
-        return replace(Description.of(response), affordable=_AFFORDABLE, fit=fit)
+        return replace(super()._description(), affordable=_AFFORDABLE)
 
     @property
     def observed(self) -> dict[str, pd.Series | float]:
@@ -83,18 +80,6 @@ class Forecast(Average):
             found[name] = response.picked(x, places)
         return found
 
-    def _typical_settings(self) -> pd.DataFrame | None:
-        """A few to show, from the least to the greatest. Without levers, none is needed."""
-        inputs = self._held.inputs
-        levers = np.flatnonzero(inputs.active)
-        if not len(levers):
-            return None
-        if len(levers) > 1:
-            return inputs.frame(self._held.one(0).sites.x)
-        x = np.tile(inputs.low, (len(values := inputs.grid(levers[0], 3)), 1))
-        x[:, levers[0]] = values
-        return inputs.frame(x)
-
     optimize = _refused("optimize", _LIST)
     trade_off = _refused("trade_off", _LIST)
     find_threshold = _refused("find_threshold", _LIST)
@@ -107,16 +92,15 @@ class Forecast(Average):
         observed = []
         for name, values in self.observed.items():
             if isinstance(values, pd.Series):
-                observed.append(
-                    f"{name} at {len(values)} times, up to {values.index.astype(str)[-1]}"
-                )
+                last = values.index.astype(str)[-1]
+                observed.append(f"{name} at {len(values)} times, up to {last}")
             else:
                 observed.append(f"{name} = {values:g}")
-        facts = [
-            ("Observed", "; ".join(observed)),
-            ("Over", conditions_text(self._continuation.outputs.inputs, self._conditions)),
-            ("Levers", ", ".join(self._held.inputs.active_names) or "none"),
-        ]
+        facts = {
+            "Observed": "; ".join(observed),
+            "Over": conditions_text(self._continuation.outputs.inputs, self._conditions),
+            "Levers": ", ".join(self._held.inputs.active_names) or "none",
+        }
         return joined([render("Forecast", facts, {}), self._model.summary(output=output)])
 
     def __repr__(self) -> str:

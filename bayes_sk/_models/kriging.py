@@ -17,10 +17,8 @@ from .._fit.mixture import Mixture
 from .._fit.record import Fit
 from .._fit.settings import Settings
 from .._fit.solvers import made_dense
-from .._questions.leave_one_out import LeftOut, leave_each_out, table
 from .._storage.fields import from_pickle, to_pickle
 from .._storage.model_file import Contents
-from .description import Description
 from .one_fit import OneFit, fit_one
 from .posterior import Posterior
 from .summary import Summary, fit_facts, render
@@ -195,12 +193,14 @@ class StochasticKriging(OneFit, RegressorMixin, BaseEstimator):
             Each run's seed. Runs with equal seeds shared their random numbers, so their noise is
             correlated, and the fit estimates by how much.
         """
-        settings = Settings.of(self.get_params(deep=False))
         known = {"noise_variance": noise_variance, "replications": replications, "seeds": seeds}
-        self._adopt(fit_one(settings, X, y, **known))
+        self._adopt(fit_one(self._settings(), X, y, **known))
         for message in self._fit.warnings:
             warn(message)
         return self
+
+    def _settings(self) -> Settings:
+        return Settings.of(self.get_params(deep=False))
 
     def _adopt(self, fit: Fit) -> Self:
         design, inputs = fit.design, fit.design.inputs
@@ -334,8 +334,7 @@ class StochasticKriging(OneFit, RegressorMixin, BaseEstimator):
             "Hyperparameters": pd.DataFrame({"given" if given else "estimate": values}, names),
             "Terms": self._coefficients(),
         }
-        warnings = [("Warning", message) for message in fit.warnings]
-        return render("Stochastic kriging, MAP fit", [*facts.items(), *warnings], tables)
+        return render("Stochastic kriging, MAP fit", facts, tables, fit.warnings)
 
     def _coefficients(self) -> pd.DataFrame:
         design = self._fit.design
@@ -343,18 +342,6 @@ class StochasticKriging(OneFit, RegressorMixin, BaseEstimator):
         reach = ndtri(0.975) * design.output.scale * np.linalg.norm(np.linalg.inv(root), axis=1)
         columns = {"beta": self.beta_, "low": self.beta_ - reach, "high": self.beta_ + reach}
         return pd.DataFrame(columns, design.term_names(self._fit.columns))
-
-    def _description(self) -> Description:
-        self._require_fit()
-        return Description.of_fit(self._fit)
-
-    def _left_out(self) -> tuple[LeftOut, Array]:
-        """Each draw's predictions of the sites left out, and its weight at each site."""
-        found = leave_each_out(self._mixture.latents[0])
-        return found, np.full(found.mean.shape, 1 / len(found.mean))
-
-    def _left_out_columns(self) -> dict[str, Array]:
-        return table(self._mixture, *self._left_out())
 
     def _refitted(self, X: Any, y: Array, **known: Any) -> Self:
         return clone(self).fit(X, y, **known)

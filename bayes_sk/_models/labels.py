@@ -8,7 +8,6 @@ import pandas as pd
 
 from .._base.types import Array
 from .._data.arrays import check_limits
-from .._data.times import Times
 from .._fit.response import Response
 from .._questions.outputs import Outputs
 
@@ -41,12 +40,8 @@ def by_each(outputs: Outputs, X: Any, answer: Callable[[Response], Any]) -> tupl
 
 def limits_for(response: Response, limit: Any, rows: int) -> Array:
     """A limit for each entry of an answer."""
-    if response.times is None:
+    if (times := response.times) is None:
         return check_limits(limit, rows)
-    return _curve_limits(response.times, limit, rows)
-
-
-def _curve_limits(times: Times, limit: Any, rows: int) -> Array:
     shape = (rows, len(times))
     if np.ndim(limit) == 0:
         return np.broadcast_to(check_limits(limit, 1), shape)

@@ -166,9 +166,8 @@ class Model(Surrogate, ABC):
 
         with self._asking(output) as outputs:
             response = outputs.one()
-            return predict_tensors(
-                response if response.times else response.thinned(_TENSOR_DRAWS), x
-            )
+            few = response if response.times else response.thinned(_TENSOR_DRAWS)
+            return predict_tensors(few, x)
 
     def infer_inputs(
         self,
@@ -233,9 +232,8 @@ class Model(Surrogate, ABC):
         question = Question(
             observed=observed, fixed=fixed, error=error, priors=priors, levers=levers
         )
-        return calls.infer(
-            self._outputs, question, draws, chains, progress, generator(random_state)
-        )
+        rng = generator(random_state)
+        return calls.infer(self._outputs, question, draws, chains, progress, rng)
 
     def check_inference(
         self,

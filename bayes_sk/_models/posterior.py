@@ -19,12 +19,9 @@ from .._fit.mixture import Mixture
 from .._fit.record import Fit
 from .._fit.solvers import made_dense
 from .._fit.validation import HeldOut
-from .._questions import leave_one_out
-from .._questions.leave_one_out import LeftOut, leave_each_out
 from .._storage.fields import from_pickle, to_pickle
 from .._storage.model_file import Contents
-from .description import Description
-from .one_fit import OneFit, fit_one
+from .one_fit import LeftOut, OneFit, fit_one, leave_each_out
 from .summary import Summary, fit_facts, render
 from .verdict import number_verdict
 
@@ -116,12 +113,10 @@ class Posterior(OneFit):
         run = (groups["sample_stats"], state["requested"], state["seed"])
         return cls(state["fit"], Chains(state["draws"], None, *run), groups)
 
-    def _description(self) -> Description:
+    def _inclusion(self) -> pd.Series | None:
         if not self._averages_terms:
-            return Description.of_fit(self._fit)
-        return Description.of_fit(
-            self._fit, self.inclusion_probabilities_.iloc[self._largest_first()]
-        )
+            return None
+        return self.inclusion_probabilities_.iloc[self._largest_first()]
 
     def _refitted(self, X: Any, y: Array, **known: Any) -> "Posterior":
         if self._is_given:
@@ -174,9 +169,6 @@ class Posterior(OneFit):
                 SamplingWarning,
             )
         return found, weights
-
-    def _left_out_columns(self) -> dict[str, Array]:
-        return leave_one_out.table(self._mixture, *self._left_out())
 
     def _all_groups(self, progress: bool = False) -> dict[str, xr.Dataset]:
         if self._idata is not None:
@@ -280,9 +272,8 @@ class Posterior(OneFit):
         facts["Traces"] = f"az.plot_trace(posterior.idata, var_names={names})"
         if fit.design.network is not None:
             found = [*found, _ROUGH]
-        warnings = [("Warning", message) for message in (*fit.warnings, *found)]
-        return render("Stochastic kriging, posterior", [*facts.items(), *warnings], tables)
+        return render("Stochastic kriging, posterior", facts, tables, [*fit.warnings, *found])
 
     def __repr__(self) -> str:
-        sizes, terms = self._chains.stats.sizes, "average" if self._averages_terms else "fixed"
-        return f"<Posterior: {sizes['chain']} chains of {sizes['draw']} draws, terms={terms!r}>"
+        text = "<Posterior: {chains} chains of {draws} draws, terms={terms!r}>"
+        return text.format(**self._sampler())

@@ -3,9 +3,9 @@
 import textwrap
 from collections.abc import Mapping, Sequence
 from html import escape
+from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from .._base.types import Array
 from .._data.bounds import bounds_text
@@ -47,8 +47,9 @@ def _html_table(rows: Sequence[Sequence[object]], header: Sequence[object] = ())
 
 
 def render(
-    title: str, facts: Sequence[tuple[str, str]], tables: Mapping[str, pd.DataFrame]
+    title: str, topics: Mapping[str, str], tables: Mapping[str, Any], warnings: Sequence[str] = ()
 ) -> Summary:
+    facts = [*topics.items(), *(("Warning", message) for message in warnings)]
     text = [title, ""]
     for topic, fact in facts:
         text.append(
@@ -62,7 +63,7 @@ def render(
         state = " open" if len(table) < _FOLDED_FROM else ""
         html.append(f"<details{state}><summary>{_safe(name)}</summary>{body}</details>")
     summary = Summary("\n".join(text))
-    summary.facts = list(facts)
+    summary.facts = facts
     summary.html = f'<div class="tex2jax_ignore mathjax_ignore">{"".join(html)}</div>'
     return summary
 

@@ -44,9 +44,6 @@ class Surrogate:
     def _outputs(self) -> Outputs:
         raise NotImplementedError
 
-    def _require_fit(self) -> None:
-        """Raise unless there is a fit to answer from."""
-
     def _only(self, name: str) -> Self:
         """The same kind of object, for one of its outputs."""
         return self
@@ -312,7 +309,7 @@ class Surrogate:
         probability : float
             How sure the surrogate must be that all the limits hold together.
         level : float
-            The probability within the interval.
+            The probability within each interval or band.
         random_state : int, Generator or None
 
         Returns
@@ -359,13 +356,10 @@ class Surrogate:
         goals : dict
             By output, ``"min"`` or ``"max"`` for its mean, or a `Risk` to make small, up to its
             ``at_most`` if it has one. A single goal is traded against the risks in ``subject_to``.
-        fixed, subject_to, within, probability
-            As for :meth:`optimize`.
+        fixed, subject_to, within, probability, level, random_state
+            As for :meth:`optimize`, which also says what is raised if no setting keeps the limits.
         n_settings : int
             The most rows to return. They are spread evenly along the trade-off.
-        level : float
-            The probability within each band.
-        random_state : int, Generator or None
 
         Returns
         -------
@@ -374,11 +368,6 @@ class Surrogate:
             each goal's predicted mean and band, as ``cost``, ``cost_low`` and ``cost_high``. A risk
             has ``wait_risk`` with its band, and ``wait_risk_at_most``, the least allowed risk that
             the row keeps with ``probability``. Under limits, ``probability`` is that they hold.
-
-        Raises
-        ------
-        ValueError
-            If no setting keeps the limits with that probability. It names the nearest.
         """
         level = arguments.probability("level", level)
         n_settings = whole_number("n_settings", n_settings, 3, 1000)
@@ -412,14 +401,10 @@ class Surrogate:
         ----------
         settings : DataFrame, array or list of dicts
             A row a setting.
-        goal : {"min", "max"}
-        output, subject_to, probability
+        goal, output, subject_to, probability, level, random_state
             As for :meth:`optimize`. Every setting is listed, whether or not it keeps the limits.
         of : {"mean", "run", "case"}
             What the bands and ``probability_best`` are about, as for :meth:`predict_interval`.
-        level : float
-            The probability within each band.
-        random_state : int, Generator or None
 
         Returns
         -------
@@ -464,14 +449,11 @@ class Surrogate:
         value : float
         fixed : dict, optional
             A value for each of the other inputs.
-        output : str, optional
-            Which of several outputs is meant.
         quantile : float, optional
             Follow this quantile of one run instead of the mean. With 0.9, the crossing is where
             one run in ten exceeds the value.
-        level : float
-            The probability within the interval.
-        random_state : int, Generator or None
+        output, level, random_state
+            As for :meth:`optimize`.
 
         Returns
         -------
@@ -626,6 +608,12 @@ def _checked(model: Any) -> Surrogate:
     return model
 
 
+def by_name(models: Any) -> Mapping[str, Any]:
+    if isinstance(models, Mapping) and models:
+        return models
+    raise ValueError("models must be a dict by name, such as {'MAP': model, 'Bayes': posterior}.")
+
+
 def describe(model: Surrogate) -> Description:
     """What plots, the report and the command line may know of a model of one output."""
     return _checked(model)._description()
@@ -647,14 +635,3 @@ def one_number(model: AnySurrogate, output: Output) -> AnySurrogate:
     """As :func:`one_output`, for a call that cannot take a curve."""
     as_number(_checked(model)._outputs.one(output))
     return one_output(model, output)
-
-
-def curve_of(model: Surrogate) -> Any:
-    """The model's one response, if it is a curve."""
-    response = _checked(model)._outputs.one()
-    return None if response.times is None else response
-
-
-def is_chance(model: Surrogate) -> bool:
-    """Whether every run is 0 or 1, so that the mean is a chance."""
-    return model._outputs.one().is_chance

@@ -139,8 +139,8 @@ def runs_for_optimum(
     trained: Any = lift.trained
     # Each target may be run under several of the conditions.
     turns = _TARGETS * 2 // len(targets) if lift.has_conditions else 1
-    values = lift.conditions.draw(turns * len(targets), rng)
-    centres = batch.under(lift.paired(np.repeat(targets, turns, axis=0), values), values)
+    points = lift.drawn(targets, turns, rng)
+    centres = batch.under(points, points[:, lift.conditions.columns])
     # A slope is best measured from some way off, so runs may go well beyond the targets.
     points = _points(trained, centres, batch, 0.4, rng)
 

@@ -72,13 +72,13 @@ def _to_normal_tail(reading: Reading, normal_scores: Array) -> Array:
 
 
 class _Summed(NamedTuple):
-    """A row a setting, and but for the first a column a node."""
+    """Each has a row a setting."""
 
     score: Array  # of the expected chance
     slopes: Array  # of that score, in the true score at each node
-    gains: Array  # of the true score at each node, in the error of the mean there
-    mean_stds: Array
-    loadings: Array  # with a last axis of the normals
+    gains: Array  # of that score, in the error of the mean at each node
+    together: Array  # its deviation from those errors, if none of them cancelled
+    loadings: Array
 
 
 @dataclass(frozen=True, eq=False)
@@ -104,13 +104,11 @@ class AveragedRisk(RiskMargin):
         side = np.where(passing < keeping, 1.0, -1.0)
         score = side * ndtri_exp(np.minimum(passing, keeping))
         densities = np.exp(np.minimum((score[:, None] ** 2 - scores**2) / 2, 30.0))
-        return _Summed(
-            score,
-            weights * densities / blurs,
-            reading.gain.reshape(shape),
-            reading.mean_std.reshape(shape),
-            reading.loadings.reshape(*shape, -1),
-        )
+        slopes = weights * densities / blurs
+        gains = slopes * reading.gain.reshape(shape)
+        together = np.sum(np.abs(gains) * reading.mean_std.reshape(shape), axis=1)
+        loadings = np.einsum("nk,nkm->nm", slopes, reading.loadings.reshape(*shape, -1))
+        return _Summed(score, slopes, gains, together, loadings)
 
     @cached_property
     def _uncancelled(self) -> float:
@@ -118,22 +116,16 @@ class AveragedRisk(RiskMargin):
         probes = self.response.lift.probes
         x = probes[np.argsort(np.abs(self._summed(probes).score - self.allowed))[:3]]
         summed = self._summed(x)
-        weights = summed.slopes * summed.gains
-        exact = self.response.summed_std(x, self._nodes.values, weights)
-        together = np.sum(np.abs(weights) * summed.mean_stds, axis=1)
-        return float(np.median((exact + 1e-300) / (together + 1e-300)))
+        exact = self.response.summed_std(x, self._nodes.values, summed.gains)
+        return float(np.median((exact + 1e-300) / (summed.together + 1e-300)))
 
     def _linearised(self, x: Array) -> Array:
         """Columns: the score, its signed error from that of the mean, and its loadings."""
         found = []
         for part in chunks(len(x), max(_CHUNK_POINTS // len(self._nodes.weights), 1)):
             summed = self._summed(x[part])
-            weights = summed.slopes * summed.gains
-            error = self._uncancelled * np.sum(np.abs(weights) * summed.mean_stds, axis=1)
-            loadings = np.einsum("nk,nkm->nm", summed.slopes, summed.loadings)
-            found.append(
-                np.column_stack([summed.score, np.copysign(error, weights.sum(axis=1)), loadings])
-            )
+            error = np.copysign(self._uncancelled * summed.together, summed.gains.sum(axis=1))
+            found.append(np.column_stack([summed.score, error, summed.loadings]))
         return np.vstack([np.empty((0, 2 + self.n_normals)), *found])
 
     @cached_property

@@ -77,17 +77,17 @@ class Optimum:
     low: float
     high: float
     regret: float
-    draws: pd.DataFrame = field(repr=False)
-    outputs: pd.DataFrame = field(repr=False)
-    output: str = field(repr=False)
-    fixed: dict[str, Any] = field(repr=False)
-    quantile: float | None = field(repr=False)
-    level: float = field(repr=False)
-    goal: str = field(default="min", repr=False)
-    subject_to: dict[str, Any] = field(default_factory=dict, repr=False)
-    limits: dict[str, str] = field(default_factory=dict, repr=False)
-    probability: float = field(default=1.0, repr=False)
-    keeps_limits: dict[str, pd.Series] = field(default_factory=dict, repr=False)
+    draws: pd.DataFrame
+    outputs: pd.DataFrame
+    output: str
+    fixed: dict[str, Any]
+    quantile: float | None
+    level: float
+    goal: str = "min"
+    subject_to: dict[str, Any] = field(default_factory=dict)
+    limits: dict[str, str] = field(default_factory=dict)
+    probability: float = 1.0
+    keeps_limits: dict[str, pd.Series] = field(default_factory=dict)
 
     def __repr__(self) -> str:
         names = ("x", "mean", "low", "high", "regret")

@@ -75,8 +75,7 @@ def _with_conditions(lift: Lift, candidates: Any, rng: np.random.Generator) -> A
         return candidates
     settings = candidate_rows(Region(lift.inputs), candidates)
     assert settings is not None
-    settings = np.repeat(settings, -(-_CANDIDATES // len(settings)), axis=0)
-    return inputs.frame(lift.paired(settings, lift.conditions.draw(len(settings), rng)))
+    return inputs.frame(lift.drawn(settings, -(-_CANDIDATES // len(settings)), rng))
 
 
 def plan(

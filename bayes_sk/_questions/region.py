@@ -25,7 +25,7 @@ def _nearest(values: Array, wanted: Array) -> Array:
 
 def setting(inputs: InputMap, x: Array) -> dict[str, Any]:
     """One point as a dict of floats, ints and levels."""
-    return inputs.frame(x[None]).to_dict("records")[0]
+    return {str(name): column.tolist()[0] for name, column in inputs.frame(x[None]).items()}
 
 
 def setting_text(inputs: InputMap, x: Array) -> str:

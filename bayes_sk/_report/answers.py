@@ -1,16 +1,18 @@
 """What the templates need to put the results of the model's questions in plain words."""
 
 import json
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
+from .._conditions.given import inferred_table
 from .._inference import pictures
 from .._inference.estimates import estimates, levels_of
 from .._inference.misfit import CHANCE
+from .._questions.intervals import band_names
 from .._questions.optimum import Optimum
 from .._questions.risk import Risk
 from .._questions.threshold import Threshold
@@ -22,15 +24,7 @@ _MOST_ROWS = 200
 _MOST_DOTS = 4000
 _BINS = 30
 _LITTLE = 0.8  # of the width before: an interval that is still wider has been told little
-_COMPARED = {
-    "mean",
-    "low",
-    "high",
-    "difference",
-    "difference_low",
-    "difference_high",
-    "probability_best",
-}
+_COMPARED = {"mean", "low", "high", *band_names("difference"), "probability_best"}
 _LIKELY = 0.1  # the least share of the optimum's draws for which a level is named
 
 Parts = dict[str, Any]
@@ -93,10 +87,13 @@ def settings_of(table: pd.DataFrame, names: list[str]) -> list[dict[str, Any]]:
 
 def check(given: Any, names: list[str]) -> None:
     """That an answer with a setting is from a model of these inputs."""
-    if isinstance(given, Optimum):
-        _check_inputs(list(given.x), names)
-    elif isinstance(given, Threshold):
-        _check_inputs([given.input, *given.fixed], names)
+    if isinstance(given, Optimum | Threshold):
+        named = given.x if isinstance(given, Optimum) else [given.input, *given.fixed]
+        if unknown := [name for name in named if str(name) not in names]:
+            raise ValueError(
+                f"An answer is about the inputs {unknown}, but this model's are {names}. Give "
+                "answers from the model that makes the report."
+            )
     elif is_comparison(given) and not _leads_with(given, names):
         raise ValueError(
             f"A comparison must begin with this model's inputs, {names}. Give answers from the "
@@ -142,14 +139,6 @@ def answer(
     return "plain_table", _plain_table(given)
 
 
-def _check_inputs(given: Sequence[str], names: list[str]) -> None:
-    if unknown := [name for name in given if str(name) not in names]:
-        raise ValueError(
-            f"An answer is about the inputs {unknown}, but this model's are {names}. Give "
-            "answers from the model that makes the report."
-        )
-
-
 def _optimum(best: Optimum, controls: Controls) -> Parts:
     tails = [(1 - best.level) / 2, (1 + best.level) / 2]
     doubts = dict.fromkeys(best.fixed, "held fixed")
@@ -159,9 +148,8 @@ def _optimum(best: Optimum, controls: Controls) -> Parts:
             continue
         if controls.inputs.categorical[controls.inputs.position(name)]:
             shares = draws.value_counts(normalize=True)
-            doubts[name] = " or ".join(
-                map(str, dict.fromkeys([value, *shares.index[shares >= _LIKELY]]))
-            )
+            likely = dict.fromkeys([value, *shares.index[shares >= _LIKELY]])
+            doubts[name] = " or ".join(map(str, likely))
         else:
             ends = draws.quantile(tails, interpolation="nearest").tolist()
             ends = [min(ends[0], value), max(ends[1], value)]
@@ -174,12 +162,8 @@ def _optimum(best: Optimum, controls: Controls) -> Parts:
     return {"best": best, "doubts": doubts, "limits": limits}
 
 
-def _with_band(goal: str) -> list[str]:
-    return [goal, f"{goal}_low", f"{goal}_high"]
-
-
 def _is_trade_off(table: pd.DataFrame, names: list[str]) -> bool:
-    needed = {column for goal in table.attrs.get("goals", ()) for column in _with_band(goal)}
+    needed = {column for goal in table.attrs.get("goals", ()) for column in band_names(goal)}
     return bool(needed) and _has(table, needed) and _leads_with(table, names)
 
 
@@ -188,12 +172,10 @@ def _event(goal: str, risk: Mapping[str, Any]) -> Limit:
 
 
 def _comparison(table: pd.DataFrame, names: list[str]) -> Parts:
-    risks = {
-        f"Chance that {event_in_words(*_event(goal, risk))}": table[_with_band(goal)].to_numpy(
-            float
-        )
-        for goal, risk in table.attrs["risks"].items()
-    }
+    risks = {}
+    for goal, risk in table.attrs["risks"].items():
+        event = event_in_words(*_event(goal, risk))
+        risks[f"Chance that {event}"] = table[band_names(goal)].to_numpy(float)
     return {
         "frame": table,
         "rows": list(zip(table.to_dict("records"), settings_of(table, names), strict=True)),
@@ -210,7 +192,7 @@ def _trade_off(
 ) -> Parts:
     goals = front.attrs["goals"]
     titles = {goal: goal for goal in goals}
-    bands = {goal: front[_with_band(goal)].to_numpy(float) for goal in goals}
+    bands = {goal: front[band_names(goal)].to_numpy(float) for goal in goals}
     ceilings = dict.fromkeys(goals, np.inf)
     picked = {goal: advised.get(goal, np.nan) for goal in goals}
     for goal, risk in front.attrs["risks"].items():
@@ -287,12 +269,7 @@ def _likeliest(idata: Any) -> dict[str, Any]:
     question = json.loads(idata.posterior.attrs.get("question", "{}"))
     setting = {name: v for name, v in question.get("fixed", {}).items() if not isinstance(v, list)}
     best = idata.sample_stats["lp"].to_numpy().argmax()
-    for label, draws in idata.posterior.data_vars.items():
-        value = draws.to_numpy().ravel()[best].item()
-        if "levels" in draws.attrs:
-            value = json.loads(draws.attrs["levels"])[value]
-        setting[draws.attrs.get("input", label)] = value
-    return setting
+    return setting | {name: draws.tolist()[best] for name, draws in inferred_table(idata).items()}
 
 
 def _inferred(idata: Any, bounds: Mapping[str, tuple[float, float]]) -> Parts:

@@ -71,9 +71,8 @@ def along_time(times: pd.Index) -> tuple[Axis, Array]:
     """The axis, and where each time lies on it."""
     plain = plain_times(times)
     if plain.dtype.kind in "iuf":
-        return along_numbers(plain[0], plain[-1], whole=plain.dtype.kind != "f"), plain.to_numpy(
-            float
-        )
+        axis = along_numbers(plain[0], plain[-1], whole=plain.dtype.kind != "f")
+        return axis, plain.to_numpy(float)
     if isinstance(plain, pd.DatetimeIndex) and len(plain) > 1:
         places = dates.date2num(plain.to_numpy())
         locator = dates.AutoDateLocator(UTC, minticks=3, maxticks=8)

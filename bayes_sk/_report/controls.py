@@ -12,6 +12,7 @@ from scipy.stats import qmc
 
 from .._base.types import Array
 from .._data.inputs import InputMap
+from .._questions.region import setting
 from .charts import Axis, along_levels, along_numbers
 from .wording import number
 
@@ -32,18 +33,14 @@ class Control:
     levels: list[str] | None  # the name of each of those, for a category
 
     def position(self, value: Array) -> Array:
-        if self.levels is not None:
-            return value
-        if self.log:
-            return np.log(value / self.low) / np.log(self.high / self.low)
-        return (value - self.low) / (self.high - self.low)
+        scale = Axis(self.low, self.high, log=self.log)
+        return scale.share(value) if self.levels is None else value
 
     def value(self, share: Array) -> Array:
         """The value that lies that share of the way along the control."""
         if self.values is not None:
-            return self.values[
-                np.minimum(share * len(self.values), len(self.values) - 1).astype(int)
-            ]
+            places = np.minimum(share * len(self.values), len(self.values) - 1)
+            return self.values[places.astype(int)]
         if self.log:
             return np.clip(self.low * (self.high / self.low) ** share, self.low, self.high)
         return np.clip(self.low + (self.high - self.low) * share, self.low, self.high)
@@ -125,9 +122,8 @@ class Controls(list[Control]):
         j = self.inputs.position(name)
         if self.inputs.categorical[j]:
             return str(value)
-        return number(
-            value, 0.0 if self.inputs.log[j] else self.inputs.high[j] - self.inputs.low[j]
-        )
+        span = self.inputs.high[j] - self.inputs.low[j]
+        return number(value, 0.0 if self.inputs.log[j] else span)
 
     def held(self) -> list[str]:
         """The inputs that have no control, each with its value."""
@@ -140,8 +136,7 @@ class Controls(list[Control]):
 
     def middle(self) -> dict[str, Any]:
         """The setting with every control halfway."""
-        columns = self.inputs.frame(self.points(np.full((1, len(self)), 0.5))).to_dict("list")
-        return {str(name): values[0] for name, values in columns.items()}
+        return setting(self.inputs, self.points(np.full((1, len(self)), 0.5))[0])
 
     def point(self, given: Mapping[str, Any]) -> Array:
         """A setting as one row of floats, with NaN for any control that it leaves out."""

@@ -22,12 +22,6 @@ _LOG_NUGGETS = (-21.0, 0.0)  # the least still lets 2,048 points be factorised
 _NEGLIGIBLE = 1e-4  # a direction's size, over that of the first
 
 
-def _gap(first: Array, second: Array, is_category: bool) -> Array:
-    """The squared gap in one input between each pair of points."""
-    difference = first[:, None] - second
-    return (difference != 0).astype(float) if is_category else difference**2
-
-
 def _distances(first: Array, second: Array, categorical: Array, rates: Array) -> Array:
     scale = np.sqrt(rates) * ~categorical
     squares = cdist(first * scale, second * scale, "sqeuclidean")
@@ -83,7 +77,8 @@ def interpolate(nodes: Array, categorical: Array, values: Array, most: int) -> I
     if not len(directions):
         return Interpolant(nodes, categorical, np.ones(d), scores, directions, centre)
     few = slice(_FOR_RATES)
-    gaps = np.array([_gap(nodes[few, j], nodes[few, j], categorical[j]) for j in range(d)])
+    apart = nodes[few].T[:, :, None] - nodes[few].T[:, None]
+    gaps = np.where(categorical[:, None, None], apart != 0, apart**2)  # squared, by input and pair
     logs = minimize(
         deviance,
         np.append(np.full(d, -np.log(d)), -9.0),

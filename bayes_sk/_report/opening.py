@@ -1,7 +1,7 @@
 """What the page opens with: one setting, what to expect there, and how likely it is to fail."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,6 +10,7 @@ import pandas as pd
 from .._base.types import Array
 from .._fit.response import Number, Response
 from .._questions.exceedance import exceedance_band
+from .._questions.intervals import band_names
 from .._questions.optimum import Optimum
 from .._questions.question import SIGNS, SURE
 from .._questions.risk import Risk
@@ -54,7 +55,7 @@ class Opening:
 def _of_optimum(best: Optimum) -> Opening:
     result = Result(best.output, best.mean, best.low, best.high, best.quantile)
     chances = {
-        limit: best.outputs.loc[limit.output, ["risk", "risk_low", "risk_high"]].tolist()
+        limit: best.outputs.loc[limit.output, band_names("risk")].tolist()
         for limit in limits_of(best)
         if isinstance(limit.given, Risk)
     }
@@ -71,7 +72,7 @@ def _of_comparison(table: pd.DataFrame, names: list[str]) -> Opening:
     place = int(losses.argmin() if kept.any() else sure.argmax())
     row = table.iloc[place]
     chances = {
-        limit: [row[f"{limit.output}_risk{end}"] for end in ("", "_low", "_high")]
+        limit: row[band_names(f"{limit.output}_risk")].tolist()
         for limit in limits_of(table)
         if isinstance(limit.given, Risk)
     }
@@ -85,7 +86,7 @@ def _of_comparison(table: pd.DataFrame, names: list[str]) -> Opening:
         goal,
         sure[place] if "probability" in table else None,
         row.name if isinstance(row.name, str) else "",
-        [row[f"difference{end}"] for end in ("", "_low", "_high")] if place else (),
+        row[band_names("difference")].tolist() if place else (),
     )
 
 
@@ -129,14 +130,10 @@ def opening(
         return found
     if decided is None:
         shown = dict.fromkeys([limit.output for limit in risks] or responses)
-        found = replace(found, results=[_expected(responses[name], x) for name in shown])
+        found.results.extend(_expected(responses[name], x) for name in shown)
     elif isinstance(response := responses.get(found.results[0].output), Number):
-        found = replace(
-            found, results=[found.results[0]._replace(runs=_expected(response, x).runs)]
-        )
-    asked = {
-        limit: _chance(responses[limit.output], limit.given, x, found.level)
-        for limit in risks
-        if limit not in found.chances
-    }
-    return replace(found, chances=found.chances | asked)
+        found.results[0] = found.results[0]._replace(runs=_expected(response, x).runs)
+    for limit in risks:
+        if limit not in found.chances:
+            found.chances[limit] = _chance(responses[limit.output], limit.given, x, found.level)
+    return found

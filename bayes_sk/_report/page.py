@@ -18,6 +18,7 @@ from .._base.types import Array
 from .._base.warnings import FitWarning, withheld
 from .._conditions.averaged import lift_of
 from .._fit.response import Response
+from .._questions.intervals import band_names
 from .._questions.outputs import output_name
 from .._questions.risk import Risk
 from .._questions.shapley import condition_indices
@@ -107,7 +108,7 @@ def _shares(output: Output, x: Array) -> pd.DataFrame:
         kind = "shapley"
     else:
         return _UNRANKED
-    table = table[[kind, f"{kind}_low", f"{kind}_high"]].set_axis(["share", "low", "high"], axis=1)
+    table = table[band_names(kind)].set_axis(["share", "low", "high"], axis=1)
     table = table[np.isfinite(table["share"])].sort_values("share", ascending=False, kind="stable")
     return table.rename_axis(response.name)
 

@@ -1,7 +1,7 @@
 """Figures on Matplotlib. Each takes a fitted estimator or a posterior, and returns its axes."""
 
 from ._contour import plot_contour, plot_surfaces
-from ._curves import plot_curve, plot_held_out
+from ._curves import plot_curve, plot_forecast, plot_held_out
 from ._decisions import (
     plot_comparison,
     plot_information,
@@ -11,7 +11,6 @@ from ._decisions import (
     plot_threshold,
     plot_trade_off,
 )
-from ._forecast import plot_forecast
 from ._inferred import plot_inferred, plot_pairs, plot_predictive
 from ._response import plot_bands, plot_fit, plot_noise
 from ._terms import plot_inclusion, plot_path, plot_sobol

@@ -12,9 +12,9 @@ from matplotlib.ticker import MaxNLocator
 from .._base.arguments import choice, whole_number
 from .._base.types import Array
 from .._models.description import Description
-from .._models.surrogate import Output, Surrogate, describe, is_chance, one_number
+from .._models.surrogate import Output, Surrogate, describe, one_number
 from .._questions.settings import finite
-from ._slices import Slice, common_settings, held_values, one_number_each
+from ._slices import Slice, held_values, one_number_each
 from ._style import ACCENT, TEXT, axes, label, legend, panels
 
 
@@ -47,8 +47,8 @@ def _plane(about: Description, inputs: Sequence[str | int] | None, at: Any) -> S
     return plane
 
 
-def _mean_word(model: Surrogate) -> str:
-    return "chance" if is_chance(model) else "mean"
+def _mean_word(about: Description) -> str:
+    return "chance" if about.is_chance else "mean"
 
 
 def _scatter_sites(ax: Axes, about: Description, names: Sequence[str]) -> None:
@@ -89,18 +89,17 @@ def plot_contour(
         name = "deviation of one run"
     elif of == "std":
         _, values = model.predict(points, return_std=True)
-        name = f"uncertainty (std) of the {_mean_word(model)}"
+        name = f"uncertainty (std) of the {_mean_word(about)}"
     else:
         values = model.predict(points)
-        name = _mean_word(model)
+        name = _mean_word(about)
     values = values.reshape(grid[0].shape)
     bar = ax.figure.colorbar(ax.contourf(*grid, values, cmap="cividis", **filling), ax=ax)
     bar.set_label(f"{about.output}: {name}", **TEXT)
     if limit is not None:
         found = _mark(ax, grid, [values], limit, "solid", 2.0)
-        ax.plot(
-            [], [], color=ACCENT, lw=2, label=f"{limit:g}" if found else f"{limit:g}, not reached"
-        )
+        text = f"{limit:g}" if found else f"{limit:g}, not reached"
+        ax.plot([], [], color=ACCENT, lw=2, label=text)
         if of == "mean" and _mark(ax, grid, model.predict_interval(points), limit, "dashed", 1.0):
             ax.plot([], [], "--", color=ACCENT, lw=1, label="95% band")
         legend(ax)
@@ -128,10 +127,10 @@ def plot_surfaces(
     """
     filling = _filling(levels)
     models = one_number_each(models, output)
-    plane, _ = common_settings(models, lambda about: _plane(about, inputs, held_values(at, fixed)))
+    abouts = [describe(model) for model in models.values()]
+    plane = _plane(abouts[0], inputs, held_values(at, fixed))
     grid = np.meshgrid(*plane.ticks(50))
     points = plane.points(*grid)
-    abouts = [describe(model) for model in models.values()]
     surfaces = [(name, model.predict(points)) for name, model in models.items()]
     if truth is not None:
         surfaces.append(("truth", truth(points)))
@@ -146,5 +145,5 @@ def plot_surfaces(
     for panel, about in zip(found, abouts, strict=False):
         _scatter_sites(panel, about, plane.names)
     bar = found[0].figure.colorbar(filled, ax=list(found))
-    bar.set_label(f"{plane.about.output}: {_mean_word(next(iter(models.values())))}", **TEXT)
+    bar.set_label(f"{plane.about.output}: {_mean_word(abouts[0])}", **TEXT)
     return found

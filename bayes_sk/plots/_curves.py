@@ -1,4 +1,4 @@
-"""A curve over time: its fan, and its check against runs that the fit did not see."""
+"""A curve over time: its fan, its check against runs that the fit did not see, and its forecast."""
 
 from collections.abc import Callable, Mapping
 from typing import Any
@@ -8,28 +8,30 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 
-from .._base.arguments import whole_number
+from .._base.arguments import probability, whole_number
 from .._base.types import Array, Seed
 from .._data.curves import values_on
 from .._data.sites import group_rows
 from .._data.times import Times, plain_times
 from .._models.description import Description
-from .._models.surrogate import Output, Surrogate, curve_of, describe, one_output
-from ._slices import Slice, held_values, with_runs
-from ._style import ACCENT, DARK, LIGHT, MID, axes, label, legend, once, panels, shared_legend
+from .._models.forecast import Forecast
+from .._models.surrogate import AnySurrogate, Output, Surrogate, by_output, describe, one_output
+from ._slices import Slice, held_values, title_at, with_runs
+from ._style import ACCENT, DARK, LIGHT, MID, axes, finish, label, once, panels, shared_legend
 
+_MOST_PANELS = 12
 _MOST_RUNS = 20  # in one panel
 _MARKED_TIMES = 40  # more marks would run together
 
 
-def _curve_model(model: Surrogate, output: Output) -> tuple[Surrogate, Description, Times]:
+def _curve_model(
+    model: AnySurrogate, output: Output, remedy: str = "Use plot_fit."
+) -> tuple[AnySurrogate, Description, Times]:
     model = one_output(model, output)
     about = describe(model)
-    if (curve := curve_of(model)) is None:
-        raise ValueError(
-            f"This plot is for a curve, and {about.output!r} is a number. Use plot_fit."
-        )
-    return model, about, curve.times
+    if about.times is None:
+        raise ValueError(f"This plot is for a curve, and {about.output!r} is a number. {remedy}")
+    return model, about, about.times
 
 
 def time_axis(ax: Axes, given: Times | pd.Index) -> tuple[Array, str]:
@@ -95,8 +97,7 @@ def plot_curve(
         _lines(ax, times, runs, "simulated runs", "0.35")
     if truth is not None:
         ax.plot(times, np.ravel(truth(point)), "--", color=ACCENT, label="truth", zorder=4)
-    legend(ax)
-    return label(ax, name, about.output, setting.title)
+    return finish(ax, name, about.output, setting.title)
 
 
 def _ranked(errors: Array, most: int) -> Array:
@@ -125,7 +126,7 @@ def plot_held_out(
     if (X is None) != (y is None):
         raise ValueError("Give both X and y, or neither.")
     if X is None:
-        checks = curve_of(with_runs(model)).map.checks
+        checks = describe(with_runs(model)).checks
         x = checks.x
         values = np.where(checks.count > 0, checks.observed, np.nan)
         site = np.arange(len(x))
@@ -151,8 +152,66 @@ def plot_held_out(
         else:
             _fan(panel, model, times, about.inputs.frame(x[[row]]), 0.95, run_band=True)
             _lines(panel, times, values[site == row][:_MOST_RUNS], "test runs", ACCENT)
-        (setting,) = about.inputs.frame(x[[row]]).to_dict("records")
-        label(panel, name, about.output, Slice(about, [], setting).title)
+        label(panel, name, about.output, title_at(about, x[row]))
         panel.title.set_fontsize("small")
+    shared_legend(found, ax is None)
+    return found
+
+
+def _typical_settings(about: Description) -> Array:
+    """A few of the levers' settings, from the least to the greatest."""
+    levers = np.flatnonzero(about.inputs.active)
+    if len(levers) != 1:
+        return about.sites.x
+    values = about.inputs.grid(levers[0], 3)[:_MOST_PANELS]
+    return np.where(about.inputs.active, values[:, None], about.inputs.low)
+
+
+def plot_forecast(
+    forecast: Forecast,
+    settings: Any = None,
+    *,
+    level: float = 0.95,
+    output: Output = None,
+    ax: Any = None,
+) -> Array:
+    """Draw the observations of a curve and the fan of its forecast, a panel a setting.
+
+    ``settings`` has a row for each setting of the levers, as for ``compare_settings``. By default
+    a few span their range. The fan holds the run at each time with the probability ``level``, and
+    its core with one half. The panels share their scale. Returns an array of axes.
+    """
+    if not isinstance(forecast, Forecast):
+        raise TypeError(f"Give the result of model.forecast(idata); got {type(forecast).__name__}.")
+    if output is None:  # the only curve, or the only one that was observed
+        curves = [name for name, one in by_output(forecast).items() if describe(one).times]
+        curves = [name for name in curves if name in forecast.observed] or curves
+        output = curves[0] if len(curves) == 1 else None
+    remedy = "Call compare_settings, or use plot_fit."
+    forecast, about, curve_times = _curve_model(forecast, output, remedy)
+    tail = (1 - probability("level", level)) / 2
+    if isinstance(settings, list) and all(isinstance(row, Mapping) for row in settings):
+        settings = pd.DataFrame(settings)
+    x = _typical_settings(about) if settings is None else about.points(settings)
+    table = about.inputs.frame(x) if about.inputs.active.any() else None
+    if not 1 <= len(x) <= _MOST_PANELS:
+        raise ValueError(f"settings needs from 1 to {_MOST_PANELS} rows, and has {len(x):,}.")
+    fans = forecast.predict_quantile(table, [tail, 1 - tail, 0.25, 0.75, 0.5])
+    observed = forecast.observed.get(about.output)
+    found = panels(ax, len(x))
+    for i, panel in enumerate(found):
+        low, high, lower_quartile, upper_quartile, median = fans[i].T
+        times, name = time_axis(panel, curve_times)
+        panel.fill_between(times, low, high, color=LIGHT, lw=0, label=f"{100 * level:g}% band")
+        panel.fill_between(times, lower_quartile, upper_quartile, color=MID, lw=0, label="50% band")
+        panel.plot(times, median, color=DARK, label="median")
+        if isinstance(observed, pd.Series):
+            seen = times[curve_times.index.get_indexer(observed.index)]
+            panel.plot(seen, observed.to_numpy(), "o", color=ACCENT, ms=4, label="observed")
+            panel.axvline(seen[-1], color="0.5", lw=0.7, ls=":")
+        label(panel, name, about.output, title_at(about, x[i]))
+    ends = np.array([panel.get_ylim() for panel in found])
+    for panel in found:
+        panel.set_ylim(ends.min(), ends.max())
     shared_legend(found, ax is None)
     return found

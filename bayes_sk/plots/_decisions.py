@@ -9,7 +9,9 @@ from matplotlib.collections import PolyCollection
 from matplotlib.ticker import MaxNLocator
 
 from .._base.types import Array
+from .._data.typed import to_codes
 from .._models.surrogate import Surrogate, by_output, describe
+from .._questions.intervals import band_names
 from .._questions.optimum import Optimum
 from .._questions.outputs import output_name
 from .._questions.question import SURE
@@ -25,6 +27,7 @@ from ._style import (
     TEXT,
     axes,
     bars,
+    finish,
     label,
     legend,
     name_rows,
@@ -80,24 +83,18 @@ def _limits(ax: Axes, line: Slice, optimum: Optimum) -> None:
     if (keeps := optimum.keeps_limits.get(line.names[0])) is None:
         return
     if line.is_points():
-        x = np.array(
-            [line.inputs.settings({line.names[0]: v}, "")[line.free[0]] for v in keeps.index]
-        )
+        x = to_codes(line.inputs.specs[line.free[0]], list(keeps.index), line.names[0])
         left, right = x - 0.5, x + 0.5
     else:
         x = keeps.index.to_numpy(float)
         edges = np.concatenate([x[:1], (x[1:] + x[:-1]) / 2, x[-1:]])
         left, right = edges[:-1], edges[1:]
     changes = np.flatnonzero(np.diff(np.concatenate([[0], ~keeps.to_numpy(), [0]])))
-    spans = [(left[i], right[j - 1] - left[i]) for i, j in changes.reshape(-1, 2)]
+    spans = zip(left[changes[::2]], right[changes[1::2] - 1], strict=True)
     name = "not surely " + " and ".join(optimum.limits.values())
     style: dict[str, Any] = {"facecolor": "none", "edgecolor": "0.7", "hatch": "//", "lw": 0}
-    hatched = PolyCollection(
-        [[(x, 0), (x, 1), (x + width, 1), (x + width, 0)] for x, width in spans],
-        transform=ax.get_xaxis_transform(),
-        label=name,
-        **style,
-    )
+    boxes = [[(start, 0), (start, 1), (stop, 1), (stop, 0)] for start, stop in spans]
+    hatched = PolyCollection(boxes, transform=ax.get_xaxis_transform(), label=name, **style)
     ax.add_collection(hatched, autolim=False)
     limit = optimum.subject_to.get(line.about.output, ())
     ends = (limit.below, limit.above) if isinstance(limit, Risk) else limit
@@ -194,8 +191,7 @@ def plot_trade_off(table: pd.DataFrame, *, ax: Axes | None = None) -> Axes:
     else:
         marks = ax.scatter(x, y, c=table[names[2]], zorder=3, label="settings that no other beats")
         ax.figure.colorbar(marks, ax=ax).set_label(names[2], **TEXT)
-    legend(ax)
-    return label(ax, names[1], names[0], ", ".join(table.attrs.get("limits", ())))
+    return finish(ax, names[1], names[0], ", ".join(table.attrs.get("limits", ())))
 
 
 def plot_comparison(table: pd.DataFrame, *, ax: Axes | None = None) -> Axes:
@@ -213,15 +209,14 @@ def plot_comparison(table: pd.DataFrame, *, ax: Axes | None = None) -> Axes:
     ax = axes(ax, 2.0 + 0.4 * len(table))
     ax.use_sticky_edges = False  # or a mark at zero is cut in half
     band = f"{table.attrs['compared']}, with its {100 * table.attrs['level']:g}% band"
-    bars(ax, table, ["difference", "difference_low", "difference_high"], label=band)
+    bars(ax, table, band_names("difference"), label=band)
     if "probability" in table and (unsure := table["probability"] < SURE).any():
         name = "not surely " + " and ".join(table.attrs["limits"])
         rows = np.flatnonzero(unsure)
         ax.plot(table["difference"].iloc[rows], rows, "X", color=ACCENT, ms=9, label=name)
     ax.axvline(0, color="0.3", lw=1)
     name_rows(ax, names)
-    legend(ax)
-    return label(ax, f"{next(iter(table.attrs['goals']))}: difference from the first setting")
+    return finish(ax, f"{next(iter(table.attrs['goals']))}: difference from the first setting")
 
 
 def _assignment(item: tuple[Any, Any]) -> str:
@@ -281,8 +276,7 @@ def plot_plan(
         label=["made", "planned"],
     )
     line.dress(ax.xaxis)
-    legend(ax)
-    return label(ax, line.names[0], "runs")
+    return finish(ax, line.names[0], "runs")
 
 
 def plot_regret(campaign: Any, *, ax: Axes | None = None) -> Axes:

@@ -11,18 +11,10 @@ from matplotlib.figure import Figure
 
 from .._base.types import Array
 from .._data.arrays import check_outputs
-from .._models.surrogate import (
-    Output,
-    Surrogate,
-    curve_of,
-    describe,
-    is_chance,
-    one_number,
-    one_output,
-)
+from .._models.surrogate import Output, Surrogate, describe, one_number, one_output
 from ._curves import plot_curve
-from ._slices import Slice, common_settings, held_values, line_through, mean_name, one_number_each
-from ._style import ACCENT, DARK, LIGHT, MID, axes, label, legend, shared_legend
+from ._slices import Slice, held_values, line_through, mean_name, one_number_each
+from ._style import ACCENT, DARK, LIGHT, MID, axes, finish, label, shared_legend
 
 _SERIES = ((DARK, "-"), (ACCENT, "--"), ("#009e73", "-."), ("#cc79a7", ":"))
 
@@ -86,7 +78,7 @@ def _moved(model: Surrogate, line: Slice, x: Array, y: Array) -> Array:
 
 def _site_means(ax: Axes, model: Surrogate, line: Slice) -> None:
     sites = line.about.sites
-    name = "share of each site's runs" if is_chance(model) else "site means"
+    name = "share of each site's runs" if line.about.is_chance else "site means"
     if line.title:
         name += ", moved to the slice"
     _data(ax, line, sites.x, _moved(model, line, sites.x, sites.mean), name)
@@ -137,14 +129,14 @@ def plot_fit(
         raise ValueError("runs must be a pair (X, y), such as (frame, frame['y']).")
     at = held_values(at, fixed)
     model = one_output(model, output)
-    if curve_of(model) and input is None and runs is None:
+    if describe(model).times and input is None and runs is None:
         return plot_curve(model, at, level=level, truth=truth, run_band=run_band, ax=ax)
     about = describe(one_number(model, None))
     line = line_through(about, input, at)
     (grid,) = line.ticks(200)
     points = line.points(grid)
     ax = axes(ax)
-    run_band = run_band and not is_chance(model)
+    run_band = run_band and not about.is_chance
     if run_band:
         band = model.predict_interval(points, level, of="run")
         _band(ax, line, grid, band, LIGHT, f"{100 * level:g}% band, one run", 0.5)
@@ -161,8 +153,7 @@ def plot_fit(
     if truth is not None:
         _curve(ax, line, grid, truth(points), "--", color=ACCENT, label="truth")
     line.dress(ax.xaxis)
-    legend(ax)
-    return label(ax, line.names[0], mean_name(model), line.title)
+    return finish(ax, line.names[0], mean_name(about), line.title)
 
 
 def _overlaid(
@@ -182,21 +173,18 @@ def _overlaid(
         text = f" {name}, with its {100 * level:g}% band"  # the space lets a name begin with _
         if line.is_points():
             x = grid + width * (i - (len(models) - 1) / 2)
-            ax.bar(
-                x, high - low, 0.9 * width, low, fc=(color, 0.15), ec=color, ls=dashes, label=text
-            )
+            look: dict[str, Any] = {"fc": (color, 0.15), "ec": color, "ls": dashes}
+            ax.bar(x, high - low, 0.9 * width, low, label=text, **look)
             ax.plot(x, mean, "D", color=color)
             ax.use_sticky_edges = False
         else:
             ax.fill_between(grid, low, high, fc=(color, 0.12), ec=color, ls=dashes, lw=0.9)
             ax.plot(grid, mean, color=color, ls=dashes, label=text)
-    first = next(iter(models.values()))
-    _site_means(ax, first, line)
+    _site_means(ax, next(iter(models.values())), line)
     if truth is not None:
         _curve(ax, line, grid, truth(points), "--", color="black", lw=1, label="truth")
     line.dress(ax.xaxis)
-    legend(ax)
-    label(ax, line.names[0], mean_name(first), line.title)
+    finish(ax, line.names[0], mean_name(line.about), line.title)
 
 
 def plot_bands(
@@ -216,8 +204,8 @@ def plot_bands(
     other arguments are those of :func:`plot_fit`. Returns an array with each model's axes.
     """
     models = one_number_each(models, output)
-    held = held_values(at, fixed)
-    line, at = common_settings(models, lambda about: line_through(about, input, held))
+    line = line_through(describe(next(iter(models.values()))), input, held_values(at, fixed))
+    at = line.setting  # which puts the other models on the first one's slice
     panels = np.ravel(np.asarray(ax, dtype=object))
     if ax is None:
         import matplotlib.pyplot as plt
@@ -235,7 +223,7 @@ def plot_bands(
     for panel, (name, model) in zip(panels, models.items(), strict=True):
         plot_fit(model, line.names[0], at=at, level=level, truth=truth, run_band=False, ax=panel)
         title = f"{name}\n{line.title}".strip()
-        label(panel, line.names[0], mean_name(model) * (panel is panels[0]), title)
+        label(panel, line.names[0], mean_name(describe(model)) * (panel is panels[0]), title)
     shared_legend(panels, ax is None)
     limits = np.array([panel.get_ylim() for panel in panels])
     for panel in panels:
@@ -271,15 +259,14 @@ def plot_noise(
     _curve(ax, line, grid, deviation, "-", color=DARK, label="noise surface")
     ax.set_ylim(bottom=0)
     line.dress(ax.xaxis)
-    legend(ax)
-    return label(ax, line.names[0], f"{line.about.output}: deviation of one run", line.title)
+    return finish(ax, line.names[0], f"{line.about.output}: deviation of one run", line.title)
 
 
 def overview(models: Mapping[str, Surrogate]) -> Figure:
     """A slice for each number and input, and a fan for each curve, with no need of a display."""
     slices: list[tuple[Surrogate, str | None]] = []
-    for model in sorted(models.values(), key=lambda model: curve_of(model) is not None):
-        names = [None] if curve_of(model) else describe(model).inputs.active_names
+    for model in sorted(models.values(), key=lambda model: describe(model).times is not None):
+        names = [None] if describe(model).times else describe(model).inputs.active_names
         slices += [(model, name) for name in names]
     columns = min(len(describe(slices[0][0]).inputs.active_names), len(slices), 3)
     rows = -(-len(slices) // columns)

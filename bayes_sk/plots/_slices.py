@@ -1,7 +1,7 @@
 """Lines and planes through the inputs, with the other inputs held at real settings."""
 
 import textwrap
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from math import isqrt
 from typing import Any
@@ -16,7 +16,8 @@ from .._base.types import Array
 from .._data import typed
 from .._models.description import Description
 from .._models.model import Model
-from .._models.surrogate import Output, Surrogate, describe, is_chance, one_number
+from .._models.surrogate import Output, Surrogate, by_name, one_number
+from .._questions.region import setting
 from ._style import TEXT
 
 
@@ -39,6 +40,7 @@ class Slice:
             self.base[j] = np.bincount(x[:, j].astype(int)).argmax()
         given = inputs.settings(at, "at")
         self.base[list(given)] = list(given.values())
+        self.setting = setting(inputs, self.base)
         self.held = [j for j in np.flatnonzero(inputs.active).tolist() if j not in self.free]
         # A line may break at a tab, between inputs, but not at the NULs within "name = value".
         listed = ",\t".join(f"{inputs.names[j]}\0=\0{self._text(j)}" for j in self.held)
@@ -58,12 +60,6 @@ class Slice:
         side = isqrt(self.about.affordable)
         most = side if len(self.free) > 1 else 2 * side  # A line is drawn with several bands.
         return [self.inputs.grid(j, min(size, most)) for j in self.free]
-
-    @property
-    def setting(self) -> dict[str, Any]:
-        """Every input's held value, by name."""
-        columns = self.inputs.frame(self.base[None]).to_dict("list")
-        return {str(name): values[0] for name, values in columns.items()}
 
     def is_points(self, number: int = 0) -> bool:
         """Whether a line between that input's values would mean nothing."""
@@ -116,11 +112,7 @@ def held_values(at: Any, fixed: Any) -> Any:
 
 
 def one_number_each(models: Any, output: Output) -> dict[str, Surrogate]:
-    if not (isinstance(models, Mapping) and models):
-        raise ValueError(
-            "models must be a dict by name, such as {'MAP': model, 'Bayes': posterior}."
-        )
-    return {name: one_number(model, output) for name, model in models.items()}
+    return {name: one_number(model, output) for name, model in by_name(models).items()}
 
 
 def with_runs(model: Surrogate) -> Model:
@@ -133,16 +125,13 @@ def with_runs(model: Surrogate) -> Model:
     return model
 
 
-def mean_name(model: Surrogate) -> str:
+def mean_name(about: Description) -> str:
     """What the mean response is called on an axis."""
-    output = describe(model).output
-    return f"chance of {output}" if is_chance(model) else output
+    return f"chance of {about.output}" if about.is_chance else about.output
 
 
-def common_settings(models: Any, free: Callable[[Description], Slice]) -> tuple[Slice, Any]:
-    """The first model's slice, and the ``at`` that puts the other models on it too."""
-    first = free(describe(next(iter(models.values()))))
-    return first, first.setting
+def title_at(about: Description, point: Array) -> str:
+    return Slice(about, [], setting(about.inputs, point)).title
 
 
 def line_through(about: Description, name: str | int | None, at: Mapping[str, Any] | None) -> Slice:

@@ -65,6 +65,12 @@ def legend(ax: Axes) -> None:
         _widest(partial(ax.legend, **below), room)
 
 
+def finish(ax: Axes, x: str, y: str = "", title: str = "") -> Axes:
+    """Give the axes their legend and their labels."""
+    legend(ax)
+    return label(ax, x, y, title)
+
+
 def shared_legend(panels: Sequence[Axes] | Array, whole_figure: bool) -> None:
     """The first panel's legend for all. If they are the whole figure, it goes at the foot."""
     for panel in panels:

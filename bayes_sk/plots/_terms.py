@@ -13,9 +13,10 @@ from .._base.arguments import whole_number
 from .._data.times import Times
 from .._models.posterior import Posterior
 from .._models.surrogate import Output, Surrogate, describe, one_number, one_output
+from .._questions.intervals import band_names
 from ._curves import time_axis
 from ._slices import Slice
-from ._style import ACCENT, DARK, LIGHT, MID, axes, bars, label, legend, name_rows
+from ._style import ACCENT, DARK, LIGHT, MID, axes, bars, finish, name_rows
 
 _INDICES = (
     ("first", MID, "first order"),
@@ -38,8 +39,7 @@ def plot_path(model: Surrogate, *, output: Output = None, ax: Axes | None = None
     if len(about.trend) != size:
         ax.axvline(len(about.trend), ls=":", color="0.3", label=f"final trend: {len(about.trend)}")
     ax.xaxis.set_major_locator(MaxNLocator(integer=True))
-    legend(ax)
-    return label(ax, "number of terms", f"relative {about.criterion}")
+    return finish(ax, "number of terms", f"relative {about.criterion}")
 
 
 def plot_inclusion(
@@ -59,8 +59,7 @@ def plot_inclusion(
             ax.barh(np.flatnonzero(rows), share[rows], color=color, ec=DARK, label=name)
     name_rows(ax, list(share.index))
     ax.set_xlim(0, 1)
-    legend(ax)
-    return label(ax, "posterior probability of inclusion", "terms, largest first")
+    return finish(ax, "posterior probability of inclusion", "terms, largest first")
 
 
 def _sobol_over_time(table: pd.DataFrame, ax: Axes) -> Axes:
@@ -72,8 +71,7 @@ def _sobol_over_time(table: pd.DataFrame, ax: Axes) -> Axes:
             times, rows["total_low"], rows["total_high"], color=line.get_color(), alpha=0.2, lw=0
         )
     ax.set_ylim(0, 1)
-    legend(ax)
-    return label(ax, name, "total share of the variance of the mean")
+    return finish(ax, name, "total share of the variance of the mean")
 
 
 def plot_sobol(
@@ -109,9 +107,7 @@ def plot_sobol(
     step = 0.8 / len(kinds)
     for number, (name, color, text) in enumerate(kinds):
         shift = step * (number + 0.5) - 0.4
-        columns = [name, f"{name}_low", f"{name}_high"]
-        bars(ax, table, columns, shift, height=0.95 * step, color=color, label=text)
+        bars(ax, table, band_names(name), shift, height=0.95 * step, color=color, label=text)
     name_rows(ax, list(table.index))
     ax.set_xlim(left=0)
-    legend(ax)
-    return label(ax, "share of the variance of the mean response", title=title)
+    return finish(ax, "share of the variance of the mean response", title=title)

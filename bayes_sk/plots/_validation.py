@@ -12,17 +12,9 @@ from .._base.types import Array
 from .._data.arrays import check_outputs
 from .._data.curves import values_on
 from .._models.model import Model
-from .._models.surrogate import (
-    Output,
-    Surrogate,
-    curve_of,
-    describe,
-    is_chance,
-    one_number,
-    one_output,
-)
+from .._models.surrogate import Output, Surrogate, describe, one_number, one_output
 from ._slices import with_runs
-from ._style import ACCENT, DARK, LIGHT, MID, axes, label, legend
+from ._style import ACCENT, DARK, LIGHT, MID, axes, finish
 
 _LEVELS = np.array([0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 0.95, 0.99])
 _GROUPS = 10  # of test runs, by their predicted chance
@@ -44,18 +36,14 @@ def plot_loo(model: Surrogate, *, output: Output = None, ax: Axes | None = None)
     low, high = about.bounds
     reach = [np.minimum(reach, mean - low), np.minimum(reach, high - mean)]
     ax.errorbar(table["observed"], mean, np.maximum(reach, 0), fmt="none", ecolor=MID, lw=0.8)
-    for rows, marker, color, name in (
-        (~outside, "o", DARK, "within"),
-        (outside, "X", ACCENT, "outside"),
+    for rows, marker, size, color, name in (
+        (~outside, "o", 3.5, DARK, "within"),
+        (outside, "X", 7, ACCENT, "outside"),
     ):
         text = f"{name} the 95% bar: {rows.sum()}"
-        size = 3.5 if marker == "o" else 7
-        ax.plot(
-            table["observed"][rows], table["mean"][rows], marker, color=color, ms=size, label=text
-        )
+        ax.plot(table["observed"][rows], mean[rows], marker, color=color, ms=size, label=text)
     ax.axline((table["observed"].mean(),) * 2, slope=1, color="0.3", ls="--", lw=1)
-    legend(ax)
-    return label(ax, f"{about.output}: site mean", f"{about.output}: predicted without the site")
+    return finish(ax, f"{about.output}: site mean", f"{about.output}: predicted without the site")
 
 
 def _chances(ax: Axes, chance: Array, happened: Array) -> Axes:
@@ -68,16 +56,14 @@ def _chances(ax: Axes, chance: Array, happened: Array) -> Axes:
     ax.plot([0, 1], [0, 1], "--", color="0.3", lw=1)
     shares = [happened[rows].mean() for rows in groups]
     ax.plot(claimed, shares, "o-", color=DARK, label=f"{len(chance):,} test runs")
-    legend(ax)
-    return label(ax, "predicted chance", "share of runs in which it happened")
+    return finish(ax, "predicted chance", "share of runs in which it happened")
 
 
 def _held_out_z(model: Model) -> tuple[Array, int]:
     """Their sizes, and the number of sites."""
-    if (curve := curve_of(model)) is None:
+    if (checks := describe(model).checks) is None:
         z = model.loo()["z"].dropna().abs().to_numpy()
         return z, len(z)
-    checks = curve.map.checks
     known = (checks.count > 0) & (checks.std > 0)
     return np.abs(checks.observed - checks.held_out)[known] / checks.std[known], len(checks.x)
 
@@ -108,9 +94,9 @@ def plot_calibration(
         name = f"test {of}s"
         if isinstance(y, Mapping | pd.DataFrame) and about.output in y:
             y = y[about.output]
-        curve = curve_of(model)
-        values = values_on(curve.times, y, about.output, n) if curve else check_outputs(X, y, n)
-        if not curve and of == "run" and is_chance(model):
+        times = about.times
+        values = values_on(times, y, about.output, n) if times else check_outputs(X, y, n)
+        if not times and of == "run" and about.is_chance:
             return _chances(axes(ax, 4.8), np.ravel(model.predict(X)), values)
         bands = (np.array(model.predict_interval(X, level, of)) for level in _LEVELS)
         inside = [np.sum((low <= values) & (values <= high)) for low, high in bands]
@@ -121,5 +107,4 @@ def plot_calibration(
     ax.fill_between(grid, *luck, color=LIGHT, lw=0, label="95% range, if right and independent")
     ax.plot([0, 1], [0, 1], "--", color="0.3", lw=1)
     ax.plot(_LEVELS, shares, "o-", color=DARK, label=f"{n:,} {name}")
-    legend(ax)
-    return label(ax, "probability claimed by the band", "share covered")
+    return finish(ax, "probability claimed by the band", "share covered")
