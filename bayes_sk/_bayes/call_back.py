@@ -6,13 +6,11 @@ import numba
 from pytensor.link.numba.dispatch import numba_funcify
 from pytensor.link.numba.dispatch.basic import get_numba_type, numba_njit
 
-from .op import Computed
-from .smooth import Smooth
+from .op import Wrapped
 
 
-@numba_funcify.register(Computed)
-@numba_funcify.register(Smooth)
-def _call_back(op: Computed | Smooth, node: Any, **options: Any) -> Any:
+@numba_funcify.register(Wrapped)
+def _call_back(op: Wrapped, node: Any, **options: Any) -> Any:
     """Call back into Python. PyTensor's fallback warns of that, but the time is spent in LAPACK."""
     types = [get_numba_type(output.type) for output in node.outputs]
     returned = types[0] if len(types) == 1 else numba.types.Tuple(types)

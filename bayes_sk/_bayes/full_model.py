@@ -159,7 +159,7 @@ class _FlatBetaModel(pm.Model):
 def full_model(fit: Fit) -> Any:
     """Every variable starts at the fit."""
     design = fit.design
-    target = attach(Target.of(design, design.data(fit.columns)))
+    target = attach(Target(design, design.data(fit.columns)))
     factors, start = _Factors(target), target.layout.point(fit.parameters)
     fitted = factorise(target.data, target.parameters(start))
     centre = design.output.beta_out(fitted.beta)

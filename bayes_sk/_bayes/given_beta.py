@@ -10,23 +10,18 @@ import numpy as np
 from .._base.types import Array
 from .._fit.target import Target
 from .._kriging.dense import Dense
-from .._kriging.likelihood import factorise, log_likelihood
+from .._kriging.likelihood import factorise
+from .._kriging.search import log_posterior
 
 
 def log_joint(target: Target, point: Array, residual: Array) -> tuple[float, Array, Array]:
     """log N(residual; 0, C), and its gradients in both arguments."""
-    layout, data = target.layout, replace(target.data.columns([]), y=residual)
-    try:
-        with np.errstate(all="ignore"):
-            at = layout.parameters(point)._replace(ridge=None)
-            value, by_name = log_likelihood(data, at)
-            by_residual = -Dense(data, at).prepare(residual[:, None])[:, 0]
-            by_point = layout.join(layout.split(np.zeros(layout.size)) | by_name)
-            if np.isfinite(value + by_point.sum()):
-                return value, by_point, by_residual
-    except np.linalg.LinAlgError:
-        pass
-    return -np.inf, np.zeros_like(point), np.zeros_like(residual)
+    data = replace(target.data.columns([]), y=residual)
+    value, by_point = log_posterior(data, target.layout, flat=True, ridge=None)(point)
+    if not np.isfinite(value):
+        return value, by_point, np.zeros_like(residual)
+    solver = Dense(data, target.layout.parameters(point))
+    return value, by_point, -solver.prepare(residual[:, None])[:, 0]
 
 
 def log_volume(target: Target, point: Array) -> tuple[float, Array]:

@@ -78,10 +78,8 @@ class DrawTable:
 
 def _dataset(table: DrawTable, values: Mapping[str, Array], chains: int) -> xr.Dataset:
     design = table.fit.design
-    values, dims = (
-        dict(values),
-        _DIMS | {s.label: (s.dimension,) for s in design.shown.values() if s.dimension},
-    )
+    values = dict(values)
+    dims = _DIMS | {s.label: (s.dimension,) for s in design.shown.values() if s.dimension}
     if "included" in values:
         values["included"] = np.insert(values["included"], 0, 1, axis=1).astype(np.int8)
         values["n_terms"] = values["included"].sum(axis=1, dtype=np.int64)
@@ -143,10 +141,8 @@ def _posterior_groups(
 def _prior_groups(table: DrawTable, rng: np.random.Generator) -> dict[str, xr.Dataset]:
     """A flat prior cannot be drawn from, so a normal one of the data's scale stands in for it."""
     data, output = table.fit.design.data(table.columns), table.fit.design.output
-    beta, replicate = (
-        np.zeros((len(table), len(table.columns))),
-        np.empty((len(table), len(data.y))),
-    )
+    beta = np.zeros((len(table), len(table.columns)))
+    replicate = np.empty((len(table), len(data.y)))
     for i in range(len(table)):
         inside, at = table.positions(i), table[i].parameters
         precision = np.where(inside == 0, 1.0, len(inside) - 1.0)

@@ -20,10 +20,6 @@ from .op import LogDensity
 TERM_VARIABLES = ["term_prior", "included"]  # what averaging adds
 
 
-def _variable_name(target: Target, entry: Hyperparameter) -> str:
-    return "log_" * entry.positive + target.design.shown[entry.name].label
-
-
 def _walled(limits: tuple[float, float], value: Any) -> Any:
     """Level within the search box; the walls outside make the posterior proper."""
     return -0.5 * (value - pt.clip(value, *np.array(limits))) ** 2
@@ -33,18 +29,19 @@ def _coordinate(target: Target, entry: Hyperparameter, start: Array) -> Any:
     """Add one hyperparameter and its prior. Returns its coordinate in the layout."""
     label, unit, dimension = target.design.shown[entry.name]
     shape = entry.shape
+    dims = (dimension,) if dimension else None
 
     def add(name: str, first: Array, **options: Any) -> Any:
         # The start is a support point, since PyMC cannot copy a model that has an `initval`.
         return pm.CustomDist(
             name,
             support_point=lambda *_: pt.as_tensor(np.asarray(first)),
-            dims=(dimension,) if dimension else None,
+            dims=dims,
             shape=shape,
             **options,
         )
 
-    if given := target.own_priors.get(label):
+    if given := target.own_priors.get(entry.name):
         value = add(
             label,
             np.exp(given.inside(start)) * unit,
@@ -54,7 +51,7 @@ def _coordinate(target: Target, entry: Hyperparameter, start: Array) -> Any:
         )
         return pt.log(value / unit)
 
-    name = _variable_name(target, entry)
+    name = f"log_{label}" if entry.positive else label
     if target.design.settings.flat:
         level, logp = partial(pm.Uniform.dist, *entry.limits), partial(_walled, entry.limits)
         value = add(name, start, dist=lambda _: level(shape=shape), logp=logp, class_name="Level")
@@ -62,7 +59,7 @@ def _coordinate(target: Target, entry: Hyperparameter, start: Array) -> Any:
         normal = partial(pm.Normal.dist, *map(np.asarray, entry.prior), shape=shape)
         value = add(name, start, dist=lambda _: normal(), class_name="Normal")
     if entry.positive:
-        pm.Deterministic(label, pt.exp(value) * unit, dims=(dimension,) if dimension else None)
+        pm.Deterministic(label, pt.exp(value) * unit, dims=dims)
     return value
 
 

@@ -10,14 +10,22 @@ from pytensor.graph.basic import Apply
 from pytensor.graph.op import Op
 
 
-class Computed(Op):
-    """A function with no gradient, whose result is a vector as long as its last argument."""
+class Wrapped(Op):
+    """A function that returns the value of each output."""
 
     def __init__(self, name: str, function: Callable[..., Any]) -> None:
         self.name, self.function = name, function
 
     def __str__(self) -> str:
         return self.name
+
+    def perform(self, node: Any, inputs: Any, outputs: Any) -> None:
+        for output, value in zip(outputs, self.function(*inputs), strict=True):
+            output[0] = np.asarray(value, order="C")
+
+
+class Computed(Wrapped):
+    """A function with no gradient, whose result is a vector as long as its last argument."""
 
     def make_node(self, *inputs: Any) -> Any:
         tensors = [pt.as_tensor_variable(value) for value in inputs]
@@ -31,7 +39,7 @@ class Computed(Op):
             outputs[0][0] = np.full(len(inputs[-1]), np.nan)
 
 
-class LogDensity(Computed):
+class LogDensity(Wrapped):
     """A function that returns a number, then its gradient in each of its first ``smooth`` inputs.
 
     Calling the Op gives the number. Any further inputs must have a step method of their own.
@@ -47,10 +55,6 @@ class LogDensity(Computed):
         tensors = [pt.as_tensor_variable(value) for value in inputs]
         gradients = [pt.tensor(dtype="float64", shape=t.type.shape) for t in tensors[: self.smooth]]
         return Apply(self, tensors, [pt.dscalar(), *gradients])
-
-    def perform(self, node: Any, inputs: Any, outputs: Any) -> None:
-        for output, value in zip(outputs, self.function(*inputs), strict=True):
-            output[0] = np.asarray(value)
 
     def connection_pattern(self, node: Any) -> list[list[bool]]:
         return [[i < self.smooth] * len(node.outputs) for i in range(len(node.inputs))]

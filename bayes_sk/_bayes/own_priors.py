@@ -1,6 +1,5 @@
 """The user's own PyMC distributions: checking them, rebuilding them, and the mode under them."""
 
-from collections.abc import Sequence
 from dataclasses import replace
 from itertools import product
 from math import prod
@@ -17,13 +16,14 @@ from scipy import optimize
 from .._base.types import Array
 from .._fit.stored_prior import StoredPrior, family_name, is_random
 from .._fit.target import Target
-from .._fit.trend import Starts, find_default_mode
+from .._fit.trend import find_default_mode, given_point
 from .._kriging.search import Mode, Objective, climb, evolve
 from .._kriging.starts import starts
 from .compat import python_backend
 from .positive_prior import PositivePrior, refuse
 
 _MOST_STARTS = 32
+_WITH_POINT_MASSES = ("Censored", "DiracDelta")
 _FAMILIES = {
     op.__name__: family
     for family in vars(pm).values()
@@ -37,10 +37,7 @@ def _has_point_mass(prior: Any) -> bool:
     """Also where that is one component of a mixture."""
     if prior.owner is None:
         return False
-    if isinstance(prior.owner.op, MeasurableOp) and family_name(prior) in (
-        "Censored",
-        "DiracDelta",
-    ):
+    if isinstance(prior.owner.op, MeasurableOp) and family_name(prior) in _WITH_POINT_MASSES:
         return True
     return any(map(_has_point_mass, prior.owner.inputs))
 
@@ -101,22 +98,18 @@ def attach(target: Target) -> Target:
             mean, std = (np.broadcast_to(v.eval(), m) for v in op.dist_params(prior.owner))
         precision, location = (design.output.scale / std) ** 2, design.output.beta_in(mean)
         target = replace(target, precision=precision, location=location)
+    by_name = {}
     with python_backend():
         for entry in target.layout:
             label, unit, _ = design.shown[entry.name]
             if label in priors:
-                priors[label] = PositivePrior(label, priors[label], entry, unit)
-    return replace(target, own_priors=priors)
-
-
-def _by_name(target: Target) -> dict[str, PositivePrior]:
-    priors = target.own_priors
-    return {name: priors[s.label] for name, s in target.design.shown.items() if s.label in priors}
+                by_name[entry.name] = PositivePrior(label, priors[label], entry, unit)
+    return replace(target, own_priors=by_name)
 
 
 def _objective(target: Target) -> Objective:
     """The log density of the PyMC model, with no Jacobian term, as in ``pm.find_MAP``."""
-    layout, priors, likelihood = target.layout, _by_name(target), target.objective(flat=True)
+    layout, priors, likelihood = target.layout, target.own_priors, target.objective(flat=True)
     default = layout.join({entry.name: entry.name not in priors for entry in layout}) > 0
 
     def objective(point: Array) -> tuple[float, Array]:
@@ -164,13 +157,13 @@ def _polish(objective: Objective, found: Mode, box: Array) -> Mode:
     return found._replace(point=best.x, value=-best.fun) if -best.fun > found.value else found
 
 
-def _find_mode(target: Target, rng: np.random.Generator, extra: Sequence[Array]) -> Mode:
+def _find_mode(target: Target, rng: np.random.Generator) -> Mode:
     """The mode of the PyMC model. It is sought in the layout's coordinates, whatever the prior."""
     layout, objective = target.layout, _objective(target)
     box, typical = layout.box, layout.mean.copy()
     peaks: dict[int, Array] = {}
     places = layout.split(np.arange(layout.size))
-    for name, prior in _by_name(target).items():
+    for name, prior in target.own_priors.items():
         place = np.ravel(places[name])
         box[place], typical[place] = prior.box(layout[name].limits).T, prior.typical
         peaks |= {j: tops for j, tops in zip(place, prior.peaks, strict=True) if len(tops)}
@@ -178,14 +171,15 @@ def _find_mode(target: Target, rng: np.random.Generator, extra: Sequence[Array])
         if target.design.settings.optimizer == "evolution":
             found = evolve(objective, box, rng)
         else:
-            found = climb(objective, [typical, *starts(target.data, layout), *extra], box)
+            first = [typical, *starts(target.data, layout), *given_point(target.design)]
+            found = climb(objective, first, box)
         return _from_peaks(objective, _polish(objective, found, box), peaks, box)
 
 
-def search(target: Target, rng: np.random.Generator, given: Starts) -> tuple[Target, Mode]:
+def search(target: Target, rng: np.random.Generator, near: Array | None) -> tuple[Target, Mode]:
     """The target under the user's priors, and its mode."""
     target = attach(target)
     if not target.own_priors or target.design.settings.optimizer is None:
-        return find_default_mode(target, rng, given)
+        return find_default_mode(target, rng, near)
     target = target.for_mode()
-    return target, _find_mode(target, rng, given.given)
+    return target, _find_mode(target, rng)

@@ -15,7 +15,6 @@ from .._chaos.averaging import settled_start
 from .._chaos.term_prior import TermPrior
 from .._fit.record import Fit
 from .._fit.target import Target
-from .._kriging.dense import Dense
 from .compat import MODE, python_backend
 from .groups import Chains
 from .idata import groups_of
@@ -23,7 +22,7 @@ from .model import TERM_VARIABLES, marginal_model
 from .nuts import hyperparameter_step
 from .own_priors import attach
 from .processes import start_method, usable_cores
-from .term_step import TermStep
+from .term_step import TermStep, whitened
 
 _PRIOR_DRAWS = 200
 
@@ -49,7 +48,7 @@ def _averaging_target(fit: Fit) -> Target:
             f"terms='average' needs from 2 to {MAX_AVERAGED_CANDIDATES:,} candidate terms, and "
             f"this fit has {count:,}. Refit with another degree, such as degree='auto'."
         )
-    target = attach(Target.of(design, design.data(np.arange(count))))
+    target = attach(Target(design, design.data(np.arange(count))))
     if target.precision is not None:
         raise ValueError(
             "terms='average' learns its own prior on beta. Refit without priors['beta'], or use "
@@ -68,11 +67,9 @@ def _starting_terms(
     fit: Fit, target: Target, prior: TermPrior, rng: np.random.Generator
 ) -> dict[str, Array]:
     """Terms that carry the response, from those that the selector chose."""
-    data = target.data
-    at = target.parameters(_trend_carrying(target))
-    whitened = Dense(data, at).whiten(np.column_stack([data.basis, data.y]))
-    selected = np.isin(np.arange(data.basis.shape[1]), fit.selected)
-    included, shape = settled_start(whitened[:, :-1], whitened[:, -1], prior, selected, rng)
+    basis, y = whitened(target.data, target.parameters(_trend_carrying(target)))
+    selected = np.isin(np.arange(basis.shape[1]), fit.selected)
+    included, shape = settled_start(basis, y, prior, selected, rng)
     return {"included": included[1:].astype("int64"), "term_prior": shape}
 
 
@@ -110,7 +107,7 @@ def _log_priors(
         label, unit, _ = target.design.shown[entry.name]
         scaled = (posterior[label] / unit).reshape(*posterior[label].shape[:2], -1)
         coordinates = np.log(scaled) if entry.positive else scaled
-        if given := target.own_priors.get(label):
+        if given := target.own_priors.get(entry.name):
             found[label] = np.array([[given.log_density(at)[0] for at in c] for c in coordinates])
         else:
             found[label] = norm.logpdf(coordinates, *entry.prior).sum(axis=-1)
@@ -123,9 +120,7 @@ def _log_priors(
 def sample(fit: Fit, average: bool, run: SamplerOptions, rng: np.random.Generator) -> Chains:
     """Draw the parameters that are not integrated out, from the posterior and from the prior."""
     design = fit.design
-    target = (
-        _averaging_target(fit) if average else attach(Target.of(design, design.data(fit.columns)))
-    )
+    target = _averaging_target(fit) if average else attach(Target(design, design.data(fit.columns)))
     term_prior = TermPrior(design.candidates[1:]) if average else None
     cores = usable_cores(run.cores, run.chains)
     length, seeds = run.tune + run.draws, rng.integers(2**31, size=3).tolist()

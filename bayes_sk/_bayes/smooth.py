@@ -9,30 +9,20 @@ import numpy as np
 import pytensor.tensor as pt
 from pytensor.gradient import DisconnectedType
 from pytensor.graph.basic import Apply, Variable
-from pytensor.graph.op import Op
 
 from .._base.types import Array
 from .._data import typed
 from .._data.inputs import InputMap
 from .._fit.mixture import Mixture
 from .._fit.response import Response
+from .op import Wrapped
 
 
-class Smooth(Op):
+class Smooth(Wrapped):
     """Maps points, shape (n, d), to k values at each, shape (k, n), and their slopes (k, n, d)."""
-
-    def __init__(self, function: Callable[[Array], tuple[Array, Array]]) -> None:
-        self.function = function
-
-    def __str__(self) -> str:
-        return "Surrogate"
 
     def make_node(self, x: Any) -> Any:
         return Apply(self, [pt.as_tensor_variable(x)], [pt.dmatrix(), pt.dtensor3()])
-
-    def perform(self, node: Any, inputs: Any, outputs: Any) -> None:
-        for output, values in zip(outputs, self.function(inputs[0]), strict=True):
-            output[0] = np.ascontiguousarray(values)
 
     def pullback(self, inputs: Any, outputs: Any, cotangents: Any) -> list[Any]:
         if not isinstance(cotangents[1].type, DisconnectedType):
@@ -163,7 +153,7 @@ def predict_tensors(response: Response, x: Any) -> Prediction:
         moments = partial(with_differences, partial(_three_moments, response), inputs, moving)
     by_time = () if response.times is None else (len(response.times),)
     width = prod(by_time)
-    values = Smooth(partial(where_valid, moments, inputs, 3 * width))(points)[0]
+    values = Smooth("Surrogate", partial(where_valid, moments, inputs, 3 * width))(points)[0]
     shape = (*(first.shape[axis] for axis in range(first.ndim)), *by_time)
     parts = (values[i * width : (i + 1) * width].T.reshape(shape) for i in range(3))
     return Prediction(*(pt.specify_shape(part, (*first.type.shape, *by_time)) for part in parts))

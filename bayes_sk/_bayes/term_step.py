@@ -9,12 +9,14 @@ from pymc.step_methods.compound import BlockedStep
 from pytensor.graph.replace import graph_replace
 
 from .._base.types import Array
-from .._chaos.averaging import update_terms, without_terms
+from .._chaos.averaging import update_terms
 from .._chaos.jumps import Jumps, State, Visit
 from .._chaos.term_prior import TermPrior
 from .._fit.target import Target
+from .._kriging.data import Data
 from .._kriging.dense import Dense
 from .._kriging.likelihood import factorise, log_density
+from .._kriging.parameters import Parameters
 from .compat import MODE
 from .model import point_of
 
@@ -23,6 +25,12 @@ _STAGES = 8  # of tuning
 _PROCESS, _TREND = 0, 1  # the regimes, by what carries the response
 
 Point = dict[str, Any]
+
+
+def whitened(data: Data, at: Parameters) -> tuple[Array, Array]:
+    """The candidates and the response, with errors that are independent and standard."""
+    both = Dense(data, at).whiten(np.column_stack([data.basis, data.y]))
+    return both[:, :-1], both[:, -1]
 
 
 class TermStep(BlockedStep):
@@ -102,16 +110,10 @@ class TermStep(BlockedStep):
         """The next state, and the evidence for each term there."""
         data, size = self._target.data, len(self._prior.mean)
         at = self._target.parameters(self._point_and_log_prior(state.values)[0])
-        whitened = Dense(data, at).whiten(np.column_stack([data.basis, data.y]))
-        update = without_terms if held else update_terms
-        subset, shape = update(
-            whitened[:, :-1],
-            whitened[:, -1],
-            self._prior,
-            np.append(True, state.included),
-            state.values[-size:],
-            self.rng,
-        )
+        basis, y = whitened(data, at)
+        included = np.append(True, state.included)
+        shape = state.values[-size:]
+        subset, shape = update_terms(basis, y, self._prior, included, shape, self.rng, held)
         values = np.append(state.values[:-size], shape)
         return State(values, subset.included[1:]), subset.evidence()[1:]
 

@@ -71,9 +71,18 @@ def update_terms(
     included: Array,
     parameters: Array,
     rng: np.random.Generator,
+    held: bool = False,
 ) -> tuple[Subset, Array]:
-    """A new subset and prior parameters, for ``basis`` and ``y`` whitened by the covariance."""
+    """A new subset and prior parameters, for ``basis`` and ``y`` whitened by the covariance.
+
+    A subset that is ``held`` is the constant alone.
+    """
     parameters = parameters.copy()
+    if held:
+        included = np.arange(len(included)) == 0
+        parameters[_ODDS] = _update_odds(prior, included, parameters[_ODDS], rng)
+        parameters[_SIZES] = rng.normal(prior.mean[_SIZES], prior.std[_SIZES])
+        return Subset(basis, y, prior.scale(parameters), included), parameters
     parameters[_SIZES] = _update_sizes(basis, y, prior, included, parameters[_SIZES], rng)
     parameters[_ODDS] = _update_odds(prior, included, parameters[_ODDS], rng)
     subset = Subset(basis, y, prior.scale(parameters), included)
@@ -81,21 +90,6 @@ def update_terms(
     subset.gibbs_sweep(log_odds, rng)
     subset.gibbs_swap(log_odds, rng)
     return subset, parameters
-
-
-def without_terms(
-    basis: Array,
-    y: Array,
-    prior: TermPrior,
-    included: Array,
-    parameters: Array,
-    rng: np.random.Generator,
-) -> tuple[Subset, Array]:
-    """As :func:`update_terms`, with the subset held at the constant alone."""
-    included = np.arange(len(included)) == 0
-    odds = _update_odds(prior, included, parameters[_ODDS], rng)
-    parameters = np.append(odds, rng.normal(prior.mean[_SIZES], prior.std[_SIZES]))
-    return Subset(basis, y, prior.scale(parameters), included), parameters
 
 
 def settled_start(

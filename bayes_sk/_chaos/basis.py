@@ -49,9 +49,13 @@ class Family:
         t = self._argument(x)
         if self.kind == "waves":
             return _waves(t, degree).real
-        p = np.ones((degree + 1, len(x)))
+        return np.array(self.polynomials(t, degree))
+
+    def polynomials(self, t: Any, degree: int) -> list[Any]:
+        """p_0 to p_degree of ``t``, which may be numbers or itself a polynomial."""
+        p = [t**0]
         for n in range(degree):
-            p[n + 1] = ((t - self.a[n]) * p[n] - (self.b[n - 1] * p[n - 1] if n else 0)) / self.b[n]
+            p.append(((t - self.a[n]) * p[n] - (self.b[n - 1] * p[n - 1] if n else 0)) / self.b[n])
         return p
 
     def slopes(self, x: Array, degree: int) -> Array:
@@ -301,10 +305,9 @@ class Basis:
         return result
 
 
-def evaluate(families: Sequence[Family], terms: Array, x: Array, wrt: int | None = None) -> Array:
-    """The terms at the rows of ``x``, shape (n, m), or their derivative in input ``wrt``."""
-    basis = Basis(families, terms)
-    return basis(x) if wrt is None else basis.slopes(x)[wrt]
+def evaluate(families: Sequence[Family], terms: Array, x: Array) -> Array:
+    """The terms at the rows of ``x``, shape (n, m)."""
+    return Basis(families, terms)(x)
 
 
 def term_names(families: Sequence[Family], terms: Array, names: Sequence[str]) -> list[str]:

@@ -27,15 +27,6 @@ def _number(value: Any) -> Any:
     return sympy.Integer(int(value)) if value.is_integer() else sympy.Float(value)
 
 
-def _coefficients(family: Family, degree: int) -> Array:
-    """Of the family's polynomial of that degree, by rising power of its argument."""
-    earlier, latest = Polynomial([0.0]), Polynomial([1.0])
-    for n in range(degree):
-        back = family.b[n - 1] * earlier if n else 0.0
-        earlier, latest = latest, (Polynomial([-family.a[n], 1.0]) * latest - back) / family.b[n]
-    return latest.coef
-
-
 def _argument(family: Family, x: Any, name: str) -> Any:
     """The t in which the family is written."""
     if family.kind == "logarithmic":
@@ -70,7 +61,8 @@ def _factor(inputs: InputMap, j: int, family: Family, degree: int) -> Any:
     t = _argument(family, sympy.log(x) if inputs.log[j] else x, inputs.names[j])
     if family.kind == "waves":
         return sympy.sqrt(2) * sympy.cos(degree * sympy.pi * (t + 1) / 2)
-    return sympy.Add(*(_number(c) * t**n for n, c in enumerate(_coefficients(family, degree))))
+    polynomial = family.polynomials(Polynomial.identity(), degree)[-1]
+    return sympy.Add(*(_number(c) * t**n for n, c in enumerate(polynomial.coef)))
 
 
 def _through_link(eta: Any, output: OutputMap) -> Any:

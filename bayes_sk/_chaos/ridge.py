@@ -8,7 +8,7 @@ A term of total degree p in o inputs has a normal coefficient with log variance
 import numpy as np
 
 from .._base.types import Array
-from .truncation import multi_indices
+from .truncation import multi_indices, single_powers
 
 NAMES = ("size", "by_degree", "by_order")
 _DEGREE = 4  # of interactions; the prior shrinks higher ones to nothing
@@ -39,8 +39,7 @@ def ridge_terms(caps: Array, contrasts: Array) -> tuple[Array, int]:
         others = [involved + n * np.eye(d, dtype=int)[j] for n in range(1, contrasts[j])]
         terms = np.vstack([terms, *others])
     highest = min(_SINGLE_DEGREE, _MOST_TERMS // d)
-    powers = np.arange(degree + 1, highest + 1)[:, None, None] * np.eye(d, dtype=int)
-    return np.vstack([terms, powers[(powers <= caps).all(axis=2)]]), degree
+    return np.vstack([terms, single_powers(caps, degree, highest)]), degree
 
 
 def wave_terms(caps: Array, contrasts: Array, sites: int) -> Array:

@@ -20,7 +20,7 @@ from .lar import (
     without_idle,
 )
 from .subsets import Subset
-from .truncation import least_degree, multi_indices
+from .truncation import least_degree, multi_indices, single_powers
 
 AUTO_DEGREE = 14
 _AUTO_Q_NORM = 0.7
@@ -53,10 +53,7 @@ def candidate_terms(
             degree -= 1
             found = multi_indices(caps, degree, q, _AUTO_CANDIDATES)
         # High powers of single inputs are few and often needed, so they are always candidates.
-        powers = np.arange(degree + 1, AUTO_DEGREE + 1)[:, None, None] * np.eye(
-            len(caps), dtype=int
-        )
-        return Candidates(np.vstack([found, powers[(powers <= caps).all(axis=2)]]), degree, q)
+        return Candidates(np.vstack([found, single_powers(caps, degree, AUTO_DEGREE)]), degree, q)
     if q_norm is None and (found := multi_indices(caps, degree, 1.0, _AUTO_CANDIDATES)) is not None:
         return Candidates(found, degree, 1.0)
     q, limit = q_norm or _AUTO_Q_NORM, max_candidates(sites)
@@ -81,11 +78,9 @@ class Selector:
     @property
     def chooses(self) -> bool:
         """Whether the terms depend on the response."""
-        return (
-            self.auto_degree
-            if self.trend == "full"
-            else self.trend not in ("constant", "ridge", "given")
-        )
+        if self.trend == "full":
+            return self.auto_degree
+        return self.trend not in ("constant", "ridge", "given")
 
     def __call__(
         self, basis: Array, x: Array, y: Array, among: Array | None = None

@@ -23,6 +23,12 @@ def multi_indices(caps: Array, degree: int, q_norm: float, limit: int) -> Array 
     return indices[np.lexsort(keys)]
 
 
+def single_powers(caps: Array, above: int, highest: int) -> Array:
+    """The powers of one input alone, from ``above`` + 1 to ``highest`` and within ``caps``."""
+    powers = np.arange(above + 1, highest + 1)[:, None, None] * np.eye(len(caps), dtype=int)
+    return powers[(powers <= caps).all(axis=2)]
+
+
 def least_degree(indices: Array, q_norm: float) -> Array:
     """For each multi-index, the least degree whose truncation holds it."""
     return np.ceil((indices**q_norm).sum(axis=1) ** (1 / q_norm) - 1e-7).astype(int)

@@ -48,9 +48,7 @@ def completed(values: Array, positions: Array) -> Array:
     return result
 
 
-def completed_runs(
-    values: Array, site: Array, positions: Array, expected: Array | None = None
-) -> Array:
+def completed_runs(values: Array, site: Array, positions: Array, expected: Array | None) -> Array:
     """As :func:`completed`, but a site's other runs come first, since they say the most.
 
     Where none has a time, the site's ``expected`` mean curve stands in, if there is one.
@@ -61,10 +59,9 @@ def completed_runs(
     filled = values
     for _ in range(_SITE_ROUNDS):
         means = pd.DataFrame(filled).groupby(site).mean().to_numpy()
-        means = (
-            completed(means, positions)
-            if expected is None
-            else np.where(np.isnan(means), expected, means)
-        )
+        if expected is None:
+            means = completed(means, positions)
+        else:
+            means = np.where(np.isnan(means), expected, means)
         filled = np.where(missing, means[site] + completed(values - means[site], positions), values)
     return filled

@@ -127,7 +127,6 @@ def register(means: Array, positions: Array, coordinates: Array) -> Registration
         prior = np.mean(np.sum(residual**2, axis=1)) / _PRIOR_STD**2 + _TINY
         inverse = np.linalg.inv(curvature + prior * np.eye(2))
         change = (inverse @ (pull - prior * (timing - plane))[..., None])[..., 0]
-        timing = (
-            timing + np.clip(change, -_LONGEST_STEP, _LONGEST_STEP) / 2
-        )  # the template moves too
+        # Half a step, since the template moves too.
+        timing = timing + np.clip(change, -_LONGEST_STEP, _LONGEST_STEP) / 2
     return Registration(pivot, timing, inverse @ across / size[..., None])

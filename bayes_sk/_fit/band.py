@@ -14,7 +14,7 @@ import numpy as np
 
 from .._base.linalg import inner_products
 from .._base.types import Array
-from .._kriging.kernels import left_factor, right_factor
+from .._kriging.kernels import left_factor, right_factor, towards
 from .._kriging.predictor import chunks
 
 LOG_FACTORS = np.linspace(-6.0, 14.0, 21)  # the grid on which log c is integrated
@@ -80,8 +80,8 @@ class LocalFactor:
         mean = self.grid @ weights
         score = self.log_likelihood @ (weights * (self.grid[:, None] - mean))
         pull = nearness ** (1 - 1 / _POWER) * score
-        towards = pull.T @ self.centres - pull.sum(axis=0)[:, None] * x
-        return 2 * self.stretch**2 * towards * (np.exp(mean) * (mean > 0))[:, None]
+        by_log = 2 * self.stretch**2 * towards(pull.T, x, self.centres)
+        return by_log * (np.exp(mean) * (mean > 0))[:, None]
 
     def expecting(self, factors: Array) -> "LocalFactor":
         """With the prior's c multiplied by the nearby mean of those factors, one a centre.

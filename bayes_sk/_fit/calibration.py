@@ -26,12 +26,12 @@ _CAUTION = 150.0
 
 def _in_spreads(trend: TrendFit) -> tuple[Array, Array, Array, Array]:
     """At each site left out: the mean, its variance, the misfit in that, and the site's noise."""
-    design, validation = trend.design, trend.validation
+    design, validation = trend.fit.design, trend.validation
     assert validation is not None
     mean, variance = trend.held_out_moments
     variance = variance / design.output.spread**2
     misfit = variance * validation.misfit / np.maximum(validation.mse, 1e-300)
-    noise = validation.own_share * design.plain.total_noise(trend.parameters)
+    noise = validation.own_share * design.plain.total_noise(trend.fit.parameters)
     return mean / design.output.spread, variance, misfit, noise
 
 
@@ -99,7 +99,7 @@ def calibrate(
 
     ``mixture`` is the same models, as yet without a band.
     """
-    design = trends[0].design
+    design = trends[0].fit.design
     x = design.plain.x
     spread = design.output.spread
     means, variances, misfits, noises = np.stack([_in_spreads(trend) for trend in trends], axis=1)
@@ -109,7 +109,7 @@ def calibrate(
     steady = weights @ (noises + variances - misfits + (residuals - residual) ** 2) + 1e-18
 
     # An input counts in the window as much as it does in the models.
-    theta = weights @ [t.parameters.theta / t.parameters.theta.sum() for t in trends]
+    theta = weights @ [t.fit.parameters.theta / t.fit.parameters.theta.sum() for t in trends]
     stretch = np.sqrt(theta)[design.inputs.owner]
     rows = canonical_order(x, np.abs(residual))[:: -(-len(x) // _MOST_SITES)]
     local = local_factor(x[rows], stretch, residual[rows], steady[rows], misfit[rows])

@@ -4,19 +4,25 @@ A MAP fit is one model with one draw, a posterior one model with many, and an em
 """
 
 from collections.abc import Callable, Iterator, Sequence
+from functools import cached_property
+from itertools import compress
 
 import numpy as np
 
 from .._base.types import Array
 from .._base.warnings import warn
 from .._kriging.predictor import chunks
-from .._noise.runs import RunModel
+from .._noise.runs import NORMAL_RUNS, RunModel
 from . import normals
 from .latent import Draw, Latent, Points, evenly
 from .record import Design, Fit
-from .run_answers import RunAnswers
+from .response import Levels, Number
+from .run_answers import OneRun, RunsAt
 
 _EXACT_SAMPLE_POINTS = 1000
+# Points at a time. A grid of quantiles for each then stays within the processor's cache.
+_RUN_POINTS, _NOISE_POINTS = 256, 4096
+_NEARBY = 0.25  # the share of all runs that the spread at one point rests on
 
 
 def _same_noise(first: Design, second: Design) -> bool:
@@ -27,8 +33,8 @@ def _same_noise(first: Design, second: Design) -> bool:
     )
 
 
-class Mixture(RunAnswers):
-    """The mean response. Points are rows of floats, as the input map defines them."""
+class Mixture(OneRun, Number):
+    """A fitted number. Points are rows of floats, as the input map defines them."""
 
     def __init__(
         self,
@@ -50,31 +56,37 @@ class Mixture(RunAnswers):
         self.shares = np.repeat(self.weights / sizes, sizes)  # of each draw
         self._draws = [(latent, i) for latent in latents for i in range(len(latent))]
 
+        output = self.design.output
+        self.name = output.name
+        self.bounds = (output.low, output.high)
+        self.spread = output.spread
+        self._run_model = runs = run_model or NORMAL_RUNS
+        self.kept_runs = runs.kept_runs
+        self.has_runs = runs.has_runs
+        self.is_chance = runs.is_two_valued and runs.extremes == (0, 1)
+
     @classmethod
     def of(cls, fit: Fit) -> "Mixture":
         """A MAP fit's."""
-        draws = [Draw(fit.columns, fit.parameters)]
-        draws += [Draw(fit.columns, at, network) for network, at in fit.variants]
-        return cls([Latent(fit.design, draws, fit.band)], run_model=fit.run_model)
+        return cls.of_fits([fit], np.ones(1))
 
     @classmethod
     def of_fits(cls, fits: Sequence[Fit], weights: Array) -> "Mixture":
         """Of those MAP fits that have weight."""
-        latents = [cls.of(fit).latents[0] for fit, w in zip(fits, weights, strict=True) if w]
+        latents = []
+        for fit in compress(fits, weights):
+            draws = [Draw(fit.columns, fit.parameters)]
+            draws += [Draw(fit.columns, at, network) for network, at in fit.variants]
+            latents.append(Latent(fit.design, draws, fit.band))
         return cls(latents, weights[weights > 0], fits[0].run_model)
 
     def __len__(self) -> int:
         return len(self._draws)
 
-    def component(self, i: int) -> "Mixture":
-        """Draw ``i`` alone."""
+    def _alone(self, i: int) -> Latent:
+        """The model of draw ``i``, with that draw only."""
         latent, draw = self._draws[i]
-        return Mixture([latent.only([draw])], run_model=self.run_model)
-
-    def spread_draws(self, size: int) -> tuple[Array, Array]:
-        """The draws at ``size`` evenly spaced points of the weights, and how often each is hit."""
-        hit = np.searchsorted(np.cumsum(self.shares), (np.arange(size) + 0.5) / size)
-        return np.unique(np.minimum(hit, len(self) - 1), return_counts=True)
+        return latent.only([draw])
 
     def thinned(self, most: int) -> "Mixture":
         """About ``most`` draws that stand for all, and at least one of each model."""
@@ -208,10 +220,9 @@ class Mixture(RunAnswers):
         They come from at most 32 draws, by random features, so any number of points is cheap.
         """
         few = self.thinned(32)
-        latents = [
-            (few.component(i).latents[0], count)
-            for i, count in zip(*few.spread_draws(size), strict=True)
-        ]
+        hit = np.searchsorted(np.cumsum(few.shares), (np.arange(size) + 0.5) / size)
+        draws, counts = np.unique(np.minimum(hit, len(few) - 1), return_counts=True)
+        latents = zip(map(few._alone, draws), counts, strict=True)
         paths = [(latent.output, latent.surfaces(count, rng)) for latent, count in latents]
         return lambda x: np.hstack([output.to_user(path(x)) for output, path in paths])
 
@@ -222,7 +233,7 @@ class Mixture(RunAnswers):
         source = rng.choice(len(self), size, p=None if even else self.shares)
         for i in np.unique(source) if len(x) else ():
             columns = np.flatnonzero(source == i)
-            (latent,) = self.component(i).latents
+            latent = self._alone(i)
             if len(x) > _EXACT_SAMPLE_POINTS:
                 values = latent.surfaces(len(columns), rng)(x)
             else:
@@ -230,4 +241,61 @@ class Mixture(RunAnswers):
                 standard = rng.standard_normal((len(x), len(columns)))
                 values = mean[:, None] + normals.square_root(cov) @ standard
             result[:, columns] = latent.output.to_user(values)
+        return result
+
+    @cached_property
+    def overlap(self) -> float:
+        """The mean squared correlation of two runs, which shared seeds cause."""
+        seeds = self.design.noise.seeds
+        x = self.inputs.coordinates(self.sites.x)
+        return 0.0 if seeds is None else seeds.overlap(x, self.inputs.owner, self.sites.count)
+
+    @cached_property
+    def runs_behind_spread(self) -> float:
+        if np.isinf(self.sites.dof).all():
+            return np.inf
+        return 1 / (1 / (_NEARBY * self.sites.count.sum()) + self.overlap)
+
+    def shared_noise(self, x: Array) -> Array:
+        if (seeds := self.design.noise.seeds) is None:
+            return np.eye(len(x))
+        return seeds.between_runs(self.inputs.coordinates(x), self.inputs.owner)
+
+    def noise(self, x: Array, mean: Array | None = None) -> Array:
+        """The variance of one run. It may follow the mean, which saves time if it is at hand."""
+        variance = np.empty(len(x))
+        following = self._run_model.variance
+        if following and mean is None:
+            mean = self.mean_and_std(x, variance=False)[0]
+        for part in chunks(len(x), _NOISE_POINTS):
+            if following and mean is not None:
+                fixed = following(self.inputs.coordinates(x[part]), mean[part])
+                variance[part] = self.design.run_variance(x[part], 0.0, fixed)
+            else:
+                variance[part] = self.design.run_variance(x[part], self.nugget)
+        return variance
+
+    def runs_at(self, x: Array, mean: Array | None = None) -> Iterator[RunsAt]:
+        std = np.zeros(len(x))
+        if mean is None:
+            mean, std = self.mean_and_std(x)
+        noise = np.zeros(len(x)) if self._run_model.is_two_valued else self.noise(x, mean)
+        for block in chunks(len(x), _NOISE_POINTS):
+            coordinates = self.inputs.coordinates(x[block])
+            for few in chunks(len(coordinates), _RUN_POINTS):
+                part = slice(block.start + few.start, block.start + few.stop)
+                uncertainty = std[part] ** 2
+                runs = self._run_model.at(coordinates[few], mean[part], uncertainty, noise[part])
+                yield part, runs, uncertainty + noise[part]
+
+    def run_band(self, x: Array, levels: Levels) -> Array:
+        """As :meth:`run_quantiles`, but a version 1 file keeps its exact mixture of normals."""
+        if self.run_model is not None:
+            return self.run_quantiles(x, levels)
+        result = np.empty((len(levels), len(x)))
+        (latent,) = self.latents
+        for part in self.chunks(len(x)):
+            means, variances = self.moments(x[part])
+            stds = np.sqrt(variances + self.design.run_variance(x[part], latent.nuggets[:, None]))
+            result[:, part] = [normals.quantile(means, stds, p) for p in levels]
         return result

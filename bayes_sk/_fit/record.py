@@ -100,9 +100,9 @@ class Design:
         """The hyperparameters by label."""
         return {s.label: getattr(at, name) * s.unit for name, s in self.shown.items()}
 
-    def basis(self, x: Array, columns: Array, wrt: int | None = None) -> Array:
-        """Those candidates at points in the user's units, or their derivative in one feature."""
-        return evaluate(self.families, self.candidates[columns], self.inputs.features(x), wrt)
+    def basis(self, x: Array, columns: Array) -> Array:
+        """Those candidates at points in the user's units."""
+        return evaluate(self.families, self.candidates[columns], self.inputs.features(x))
 
     def term_names(self, columns: Array) -> list[str]:
         return term_names(self.families, self.candidates[columns], self.inputs.active_names)
@@ -119,10 +119,8 @@ class Design:
     def plain(self) -> Data:
         """The sites without a link or a trend."""
         sites, output, seeds = self.sites, self.output, self.noise.seeds
-        x, centre = (
-            self.inputs.coordinates(sites.x),
-            output.shift if output.link == "identity" else sites.mean.mean(),
-        )
+        x = self.inputs.coordinates(sites.x)
+        centre = output.shift if output.link == "identity" else sites.mean.mean()
         with np.errstate(divide="ignore"):
             count = sites.count / self.shape
         return Data(

@@ -6,6 +6,7 @@ entry a point. For a curve each entry has a further axis, of its times.
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
+from functools import cached_property
 
 import numpy as np
 from scipy.special import ndtr
@@ -110,7 +111,11 @@ class Number(Response):
 
     spread: float  # a typical difference between means, which is never zero
     kept_runs: tuple[Array, Array] | None = None  # each one's row among the sites, and its value
-    runs_behind_spread: float = np.inf  # independent ones, that would show the noise as well
+
+    @cached_property
+    def runs_behind_spread(self) -> float:
+        """How many independent runs would show the noise as well."""
+        return np.inf
 
     @abstractmethod
     def mean_and_covariance(self, x: Array) -> tuple[Array, Array]:

@@ -8,7 +8,6 @@ run, which belong to the mixture of the models.
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
 from functools import partial
-from typing import NamedTuple
 
 import numpy as np
 
@@ -25,25 +24,17 @@ from .calibration import calibrate
 from .candidates import find_candidates
 from .link import SiteLikelihood, chosen_link, first_guess, room, with_link
 from .mixture import Mixture
-from .preparation import Prepared, prepare, site_likelihood
+from .preparation import Prepared, find_suspicions, prepare, site_likelihood
 from .record import Design, Fit
 from .rough import may_be_rough
 from .run_model import learn_runs
 from .settings import Settings
 from .solvers import threads_for
-from .suspicions import find_suspicions
 from .trend import Search, Task, TrendFit, find_default_mode, fit_trend, guarded, is_validated
 from .validation import FoldTerms
 from .weights import model_weights
 
 _NOT_ROUGH = "not fitted, since the smooth members leave little but noise"
-
-
-class Model(NamedTuple):
-    """One model's fit, which still lacks the band and the distribution of a run."""
-
-    fit: Fit
-    trend: TrendFit
 
 
 def fit_runs(runs: Runs, settings: Settings, search: Search = find_default_mode) -> Fit:
@@ -53,7 +44,7 @@ def fit_runs(runs: Runs, settings: Settings, search: Search = find_default_mode)
 def fit_together(
     runs: Runs,
     settings: Sequence[Settings],
-    each: Callable[..., Iterable[Model]] = map,
+    each: Callable[..., Iterable[TrendFit]] = map,
     search: Search = find_default_mode,
 ) -> tuple[list[Fit], Array]:
     """The fits and their weights. The settings may differ in the trend, the link and the kernel.
@@ -74,7 +65,7 @@ def fit_together(
                 return _joined(prepared, list(each(fit_model, settings)))
 
             models = list(each(fit_model, smooth))
-            residuals = design.sites.mean - np.array([m.trend.held_out_mean for m in models])
+            residuals = design.sites.mean - np.array([m.held_out_mean for m in models])
             if may_be_rough(design, model_weights(residuals, np.ones(len(models))) @ residuals):
                 return _joined(prepared, [*models, *each(fit_model, [last])])
             fits, weights = _joined(prepared, models)
@@ -95,7 +86,7 @@ def _linked(design: Design, link: str, likelihood: SiteLikelihood) -> Design:
 
 def _fit_model(
     design: Design, likelihood: SiteLikelihood | None, search: Search, settings: Settings
-) -> Model:
+) -> TrendFit:
     with threads_for(design.solver, k := len(design.sites)):
         tick("Choosing the terms")
         families, selector, warnings = find_candidates(design.inputs, design.sites, settings)
@@ -118,7 +109,7 @@ def _fit_model(
         else:
             trend = fit_trend(task, selected, choices)[0]
 
-    at = trend.parameters
+    at = trend.fit.parameters
     if lifted := np.sum(data.total_noise(at) < jitter(k) * at.sigma2):
         chosen["jitter"] = (
             f"noise raised to {jitter(k):.1e} times sigma2 at {lifted} sites, for stability"
@@ -128,39 +119,23 @@ def _fit_model(
             f"The trend has as many terms as there are sites ({k}), so it follows the noise, "
             "and any further terms were skipped. Use fewer terms or trend='lar'."
         )
-    if not trend.converged:
-        warnings.append(
-            "The search for theta and sigma2 stopped before it converged. Try "
-            "optimizer='evolution', or fewer inputs."
-        )
-    fit = Fit(
-        design=trend.design,
-        columns=trend.columns,
-        selected=selected,
-        path=path,
-        parameters=at,
-        log_likelihood=trend.log_likelihood,
-        band=Band(),
-        notes=chosen,
-        warnings=tuple(warnings),
-        variants=trend.variants,
-    )
-    return Model(fit, trend)
+    warnings += trend.fit.warnings
+    fit = replace(trend.fit, selected=selected, path=path, notes=chosen, warnings=tuple(warnings))
+    return trend._replace(fit=fit)
 
 
-def _joined(prepared: Prepared, models: Sequence[Model]) -> tuple[list[Fit], Array]:
+def _joined(prepared: Prepared, models: Sequence[TrendFit]) -> tuple[list[Fit], Array]:
     design = prepared.design
     fits = [model.fit for model in models]
-    trends = [model.trend for model in models]
     weights = np.full(len(fits), 1 / len(fits))
     held_out_mean = None
     if is_validated(design):
         tick("Calibrating the band")
-        means = np.array([trend.held_out_mean for trend in trends])
+        means = np.array([model.held_out_mean for model in models])
         smooth = np.array([not fit.design.settings.rough for fit in fits])
         weights = model_weights(design.sites.mean - means, smooth)
         held_out_mean = weights @ means
-        band, held_out = calibrate(trends, weights, Mixture.of_fits(fits, weights))
+        band, held_out = calibrate(models, weights, Mixture.of_fits(fits, weights))
         fits = [
             replace(fit, band=band, held_out=sites)
             for fit, sites in zip(fits, held_out, strict=True)
@@ -206,7 +181,7 @@ def _band_note(design: Design, band: Band) -> str:
     if band.at_sites is None:
         reason = "there are too few sites" if design.settings.calibrate else "calibrate=False"
         return f"not cross-validated, since {reason}; it may be too narrow"
-    most = band.factor * band.at_sites.max()
+    most = band.at_sites.max()
     return (
         f"between sites the variance is multiplied by typically {band.typical:.3g} and at most "
         f"{most:.3g}, by cross-validation that repeats the choice of terms"

@@ -18,15 +18,14 @@ class Target:
 
     design: Design
     data: Data
-    layout: Layout
     integrate: bool = True  # β over its prior, rather than maximise over it
     precision: Array | None = None  # of a normal prior on β
     location: Array | None = None
-    own_priors: Mapping[str, Any] = field(default_factory=dict)  # the user's, by label
+    own_priors: Mapping[str, Any] = field(default_factory=dict)  # the user's, by layout name
 
-    @classmethod
-    def of(cls, design: Design, data: Data) -> "Target":
-        return cls(design, data, design.layout)
+    @property
+    def layout(self) -> Layout:
+        return self.design.layout
 
     def for_mode(self) -> "Target":
         """Under ``hold_beta`` β stays at least squares, and under flat priors it is maximised."""

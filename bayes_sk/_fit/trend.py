@@ -19,8 +19,9 @@ from .._kriging.search import Mode, climb, evolve, log_posterior, off_the_platea
 from .._kriging.solver import Solver
 from .._kriging.starts import piloted_starts, starts
 from .._kriging.subsets import is_large, pilot, pilot_mode, refine, rough_mode
+from .band import Band
 from .link import SiteLikelihood, settle
-from .record import Design, Variant
+from .record import Design, Fit, Variant
 from .rough import can_learn_coordinate, made_rough, without_flattery
 from .settings import given_hyperparameters
 from .target import Target
@@ -31,14 +32,13 @@ _LINK_ROUNDS = 2  # of a search and then new working values; a third changes the
 # gaps nor the corners, where polynomials do worst, so a tie goes to the constant.
 _PRICE = 1.2
 _SCREENED_FOLDS = 2  # halves the time of a fit in which the terms lose, as they mostly do
+_UNCONVERGED = (
+    "The search for theta and sigma2 stopped before it converged. Try optimizer='evolution', or "
+    "fewer inputs."
+)
 
-
-class Starts(NamedTuple):
-    given: list[Array]  # by the user
-    near: Array | None  # a point that is known to lie close to the mode
-
-
-Search = Callable[[Target, np.random.Generator, Starts], tuple[Target, Mode]]
+# Its last argument is a point that is known to lie close to the mode, if there is one.
+Search = Callable[[Target, np.random.Generator, Array | None], tuple[Target, Mode]]
 
 
 class Task(NamedTuple):
@@ -51,15 +51,10 @@ class Task(NamedTuple):
 
 
 class TrendFit(NamedTuple):
-    """One choice of terms, with its hyperparameters."""
+    """One choice of terms. Its fit still lacks the band and the distribution of a run."""
 
-    design: Design
-    columns: Array
-    parameters: Parameters
-    log_likelihood: float
-    converged: bool
+    fit: Fit
     validation: Validation | None
-    variants: tuple[Variant, ...] = ()
 
     @property
     def held_out_mean(self) -> Array:
@@ -70,7 +65,7 @@ class TrendFit(NamedTuple):
     def held_out_moments(self) -> tuple[Array, Array]:
         """That mean, and its variance."""
         assert self.validation is not None
-        output, mean = self.design.output, self.validation.mean
+        output, mean = self.fit.design.output, self.validation.mean
         return output.moments(mean, output.narrowed(mean, self.validation.mse))
 
 
@@ -78,7 +73,8 @@ def is_validated(design: Design) -> bool:
     return design.settings.calibrate and len(design.sites) >= LEAST_SITES
 
 
-def _given_point(design: Design) -> list[Array]:
+def given_point(design: Design) -> list[Array]:
+    """The user's own start, if there is one, as a point of the layout."""
     given = given_hyperparameters(design.settings, design.inputs.active)
     if given is None:
         return []
@@ -92,7 +88,7 @@ def _with_link(design: Design, data: Data, sites: SiteLikelihood) -> tuple[Desig
     tick("Fitting the link")
     layout = design.layout
     objective = partial(log_posterior, layout=layout)
-    given = _given_point(design)
+    given = given_point(design)
     point = given[0] if given else layout.mean
     data = data.light()
     working = settle(design.output, sites, data, layout.parameters(point))
@@ -137,13 +133,14 @@ def find_mode(
 
 
 def find_default_mode(
-    target: Target, rng: np.random.Generator, known: Starts
+    target: Target, rng: np.random.Generator, near: Array | None
 ) -> tuple[Target, Mode]:
     """The search under the library's own priors."""
     target = target.for_mode()
+    given = given_point(target.design)
     if target.design.settings.optimizer is None:
-        return target, Mode(known.given[0], np.nan, True)
-    return target, find_mode(target, rng, *known)
+        return target, Mode(given[0], np.nan, True)
+    return target, find_mode(target, rng, given, near)
 
 
 def fit_trend(task: Task, columns: Array, folds: FoldTerms) -> tuple[TrendFit, Solver]:
@@ -165,12 +162,10 @@ def fit_trend(task: Task, columns: Array, folds: FoldTerms) -> tuple[TrendFit, S
         variant = replace(design, network=network)
         task = Task(variant, replace(data, space=variant.space), sites, search)
         found.append(_at_mode(task, columns, folds, near))
-    trends = [trend for trend, _ in found]
-    best = trends[0]._replace(
-        variants=tuple(Variant(t.design.network, t.parameters) for t in trends[1:]),
-        validation=averaged([t.validation for t in trends if t.validation]),
-    )
-    return best, found[0][1]
+    trends, solvers = zip(*found, strict=True)
+    best, *others = (trend.fit for trend in trends)
+    best = replace(best, variants=tuple(Variant(f.design.network, f.parameters) for f in others))
+    return TrendFit(best, averaged([t.validation for t in trends if t.validation])), solvers[0]
 
 
 def _at_mode(
@@ -178,9 +173,8 @@ def _at_mode(
 ) -> tuple[TrendFit, Solver]:
     """Search for the hyperparameters, and cross-validate under them."""
     design, data, _, search = task
-    target = Target.of(design, data.columns(columns))
     rng = generator(design.settings.random_state)
-    target, mode = search(target, rng, Starts(_given_point(design), near))
+    target, mode = search(Target(design, data.columns(columns)), rng, near)
 
     at = target.parameters(mode.point)
     factor = factorise(target.data, at)
@@ -194,13 +188,24 @@ def _at_mode(
         if design.network is not None and len(data.y) <= MANY_SITES:  # or it saw few of them
             predictor = Predictor(data.columns(columns), without_prior, factor.solver)
             validation = without_flattery(validation, predictor, design.layout)
-    trend = TrendFit(design, columns, at, float(log_likelihood), mode.converged, validation)
-    return trend, factor.solver
+    fit = Fit(
+        design=design,
+        columns=columns,
+        selected=columns,
+        path=None,
+        parameters=at,
+        log_likelihood=float(log_likelihood),
+        band=Band(),
+        notes={},
+        warnings=() if mode.converged else (_UNCONVERGED,),
+    )
+    return TrendFit(fit, validation), factor.solver
 
 
 def _stand_a_chance(constant: TrendFit, data: Data, solver: Solver, choices: FoldTerms) -> bool:
     """Whether the terms beat the constant in the folds where it errs most, under its covariance."""
-    design, at = constant.design, constant.parameters._replace(precision=None, location=None)
+    design = constant.fit.design
+    at = constant.fit.parameters._replace(precision=None, location=None)
     plain = (design.sites.mean - constant.held_out_mean) ** 2
     worst = np.argsort(
         -np.bincount(choices.fold, plain / design.output.spread**2).round(9), kind="stable"

@@ -16,6 +16,7 @@ from scipy.spatial import KDTree
 
 from .._base.linalg import divide_rows
 from .._base.types import Array
+from .kernels import towards
 from .neighbours import closest, clusters, nearest_centre
 from .solver import Weights
 
@@ -32,11 +33,6 @@ class CellValues(NamedTuple):
     rest: Array  # V − Uû
     at_anchors: Array  # û
     coefficients: dict[int, tuple[Array, Array]]  # by cell
-
-
-class Neighbours(NamedTuple):
-    sites: Array
-    root: Array  # upper triangle T, with T'T = E_NN
 
 
 class Anchored(Protocol):
@@ -69,7 +65,7 @@ class Cells:
         self._centres = clusters(z, 1 if len(z) <= nearest else _OVERLAP * len(z) // nearest) @ z
         self._tree, self._label = KDTree(self._centres), nearest_centre(z, self._centres)
         self._sites: dict[int, Array] = {}
-        self._kept: dict[int, Neighbours] = {}
+        self._kept: dict[int, Array] = {}
         self._lock = Lock()
 
     def __len__(self) -> int:
@@ -95,10 +91,11 @@ class Cells:
             self._sites[cell] = closest(z, group, among, max(self._nearest, len(members)))
         return self._sites[cell]
 
-    def neighbours(self, solver: Anchored, cell: int) -> Neighbours:
+    def root(self, solver: Anchored, cell: int) -> Array:
         with self._lock:
             found = self._kept.pop(cell, None)
-        found = found or _factorised(solver, self.sites(cell))
+        if found is None:
+            found = _factorised(solver, self.sites(cell))
         with self._lock:
             self._kept[cell] = found
             while len(self._kept) * 8 * self._nearest**2 > _CACHE_BYTES:
@@ -106,8 +103,9 @@ class Cells:
         return found
 
 
-def _factorised(solver: Anchored, sites: Array) -> Neighbours:
-    return Neighbours(sites, np.linalg.cholesky(solver.rest(sites, solver.u[sites])).T)
+def _factorised(solver: Anchored, sites: Array) -> Array:
+    """The upper triangle T, with T'T = E_NN."""
+    return np.linalg.cholesky(solver.rest(sites, solver.u[sites])).T
 
 
 def _products(a: Array, joint: bool) -> Array:
@@ -132,8 +130,8 @@ class CellWeights(Weights):
     @cached_property
     def _root(self) -> Array:
         if self._cell is None:
-            return _factorised(self._solver, self._sites).root
-        return self._solver.cells.neighbours(self._solver, self._cell).root
+            return _factorised(self._solver, self._sites)
+        return self._solver.cells.root(self._solver, self._cell)
 
     @cached_property
     def _u(self) -> Array:
@@ -192,7 +190,7 @@ class CellWeights(Weights):
         centres = np.vstack([solver.z[self._sites], solver.anchors])
         pull = solver.covariance(self._z, centres, slope=True)[1]
         pull *= np.vstack(self._coefficients(prepared))[:, 0]
-        return 2.0 * solver.sigma2 * (pull @ centres - pull.sum(axis=1)[:, None] * self._z)
+        return 2.0 * solver.sigma2 * towards(pull, self._z, centres)
 
     def unexplained(self, joint: bool = False) -> Array:
         prior = np.full(len(self._z), self._solver.sigma2)

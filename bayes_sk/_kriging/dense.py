@@ -11,7 +11,7 @@ from scipy.linalg.lapack import dlauum, dpotrf, dtrtri
 from .._base.linalg import inner_products
 from .._base.types import Array
 from .data import Data
-from .kernels import correlation, left_factor, profile, right_factor, squared_distances
+from .kernels import correlation, left_factor, profile, right_factor, squared_distances, towards
 from .parameters import Parameters
 from .solver import Solver, Weights
 
@@ -92,12 +92,8 @@ class Dense(Solver):
             return dtrsv(self.chol, whitened[:, 0], lower=True, trans=1)[:, None]
         return dtrsm(1.0, self.chol, whitened, lower=True, trans_a=True)
 
-    def inverse(self) -> Array:
-        """The lower triangle of C⁻¹."""
-        return _inverse(self.chol.copy(order="F"))
-
     def left_out_noise(self) -> Array:
-        inverse = self.inverse()
+        inverse = _inverse(self.chol.copy(order="F"))
         inverse += np.tril(inverse, -1).T
         inverse /= inverse.diagonal().copy()
         if self.shared is None:
@@ -172,8 +168,7 @@ class DenseWeights(Weights):
     def pull_back(self, by_cross: Array) -> Array:
         """From a gradient in each point's covariances with the sites to that in the point."""
         pull = self._profile(slope=True)[1] * by_cross
-        towards = pull @ self._solver.z - pull.sum(axis=1)[:, None] * self._z
-        return 2.0 * self._solver.sigma2 * towards
+        return 2.0 * self._solver.sigma2 * towards(pull, self._z, self._solver.z)
 
     def unexplained(self, joint: bool = False) -> Array:
         solver, v = self._solver, self._whitened

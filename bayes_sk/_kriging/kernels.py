@@ -69,8 +69,13 @@ def correlation(kernel: str, a: Array, b: Array) -> Array:
     return profile(kernel, r2)[0]
 
 
+def towards(pull: Array, a: Array, b: Array) -> Array:
+    """Σ_j pull_ij (b_j − a_i), which is the form of every gradient in the points ``a``."""
+    return pull @ b - pull.sum(axis=1)[:, None] * a
+
+
 def spectral_sample(
-    kernel: str, d: int, size: int, rng: np.random.Generator, least_share: float = 0.01
+    kernel: str, d: int, size: int, rng: np.random.Generator, least_share: float
 ) -> tuple[Array, Array]:
     """Frequencies ω and weights w with Σ w cos(ω·(x − x')) ≈ the correlation.
 

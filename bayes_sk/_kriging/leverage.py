@@ -15,7 +15,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from .._base.types import Array
-from .kernels import left_factor, profile, right_factor, squared_distances
+from .kernels import left_factor, profile, right_factor, squared_distances, towards
 from .network import Network
 from .parameters import Layout
 from .predictor import Predictor
@@ -44,7 +44,7 @@ def kernel_leverage(predictor: Predictor, layout: Layout) -> Array:
     alpha, trend = predictor.site_precision()
     r2 = squared_distances(left_factor(z), right_factor(z))
     pull = -2 * solver.sigma2 * profile(solver.kernel, r2, slope=True)[1] * alpha
-    away = pull.sum(axis=1)[:, None] * z - pull @ z
+    away = -towards(pull, z, z)
 
     def change(move: Array) -> Array:
         """Σ_l pull_il (z_i − z_l) · (move_i − move_l), which is a column of U."""

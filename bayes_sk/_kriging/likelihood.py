@@ -96,6 +96,7 @@ def log_likelihood(
     gradient: dict[str, Any] = data.space.pull_back(data.x, solver.z, at, by_z)
     gradient["sigma2"] = by_sigma2
     gradient["nugget"] = at.nugget and at.nugget * (by_noise @ (~solver.lifted / data.count))
+    gradient["ridge"] = 0.0
     if at.ridge is not None and data.traits is not None and factor.precision is not None:
         squares = factor.beta**2
         if integrate:

@@ -70,7 +70,7 @@ def nearest_centre(z: Array, centres: Array) -> Array:
     return np.concatenate(list(in_threads(lambda part: (part @ right.T).argmin(axis=1), parts)))
 
 
-def clusters(z: Array, most: int, steps: int = 3) -> csr_array:
+def clusters(z: Array, most: int) -> csr_array:
     """The matrix that averages the rows of each cluster, after some steps of k-means."""
 
     def averaging(label: Array) -> csr_array:
@@ -80,7 +80,7 @@ def clusters(z: Array, most: int, steps: int = 3) -> csr_array:
     label = np.empty(len(z), dtype=int)
     for number, group in enumerate(partition(z, min(most, len(z)))):
         label[group] = number
-    for _ in range(steps):
+    for _ in range(3):
         label = nearest_centre(z, averaging(label) @ z)
     return averaging(label)
 

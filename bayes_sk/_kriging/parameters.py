@@ -61,10 +61,7 @@ def process(d: int, alone: bool) -> list[Hyperparameter]:
     if not alone:
         return [theta(d), SIGMA2]
     longer = Normal(typical_theta(d) - 3.0, 2.0)
-    return [
-        theta(d)._replace(prior=longer),
-        SIGMA2._replace(prior=Normal(2.5, 2.5)),
-    ]
+    return [theta(d)._replace(prior=longer), SIGMA2._replace(prior=Normal(2.5, 2.5))]
 
 
 def warp(d: int) -> Hyperparameter:

@@ -135,11 +135,8 @@ class Predictor:
         spread = solver.noise_times(lambdas)
         by_cross -= (factor - 1) * solver.prepare(spread)
         by_x = self.data.space.slope(x, self.at, weights.pull_back(2 * by_cross.T))
-        misfit = (
-            weights.unexplained()
-            + np.einsum("ij,ij->j", g, g)
-            - np.einsum("ij,ij->j", lambdas, spread)
-        )
+        mse = weights.unexplained() + np.einsum("ij,ij->j", g, g)
+        misfit = mse - np.einsum("ij,ij->j", lambdas, spread)
         return by_x, 2 * (factor * t).T, np.maximum(misfit, 0.0)
 
     def at_sites(self) -> Array:

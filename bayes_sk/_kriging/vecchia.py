@@ -23,7 +23,7 @@ from .._base.threads import in_threads, own_threads
 from .._base.types import Array
 from .cells import Cells, CellValues, CellWeights
 from .data import Data
-from .kernels import left_factor, profile, right_factor
+from .kernels import left_factor, profile, right_factor, towards
 from .neighbours import SiteBlock, find_graph, fine
 from .parameters import Parameters
 from .solver import Solver, Weights
@@ -35,11 +35,6 @@ _BLOCKS_A_TASK = 8
 
 def _slices(total: int, size: int) -> list[slice]:
     return [slice(start, start + size) for start in range(0, total, size)]
-
-
-def _pull(pairs: Array, a: Array, b: Array) -> Array:
-    """Σ_j pairs_ij (b_j − a_i)."""
-    return pairs @ b - pairs.sum(axis=1)[:, None] * a
 
 
 class Vecchia(Solver):
@@ -195,7 +190,7 @@ class Vecchia(Solver):
             by_noise = 0.5 * g.diagonal()
             g *= self._among(sites, slope=True)[1]
             np.fill_diagonal(g, 0.0)
-            return _pull(g, z[sites], z[sites]), by_u, by_noise
+            return towards(g, z[sites], z[sites]), by_u, by_noise
 
         by_z, by_u, by_noise = np.zeros_like(z), np.zeros(u.shape), np.zeros(k)
         found = in_threads(of_block, range(len(self._rows)))
@@ -214,7 +209,7 @@ class Vecchia(Solver):
         def of_part(part: slice) -> tuple[Array, Array, Array]:
             cross = divide_rows(by_u[part], root, transposed=False)
             pairs = cross * self.covariance(z[part], anchors, slope=True)[1]
-            pulls = _pull(pairs, z[part], anchors), _pull(pairs.T, anchors, z[part])
+            pulls = towards(pairs, z[part], anchors), towards(pairs.T, anchors, z[part])
             return *pulls, cross.T @ self.u[part]
 
         by_z, by_anchors, among = np.empty_like(z), np.zeros_like(anchors), np.zeros_like(root)
@@ -226,7 +221,7 @@ class Vecchia(Solver):
         divide_rows(among, root, transposed=False)
         among = 0.5 * (among + among.T) * self.covariance(anchors, anchors, slope=True)[1]
         np.fill_diagonal(among, 0.0)
-        return by_z + self.graph.anchors.T @ (by_anchors + _pull(among, anchors, anchors))
+        return by_z + self.graph.anchors.T @ (by_anchors + towards(among, anchors, anchors))
 
     def weights(self, z: Array) -> Weights:
         return CellWeights(self, z)

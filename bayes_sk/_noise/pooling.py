@@ -152,10 +152,9 @@ class _Pool:
         return np.bincount(row[scored], loss) / (self.std[sites] + self.std.mean())
 
     def shapes(self, window: Window) -> Shapes:
-        everywhere = window.width == np.inf
-        knots = (
-            np.array([np.median(self.mean)]) if everywhere else knots_for(self.positions(window))
-        )
+        knots = knots_for(self.positions(window))
+        if window.width == np.inf:
+            knots = np.array([np.median(self.mean)])
         residuals, runs, mean, std = self._borrowed(window, knots, SCORES)
         low, high = self.support.edges
         residuals = with_tails(residuals, runs, (low - mean) / std, (high - mean) / std)
@@ -192,7 +191,7 @@ def learn_shapes(
     variance: Array,
     support: Support,
     relevance: Array,
-    overlap: float = 0.0,
+    overlap: float,
 ) -> Shapes:
     """``y`` and ``site`` describe the runs, and the next three the sites.
 

@@ -37,9 +37,8 @@ class Support:
         """The value that an unsettled one must exceed to settle above ``limit``."""
         unsettled = limit
         if self.step:
-            unsettled = self.origin + self.step * (
-                np.floor((limit - self.origin) / self.step) + 0.5
-            )
+            steps = np.floor((limit - self.origin) / self.step)
+            unsettled = self.origin + self.step * (steps + 0.5)
         return np.where(limit < self.low, -np.inf, np.where(limit >= self.high, np.inf, unsettled))
 
 
