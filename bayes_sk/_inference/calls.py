@@ -15,10 +15,10 @@ from .._base.warnings import warn
 from .._curves.joint import draw_runs
 from .._questions.dependence import warn_if_dependent
 from .._questions.outputs import Outputs
+from .._questions.plan import batch_generator, common_inputs
 from .._questions.question import Question
 from .._questions.region import Region
 from .._questions.settings import candidate_rows, pending_runs
-from .._questions.suggest import batch_generator, common_inputs
 from .arguments import known_inputs, observed_runs, priors_in
 from .checking import check_on_held_out
 from .fitted import kept_runs

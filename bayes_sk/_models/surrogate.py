@@ -23,12 +23,11 @@ from .._questions.exceedance import exceedance, exceedance_band
 from .._questions.front import find_front
 from .._questions.optimum import Optimum, find_optimum
 from .._questions.outputs import Output, Outputs, as_number, output_name
-from .._questions.plan import plan
+from .._questions.plan import common_inputs, plan
 from .._questions.question import SIGNS, Question
 from .._questions.risk import Risk
 from .._questions.settings import finite
 from .._questions.sobol import sobol_indices
-from .._questions.suggest import common_inputs
 from .._questions.threshold import Threshold, find_crossings
 from .description import Description
 from .labels import by_each, labelled, limits_for

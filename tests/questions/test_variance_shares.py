@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from bayes_sk._questions.variance_shares import design, integrate
+from bayes_sk._questions.sobol import design, integrate
 
 
 def indices(function, d):
