@@ -19,6 +19,7 @@ from .._questions.plan import batch_generator, common_inputs
 from .._questions.question import Question
 from .._questions.region import Region
 from .._questions.settings import candidate_rows, pending_runs
+from .._questions.spending import runs_agree
 from .arguments import known_inputs, observed_runs, priors_in
 from .checking import check_on_held_out
 from .fitted import kept_runs
@@ -126,8 +127,7 @@ def plan_for_observed(
     with _first_wave(outputs, question, progress=False, planning=True) as likelihood:
         if rows is not None:
             rows = _agreeing(likelihood, rows)
-        each = [outputs.responses[name].sites for name in likelihood.observed]
-        exact = all(sites.dof.any() and not sites.variance[sites.dof > 0].any() for sites in each)
+        exact = all(runs_agree(outputs.responses[name].sites) for name in likelihood.observed)
         x, counts = plan_runs(narrowed(likelihood, rng), n_runs, not exact, rows, rng)
     return inputs.table(x, {"replications": counts})
 

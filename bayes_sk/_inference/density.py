@@ -58,7 +58,6 @@ class MeanAndNoise:
 
     mean: Surface
     log_variance: Surface
-    runs_a_site: float
 
     def _noise(self, logs: Array) -> Array:
         """Held near the range that the sites show."""
@@ -66,15 +65,8 @@ class MeanAndNoise:
         return np.exp(np.clip(logs[:, 0], fitted.min() - 1, fitted.max() + 1)) + EXACT**2
 
     def __call__(self, x: Array) -> tuple[Array, Array, Array]:
-        """m, v and σ².
-
-        Held-out sites helped to choose the p hyperparameters, which hides a share 2p / sites of
-        the squared error in their means (Akaike's optimism). v has it back.
-        """
-        mean, error = self.mean.moments(x)
-        noise = self._noise(self.log_variance.mean(x))
-        optimism = 2 * self.mean.chosen / len(self.mean.sites)
-        return mean, error + optimism * (error + noise / self.runs_a_site), noise
+        """m, v and σ²."""
+        return *self.mean.moments(x), self._noise(self.log_variance.mean(x))
 
     def left_out(self) -> tuple[Array, Array]:
         """m and σ² + v at each site, from the other sites."""
@@ -83,20 +75,17 @@ class MeanAndNoise:
 
 
 def fit_mean_and_noise(sites: Array, site: Array, y: Array, steps: Array) -> MeanAndNoise:
-    """The mean and the variance in turn, each given the other."""
+    """A first mean, the variance about it, and the mean given that variance."""
     count = np.bincount(site).astype(float)
     means = np.bincount(site, y) / count
     squares = np.bincount(site, (y - means[site]) ** 2)
     rounding = np.bincount(site, steps**2 / 12) / count
     pooled = squares.sum() / max(len(y) - len(count), 1) + EXACT**2
     mean = fit_surface(sites, means, count * (count + 1) / (squares + 2 * pooled))
-    # Without repeated runs the first mean knew nothing of where the noise is.
-    for _ in range(1 if count.mean() > 1.5 else 2):
-        missed = (means - mean.fitted[:, 0]) ** 2 + mean.error_at_sites()[:, 0]
-        variance = (squares + rounding) / count + missed + EXACT**2
-        log_variance = fit_log_variance(sites, variance, count)
-        mean = fit_surface(sites, means, count / np.exp(log_variance.fitted[:, 0]))
-    return MeanAndNoise(mean, log_variance, count.mean())
+    missed = (means - mean.fitted[:, 0]) ** 2 + mean.error_at_sites()[:, 0]
+    log_variance = fit_log_variance(sites, (squares + rounding) / count + missed + EXACT**2, count)
+    weights = count / np.exp(log_variance.fitted[:, 0])
+    return MeanAndNoise(fit_surface(sites, means, weights), log_variance)
 
 
 @dataclass(frozen=True, eq=False)

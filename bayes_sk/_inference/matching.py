@@ -83,9 +83,6 @@ class Matching:
             steps = transform(runs + step) - transform(runs)
             means = np.column_stack([np.bincount(site, column) for column in values.T])
             surface = fit_surface(sites, means / count[:, None], count)
-            # A match averages the noise of columns but adds up their bias, so smooth them less.
-            amplitude = surface.amplitude * max(values.shape[1] / sites.shape[1], 1.0)
-            surface = Surface(surface.basis, sites, surface.y, count, amplitude=amplitude)
             residuals = values - surface.left_out()[0][site]
             rounding = np.mean(steps**2 / 12, axis=0) @ self._averaging**2
             deviation = np.sqrt(np.mean(residuals**2, axis=0) + rounding)

@@ -19,7 +19,7 @@ from .surface import Surface, fit_log_odds
 FEW_SEEDS = 20  # runs that share fewer show the spread of the noise, but not its shape
 _LEAST_SITES, _LEAST_RUNS = 4, 10  # for a regime that varies
 _MOST_DEPTH = 3  # of cuts
-TWO_GROUPS = 0.82  # of the variance; a cut of evenly spread values explains 0.75, give or take
+_TWO_GROUPS = 0.82  # of the variance; a cut of evenly spread values explains 0.75, give or take
 
 
 class _Fitted(NamedTuple):
@@ -102,7 +102,7 @@ def _cut(sample: Summarised, is_first: Array) -> _Cut:
     return _Cut(log_odds, first, second, score + first.score + second.score)
 
 
-def two_groups(columns: Array) -> tuple[float, Array]:
+def _two_groups(columns: Array) -> tuple[float, Array]:
     """The largest share of a column's variance that one cut explains (Otsu's), and that cut."""
     n, ordered = len(columns), np.sort(columns, axis=0)
     below = np.arange(1, n)[:, None]
@@ -121,8 +121,8 @@ def _candidates(fitted: _Fitted) -> Iterator[Array]:
     if ties := [tied for tied in ties if _can_cut(sample, tied)]:
         yield max(ties, key=lambda tied: min(tied.sum(), (~tied).sum()))
     for columns in (sample.values, fitted.errors) if fitted.errors.size else ():
-        share, is_first = two_groups(columns)
-        if share > TWO_GROUPS and _can_cut(sample, is_first):
+        share, is_first = _two_groups(columns)
+        if share > _TWO_GROUPS and _can_cut(sample, is_first):
             yield is_first
 
 

@@ -91,6 +91,16 @@ def _at_least(scales: Array, least: Array) -> Array:
     return (vectors * np.maximum(values, 1.0)[:, None]) @ vectors.swapaxes(1, 2) * unit
 
 
+def _shrunk(scales: Array, sizes: Array) -> Array:
+    """Correlations lose the share of their squares that chance gives (Schäfer and Strimmer)."""
+    variances = np.einsum("jkk->jk", scales)
+    squares = scales**2 / (variances[:, :, None] * variances[:, None])
+    apart = 1 - np.eye(scales.shape[1])
+    by_chance = np.sum((1 - squares) ** 2, axis=(1, 2)) / sizes
+    share = np.minimum(by_chance / (np.sum(apart * squares, axis=(1, 2)) + 1e-100), 1.0)
+    return scales * (1 - share[:, None, None] * apart)
+
+
 def _improved(shape: Shape, errors: Array, least: Array) -> tuple[Shape, float]:
     """By expectation maximisation, with its log likelihood less half of Schwarz's penalty."""
     n, k = errors.shape
@@ -110,9 +120,9 @@ def _improved(shape: Shape, errors: Array, least: Array) -> tuple[Shape, float]:
         offsets = errors - centres[:, None]
         scatter = (pulls[:, :, None] * offsets).swapaxes(1, 2) @ offsets
         # One more run, of the parts' average size and in no direction, keeps each from collapsing.
-        usual = np.einsum("jkk->k", scatter) / n
+        usual = np.einsum("jkk->k", scatter) / n + least
         sizes = shares.sum(axis=1)
-        scales = (scatter + np.diag(usual)) / np.maximum(sizes - k, 1.0)[:, None, None]
+        scales = _shrunk((scatter + np.diag(usual)) / (sizes + 1)[:, None, None], sizes)
         shape = Shape(sizes / sizes.sum(), centres, _at_least(scales, least), float(dofs[best]))
     return shape, value - len(shape.weights) * (k + 1) * (k + 2) / 2 * np.log(n) / 2
 

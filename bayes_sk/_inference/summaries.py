@@ -19,17 +19,14 @@ from .._base.types import Array
 from .._data.sites import group_rows
 from .matching import Matching
 from .record import Columns
-from .regimes import TWO_GROUPS, can_vary, two_groups
 
 _LANDMARKS = 300  # of Nyström's approximation, which makes the cost linear in the runs
 _SHARPNESS = (0.05, 0.3)  # of the kernel, where two runs lie a squared distance of 2 apart
 _RIDGES = (1e-4, 1e-3, 1e-2, 1e-1, 1.0, 30.0)
 _TRUST = (0.0, 0.5, 1.0)  # the share of the best match that an estimate starts from
-_AVERAGED = 2  # of those settings, the best
 _LEAST_EXPLAINED = 0.02  # of an input's variance; a weaker summary adds more error than it tells
 _SECOND_MODE = 0.3  # what a product of inputs must gain by a summary of its own
 _MOST_PRODUCTS = 3
-_BY_CHANCE = 0.1  # the share of runs that must differ in kind from a run like them
 _PEERS = 10  # the runs whose departures set the unit of another's
 _TAIL = 0.1  # the share of the runs' log strangenesses to which an exponential tail is fitted
 
@@ -118,25 +115,26 @@ def as_given(values: Array, sites: Array, site: Array, exact: Array) -> Summarie
     )
 
 
-def _curve_views(y: Array, unit: float | None) -> list[Array]:
-    """The curve, its running total, and what one reads off it.
+def _curve_views(y: Array, unit: float | None) -> tuple[Array, Array]:
+    """The curve, and what one reads off it.
 
     ``unit`` is a small value of a curve that is never negative. The root of such a curve has more
     even noise, and its total grows by factors.
     """
     if unit is None:
-        level, total, mass = y, np.cumsum(y, axis=1), y - y.min(axis=1, keepdims=True)
+        mass = y - y.min(axis=1, keepdims=True)
+        level, total = y, y.sum(axis=1)
     else:
         mass = np.maximum(y, 0.0) / unit
-        level, total = np.sqrt(mass), np.log1p(np.cumsum(mass, axis=1))
+        level, total = np.sqrt(mass), np.log1p(mass.sum(axis=1))
     times = np.arange(y.shape[1])
     shares = mass / (mass.sum(axis=1, keepdims=True) + (1.0 if unit else 1e-300))
     middle = shares @ times
     rough = [np.abs(np.diff(level, order)).mean(axis=1) for order in (1, 2)[: len(times) - 1]]
     sizes = [np.log(size + 0.05) if unit else size for size in (mass.std(axis=1), *rough)]
     width = np.sqrt(np.sum(shares * (times - middle[:, None]) ** 2, axis=1))
-    marks = [level.max(axis=1), level.min(axis=1), y.argmax(axis=1), middle, width, total[:, -1]]
-    return [level, total, np.column_stack([*sizes, *marks])]
+    marks = [level.max(axis=1), level.min(axis=1), y.argmax(axis=1), middle, width, total]
+    return level, np.column_stack([*sizes, *marks])
 
 
 def _unit(exact: Array, error: Array) -> float | None:
@@ -159,8 +157,8 @@ def _features(columns: Columns, exact: Array, measured: Array) -> Callable[[Arra
         """Each view, and whether its columns share their unit."""
         found = []
         for place, unit in zip(curves, units, strict=True):
-            level, total, marks = _curve_views(values[:, place], unit)
-            found += [(level, True), (total, True), (marks, False)]
+            level, marks = _curve_views(values[:, place], unit)
+            found += [(level, True), (marks, False)]
         if numbers:
             rooted = np.where(positive, np.sqrt(values[:, numbers].clip(0)), values[:, numbers])
             found.append((rooted, False))
@@ -227,23 +225,6 @@ def _useful(estimates: Array, targets: Array, linear: int) -> Array:
     return kept
 
 
-def _kind(rows: Array, sites: Array, site: Array) -> Callable[[Array], Array]:
-    """A column of 0 and 1 if chance parts the runs into two kinds, as outbreaks that die out and
-    those that take off. Otherwise no column. Estimates of inputs would not tell the kinds apart."""
-    direction = rows[np.argmax((rows**2).sum(axis=1))]
-    for _ in range(20):  # towards the first principal component
-        direction = rows.T @ (rows @ direction)
-        direction /= np.linalg.norm(direction) or 1.0
-    along = rows @ direction
-    share, above = two_groups(along[:, None])
-    large = can_vary(site[above]) and can_vary(site[~above])
-    if share > TWO_GROUPS and large:
-        threshold = (along[above].min() + along[~above].max()) / 2
-        if np.mean(above != above[_neighbours(sites, site, along)]) > _BY_CHANCE:
-            return lambda rows: (rows @ direction[:, None] > threshold).astype(float)
-    return lambda rows: rows[:, :0]
-
-
 def _strangeness(
     rows: Array, site: Array, departures: Array, of_values: Callable[[Array], tuple[Array, Array]]
 ) -> Strangeness:
@@ -276,11 +257,10 @@ def learned(
     columns: Columns, exact: Array, measured: Array, sites: Array, site: Array
 ) -> Summaries:
     """From runs as they would be ``measured``, and without that error."""
-    features, matching = (
-        _features(columns, exact, measured),
-        Matching(columns, measured, sites, site),
-    )
-    rows, (matches, departures) = features(measured), matching.held_out(measured)
+    features = _features(columns, exact, measured)
+    rows = features(measured)
+    matching = Matching(columns, measured, sites, site)
+    matches, departures = matching.held_out(measured)
     landmarks = rows[np.random.default_rng(0).permutation(len(rows))[:_LANDMARKS]]
     among, across = squared_distances(landmarks, landmarks), squared_distances(rows, landmarks)
     targets, starts, d = _with_products(sites)[site], _with_products(matches), sites.shape[1]
@@ -301,18 +281,13 @@ def learned(
                 errors = (estimates - targets)[:, :d]
                 volume = np.linalg.slogdet(errors.T @ errors + 1e-10 * np.eye(d))[1]
                 fits.append(_Estimator(volume, sharpness, trust, weights @ blend, estimates))
-    best = sorted(fits, key=lambda fit: fit.volume)[:_AVERAGED]
+    best = min(fits, key=lambda fit: fit.volume)
 
     def estimated(values: Array) -> Array:
-        distances = squared_distances(features(values), landmarks)
-        start = _with_products(matching.of(values)[0])
-        each = [
-            fit.trust * start + (np.exp(-fit.sharpness * distances) + 1) @ fit.weights
-            for fit in best
-        ]
-        return np.mean(each, axis=0)
+        kernel = np.exp(-best.sharpness * squared_distances(features(values), landmarks)) + 1
+        return best.trust * _with_products(matching.of(values)[0]) + kernel @ best.weights
 
-    estimates = np.mean([fit.held_out for fit in best], axis=0)
+    estimates = best.held_out
     # Runs that are alike must have one summary. Held out, each would lean away from its own site.
     same = group_rows(rows.round(4))[0]
     alike = pd.Series(site).groupby(same).transform("nunique").to_numpy() > 1
@@ -320,12 +295,11 @@ def learned(
         _, first, copy = np.unique(same[alike], return_index=True, return_inverse=True)
         estimates[alike] = estimated(measured[alike][first])[copy]
         departures[alike] = matching.of(measured[alike][first])[1][copy]
-    kept, kind = _useful(estimates, targets, d), _kind(rows, sites, site)
-    of_runs = np.hstack([estimates[:, kept], kind(rows)])
+    kept = _useful(estimates, targets, d)
     return Summaries(
-        of_values=lambda values: np.hstack([estimated(values)[:, kept], kind(features(values))]),
-        of_runs=of_runs,
-        steps=np.zeros(of_runs.shape),
+        of_values=lambda values: estimated(values)[:, kept],
+        of_runs=estimates[:, kept],
+        steps=np.zeros((len(rows), len(kept))),
         error_unit=None,
         strangeness=_strangeness(
             rows, site, departures, lambda values: (features(values), matching.of(values)[1])

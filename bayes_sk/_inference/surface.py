@@ -23,7 +23,7 @@ _KNOWN = 1e6  # degrees of freedom, for noise whose level is certain
 
 
 class Basis(NamedTuple):
-    stretch: Array  # of each coordinate
+    stretch: Array  # of each coordinate in the bumps, or failing those in the plane
     landmarks: Array  # none, for a plane alone
     mixing: Array  # makes the columns' coefficients independent and alike under the prior
 
@@ -35,6 +35,8 @@ class Basis(NamedTuple):
         mixing = _PLANE * np.eye(d + len(root))
         if len(root):
             mixing[d:, d:] = dtrtri(root, lower=1)[0].T
+        else:
+            mixing *= stretch
         return cls(stretch, landmarks, mixing)
 
     def __call__(self, z: Array) -> Array:
@@ -45,8 +47,8 @@ class Basis(NamedTuple):
 class Surface:
     """A fit to ``y`` (sites, columns), whose noise variance is some level over the ``weights``.
 
-    That level is 1, as surely as if ``dof`` further sites had shown it. Unless it is given, the
-    ``amplitude``, which is the prior variance over that level, is the one of greatest evidence.
+    That level is 1, as surely as if ``dof`` further sites had shown it. Unless it is given, each
+    column's ``amplitude``, its prior variance over that level, is the one of greatest evidence.
     """
 
     def __init__(
@@ -56,7 +58,7 @@ class Surface:
         y: Array,
         weights: Array,
         dof: float = 0.0,
-        amplitude: float | None = None,
+        amplitude: Array | None = None,
     ) -> None:
         self.basis, self.sites, self.y, self.weights, self.dof = basis, sites, y, weights, dof
         features = basis(sites) @ basis.mixing
@@ -67,21 +69,26 @@ class Surface:
         values = np.maximum(values, 0.0)
         along = vectors.T @ (design.T @ target)
 
-        amplitudes = _AMPLITUDES / (values[-1] or 1.0) if amplitude is None else [amplitude]
-        gains = 1 / (values + 1 / np.array(amplitudes)[:, None])
+        # A row for each amplitude that is tried, and a column for each of y's.
+        tried = _AMPLITUDES[:, None] / (values[-1] or 1.0) if amplitude is None else amplitude[None]
+        gains = 1 / (values + 1 / tried[..., None])
         total = np.sum(target**2, axis=0)
-        misfits = np.maximum(total - gains @ along**2, 1e-13 * total) + dof + 1e-100
+        explained = np.einsum("acm,mc->ac", gains, along**2)
+        misfits = np.maximum(total - explained, 1e-13 * total) + dof + 1e-100
         freedom = len(y) - 1 + dof
-        price = y.shape[1] * np.log1p(np.outer(amplitudes, values)).sum(axis=1)
-        evidence = -(price + freedom * np.log(misfits).sum(axis=1)) / 2
-        best = evidence.argmax()
-        self.evidence, self.amplitude = float(evidence[best]), float(amplitudes[best])
-        self.noise_level = misfits[best] / freedom
+        evidence = (
+            -(np.log1p(tried[..., None] * values).sum(axis=2) + freedom * np.log(misfits)) / 2
+        )
+        best = evidence.argmax(axis=0)[None]
+        self.evidence = float(evidence.max(axis=0).sum())
+        self.amplitude = np.take_along_axis(tried, best, 0)[0]
+        self.noise_level = np.take_along_axis(misfits, best, 0)[0] / freedom
 
-        coefficients = vectors @ (gains[best][:, None] * along)
+        self._vectors = vectors
+        self._gains = 1 / (values[:, None] + 1 / self.amplitude)
+        coefficients = vectors @ (self._gains * along)
         self._coefficients = basis.mixing @ coefficients
         self._intercept = level - self._centre @ coefficients
-        self._spread = vectors * np.sqrt(gains[best])
         self._features = features
         self.fitted = features @ coefficients + self._intercept
 
@@ -89,36 +96,31 @@ class Surface:
         """With the same basis and amplitude."""
         return Surface(self.basis, self.sites, y, weights, self.dof, self.amplitude)
 
-    @property
-    def chosen(self) -> int:
-        """How many hyperparameters the sites have chosen."""
-        stretch = self.basis.stretch
-        return 1 + bool(len(self.basis.landmarks)) + (len(stretch) - 1) * bool(np.ptp(stretch))
-
     def mean(self, z: Array) -> Array:
         return self.basis(z) @ self._coefficients + self._intercept
 
     def _error(self, features: Array) -> Array:
-        """The variance of the mean's error, over the noise level."""
-        white = (features - self._centre) @ self._spread
-        return np.einsum("nm,nm->n", white, white) + 1 / self.weights.sum()
+        """The variance of each column's error, over its noise level."""
+        along = (features - self._centre) @ self._vectors
+        return along**2 @ self._gains + 1 / self.weights.sum()
 
     def moments(self, z: Array) -> tuple[Array, Array]:
         """The first column's mean, and the variance of its error."""
         columns = self.basis(z)
         features = columns @ self.basis.mixing
-        error = self._error(features)
+        error = self._error(features)[:, 0]
         # With a bump at every site, no noise stands for what the process does between the sites.
         if len(self.basis.landmarks) == len(self.sites):
-            error += self.amplitude * np.maximum(1 - np.sum(features[:, z.shape[1] :] ** 2, 1), 0)
+            spanned = np.sum(features[:, z.shape[1] :] ** 2, axis=1)
+            error += self.amplitude[0] * np.maximum(1 - spanned, 0)
         return columns @ self._coefficients[:, 0] + self._intercept[0], error * self.noise_level[0]
 
     def error_at_sites(self) -> Array:
-        return self._error(self._features)[:, None] * self.noise_level
+        return self._error(self._features) * self.noise_level
 
     def left_out(self) -> tuple[Array, Array]:
         """At each site and from the other sites alone, the mean and the variance of its error."""
-        kept = np.maximum(1 - self.weights * self._error(self._features), 1e-14)[:, None]
+        kept = np.maximum(1 - self.weights[:, None] * self._error(self._features), 1e-14)
         return self.y - (self.y - self.fitted) / kept, self.error_at_sites() / kept
 
 
@@ -131,7 +133,10 @@ def slopes(function: Callable[[Array], Array], z: Array) -> Array:
 
 
 def fit_surface(sites: Array, y: Array, weights: Array, dof: float = 0.0) -> Surface:
-    """On the basis of greatest evidence. Bumps are drawn out along inputs that bend it little."""
+    """On the basis of greatest evidence.
+
+    Bumps are drawn out along inputs that bend it little, and a plane's faint slopes may shrink.
+    """
     y, d = y.reshape(len(y), -1), sites.shape[1]
     landmarks = np.random.default_rng(0).permutation(sites)[:_LANDMARKS]
 
@@ -145,16 +150,20 @@ def fit_surface(sites: Array, y: Array, weights: Array, dof: float = 0.0) -> Sur
         return tried[-1]
 
     def worth(surface: Surface) -> float:
-        return surface.evidence - surface.chosen  # Akaike's allowance
+        """With Akaike's allowance for the hyperparameters that the sites have chosen."""
+        basis = surface.basis
+        return surface.evidence - bool(len(basis.landmarks)) - (d - 1) * bool(np.ptp(basis.stretch))
 
     plane = Surface(Basis.of(landmarks[:0], np.ones(d)), sites, y, weights, dof)
+    steepness = np.sqrt(slopes(plane.mean, sites[:1])[0] ** 2 @ (1 / plane.noise_level)) + 1e-100
+    sparse = Surface(Basis.of(landmarks[:0], steepness / steepness.max()), sites, y, weights, dof)
     tried = [best_length(np.ones(d))]
     for _ in range(2 if d > 1 and tried[0].evidence > plane.evidence else 0):
         bends = slopes(tried[-1].mean, landmarks).var(axis=0) @ (1 / tried[-1].noise_level)
         tried.append(best_length(np.sqrt(bends + 1e-3 * bends.max() + 1e-100)))
         if tried[-1].evidence < tried[-2].evidence + 1:
             break
-    return max([plane, *tried], key=worth)
+    return max([plane, sparse, *tried], key=worth)
 
 
 def fit_log_variance(sites: Array, variance: Array, dof: Array) -> Surface:

@@ -67,12 +67,12 @@ def adoption(x, rng):
 
 def stock(x, rng):
     """Daily stock less back orders, when a low position triggers an order that takes four days."""
-    level = x["reorder"] + x["batch"]
+    level = x["reorder"] + x["order"]
     due = np.zeros((34, len(level)))
     found = np.zeros((len(level), 30))
     for day in range(30):
         level = level + due[day] - rng.poisson(x["demand"])
-        due[day + 4] = x["batch"] * (level + due[day + 1 :].sum(axis=0) <= x["reorder"])
+        due[day + 4] = x["order"] * (level + due[day + 1 :].sum(axis=0) <= x["reorder"])
         found[:, day] = level
     return found
 
@@ -168,7 +168,7 @@ CURVE_SIMULATORS = [
     ),
     CurveSimulator(
         stock,
-        {"demand": (4.0, 10.0), "reorder": (10, 40), "batch": (40, 80)},
+        {"demand": (4.0, 10.0), "reorder": (10, 40), "order": (40, 80)},
         sites=80, runs=5,
     ),
     CurveSimulator(

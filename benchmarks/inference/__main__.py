@@ -1,6 +1,7 @@
 """How honest and how sharp `infer_inputs` is, beside pyABC and sbi where they are installed.
 
-The first table is for the curve simulators. With --sbibm, the second is for six of sbibm's tasks.
+The tables are for the curve simulators on even designs, for campaigns on them, and with --sbibm for
+six of sbibm's tasks.
 """
 
 import argparse
@@ -24,6 +25,8 @@ SIMULATORS = {simulator.name: simulator for simulator in CURVE_SIMULATORS}
 OBSERVATIONS = 100
 ABC_OBSERVATIONS = 5  # pyABC needs new runs for each
 DRAWS = 500
+CAMPAIGNS = 15  # for each simulator
+CAMPAIGN_RUNS = 200
 REFERENCE_DRAWS = 10_000
 
 
@@ -38,12 +41,16 @@ def _crps(draws: np.ndarray, truth: np.ndarray) -> np.ndarray:
     return np.abs(draws - truth[:, None]).mean(axis=1) - spread / (n * (n - 1))
 
 
-def _ours(simulator, X, Y, observations, degraded: bool, seed: int) -> tuple[np.ndarray, float]:
-    """The draws, and the time of a first default call over that of the fit."""
-    inputs = {
+def _inputs(simulator) -> dict:
+    return {
         name: Integer(*ends) if isinstance(ends[0], int) else ends
         for name, ends in simulator.inputs.items()
     }
+
+
+def _ours(simulator, X, Y, observations, degraded: bool, seed: int) -> tuple[np.ndarray, float]:
+    """The draws, and the time of a first default call over that of the fit."""
+    inputs = _inputs(simulator)
     observed, error = pd.DataFrame(observations, columns=Y.columns), None
     if degraded:
         error = 0.05 * Y.abs().max(axis=1).mean()
@@ -95,6 +102,28 @@ def on_curves(case: str, seed: int) -> list[dict]:
     return [{"simulator": name, "method": method} | {k: float(v) for k, v in scores.items()}]
 
 
+def on_campaign(name: str, seed: int) -> list[dict]:
+    """Whether a campaign's 95% intervals hold a truth that is drawn from the prior."""
+    simulator = SIMULATORS[name]
+
+    def run(x, rng):
+        return {"y": simulator(pd.DataFrame([x]), rng).iloc[0]}
+
+    rng = np.random.default_rng([list(SIMULATORS).index(name), seed])
+    truth = simulator.design(1, rng).iloc[0]
+    campaign = run_campaign(
+        run,
+        _inputs(simulator),
+        CAMPAIGN_RUNS,
+        named=True,
+        observed=run(truth, rng),
+        random_state=seed,
+        progress=False,
+    )
+    low, high = np.quantile(draws_of(campaign.inferred, truth.index), [0.025, 0.975], axis=0)
+    return [{"coverage": float(np.mean((low <= truth) & (truth <= high)))}]
+
+
 def on_sbibm(folder: Path, case: str, seed: int) -> list[dict]:
     name, budget = case.split("/")
     task = TASKS[name]
@@ -137,6 +166,11 @@ def main() -> None:
     cases = [f"{name}/{method}" for method in ("ours", "degraded", *others) for name in SIMULATORS]
     rows = repeat("inference-curves", on_curves, cases, settings)
     print(markdown(curves_table(rows), "Simulator"))
+    settings.experiments = CAMPAIGNS
+    rows = repeat("inference-campaigns", on_campaign, list(SIMULATORS), settings)
+    coverage = rows.groupby("case", sort=False)[["coverage"]].mean()
+    coverage.loc["mean"] = coverage.mean()
+    print(markdown(coverage.map("{:.3f}".format), "Campaigns"))
     if settings.sbibm is None:
         print("\nFor sbibm's tasks, give --sbibm and the folder that sbibm_tasks.py describes.")
         return

@@ -8,7 +8,7 @@ from bayes_sk._inference.discrepancy import Discrepancy, error_covariance
 from bayes_sk._inference.sampler import sample
 from bayes_sk._inference.shape import Shape, fit_shape
 from bayes_sk._inference.summaries import held_out_ridge
-from bayes_sk._inference.surface import Basis, Surface
+from bayes_sk._inference.surface import Basis, Surface, fit_surface
 
 SCALE = np.array([[1.0, 0.6], [0.6, 0.5]])
 
@@ -107,3 +107,36 @@ def test_the_sampler_says_when_it_cannot_move():
         return -0.5 * ((np.linalg.norm(z, axis=1) - 2) / 1e-4) ** 2
 
     assert not sample(thin_shell, 6, 256, np.random.default_rng(0), 256).mixed
+
+
+def test_a_shape_keeps_a_true_correlation_and_shrinks_chance_ones():
+    rng = np.random.default_rng(0)
+    errors = rng.standard_normal((200, 10))
+    apart = ~np.eye(10, dtype=bool)
+    fitted = fit_shape(errors, np.full(10, 1e-4))[0].scales[0]
+    assert np.abs(fitted[apart]).mean() < 0.5 * np.abs(np.cov(errors.T)[apart]).mean()
+    errors = rng.multivariate_normal([0, 0], [[1, 0.99], [0.99, 1]], 200)
+    fitted = fit_shape(errors, np.full(2, 1e-4))[0].scales[0]
+    assert fitted[0, 1] / np.sqrt(fitted[0, 0] * fitted[1, 1]) == pytest.approx(0.99, abs=0.006)
+
+
+def test_each_column_of_a_surface_is_smoothed_as_it_would_be_alone():
+    rng = np.random.default_rng(0)
+    sites = rng.standard_normal((40, 2))
+    y = np.sin(2 * sites) * [5.0, 0.1] + rng.normal(0, 0.3, (40, 2))
+    basis = Basis.of(sites, np.ones(2))
+    together = Surface(basis, sites, y, np.ones(40))
+    for j in range(2):
+        alone = Surface(basis, sites, y[:, [j]], np.ones(40))
+        assert together.left_out()[0][:, [j]] == pytest.approx(alone.left_out()[0])
+
+
+def test_a_plane_shrinks_the_slopes_of_inputs_that_do_nothing():
+    rng = np.random.default_rng(0)
+    sites = rng.standard_normal((300, 12))
+    y = sites[:, 0] + rng.normal(0, 0.5, 300)
+    surface = fit_surface(sites, y, np.ones(300))
+    slopes = (surface.mean(np.eye(12)) - surface.mean(np.zeros((1, 12))))[:, 0]
+    least_squares = np.linalg.lstsq(sites - sites.mean(axis=0), y)[0]
+    assert slopes[0] == pytest.approx(1, abs=0.1)  # its standard error is 0.03
+    assert np.linalg.norm(slopes[1:]) < 0.85 * np.linalg.norm(least_squares[1:])
