@@ -14,6 +14,7 @@ from .._inference.estimates import estimates, levels_of
 from .._inference.misfit import CHANCE
 from .._questions.intervals import band_names
 from .._questions.optimum import Optimum
+from .._questions.question import SURE
 from .._questions.risk import Risk
 from .._questions.threshold import Threshold
 from .charts import Axis, Chart, along_levels, along_numbers, along_time, around
@@ -83,6 +84,13 @@ def _leads_with(table: pd.DataFrame, names: list[str]) -> bool:
 def settings_of(table: pd.DataFrame, names: list[str]) -> list[dict[str, Any]]:
     columns = {name: table.iloc[:, j].tolist() for j, name in enumerate(names)}
     return [{name: columns[name][i] for name in names} for i in range(len(table))]
+
+
+def without_dust(comparison: pd.DataFrame) -> pd.DataFrame:
+    """With 0 for results that differ from it by rounding alone, as a free policy's cost does."""
+    columns = ["mean", "low", "high", *band_names("difference")]
+    results = comparison[columns]
+    return comparison.assign(**results.mask(results.abs() < 1e-8 * results["mean"].abs().max(), 0))
 
 
 def check(given: Any, names: list[str]) -> None:
@@ -178,7 +186,10 @@ def _comparison(table: pd.DataFrame, names: list[str]) -> Parts:
         risks[f"Chance that {event}"] = table[band_names(goal)].to_numpy(float)
     return {
         "frame": table,
-        "rows": list(zip(table.to_dict("records"), settings_of(table, names), strict=True)),
+        "sure_enough": table.attrs.get("probability", SURE),
+        "rows": list(
+            zip(without_dust(table).to_dict("records"), settings_of(table, names), strict=True)
+        ),
         "risks": risks,
         "labels": [] if pd.api.types.is_integer_dtype(table.index) else list(table.index),
     }
@@ -195,10 +206,12 @@ def _trade_off(
     bands = {goal: front[band_names(goal)].to_numpy(float) for goal in goals}
     ceilings = dict.fromkeys(goals, np.inf)
     picked = {goal: advised.get(goal, np.nan) for goal in goals}
+    assured = {goal: bands[goal][:, 0] for goal in goals}  # the least limit that is surely kept
     for goal, risk in front.attrs["risks"].items():
         event = _event(goal, risk)
         titles[goal] = f"% of runs where {event_in_words(*event)}"
         bands[goal] = 100 * bands[goal]
+        assured[goal] = 100 * front.get(f"{goal}_at_most", front[goal]).to_numpy(float)
         ceilings[goal] = 100 * allowed.get(event, np.inf)
         picked[goal] = 100 * advised.get(event, np.nan)
     first, second, *_ = bands.values()
@@ -210,7 +223,7 @@ def _trade_off(
     chart.mark("picked", *np.array(list(picked.values()))[:2, None])
     x_ceiling, y_ceiling, *_ = ceilings.values()
     chart.rule("limit", x=x_ceiling, y=y_ceiling)
-    results = np.stack(list(bands.values()), axis=1)
+    results = np.stack([np.column_stack([bands[goal], assured[goal]]) for goal in goals], axis=1)
     return {
         "titles": list(titles.values()),
         "wishes": [f"{'low' if goals[goal] == 'min' else 'high'} {titles[goal]}" for goal in goals],
@@ -252,7 +265,12 @@ def _histogram(idata: Any, name: str) -> Chart:
 
 
 def _replay(curve: pictures.Replay, bounds: tuple[float, float]) -> Chart:
-    """An error of measurement may be modelled as passing a bound that no observation does."""
+    """Up to the last observation, since what follows would be taken for a forecast.
+
+    An error of measurement may be modelled as passing a bound that no observation does.
+    """
+    end = max(curve.seen_at.max() + 1, 2)
+    curve = curve._replace(times=curve.times[:end], runs=curve.runs[:, :end])
     axis, places = along_time(curve.times)
     least = min(bounds[0], curve.seen.min())
     most = max(bounds[1], curve.seen.max())

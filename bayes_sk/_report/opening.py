@@ -14,7 +14,7 @@ from .._questions.intervals import band_names
 from .._questions.optimum import Optimum
 from .._questions.question import SIGNS, SURE
 from .._questions.risk import Risk
-from .answers import Limit, is_comparison, limits_of, settings_of
+from .answers import Limit, is_comparison, limits_of, settings_of, without_dust
 from .controls import Controls
 from .stand_in import TAILS
 
@@ -30,6 +30,12 @@ class Result(NamedTuple):
     runs: Array | None = None  # the ends of the 95% band for one run
 
 
+class Rival(NamedTuple):
+    name: str
+    setting: dict[str, Any]
+    sure: float | None  # that it keeps the limits, if that is too little
+
+
 @dataclass(frozen=True, eq=False)
 class Opening:
     kind: str  # "recommended", "unsafe" if no setting surely keeps the limits, or "outlook"
@@ -42,6 +48,7 @@ class Opening:
     sure: float | None = None  # that all the answer's limits hold
     name: str = ""  # of a row of a comparison
     difference: Sequence[float] = ()  # from the first row, with its band
+    rival: Rival | None = None  # that row
 
     @property
     def advised(self) -> dict[Any, float]:
@@ -70,7 +77,9 @@ def _of_comparison(table: pd.DataFrame, names: list[str]) -> Opening:
     kept = sure >= table.attrs.get("probability", SURE)
     losses = np.where(kept, SIGNS[goal] * table["mean"], np.inf)
     place = int(losses.argmin() if kept.any() else sure.argmax())
-    row = table.iloc[place]
+    row = without_dust(table).iloc[place]
+    labels = [label if isinstance(label, str) else "" for label in table.index]
+    settings = settings_of(table, names)
     chances = {
         limit: row[band_names(f"{limit.output}_risk")].tolist()
         for limit in limits_of(table)
@@ -78,15 +87,16 @@ def _of_comparison(table: pd.DataFrame, names: list[str]) -> Opening:
     }
     return Opening(
         "recommended" if kept.any() else "unsafe",
-        settings_of(table, names)[place],
+        settings[place],
         [Result(output, row["mean"], row["low"], row["high"])],
         chances,
         table.attrs["level"],
         table,
         goal,
         sure[place] if "probability" in table else None,
-        row.name if isinstance(row.name, str) else "",
+        labels[place],
         row[band_names("difference")].tolist() if place else (),
+        Rival(labels[0], settings[0], None if kept[0] else sure[0]),
     )
 
 

@@ -29,7 +29,7 @@ def about(value: float, low: float, high: float) -> str:
 
 
 def between(low: float, high: float) -> str:
-    return f"{about(low, low, high)} to {about(high, low, high)}"
+    return " to ".join(dict.fromkeys([about(low, low, high), about(high, low, high)]))
 
 
 def percent(share: float, least: float = 1e-3) -> str:
@@ -43,12 +43,17 @@ def _two_digits(value: float) -> str:
     return number(float(f"{value:.2g}"))
 
 
+def chances_between(low: float, high: float, least: float = 1e-3) -> str:
+    if low < least <= high <= 0.99:
+        return f"up to {percent(high, least)}"
+    return " to ".join(dict.fromkeys([percent(low, least), percent(high, least)]))
+
+
 def chance_in_words(chance: float, low: float, high: float) -> tuple[str, str, str]:
     """As a percentage, as odds if it is small, and its range. A rare event gets finer digits."""
     least = 1e-7 if high < 0.01 else 1e-3
     odds = f"about 1 run in {_two_digits(round(1 / chance))}" if least <= chance < 0.3 else ""
-    ends = dict.fromkeys([percent(low, least), percent(high, least)])
-    return percent(chance, least), odds, " to ".join(ends)
+    return percent(chance, least), odds, chances_between(low, high, least)
 
 
 def share(value: float) -> str:

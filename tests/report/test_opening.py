@@ -72,6 +72,26 @@ def test_a_comparison_recommends_the_best_row_that_keeps_the_limits(shop, read):
     assert "No recommendation" in first and "Use " not in first
 
 
+def test_a_trade_off_marks_a_row_that_only_looks_safe(shop, read):
+    best = shop.optimize(output="cost", subject_to=LIMIT, fixed={"load": 0.5})
+    front = shop.trade_off({"cost": "min", "wait": Risk(above=6)}, {"load": 0.5}, n_settings=40)
+    unsure = (front["wait_risk"] <= 0.1) & (front["wait_risk_at_most"] > 0.1)
+    _, rest = read(shop, best, front)
+    assert rest.count("not sure to keep the limit of 10%") == unsure.sum() > 0
+
+
+def test_a_free_policy_costs_nothing_and_is_named_as_the_rival(shop, read):
+    table = shop.over(DAYS).compare_settings(
+        POLICIES.reset_index(drop=True), output="cost", subject_to=LIMIT
+    )
+    table.loc[0, ["mean", "low", "high"]] = [-3e-9, -3e-8, 2e-8]
+    first, rest = read(shop.over(DAYS), table)
+    assert re.search(
+        r"with staff = 1.5 \. The chance that the latter keeps the limits is under", first
+    )
+    assert "1.5 0 –" in rest and "e-0" not in rest
+
+
 def test_a_chance_of_failure_where_no_input_remains(shop, read):
     average = shop["wait"].over(DAYS.assign(staff=4.0))
     chance, low, high = np.ravel(average.predict_exceedance(limit=6, return_interval=True))
@@ -113,6 +133,7 @@ def test_a_calibration_says_that_it_fits_and_keeps_to_the_bounds(study):
     assert inferred.posterior_predictive["queue"].min() < -5
     parts = _inferred(inferred, {"queue": (0.0, np.inf)})
     assert not parts["misfits"] and set(parts["setting"]) == set(study.inputs)
+    assert np.ptp([parts["replays"]["queue"].x.low, parts["replays"]["queue"].x.high]) == 4  # days
     axis = parts["replays"]["queue"].y
     assert axis.low == pytest.approx(-0.05 * (axis.high - axis.low) / 1.1)
 
@@ -133,6 +154,8 @@ def test_digits_and_small_chances():
         "about 1 run in 43,000",
         "0.001% to 0.004%",
     )
+    assert wording.between(150.0, 150.0 + 1e-9) == "150"
+    assert wording.chances_between(1e-5, 0.089) == "up to 8.9%"
     assert wording.chance_in_words(0, 0, 0) == ("under 0.00001%", "", "under 0.00001%")
 
 

@@ -36,7 +36,7 @@ def test_a_report_gives_the_verdict_and_the_answers(tmp_path):
     median = np.quantile(inferred.posterior["<load>"], 0.5, method="nearest")
     for expected in (
         "96 times, at 12 settings",
-        "wait: Good. The model follows the simulator well",
+        "wait: Good. The fast model behind this page follows the simulator well",
         "<load> matters most",
         f"average wait is about {best.mean:.3g}",
         "wait is above 3 in at most 10% of runs",
