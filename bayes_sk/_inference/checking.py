@@ -26,7 +26,8 @@ def _trials(likelihood: Likelihood, runs: WholeRuns, rng: np.random.Generator) -
     trial is at the site nearest to such a draw, among the sites within the prior's range.
     """
     prior, inputs = likelihood.prior, likelihood.source.inputs
-    free, size = prior.region.free, len(next(iter(likelihood.observed.values())).values)
+    free = prior.region.free
+    size = len(next(iter(likelihood.observed.values())).values)
     low, high = prior.points(np.outer([-8.0, 8.0], np.ones(len(free))))[:, free]
     slack = 1e-9 * (high - low)
     usable = np.all((runs.x[:, free] >= low - slack) & (runs.x[:, free] <= high + slack), axis=1)
@@ -119,7 +120,8 @@ def _intervals(
     """Whether each input's interval holds the truth, and its width. A category's interval is its
     likeliest levels, and its width their number."""
     low, high = np.quantile(draws, tails, axis=0, method="nearest")
-    inside, width = (low <= truth) & (truth <= high), high - low
+    inside = (low <= truth) & (truth <= high)
+    width = high - low
     for j in np.flatnonzero(categorical):
         levels, counts = np.unique(draws[:, j], return_counts=True)
         order = np.argsort(-counts)

@@ -89,7 +89,8 @@ def _whitened_sites(inputs: InputMap, x: Array) -> tuple[Locate, Array, Array]:
     site, rows = group_rows(x)
     coordinates = coordinates_of(inputs, x[rows])
     varying = np.eye(coordinates.shape[1])[:, np.ptp(coordinates, axis=0) > 0]
-    centre, scaling = coordinates.mean(axis=0), varying / (coordinates @ varying).std(axis=0)
+    centre = coordinates.mean(axis=0)
+    scaling = varying / (coordinates @ varying).std(axis=0)
     scaled = (coordinates - centre) @ scaling
     values, vectors = np.linalg.eigh(scaled.T @ scaled / len(scaled))
     values[values < 1e-10] = np.inf  # a category's indicators have a constant sum
@@ -104,7 +105,8 @@ def _whitened_sites(inputs: InputMap, x: Array) -> tuple[Locate, Array, Array]:
 
 def _within_limits(runs: WholeRuns, most: int, most_at_a_site: int) -> WholeRuns:
     """Those at a random subset of the sites. Each site keeps one run before any keeps two."""
-    rng, site = np.random.default_rng(0), group_rows(runs.x)[0]
+    rng = np.random.default_rng(0)
+    site = group_rows(runs.x)[0]
     turn = pd.Series(site).groupby(site).cumcount().to_numpy()
     usable = (rng.permutation(site.max() + 1)[site] < _MOST_SITES) & (turn < most_at_a_site)
     rows = np.flatnonzero(usable)
@@ -165,7 +167,8 @@ def from_runs(
     """The ``observed`` values matter only to an error that is inferred for summarised runs, and
     then only if it is not ``known``."""
     tick("Learning from the runs")
-    rng, seeds = np.random.default_rng(0), shared_seeds(runs)
+    rng = np.random.default_rng(0)
+    seeds = shared_seeds(runs)
     completeness = _completeness(columns, runs, inputs)
     runs = _bridged(columns, runs).rows(complete_rows(columns, runs))
     has_offset = any(output.clock is not None for output in columns.inferred)
@@ -182,7 +185,8 @@ def from_runs(
     if columns.has_function or (summarised and (inferred or columns.known_error.any())):
         runs = runs.rows(np.repeat(np.arange(len(runs.x)), -(-_BLURRED_RUNS // len(runs.x))))
     locate, sites, site = _whitened_sites(inputs, runs.x)
-    values, offset_share = _through_functions(columns, runs, rng), 0.0
+    values = _through_functions(columns, runs, rng)
+    offset_share = 0.0
     if summarised:
         offset, noise = _added_errors(columns, values, inferred, rng)
         blurred = values + offset + noise

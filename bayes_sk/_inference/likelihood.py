@@ -180,7 +180,8 @@ class Likelihood:
         self.discrepancies: dict[str, Discrepancy] = {}  # from the part with the most columns
         self._error_scales: dict[str, float] = {}
         for part in sorted(self.parts, key=lambda part: part.learned.columns.width):
-            learned, names = part.learned, set(part.learned.columns.names)
+            learned = part.learned
+            names = set(part.learned.columns.names)
             others = (other for other in self.parts if names & set(other.learned.columns.names))
             part.sharing = sum(other.size for other in others)
             self.discrepancies |= learned.discrepancies
@@ -213,12 +214,14 @@ class Likelihood:
 
     def __call__(self, scores: Array) -> Array:
         """Outside the focus it is all but zero, with a slope that leads a sampler inside."""
-        x, focus = self.prior.points(scores), self.source.focus
+        x = self.prior.points(scores)
+        focus = self.source.focus
         reach = np.zeros(len(x)) if focus is None else focus.reach(x)
         inside = reach <= 1
         total = np.where(inside, 0.0, _OUTSIDE * reach)
         for part in self.parts if inside.any() else ():
-            learned, error = part.learned, self.error_variances(part, scores[inside])
+            learned = part.learned
+            error = self.error_variances(part, scores[inside])
             for group in part.groups:
                 points = self.conditions.at(x[inside], group.rows[0])
                 logs = learned.density.log_density(learned.locate(points), group.summaries, error)
@@ -233,7 +236,8 @@ class Likelihood:
         scores = sample(self, self.dimensions, _PILOT_PARTICLES, rng, _PILOT_PARTICLES).scores
         x = self.prior.points(scores)
         for part in self.parts:
-            learned, error = part.learned, self.error_variances(part, scores)
+            learned = part.learned
+            error = self.error_variances(part, scores)
             shared = 0.0
             for group in part.groups:
                 located = learned.locate(self.conditions.at(x, group.rows[0]))

@@ -51,9 +51,11 @@ def _best_match(surface: Surface, whitening: Array, values: Array) -> tuple[Arra
     def cost(z: Array, misses: Array) -> Array:
         return np.sum(misses**2, axis=1) + np.sum(z**2, axis=1)
 
-    target, starts = values @ whitening, surface.sites[surface.weights > 0]
+    target = values @ whitening
+    starts = surface.sites[surface.weights > 0]
     z = starts[cdist(target, mean(starts), "sqeuclidean").argmin(axis=1)]
-    misses, reach = target - mean(z), np.ones((len(z), 1))
+    misses = target - mean(z)
+    reach = np.ones((len(z), 1))
     for _ in range(_STEPS):
         jacobian = slopes(mean, z)
         information = jacobian @ jacobian.swapaxes(1, 2)
@@ -63,7 +65,8 @@ def _best_match(surface: Surface, whitening: Array, values: Array) -> tuple[Arra
         tried = z + reach * np.linalg.solve(information, pull)[..., 0]
         tried_misses = target - mean(tried)
         better = (cost(tried, tried_misses) < cost(z, misses))[:, None]
-        z, misses = np.where(better, tried, z), np.where(better, tried_misses, misses)
+        z = np.where(better, tried, z)
+        misses = np.where(better, tried_misses, misses)
         reach = np.where(better, reach, reach / 3)
     return z, np.log1p(np.sum(misses**2, axis=1))
 
@@ -72,7 +75,8 @@ class Matching:
     """Gives each run's best coordinates, and the logarithm of its squared distance from them."""
 
     def __init__(self, columns: Columns, runs: Array, sites: Array, site: Array) -> None:
-        self._averaging, self._site = _averaging(columns), site
+        self._averaging = _averaging(columns)
+        self._site = site
         whole = ~(runs % 1).any(axis=0) & (np.ptp(runs, axis=0) > 0).any()
         size = np.sqrt(columns.pooled(runs.var(axis=0)))
         step = np.where(whole, 1.0, 1e-6 * size)
@@ -107,9 +111,11 @@ class Matching:
 
     def held_out(self, runs: Array) -> tuple[Array, Array]:
         """For the runs that it was made from, each matched without its own site."""
-        values, surface = self._transform(runs) @ self._averaging, self._surface
+        values = self._transform(runs) @ self._averaging
+        surface = self._surface
         fold = np.random.default_rng(0).permutation(len(surface.sites)) % _FOLDS
-        z, departure = np.empty((len(runs), surface.sites.shape[1])), np.empty(len(runs))
+        z = np.empty((len(runs), surface.sites.shape[1]))
+        departure = np.empty(len(runs))
         for held in np.unique(fold):
             rows = fold[self._site] == held
             others = surface.refitted(surface.y, surface.weights * (fold != held))

@@ -58,7 +58,8 @@ def _chance_of_mean(
 def _of_summaries(
     likelihood: Likelihood, part: Part, scores: Array, rng: np.random.Generator
 ) -> list[Misfit]:
-    x, learned = likelihood.prior.points(scores), part.learned
+    x = likelihood.prior.points(scores)
+    learned = part.learned
     error = likelihood.error_variances(part, scores)
     seen, simulated = [], []  # rows of standardised summaries, then the centred log density
     scatter = 0.0
@@ -71,11 +72,13 @@ def _of_summaries(
             np.column_stack([values, learned.density.log_density(located, values, error)[0]])
             for values in (runs, group.summaries)
         )
-        centre, scale = runs.mean(axis=0), np.append(runs[:, :-1].std(axis=0) + 1e-6, 1.0)
+        centre = runs.mean(axis=0)
+        scale = np.append(runs[:, :-1].std(axis=0) + 1e-6, 1.0)
         simulated.append((runs - centre) / scale)
         scatter = max(scatter, (observed.std(axis=0) / scale)[:-1].max())
         seen.append(group.counts @ (observed - centre) / scale)
-    mean, pool = np.sum(seen, axis=0) / part.size, np.vstack(simulated)
+    mean = np.sum(seen, axis=0) / part.size
+    pool = np.vstack(simulated)
     worth = max(part.size * part.weight, 1.0)
     picks = rng.integers(len(pool), size=(min(int(worth), _MOST_COUNTED), _SIMULATED))
     of_density = float(np.mean(pool[picks, -1].mean(axis=0) <= mean[-1] + 1e-9))

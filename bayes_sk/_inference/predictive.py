@@ -74,7 +74,8 @@ def predicted_runs(
     size = min(total, _MOST_RUNS, max(_MOST_VALUES // (width * len(x)), 1))
     if any(given.times is not None for given in likelihood.observed.values()):
         draw_runs = partial(_in_bunches, draw_runs)
-    sampled, found = likelihood.errors(scores), {}
+    sampled = likelihood.errors(scores)
+    found = {}
     for name, runs in simulated_runs(likelihood, x, size, draw_runs, rng).items():
         found[name] = as_measured(likelihood, name, runs, rng)
         if name in likelihood.discrepancies:

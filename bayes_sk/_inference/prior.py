@@ -26,7 +26,8 @@ class Prior:
     ) -> None:
         """``given`` replaces the inputs' own distributions. The region holds the ``levers``."""
         self.region = region
-        self.given, self.levers = given, list(levers)
+        self.given = given
+        self.levers = list(levers)
         inputs = region.inputs
         self._parts = []
         for j in region.free:
@@ -65,7 +66,8 @@ class Prior:
         a little beyond them, or a posterior in that tail would stay cut off."""
         inputs, wider = self.region.inputs, {}
         for j in self.region.free.tolist():
-            spec, ends = inputs.specs[j], np.array([inputs.low[j], inputs.high[j]])
+            spec = inputs.specs[j]
+            ends = np.array([inputs.low[j], inputs.high[j]])
             if typed.is_distribution(spec) and not inputs.discrete[j]:
                 scores = ndtri(spec.cdf(ends)) + np.array([-_BEYOND, _BEYOND])
                 low, high = typed.quantile(spec, ndtr(scores))

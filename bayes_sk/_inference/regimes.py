@@ -47,7 +47,8 @@ def _shared_at_sites(errors: Array, site: Array) -> float:
     Summaries that move together have a combination with little noise, where the surrogate's error
     is a far larger part than in any one of them.
     """
-    k, count = errors.shape[1], np.bincount(site)
+    k = errors.shape[1]
+    count = np.bincount(site)
     if not (pairs := np.sum(count * (count - 1.0))):
         return 0.0
     sums = np.column_stack([np.bincount(site, column) for column in errors.T])
@@ -75,7 +76,8 @@ def _fit_regime(sample: Summarised) -> _Fitted:
     score += each * len(errors) - np.log(variance).sum() / 2 - 2 * len(moments) * _price(sample)
     shared = min(_shared_at_sites(errors, sample.site) + 1 / sample.seeds, 1.0)
     if sample.seeds < FEW_SEEDS:
-        shape, errors = Shape.of_few(errors, sample.seeds), errors[:, :0]
+        shape = Shape.of_few(errors, sample.seeds)
+        errors = errors[:, :0]
     regime = Regime(varying, sample.values[0], moments, shape, shared)
     return _Fitted(sample, regime, score, errors)
 
@@ -104,7 +106,8 @@ def _cut(sample: Summarised, is_first: Array) -> _Cut:
 
 def _two_groups(columns: Array) -> tuple[float, Array]:
     """The largest share of a column's variance that one cut explains (Otsu's), and that cut."""
-    n, ordered = len(columns), np.sort(columns, axis=0)
+    n = len(columns)
+    ordered = np.sort(columns, axis=0)
     below = np.arange(1, n)[:, None]
     sums = np.cumsum(ordered - ordered.mean(axis=0), axis=0)[:-1]
     shares = sums**2 / (below * (n - below)) / np.maximum(ordered.var(axis=0), EXACT**2)

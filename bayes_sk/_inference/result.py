@@ -40,7 +40,8 @@ def _draws(variables: Mapping[str, Any], shape: tuple[int, ...], **coords: Any) 
 
 def _settings(likelihood: Likelihood, scores: Array, shape: tuple[int, int]) -> xr.Dataset:
     """A variable for each free input. A category stays its level's position."""
-    region, x = likelihood.prior.region, likelihood.prior.points(scores)
+    region = likelihood.prior.region
+    x = likelihood.prior.points(scores)
     inputs = region.inputs
     variables: dict[str, Any] = {}
     for j in region.free:

@@ -120,7 +120,8 @@ class _Particles:
 
     def move(self, clusters: Clusters, renewal: float) -> bool:
         """Step until the average particle has been renewed so often; False if it never is."""
-        logs, renewed = clusters.logs(self.scores), 0.0
+        logs = clusters.logs(self.scores)
+        renewed = 0.0
 
         def ratio(scores: Array, values: Array, logs: Array) -> Array:
             return self._capped(values) - 0.5 * (scores**2).sum(axis=1) - log_sum(logs)
@@ -131,12 +132,14 @@ class _Particles:
             fresh = self.rng.random(len(self.scores)) < self.fresh
             reach = np.where(fresh, 1.0, self.reach)
             scores = clusters.propose(self.scores, logs, reach, self.rng)
-            values, new_logs = self.likelihood(scores), clusters.logs(scores)
+            values = self.likelihood(scores)
+            new_logs = clusters.logs(scores)
             proposed = ratio(scores, values, new_logs)
             taken = proposed - current > -self.rng.standard_exponential(len(scores))
             self.scores = np.where(taken[:, None], scores, self.scores)
             self.values = np.where(taken, values, self.values)
-            logs, current = np.where(taken, new_logs, logs), np.where(taken, proposed, current)
+            logs = np.where(taken, new_logs, logs)
+            current = np.where(taken, proposed, current)
             far, near = (taken[part].sum() / max(int(part.sum()), 1) for part in (fresh, ~fresh))
             self.reach = min(self.reach * np.exp(2 * (near - _ACCEPTANCE)), 0.95)
             self.fresh = float(np.clip(far / _ACCEPTANCE, 0.1, 0.9))
@@ -152,7 +155,8 @@ def sample(
 ) -> Sampled:
     """``size`` draws in ``d`` dimensions. The number of ``particles`` is a power of two."""
     unit = qmc.Sobol(d, rng=rng).random(_FIRST * particles).clip(1e-9, 1 - 1e-9)
-    cloud, mixed = _Particles(likelihood, ndtri(rng.permutation(unit)), rng), True
+    cloud = _Particles(likelihood, ndtri(rng.permutation(unit)), rng)
+    mixed = True
     for _ in range(_MOST_STAGES):
         cloud.reweigh(particles)
         # Errors add up over the stages, which are more and harder in many dimensions.

@@ -41,7 +41,8 @@ class Shape:
     @classmethod
     def of_few(cls, errors: Array, distinct: float) -> "Shape":
         """Student's prediction of one more, where ``errors`` repeat so few ``distinct`` draws."""
-        k, scatter = errors.shape[1], errors.T @ errors / len(errors)
+        k = errors.shape[1]
+        scatter = errors.T @ errors / len(errors)
         scale = (distinct * scatter + k * np.diag(scatter.diagonal())) / (distinct + k)
         dof = max(distinct - 1, 2.0)
         return cls(
@@ -104,14 +105,16 @@ def _shrunk(scales: Array, sizes: Array) -> Array:
 def _improved(shape: Shape, errors: Array, least: Array) -> tuple[Shape, float]:
     """By expectation maximisation, with its log likelihood less half of Schwarz's penalty."""
     n, k = errors.shape
-    value, allowed = -np.inf, _DOFS[max(20, n / _RUNS_A_DOF) >= _DOFS]
+    value = -np.inf
+    allowed = _DOFS[max(20, n / _RUNS_A_DOF) >= _DOFS]
     for step in range(_STEPS):
         squares, heights = (table[:, 0] for table in shape.distances(errors[None]))
         dofs = allowed if step % 4 == 0 else np.array([shape.dof])
         each = heights[:, None] + log_student(squares[:, None], dofs[:, None], k)
         totals = log_sum(each)
         best = totals.sum(axis=1).argmax()
-        gain, value = totals[best].sum() - value, totals[best].sum()
+        gain = totals[best].sum() - value
+        value = totals[best].sum()
         if gain < 2e-4 * n and step > 4:
             break
         shares = np.exp(each[:, best] - totals[best]) + 1e-12

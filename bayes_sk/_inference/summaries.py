@@ -104,7 +104,8 @@ def as_given(values: Array, sites: Array, site: Array, exact: Array) -> Summarie
     def scaled(values: Array) -> Array:
         return np.where(bent, np.arcsinh(values[:, kept] / bends), values[:, kept])
 
-    centre, spread = scaled(values).mean(axis=0), scaled(values).std(axis=0)
+    centre = scaled(values).mean(axis=0)
+    spread = scaled(values).std(axis=0)
     spread = np.where(np.ptp(values[:, kept], axis=0) > 0, spread, np.abs(centre) + (centre == 0))
     whole = ~(values % 1).any(axis=0)
     return Summaries(
@@ -123,10 +124,12 @@ def _curve_views(y: Array, unit: float | None) -> tuple[Array, Array]:
     """
     if unit is None:
         mass = y - y.min(axis=1, keepdims=True)
-        level, total = y, y.sum(axis=1)
+        level = y
+        total = y.sum(axis=1)
     else:
         mass = np.maximum(y, 0.0) / unit
-        level, total = np.sqrt(mass), np.log1p(mass.sum(axis=1))
+        level = np.sqrt(mass)
+        total = np.log1p(mass.sum(axis=1))
     times = np.arange(y.shape[1])
     shares = mass / (mass.sum(axis=1, keepdims=True) + (1.0 if unit else 1e-300))
     middle = shares @ times
@@ -167,11 +170,13 @@ def _features(columns: Columns, exact: Array, measured: Array) -> Callable[[Arra
     def side_by_side(values: Array) -> Array:
         return np.hstack([view for view, _ in views(values)])
 
-    known, scales = views(measured), []
+    known = views(measured)
+    scales = []
     for view, one_unit in known:
         variance = np.where(one_unit, view.var(axis=0).mean(), view.var(axis=0))
         scales.append(np.sqrt(variance * view.shape[1] * len(known)))
-    centre, scale = side_by_side(measured).mean(axis=0), np.concatenate(scales)
+    centre = side_by_side(measured).mean(axis=0)
+    scale = np.concatenate(scales)
     scale[scale <= 1e-12 * np.abs(centre)] = np.inf
     return lambda values: (side_by_side(values) - centre) / scale
 
@@ -186,7 +191,8 @@ def held_out_ridge(basis: Array, targets: Array, site: Array, ridge: float) -> t
     inverse = 1 / (np.einsum("nm,nm->m", basis, basis) + ridge)
     coefficients = inverse[:, None] * (basis.T @ targets)
     residuals = targets - basis @ coefficients
-    order, counts = np.argsort(site, kind="stable"), np.bincount(site)
+    order = np.argsort(site, kind="stable")
+    counts = np.bincount(site)
     starts = np.cumsum(counts) - counts
     for size in np.unique(counts):
         rows = order[starts[counts == size, None] + np.arange(size)]
@@ -262,8 +268,11 @@ def learned(
     matching = Matching(columns, measured, sites, site)
     matches, departures = matching.held_out(measured)
     landmarks = rows[np.random.default_rng(0).permutation(len(rows))[:_LANDMARKS]]
-    among, across = squared_distances(landmarks, landmarks), squared_distances(rows, landmarks)
-    targets, starts, d = _with_products(sites)[site], _with_products(matches), sites.shape[1]
+    among = squared_distances(landmarks, landmarks)
+    across = squared_distances(rows, landmarks)
+    targets = _with_products(sites)[site]
+    starts = _with_products(matches)
+    d = sites.shape[1]
     both = np.hstack([targets, starts])  # a regression of any blend is that blend of theirs
     fits = []
     for sharpness in _SHARPNESS:

@@ -62,9 +62,11 @@ class Surface:
     ) -> None:
         self.basis, self.sites, self.y, self.weights, self.dof = basis, sites, y, weights, dof
         features = basis(sites) @ basis.mixing
-        self._centre, level = (weights @ table / weights.sum() for table in (features, y))
+        self._centre = weights @ features / weights.sum()
+        level = weights @ y / weights.sum()
         root = np.sqrt(weights)[:, None]
-        design, target = root * (features - self._centre), root * (y - level)
+        design = root * (features - self._centre)
+        target = root * (y - level)
         values, vectors = np.linalg.eigh(design.T @ design)
         values = np.maximum(values, 0.0)
         along = vectors.T @ (design.T @ target)
@@ -137,7 +139,8 @@ def fit_surface(sites: Array, y: Array, weights: Array, dof: float = 0.0) -> Sur
 
     Bumps are drawn out along inputs that bend it little, and a plane's faint slopes may shrink.
     """
-    y, d = y.reshape(len(y), -1), sites.shape[1]
+    y = y.reshape(len(y), -1)
+    d = sites.shape[1]
     landmarks = np.random.default_rng(0).permutation(sites)[:_LANDMARKS]
 
     def best_length(shape: Array) -> Surface:
