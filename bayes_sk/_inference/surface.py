@@ -78,9 +78,8 @@ class Surface:
         explained = np.einsum("acm,mc->ac", gains, along**2)
         misfits = np.maximum(total - explained, 1e-13 * total) + dof + 1e-100
         freedom = len(y) - 1 + dof
-        evidence = (
-            -(np.log1p(tried[..., None] * values).sum(axis=2) + freedom * np.log(misfits)) / 2
-        )
+        price = np.log1p(tried[..., None] * values).sum(axis=2)
+        evidence = -(price + freedom * np.log(misfits)) / 2
         best = evidence.argmax(axis=0)[None]
         self.evidence = float(evidence.max(axis=0).sum())
         self.amplitude = np.take_along_axis(tried, best, 0)[0]

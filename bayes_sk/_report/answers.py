@@ -86,6 +86,11 @@ def settings_of(table: pd.DataFrame, names: list[str]) -> list[dict[str, Any]]:
     return [{name: columns[name][i] for name in names} for i in range(len(table))]
 
 
+def sure_enough(comparison: pd.DataFrame) -> float:
+    """The least chance of keeping the limits for which a row may be recommended."""
+    return comparison.attrs.get("probability", SURE)
+
+
 def without_dust(comparison: pd.DataFrame) -> pd.DataFrame:
     """With 0 for results that differ from it by rounding alone, as a free policy's cost does."""
     columns = ["mean", "low", "high", *band_names("difference")]
@@ -186,7 +191,7 @@ def _comparison(table: pd.DataFrame, names: list[str]) -> Parts:
         risks[f"Chance that {event}"] = table[band_names(goal)].to_numpy(float)
     return {
         "frame": table,
-        "sure_enough": table.attrs.get("probability", SURE),
+        "sure_enough": sure_enough(table),
         "rows": list(
             zip(without_dust(table).to_dict("records"), settings_of(table, names), strict=True)
         ),

@@ -12,9 +12,9 @@ from .._fit.response import Number, Response
 from .._questions.exceedance import exceedance_band
 from .._questions.intervals import band_names
 from .._questions.optimum import Optimum
-from .._questions.question import SIGNS, SURE
+from .._questions.question import SIGNS
 from .._questions.risk import Risk
-from .answers import Limit, is_comparison, limits_of, settings_of, without_dust
+from .answers import Limit, is_comparison, limits_of, settings_of, sure_enough, without_dust
 from .controls import Controls
 from .stand_in import TAILS
 
@@ -74,7 +74,7 @@ def _of_comparison(table: pd.DataFrame, names: list[str]) -> Opening:
     """The best of the rows that surely keep the limits, or failing those the likeliest to."""
     output, goal = next(iter(table.attrs["goals"].items()))
     sure = table["probability"].to_numpy() if "probability" in table else np.ones(len(table))
-    kept = sure >= table.attrs.get("probability", SURE)
+    kept = sure >= sure_enough(table)
     losses = np.where(kept, SIGNS[goal] * table["mean"], np.inf)
     place = int(losses.argmin() if kept.any() else sure.argmax())
     row = without_dust(table).iloc[place]
