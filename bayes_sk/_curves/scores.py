@@ -79,10 +79,20 @@ def _fit_while_gaining(scores: Array, fit_scores: FitScores) -> list[Fit]:
 
 
 def plain_view(runs: Training, fit_scores: FitScores) -> FittedView:
-    shapes = _components(runs.means(runs.values))
+    """The first time is a score by itself, and the components describe the later ones.
+
+    A run starts from a state that its inputs all but fix. As a sum of components, that start would
+    take on the errors of later times, and so would the peak of every falling curve.
+    """
+    times = len(runs.positions)
+    is_later = np.arange(times) > 0
+    shapes = _components(runs.means(runs.values) * is_later)[:times] * is_later
     scores = (runs.values - shapes[0]) @ shapes[1:].T
     fits = _fit_while_gaining(scores, fit_scores)
-    return FittedView(View(shapes[: 1 + len(fits)]), fits, scores[:, : len(fits)])
+    start = runs.values[:, 0]
+    view = View(np.vstack([shapes[: 1 + len(fits)], ~is_later]))
+    scores = np.column_stack([scores[:, : len(fits)], start])
+    return FittedView(view, fits + fit_scores([start], False), scores)
 
 
 def _coarsened(runs: Training) -> Training:

@@ -139,3 +139,22 @@ def test_registration_recovers_known_speeds():
     start = phase_of(np.zeros(1), found.timing, found.pivot)
     np.testing.assert_allclose(found.timing, np.tile(-0.4 * x, 2), atol=0.02)
     assert np.ptp(start) < 0.01
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_the_start_of_a_curve_does_not_take_on_the_errors_of_later_times(seed):
+    rng = np.random.default_rng(seed)
+    sites = pd.DataFrame(rng.uniform([1, 4], [2, 14], (60, 2)), columns=["start", "speed"])
+    times = np.linspace(0, 3, 40)
+    swings = sites[["start"]].to_numpy() * np.cos(sites[["speed"]].to_numpy() * times)
+    noise = 0.005
+    runs = np.repeat(swings[:30], 3, axis=0) + rng.normal(0, noise, (90, len(times)))
+    emulator = Emulator().fit(sites[:30].loc[np.repeat(range(30), 3)], {"swing": runs})
+    points = sites[30:].clip(sites[:30].min(), sites[:30].max(), axis=1)
+    errors = emulator.predict(points)[0].to_numpy() - points["start"].to_numpy()
+    assert np.sqrt(np.mean(errors**2)) < noise
+
+
+def test_a_curve_may_have_one_time():
+    mean = Emulator().fit(FEW, {"y": RAMPS[:, :1]}).predict(MIDDLE)
+    np.testing.assert_allclose(mean, MIDDLE[["delay"]], atol=0.03)
