@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from bayes_sk import Categorical, Emulator, StochasticKriging, plots, problems
+from bayes_sk import Categorical, Emulator, Risk, StochasticKriging, plots, problems
 from bayes_sk._forecast.regression import continued, in_blocks
 
 DAYS = pd.date_range("2025-03-01", periods=10)
@@ -41,6 +41,30 @@ def test_a_running_total_stays_whole_and_rises_through_the_observations(forecast
     # The rate is Gamma(17, 5) under a flat prior, so the rest is negative binomial.
     assert total[..., -1].mean(axis=1) == pytest.approx([16 + 17, 16 + 34], abs=3)
     assert runs["full"].mean(axis=1) == pytest.approx([0.11, 0.83], abs=0.15)
+
+
+@pytest.mark.slow
+def test_a_peak_that_has_passed_is_known_and_a_total_is_that_of_its_curve():
+    inputs = {"size": (20.0, 60.0), "care": (0.0, 1.0)}
+    X = pd.concat([problems.latin_hypercube(inputs, 30)] * 5, ignore_index=True)
+    wave = np.array([0.2, 0.6, 1.0, 0.6, 0.3, 0.1, 0.1, 0.05])
+    cared = 1 - X[["care"]].to_numpy() * (np.arange(8) >= 5) / 2
+    cases = pd.DataFrame(np.random.default_rng(0).poisson(X[["size"]].to_numpy() * wave * cared))
+    figures = {"peak": cases.max(axis=1), "total": cases.sum(axis=1), "last": cases[7]}
+    emulator = Emulator(inputs, progress=False).fit(X, {"cases": cases, **figures})
+    observed = {"cases": pd.Series([7.0, 22.0, 51.0, 25.0, 11.0])}
+    idata = emulator.infer_inputs(observed, levers=["care"], draws=250, progress=False)
+    forecast = emulator.forecast(idata)
+    settings = pd.DataFrame({"care": [0.2, 0.8]})
+    runs = forecast.sample_runs(settings, 500)
+    assert np.all(runs["peak"] == 51)
+    np.testing.assert_array_equal(runs["total"], runs["cases"].sum(axis=2))
+    np.testing.assert_array_equal(runs["last"], runs["cases"][..., 7])
+    for limit, chance in [(50, 1), (52, 0)]:
+        risk = {"peak": Risk(above=limit, at_most=0.1)}
+        table = forecast.compare_settings(settings, output="total", subject_to=risk)
+        assert list(table["peak_risk"]) == pytest.approx([chance] * 2, abs=0.01)
+        assert list(table["probability"]) == pytest.approx([1 - chance] * 2, abs=0.1)
 
 
 @pytest.mark.slow
