@@ -83,7 +83,9 @@ def _plain(values: Any) -> Any:
 
 
 def as_table(X: Any) -> Any:
-    """A dict holds columns by name, or with single values one point."""
+    """A dict holds columns by name, or with single values one point. A list may hold several."""
+    if isinstance(X, list) and X and all(isinstance(row, Mapping) for row in X):
+        return pd.DataFrame(X)
     if not isinstance(X, Mapping) or hasattr(X, "shape"):  # some sparse matrices are dicts
         return _plain(X)
     return pd.DataFrame([X] if all(np.ndim(value) == 0 for value in X.values()) else dict(X))

@@ -419,8 +419,6 @@ class Surrogate:
         question = Question(
             goal=goal, output=output, subject_to=subject_to, probability=probability
         )
-        if isinstance(settings, list) and all(isinstance(row, Mapping) for row in settings):
-            settings = pd.DataFrame(settings)
         with self._asking() as outputs:
             x = self._points(outputs, settings)
             table = compare_settings(outputs, question, x, of, level, generator(random_state))

@@ -190,8 +190,6 @@ def plot_forecast(
     remedy = "Call compare_settings, or use plot_fit."
     forecast, about, curve_times = _curve_model(forecast, output, remedy)
     tail = (1 - probability("level", level)) / 2
-    if isinstance(settings, list) and all(isinstance(row, Mapping) for row in settings):
-        settings = pd.DataFrame(settings)
     x = _typical_settings(about) if settings is None else about.points(settings)
     table = about.inputs.frame(x) if about.inputs.active.any() else None
     if not 1 <= len(x) <= _MOST_PANELS:

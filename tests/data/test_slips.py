@@ -68,6 +68,7 @@ def test_known_noise_that_the_replications_contradict(given, word):
 def test_a_dict_is_a_table_or_a_point(model):
     X, _ = two_inputs()
     np.testing.assert_array_equal(model.predict(X.to_dict("list")), model.predict(X))
+    np.testing.assert_array_equal(model.predict(X.to_dict("records")), model.predict(X))
     np.testing.assert_array_equal(model.predict(X.iloc[0].to_dict()), model.predict(X[:1]))
 
 
