@@ -9,11 +9,16 @@ from .._base.types import Array
 from .front import record_question, risk_columns
 from .intervals import banded
 from .outputs import Outputs
-from .question import Question
+from .question import SURE, Question
 from .risk import RiskMargin
 
 MAX_SETTINGS = 1000
 _DRAWS = 4096  # which give a probability to within 0.01
+
+
+def sure_enough(comparison: pd.DataFrame) -> float:
+    """The least chance of keeping the limits for which a row may be recommended."""
+    return comparison.attrs.get("probability", SURE)
 
 
 def compare_settings(

@@ -206,3 +206,4 @@ def record_question(table: pd.DataFrame, objectives: Mapping[str, Objective], le
         if isinstance(objective.measure, RiskMargin)
     }
     table.attrs["level"] = level
+    table.attrs["probability"] = first.probability

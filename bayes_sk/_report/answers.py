@@ -12,9 +12,9 @@ from .._conditions.given import inferred_table
 from .._inference import pictures
 from .._inference.estimates import estimates, levels_of
 from .._inference.misfit import CHANCE
+from .._questions.compare import sure_enough
 from .._questions.intervals import band_names
 from .._questions.optimum import Optimum
-from .._questions.question import SURE
 from .._questions.risk import Risk
 from .._questions.threshold import Threshold
 from .charts import Axis, Chart, along_levels, along_numbers, along_time, around
@@ -84,11 +84,6 @@ def _leads_with(table: pd.DataFrame, names: list[str]) -> bool:
 def settings_of(table: pd.DataFrame, names: list[str]) -> list[dict[str, Any]]:
     columns = {name: table.iloc[:, j].tolist() for j, name in enumerate(names)}
     return [{name: columns[name][i] for name in names} for i in range(len(table))]
-
-
-def sure_enough(comparison: pd.DataFrame) -> float:
-    """The least chance of keeping the limits for which a row may be recommended."""
-    return comparison.attrs.get("probability", SURE)
 
 
 def without_dust(comparison: pd.DataFrame) -> pd.DataFrame:

@@ -9,12 +9,13 @@ import pandas as pd
 
 from .._base.types import Array
 from .._fit.response import Number, Response
+from .._questions.compare import sure_enough
 from .._questions.exceedance import exceedance_band
 from .._questions.intervals import band_names
 from .._questions.optimum import Optimum
 from .._questions.question import SIGNS
 from .._questions.risk import Risk
-from .answers import Limit, is_comparison, limits_of, settings_of, sure_enough, without_dust
+from .answers import Limit, is_comparison, limits_of, settings_of, without_dust
 from .controls import Controls
 from .stand_in import TAILS
 

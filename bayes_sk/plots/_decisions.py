@@ -11,10 +11,10 @@ from matplotlib.ticker import MaxNLocator
 from .._base.types import Array
 from .._data.typed import to_codes
 from .._models.surrogate import Surrogate, by_output, describe
+from .._questions.compare import sure_enough
 from .._questions.intervals import band_names
 from .._questions.optimum import Optimum
 from .._questions.outputs import output_name
-from .._questions.question import SURE
 from .._questions.risk import Risk
 from .._questions.threshold import Threshold
 from ._response import plot_fit
@@ -210,7 +210,7 @@ def plot_comparison(table: pd.DataFrame, *, ax: Axes | None = None) -> Axes:
     ax.use_sticky_edges = False  # or a mark at zero is cut in half
     band = f"{table.attrs['compared']}, with its {100 * table.attrs['level']:g}% band"
     bars(ax, table, band_names("difference"), label=band)
-    if "probability" in table and (unsure := table["probability"] < SURE).any():
+    if "probability" in table and (unsure := table["probability"] < sure_enough(table)).any():
         name = "not surely " + " and ".join(table.attrs["limits"])
         rows = np.flatnonzero(unsure)
         ax.plot(table["difference"].iloc[rows], rows, "X", color=ACCENT, ms=9, label=name)

@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 from scipy import stats
 
-from bayes_sk import Emulator, Risk, StochasticKriging, run_campaign
+from bayes_sk import Emulator, Risk, StochasticKriging, plots, run_campaign
 from bayes_sk._report import wording
 from bayes_sk._report.answers import _inferred
 from bayes_sk._report.stand_in import _read
@@ -70,6 +70,16 @@ def test_a_comparison_recommends_the_best_row_that_keeps_the_limits(shop, read):
     assert "160 times, at 16 settings" in rest
     first, _ = read(average, table.iloc[:1])
     assert "No recommendation" in first and "Use " not in first
+
+
+def test_a_comparison_is_judged_by_the_probability_that_was_asked_for(shop, read):
+    table = shop.over(DAYS).compare_settings(
+        POLICIES, output="cost", subject_to=LIMIT, probability=0.99
+    )
+    table["probability"] = 0.95
+    assert "No recommendation" in read(shop.over(DAYS), table)[0]
+    labels = plots.plot_comparison(table).get_legend_handles_labels()[1]
+    assert any(label.startswith("not surely") for label in labels)
 
 
 def test_a_trade_off_marks_a_row_that_only_looks_safe(shop, read):
