@@ -8,7 +8,7 @@ A term of total degree p in o inputs has a normal coefficient with log variance
 import numpy as np
 
 from .._base.types import Array
-from .truncation import multi_indices, single_powers
+from .truncation import single_powers, widest
 
 NAMES = ("size", "by_degree", "by_order")
 _DEGREE = 4  # of interactions; the prior shrinks higher ones to nothing
@@ -19,27 +19,10 @@ _SITES_A_WAVE = 4
 
 
 def ridge_terms(caps: Array, contrasts: Array) -> tuple[Array, int]:
-    """Interactions to the total degree that is returned, and higher powers of single inputs.
-
-    ``contrasts`` is one less than the levels of each category, and 0 for a number. They are all of
-    degree 1 and come together, so the order of the levels does not matter.
-    """
-    d = len(caps)
-    caps = np.where(contrasts > 0, 1, caps)
-    for degree in range(_DEGREE, 0, -1):
-        terms = multi_indices(caps, degree, 1.0, _MOST_TERMS)
-        if (
-            terms is not None
-            and np.maximum(terms * contrasts, 1.0).prod(axis=1).sum() <= _MOST_TERMS
-        ):
-            break
-    assert terms is not None
-    for j in np.flatnonzero(contrasts > 1):
-        involved = terms[terms[:, j] > 0]
-        others = [involved + n * np.eye(d, dtype=int)[j] for n in range(1, contrasts[j])]
-        terms = np.vstack([terms, *others])
-    highest = min(_SINGLE_DEGREE, _MOST_TERMS // d)
-    return np.vstack([terms, single_powers(caps, degree, highest)]), degree
+    """Interactions to the total degree that is returned, and higher powers of single numbers."""
+    terms, degree = widest(caps, _DEGREE, 1.0, _MOST_TERMS, contrasts)
+    highest = min(_SINGLE_DEGREE, _MOST_TERMS // len(caps))
+    return np.vstack([terms, single_powers(caps * (contrasts == 0), degree, highest)]), degree
 
 
 def wave_terms(caps: Array, contrasts: Array, sites: int) -> Array:

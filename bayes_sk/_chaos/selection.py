@@ -20,7 +20,7 @@ from .lar import (
     without_idle,
 )
 from .subsets import Subset
-from .truncation import least_degree, multi_indices, single_powers
+from .truncation import least_degree, multi_indices, single_powers, widest
 
 AUTO_DEGREE = 14
 _AUTO_Q_NORM = 0.7
@@ -47,13 +47,10 @@ def candidate_terms(
 ) -> Candidates:
     """The truncated set, for a degree and a q-norm that may each be left to choose."""
     if degree is None:
-        q, found = q_norm or _AUTO_Q_NORM, None
-        degree = AUTO_DEGREE + 1
-        while found is None:
-            degree -= 1
-            found = multi_indices(caps, degree, q, _AUTO_CANDIDATES)
+        q = q_norm or _AUTO_Q_NORM
+        terms, degree = widest(caps, AUTO_DEGREE, q, _AUTO_CANDIDATES)
         # High powers of single inputs are few and often needed, so they are always candidates.
-        return Candidates(np.vstack([found, single_powers(caps, degree, AUTO_DEGREE)]), degree, q)
+        return Candidates(np.vstack([terms, single_powers(caps, degree, AUTO_DEGREE)]), degree, q)
     if q_norm is None and (found := multi_indices(caps, degree, 1.0, _AUTO_CANDIDATES)) is not None:
         return Candidates(found, degree, 1.0)
     q, limit = q_norm or _AUTO_Q_NORM, max_candidates(sites)

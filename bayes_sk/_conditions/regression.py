@@ -8,7 +8,7 @@ import numpy as np
 from scipy.linalg import cholesky, solve_triangular
 
 from .._base.types import Array
-from .._chaos.truncation import multi_indices
+from .._chaos.truncation import widest
 
 _MOST_DEGREE = 10
 _Q_NORM = 0.75  # so that one condition's high degrees come before interactions of many
@@ -33,20 +33,7 @@ def basis(values: Array, is_category: Array, most: int) -> tuple[Array, Array]:
     """About ``most`` centred terms at the draws, and for each term which conditions it involves."""
     each = [_polynomials(*pair) for pair in zip(values.T, is_category, strict=True)]
     caps = np.array([polynomials.shape[1] - 1 for polynomials in each])
-    # Levels have no order, so each of a category's terms counts as one of degree 1.
-    degrees = np.where(is_category, np.minimum(caps, 1), caps)
-    indices = np.vstack([np.zeros(len(caps), dtype=int), np.diag(degrees > 0)[degrees > 0]])
-    for degree in range(2, 3 * _MOST_DEGREE + 1):
-        if (wider := multi_indices(degrees, degree, _Q_NORM, most)) is None:
-            break
-        if np.prod(np.where(is_category & (wider > 0), caps, 1), axis=1).sum() > most:
-            break
-        indices = wider
-    for j in np.flatnonzero(is_category):
-        with_it = indices[indices[:, j] > 0]
-        unit = np.arange(len(caps)) == j
-        indices = np.vstack([indices, *(with_it + k * unit for k in range(1, caps[j]))])
-    indices = indices[indices.any(axis=1)]
+    indices = widest(caps, 3 * _MOST_DEGREE, _Q_NORM, most, caps * is_category)[0][1:]
     terms = np.ones((len(values), len(indices)))
     for polynomials, degrees_used in zip(each, indices.T, strict=True):
         terms *= polynomials[:, degrees_used]

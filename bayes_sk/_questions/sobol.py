@@ -21,7 +21,7 @@ from scipy.stats import qmc
 
 from .._base.types import Array
 from .._chaos.basis import Basis, legendre
-from .._chaos.truncation import multi_indices
+from .._chaos.truncation import widest
 from .._fit.response import Response
 from .._kriging.predictor import chunks
 from .dependence import warn_if_dependent
@@ -90,17 +90,6 @@ def _sampled(functions: Functions, unit: Array, origin: Array) -> Variances:
     return Variances(origin + mean, square - mean**2, product - mean * change, squared_change / 2)
 
 
-def _terms(d: int) -> Array:
-    """The largest hyperbolic truncation within the limits, the constant first."""
-    found = np.zeros((1, d), dtype=int)
-    for degree in range(1, 2 * _MOST_DEGREE):
-        terms = multi_indices(np.full(d, _MOST_DEGREE), degree, _Q_NORM, _MOST_TERMS)
-        if terms is None:
-            break
-        found = terms
-    return found
-
-
 def _of_polynomial(terms: Array, coefficients: Array) -> Variances:
     squares = coefficients**2
     involved = terms.T > 0
@@ -121,7 +110,7 @@ def integrate(
     ``functions`` gives a column for each. The polynomial is fitted on the design ``unit``.
     """
     d = unit.shape[2]
-    terms = _terms(d)
+    terms = widest(np.full(d, _MOST_DEGREE), 2 * _MOST_DEGREE - 1, _Q_NORM, _MOST_TERMS)[0]
     basis = Basis([legendre(0.0, 1.0, _MOST_DEGREE)] * d, terms)
     gram = np.zeros((len(terms), len(terms)))
     products = np.zeros((len(terms), len(origin)))
