@@ -1,15 +1,21 @@
 """Which sites the Vecchia solver conditions on which, by distance in the stretched space."""
 
+from collections.abc import Callable
+from threading import Lock
 from typing import NamedTuple
 
 import numpy as np
 from scipy.sparse import csr_array
+from scipy.spatial import KDTree
 
 from .._base.threads import in_threads
 from .._base.types import Array
 from .kernels import left_factor, right_factor
 
 _NEAR_BLOCKS = 12  # searched for a block's neighbours
+_OVERLAP = 4  # a cell's neighbours, for each site within it
+_CACHE_BYTES = 3 * 2**27
+_POINTS = 256  # at a time
 
 
 class Sizes(NamedTuple):
@@ -109,3 +115,49 @@ def find_graph(z: Array, sizes: Sizes) -> Graph:
         given = closest(z, z[group], among, sizes.neighbours)
         blocks.append(SiteBlock(np.concatenate([given, group]), len(given)))
     return Graph(clusters(z, sizes.anchors), blocks, sizes.nearest)
+
+
+class Cells:
+    """The k-means cells of the sites, with the factorisations of those last used."""
+
+    def __init__(self, z: Array, nearest: int) -> None:
+        self._z, self._nearest = z, nearest
+        self._centres = clusters(z, 1 if len(z) <= nearest else _OVERLAP * len(z) // nearest) @ z
+        self._tree, self._label = KDTree(self._centres), nearest_centre(z, self._centres)
+        self._sites: dict[int, Array] = {}
+        self._kept: dict[int, Array] = {}
+        self._lock = Lock()
+
+    def __len__(self) -> int:
+        return len(self._centres)
+
+    def of(self, z: Array) -> Array:
+        return self._tree.query(np.clip(z, -1e100, 1e100))[1]
+
+    def batches(self, z: Array) -> list[list[Array]]:
+        """The points' rows by cell, a few at a time. Cells that are at hand come first."""
+        cell = self.of(z)
+        order = np.argsort(cell, kind="stable")
+        groups = np.split(order, np.flatnonzero(np.diff(cell[order])) + 1) if len(z) else []
+        groups.sort(key=lambda rows: cell[rows[0]] not in self._kept)
+        return [np.array_split(rows, -(-len(rows) // _POINTS)) for rows in groups]
+
+    def sites(self, cell: int) -> Array:
+        if cell not in self._sites:
+            z, centre = self._z, self._centres[[cell]]
+            members = closest(z, centre, np.flatnonzero(self._label == cell), 2 * self._nearest)
+            among = np.union1d(members, closest(z, centre, np.arange(len(z)), 4 * self._nearest))
+            group = np.vstack([centre, z[members]])
+            self._sites[cell] = closest(z, group, among, max(self._nearest, len(members)))
+        return self._sites[cell]
+
+    def root(self, cell: int, factorise: Callable[[Array], Array]) -> Array:
+        with self._lock:
+            found = self._kept.pop(cell, None)
+        if found is None:
+            found = factorise(self.sites(cell))
+        with self._lock:
+            self._kept[cell] = found
+            while len(self._kept) * 8 * self._nearest**2 > _CACHE_BYTES:
+                del self._kept[next(iter(self._kept))]
+        return found

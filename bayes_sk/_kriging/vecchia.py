@@ -7,34 +7,50 @@ range, so each block of sites is conditioned on its neighbours alone, and E⁻¹
     C ≈ UU' + (B'B)⁻¹,    A = I + U'B'BU,    û = A⁻¹U'B'BV,    WV = [B(V − Uû); û].
 
 It is exact when each block has all earlier sites as its neighbours.
+
+In a prediction, the points of a cell share one set N of neighbours.
+A point with loadings u has the weights λ = E_NN⁻¹ e on what the anchors leave over at N, where
+e = σ²R(N, point) − U_N u. Its prediction is λ'(V − Uû)_N + u'û. With h = u − U_N'λ, the variance of
+its error is σ² − u'u − λ'e + h'A⁻¹h. The cells depend on the sites alone, so a prediction does not
+depend on the other points asked for.
 """
 
 from collections.abc import Callable, Iterator
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.linalg import cho_solve
+from scipy.linalg.blas import dtrsm
 from scipy.linalg.lapack import dtrtri
 
 from .._base.linalg import divide_rows
 from .._base.progress import tick
 from .._base.threads import in_threads, own_threads
 from .._base.types import Array
-from .cells import Cells, CellValues, CellWeights
 from .data import Data
 from .kernels import left_factor, profile, right_factor, towards
-from .neighbours import SiteBlock, find_graph, fine
+from .neighbours import Cells, SiteBlock, closest, find_graph, fine
 from .parameters import Parameters
 from .solver import Solver, Weights
 
 _ANCHOR_JITTER = 1e-9  # of σ². What it withholds from U stays in E, so it changes no result.
 _ROWS = 256  # of U at a time
 _BLOCKS_A_TASK = 8
+_COEFFICIENT_BYTES = 2**26  # for one set of values
+_JOINT_SITES = 3000
 
 
 def _slices(total: int, size: int) -> list[slice]:
     return [slice(start, start + size) for start in range(0, total, size)]
+
+
+class CellValues(NamedTuple):
+    """Site values V, split between the anchors and the rest."""
+
+    rest: Array  # V − Uû
+    at_anchors: Array  # û
+    coefficients: dict[int, tuple[Array, Array]]  # by cell
 
 
 class Vecchia(Solver):
@@ -111,6 +127,10 @@ class Vecchia(Solver):
         np.fill_diagonal(cov, self.sigma2 + self.noise[sites])
         cov -= u @ u.T
         return cov
+
+    def rest_root(self, sites: Array) -> Array:
+        """The upper triangle T, with T'T = E among those sites."""
+        return np.linalg.cholesky(self.rest(sites, self.u[sites])).T
 
     def _factorise(self, task: slice) -> tuple[list[Array], list[Array], Array]:
         rows, given, whitened = [], [], []
@@ -229,3 +249,103 @@ class Vecchia(Solver):
     def in_batches(self, z: Array, task: Callable[[Any], None]) -> None:
         for _ in in_threads(lambda batches: list(map(task, batches)), self.cells.batches(z)):
             tick()
+
+
+def _products(a: Array, joint: bool) -> Array:
+    return a.T @ a if joint else np.einsum("ij,ij->j", a, a)
+
+
+class CellWeights(Weights):
+    """For points of one cell. Those of several are given the sites closest to any of them."""
+
+    def __init__(self, solver: Vecchia, z: Array) -> None:
+        cell = solver.cells.of(z)
+        self._solver, self._z = solver, z
+        self._cell = None if np.ptp(cell) else int(cell[0])
+
+    @cached_property
+    def _sites(self) -> Array:
+        solver = self._solver
+        if self._cell is None:
+            return closest(solver.z, self._z, np.arange(len(solver.z)), _JOINT_SITES)
+        return solver.cells.sites(self._cell)
+
+    @cached_property
+    def _root(self) -> Array:
+        if self._cell is None:
+            return self._solver.rest_root(self._sites)
+        return self._solver.cells.root(self._cell, self._solver.rest_root)
+
+    @cached_property
+    def _u(self) -> Array:
+        return self._solver.u[self._sites]
+
+    @cached_property
+    def _loadings(self) -> Array:
+        return divide_rows(self._far_cross.copy(), self._solver.anchor_root)
+
+    @cached_property
+    def _cross(self) -> Array:
+        return self._solver.covariance(self._z, self._solver.z[self._sites])[0]
+
+    @cached_property
+    def _far_cross(self) -> Array:
+        return self._solver.covariance(self._z, self._solver.anchors)[0]
+
+    @cached_property
+    def _whitened(self) -> Array:
+        return divide_rows(self._cross - self._loadings @ self._u.T, self._root.T).T
+
+    @cached_property
+    def _local(self) -> Array:
+        """λ."""
+        return divide_rows(self._whitened.T.copy(), self._root.T, transposed=False).T
+
+    @cached_property
+    def _anchor_error(self) -> Array:
+        """A^(-1/2) h."""
+        h = self._loadings - self._local.T @ self._u
+        return divide_rows(h, self._solver.root.T).T
+
+    def _coefficients(self, prepared: CellValues) -> tuple[Array, Array]:
+        """What the covariances with the neighbours, and with the anchors, are multiplied by."""
+        if self._cell in prepared.coefficients:
+            return prepared.coefficients[self._cell]
+        whitened = dtrsm(1.0, self._root, prepared.rest[self._sites], trans_a=True)
+        local = dtrsm(1.0, self._root, whitened)
+        left = prepared.at_anchors - self._u.T @ local
+        found = local, dtrsm(1.0, self._solver.anchor_root.T, left)
+        if self._cell is not None:
+            prepared.coefficients[self._cell] = found
+        return found
+
+    def apply(self, prepared: CellValues) -> Array:
+        """By coefficients that are kept, unless those cost more than the points' own weights."""
+        solver, columns = self._solver, prepared.rest.shape[1]
+        size = 8 * columns * len(solver.cells) * (len(self._sites) + len(solver.anchors))
+        if columns > 1 and (columns > len(self._z) or size > _COEFFICIENT_BYTES):
+            return self._local.T @ prepared.rest[self._sites] + self._loadings @ prepared.at_anchors
+        local, far = self._coefficients(prepared)
+        return self._cross @ local + self._far_cross @ far
+
+    def slope(self, prepared: CellValues) -> Array:
+        solver = self._solver
+        centres = np.vstack([solver.z[self._sites], solver.anchors])
+        pull = solver.covariance(self._z, centres, slope=True)[1]
+        pull *= np.vstack(self._coefficients(prepared))[:, 0]
+        return 2.0 * solver.sigma2 * towards(pull, self._z, centres)
+
+    def unexplained(self, joint: bool = False) -> Array:
+        prior = np.full(len(self._z), self._solver.sigma2)
+        if joint:
+            prior = self._solver.covariance(self._z, self._z)[0]
+            np.fill_diagonal(prior, self._solver.sigma2)
+        explained = _products(self._loadings.T, joint) + _products(self._whitened, joint)
+        return prior - explained + _products(self._anchor_error, joint)
+
+    def from_noise(self, joint: bool = False) -> Array:
+        """Of what the sites add to the anchors' error, the noise is given its share of E."""
+        solver, error = self._solver, self._anchor_error
+        passed = _products(error, joint) - _products(dtrsm(1.0, solver.root, error), joint)
+        local = np.sqrt(solver.noise[self._sites])[:, None] * self._local
+        return _products(local, joint) + solver.noise_share * passed
