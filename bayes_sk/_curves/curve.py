@@ -14,7 +14,7 @@ from scipy.special import ndtri
 
 from .._base.types import Array
 from .._fit.mixture import Mixture
-from .._fit.run_answers import RunsAt
+from .._fit.response import RunsAt
 from .._kriging.predictor import chunks
 from .._noise.distribution import SCORES, RunDistribution, with_mean
 from .._noise.pooling import quantile_places
@@ -216,8 +216,8 @@ class Curve(MeanCurve):
             result[part] = self._noise(fitted, pools, self._kept.squares.take(cells), nearness)
         return result
 
-    def runs_at(self, x: Array, mean: Array | None = None) -> Iterator[RunsAt]:
-        for part, fitted, pools in self._pooled(self.fitted(x, mean is None, mean)):
+    def runs_at(self, x: Array) -> Iterator[RunsAt]:
+        for part, fitted, pools in self._pooled(self.fitted(x)):
             borrowed = self._borrowed(fitted, pools)
             entries = slice(part.start * self.width, part.stop * self.width)
             variance = (borrowed.noise + fitted.std**2).ravel()

@@ -12,8 +12,7 @@ from scipy.special import ndtr, ndtri, softmax
 from .._base.types import Array
 from .._data.times import Times
 from .._fit.mixture import Mixture
-from .._fit.response import Surfaces
-from .._fit.run_answers import OneRun
+from .._fit.response import OneRun, Surfaces
 from .._kriging.predictor import chunks
 from .record import CurveMap
 

@@ -7,8 +7,7 @@ import numpy as np
 from .._base.types import Array
 from .._data.outputs import plain_output
 from .._data.sites import collapse
-from .._fit.response import Levels, Number, Surfaces
-from .._fit.run_answers import OneRun, RunsAt
+from .._fit.response import Levels, Number, OneRun, RunsAt, Surfaces
 from .mean import MeanCurve
 
 _POOLED_RUNS = 70  # what a pool of 100 is worth, as its weights fade
@@ -71,5 +70,5 @@ class OneTime(OneRun, Number):
     def shared_noise(self, x: Array) -> Array:
         return self.curve.mixtures[0].shared_noise(x)
 
-    def runs_at(self, x: Array, mean: Array | None = None) -> Iterator[RunsAt]:
-        return self.curve.runs_at(x, None if mean is None else mean[:, None])
+    def runs_at(self, x: Array) -> Iterator[RunsAt]:
+        return self.curve.runs_at(x)

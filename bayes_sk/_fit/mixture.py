@@ -16,8 +16,7 @@ from .._noise.runs import NORMAL_RUNS, RunModel
 from . import normals
 from .latent import Draw, Latent, Points, evenly
 from .record import Design, Fit
-from .response import Levels, Number
-from .run_answers import OneRun, RunsAt
+from .response import Levels, Number, OneRun, RunsAt
 
 _EXACT_SAMPLE_POINTS = 1000
 # Points at a time. A grid of quantiles for each then stays within the processor's cache.
@@ -168,9 +167,9 @@ class Mixture(OneRun, Number):
             result[part] = self._above(self.latent_moments(x[part]), limit[part])
         return result
 
-    def run_above(self, x: Array, limit: Array | float, mean: Array | None = None) -> Array:
+    def run_above(self, x: Array, limit: Array | float) -> Array:
         self.warn_of_assumed_bound(limit)
-        return super().run_above(x, limit, mean)
+        return super().run_above(x, limit)
 
     def _quantile(self, moments: Sequence[tuple[Array, Array]], p: float) -> Array:
         """The mixture's p-quantile, which lies between those of its models."""
@@ -275,10 +274,8 @@ class Mixture(OneRun, Number):
                 variance[part] = self.design.run_variance(x[part], self.nugget)
         return variance
 
-    def runs_at(self, x: Array, mean: Array | None = None) -> Iterator[RunsAt]:
-        std = np.zeros(len(x))
-        if mean is None:
-            mean, std = self.mean_and_std(x)
+    def runs_at(self, x: Array) -> Iterator[RunsAt]:
+        mean, std = self.mean_and_std(x)
         noise = np.zeros(len(x)) if self._run_model.is_two_valued else self.noise(x, mean)
         for block in chunks(len(x), _NOISE_POINTS):
             coordinates = self.inputs.coordinates(x[block])

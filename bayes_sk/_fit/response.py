@@ -5,7 +5,7 @@ entry a point. For a curve each entry has a further axis, of its times.
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from functools import cached_property
 
 import numpy as np
@@ -15,10 +15,14 @@ from .._base.types import Array
 from .._data.inputs import InputMap
 from .._data.sites import Sites
 from .._data.times import Times
+from .._noise.distribution import RunDistribution
 from .normals import square_root
 
 Levels = Sequence[float] | Array
 Surfaces = Callable[[Array], Array]
+RunsAt = tuple[slice, RunDistribution, Array]
+
+_BLUR = 0.15  # of a run's deviation; a normal density that is averaged so far is off by 0.4%
 
 
 class Response(ABC):
@@ -155,3 +159,43 @@ class Number(Response):
     @property
     def served(self) -> Sequence["Number"]:
         return [self]
+
+
+class OneRun(Response):
+    """A number, a curve and one of its times differ only in :meth:`runs_at`."""
+
+    @abstractmethod
+    def runs_at(self, x: Array) -> Iterator[RunsAt]:
+        """A few entries of the flattened answer at a time, with their distribution and variance."""
+
+    def _answer_shape(self, x: Array) -> tuple[int, ...]:
+        return (len(x),)
+
+    def run_quantiles(self, x: Array, levels: Levels) -> Array:
+        """One row a level. For a number, ``levels`` may also have a column for each point."""
+        levels = np.asarray(levels, dtype=float)
+        shape = self._answer_shape(x)
+        result = np.empty((len(levels), np.prod(shape)))
+        for part, runs, _ in self.runs_at(x):
+            result[:, part] = runs.quantiles(levels[:, part].T if levels.ndim == 2 else levels).T
+        return result.reshape(len(levels), *shape)
+
+    def run_above(self, x: Array, limit: Array | float) -> Array:
+        shape = self._answer_shape(x)
+        limits = np.broadcast_to(limit, shape).ravel()
+        result = np.empty(len(limits))
+        for part, runs, _ in self.runs_at(x):
+            result[part] = runs.above(limits[part, None])[:, 0]
+        return result.reshape(shape)
+
+    def run_log_density(self, x: Array, y: Array) -> Array:
+        """The log density of a number's run at the values ``y``, a row a point. It is finite.
+
+        For whole numbers, and on a limit, it is the log mass. ``y`` has shape (m,), or (n, m) for
+        each point's own.
+        """
+        values = np.broadcast_to(y, (len(x), y.shape[-1]))
+        result = np.empty(values.shape)
+        for part, runs, variance in self.runs_at(x):
+            result[part] = runs.log_density(values[part], _BLUR * np.sqrt(variance))
+        return result
