@@ -9,9 +9,12 @@ posterior. So β's density gains that volume, and the Jacobian of β's transform
 *The dependence between sites.* Leave-one-out needs each site's density given the others, and
 these do not add up to the joint density. ``pm.compute_log_likelihood`` strips the model of its
 transforms. In such a model ``y`` has the densities by site, and β's has the remainder.
+
+On scaled arrays, ``point`` is a point of the layout, and ``residual`` is y − Ψβ, which is N(0, C).
 """
 
 import sys
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -27,11 +30,64 @@ from pytensor.graph.basic import Constant
 from .._base.types import Array
 from .._fit.record import Fit
 from .._fit.target import Target
+from .._kriging.dense import Dense
 from .._kriging.likelihood import factorise
-from . import call_back, given_beta  # noqa: F401
+from .._kriging.search import log_posterior
+from . import call_back  # noqa: F401
 from .model import add_hyperparameters
 from .op import Computed, LogDensity
 from .own_priors import attach
+
+
+def _log_joint(target: Target, point: Array, residual: Array) -> tuple[float, Array, Array]:
+    """log N(residual; 0, C), and its gradients in both arguments."""
+    data = replace(target.data.columns([]), y=residual)
+    value, by_point = log_posterior(data, target.layout, flat=True, ridge=None)(point)
+    if not np.isfinite(value):
+        return value, by_point, np.zeros_like(residual)
+    solver = Dense(data, target.layout.parameters(point))
+    return value, by_point, -solver.prepare(residual[:, None])[:, 0]
+
+
+def _log_volume(target: Target, point: Array) -> tuple[float, Array]:
+    """What integrating over β adds to maximising over it, and its gradient.
+
+    That is −½ log|A| + ½ log|Λ| and a constant, in the terms of the likelihood.
+    """
+    (integrated, first), (greatest, second) = (
+        replace(target, integrate=integrate).objective(flat=True)(point)
+        for integrate in (True, False)
+    )
+    if not np.isfinite(integrated + greatest):  # the likelihood rules this point out
+        return 0.0, np.zeros_like(point)
+    return integrated - greatest, first - second
+
+
+def _each_given_the_rest(target: Target, point: Array, residual: Array) -> Array:
+    """The log density of each site, given the others."""
+    solver = Dense(target.data, target.parameters(point))
+    precision, pull = solver.inverse_diagonal, solver.prepare(residual[:, None])[:, 0]
+    return 0.5 * (np.log(precision / (2 * np.pi)) - pull**2 / precision)
+
+
+def _scatter(target: Target, point: Array, standard: Array) -> Array:
+    """A draw of the residual, from standard normals."""
+    return np.tril(Dense(target.data, target.parameters(point)).chol) @ standard
+
+
+def _standardised(target: Target, point: Array, beta: Array) -> Array:
+    """T(β − β̂), which is standard normal in the posterior."""
+    factor = factorise(target.data, target.parameters(point))
+    return np.triu(factor.root) @ (beta - factor.beta)
+
+
+def _prior_precision(target: Target) -> tuple[Array, Array]:
+    """Λ at the point zero, and the slopes of log Λ, which is linear in the point. Flat is 0."""
+    size, m = target.layout.size, target.data.basis.shape[1]
+    found = [target.data.precision(target.parameters(p)) for p in np.eye(size + 1, size, -1)]
+    table = np.array([np.zeros(m) if row is None else row for row in found])
+    logs = np.log(np.where(table > 0, table, 1.0))
+    return table[0], (logs[1:] - logs[0]).T
 
 
 def _times(matrix: Array, vector: Any) -> Any:
@@ -53,12 +109,12 @@ class _Factors:
         self.target, output = target, target.design.output
         self.scale, self.observed = np.float64(output.scale), output.linked(target.data.y)
         self.origin = output.beta_out(np.zeros(target.data.basis.shape[1]))
-        self._precision, self._slopes = given_beta.prior_precision(target)
+        self._precision, self._slopes = _prior_precision(target)
         self._proper = self._precision > 0
-        self._joint = LogDensity("KrigingLikelihood", partial(given_beta.log_joint, target), 2)
-        self._volume = LogDensity("KrigingVolume", partial(given_beta.log_volume, target))
-        self._by_site = Computed("KrigingSites", partial(given_beta.each_given_the_rest, target))
-        self._scatter = Computed("KrigingScatter", partial(given_beta.scatter, target))
+        self._joint = LogDensity("KrigingLikelihood", partial(_log_joint, target), 2)
+        self._volume = LogDensity("KrigingVolume", partial(_log_volume, target))
+        self._by_site = Computed("KrigingSites", partial(_each_given_the_rest, target))
+        self._scatter = Computed("KrigingScatter", partial(_scatter, target))
 
     def _log_shrinkage(self, point: Any) -> Any:
         """How far each β's log prior precision lies above that at the point zero."""
@@ -180,7 +236,7 @@ def full_model(fit: Fit) -> Any:
             dims="term",
             class_name="Coefficients",
         )
-        standardised = Computed("KrigingBetaZ", partial(given_beta.standardised, target))
+        standardised = Computed("KrigingBetaZ", partial(_standardised, target))
         scaled = (beta - factors.origin) / factors.scale
         pm.Deterministic("beta_z", standardised(point, scaled), dims="term")
         marginal = LogDensity("KrigingLikelihood", target.objective(flat=True))
