@@ -1,7 +1,6 @@
 """What a result keeps of its question, so that it still serves after it has been saved."""
 
 import json
-from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -20,32 +19,6 @@ class Recorded(NamedTuple):
     levers: list[str]
     errors: dict[str, Any]  # a number, a list by the curve's times, "infer" or "function"
     inferred_errors: dict[str, Array]  # the deviation of a measurement, at each draw
-
-
-def _error_entry(error: Any) -> Any:
-    if error is None:
-        return "infer"
-    if callable(error):
-        return "function"
-    return error.tolist() if np.ptp(error) else float(error[0])
-
-
-def question_text(
-    observed: Mapping[str, Observed],
-    fixed: Mapping[str, Any],
-    levers: list[str],
-    labels: Mapping[str, str],
-    error_labels: Mapping[str, str],
-) -> str:
-    """The JSON of the posterior's attribute ``question``. The labels are by output."""
-    question = {
-        "fixed": fixed,
-        "levers": levers,
-        "outputs": labels,
-        "error": {name: _error_entry(given.error) for name, given in observed.items()},
-        "inferred_error": error_labels,
-    }
-    return json.dumps(question, default=str)
 
 
 def recorded(idata: Any, outputs: Outputs) -> Recorded:

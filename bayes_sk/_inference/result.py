@@ -17,7 +17,6 @@ from .likelihood import Likelihood
 from .misfit import Misfit
 from .predictive import DrawRuns, inferred_errors, predicted_runs
 from .record import Observed
-from .recorded import question_text
 from .sampler import Sampled
 
 _PRIOR_DRAWS = 8000
@@ -32,10 +31,8 @@ def _label(name: str, taken: Collection[str]) -> str:
     return name
 
 
-def _draws(variables: Mapping[str, Any], shape: tuple[int, ...], **coords: Any) -> xr.Dataset:
-    return xr.Dataset(
-        variables, {"chain": np.arange(shape[0]), "draw": np.arange(shape[1])} | coords
-    )
+def _draws(variables: Mapping[str, Any], shape: tuple[int, int]) -> xr.Dataset:
+    return xr.Dataset(variables, {"chain": np.arange(shape[0]), "draw": np.arange(shape[1])})
 
 
 def _settings(likelihood: Likelihood, scores: Array, shape: tuple[int, int]) -> xr.Dataset:
@@ -68,6 +65,14 @@ def _fixed(likelihood: Likelihood) -> dict[str, Any]:
     }
 
 
+def _error_entry(error: Any) -> Any:
+    if error is None:
+        return "infer"
+    if callable(error):
+        return "function"
+    return error.tolist() if np.ptp(error) else float(error[0])
+
+
 def _runs(
     observed: Mapping[str, Observed], predicted: Mapping[str, Array], shape: tuple[int, int]
 ) -> tuple[xr.Dataset, xr.Dataset]:
@@ -97,24 +102,20 @@ def _runs(
 
 
 def _warn_unless_converged(posterior: xr.Dataset, stats: xr.Dataset, mixed: bool) -> None:
-    varying = [str(name) for name, values in posterior.items() if np.ptp(values.to_numpy())]
-    found = []
-    if varying:
-        # The tails of a discrete input say little, as they are often its only other value.
-        table = diagnose(posterior, varying)
-        table.loc[[name for name in varying if posterior[name].dtype.kind == "i"], "ess_tail"] = (
-            np.nan
-        )
-        found = problems(table, stats, stats["lp"].size)
     if not mixed:
-        found = [
+        warn(
             "The sampler has not converged: the posterior is too thin or has too many inputs for "
             "it to move freely, so parts may be missed. Fix some inputs, narrow their priors, or "
             "give the error of a measurement.",
-            *found,
-        ]
-    for message in found:
-        warn(message.replace("draws and tune", "draws"), SamplingWarning)
+            SamplingWarning,
+        )
+    if varying := [str(name) for name, values in posterior.items() if np.ptp(values.to_numpy())]:
+        table = diagnose(posterior, varying)
+        # The tails of a discrete input say little, as they are often its only other value.
+        discrete = [name for name in varying if posterior[name].dtype.kind == "i"]
+        table.loc[discrete, "ess_tail"] = np.nan
+        for message in problems(table, stats, stats["lp"].size):
+            warn(message.replace("draws and tune", "draws"), SamplingWarning)
 
 
 def inferred_data(
@@ -143,13 +144,16 @@ def inferred_data(
     before = rng.standard_normal((_PRIOR_DRAWS, likelihood.dimensions))
     predicted = predicted_runs(likelihood, scores, draw_runs, rng)
     seen, simulated = _runs(observed, predicted, shape)
-    posterior.attrs["question"] = question_text(
-        observed,
-        _fixed(likelihood),
-        [likelihood.prior.region.inputs.names[j] for j in likelihood.prior.levers],
-        dict(zip(observed, map(str, seen.data_vars), strict=True)),
-        {name: labels[f"{name}_error"] for name in observed if f"{name}_error" in labels},
-    )
+    question = {
+        "fixed": _fixed(likelihood),
+        "levers": [likelihood.prior.region.inputs.names[j] for j in likelihood.prior.levers],
+        "outputs": dict(zip(observed, seen.data_vars, strict=True)),
+        "error": {name: _error_entry(given.error) for name, given in observed.items()},
+        "inferred_error": {
+            name: labels[f"{name}_error"] for name in observed if f"{name}_error" in labels
+        },
+    }
+    posterior.attrs["question"] = json.dumps(question, default=str)  # which `recorded` reads
     groups = {
         "posterior": posterior,
         "posterior_predictive": simulated.assign_attrs(p_value=misfit.chance),
