@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from .._data.times import time_text
-from .._inference.estimates import draws_table, estimates
+from .._inference.pictures import draws_table, estimates
 from .._models.surrogate import by_output, describe
 from .._questions.risk import Risk
 from .._tables.categories import levels_named

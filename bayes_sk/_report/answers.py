@@ -10,8 +10,8 @@ import pandas as pd
 
 from .._conditions.given import inferred_table
 from .._inference import pictures
-from .._inference.estimates import estimates, levels_of
 from .._inference.misfit import CHANCE
+from .._inference.pictures import estimates, levels_of
 from .._questions.compare import sure_enough
 from .._questions.intervals import band_names
 from .._questions.optimum import Optimum

@@ -8,8 +8,7 @@ import numpy as np
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
 from .._base.types import Array
-from .._inference.estimates import levels_of
-from .._inference.pictures import Replay, bin_edges, histograms, replay, shares
+from .._inference.pictures import Replay, bin_edges, histograms, levels_of, replay, shares
 from ._curves import time_axis
 from ._style import ACCENT, DARK, LIGHT, MID, TEXT, label, legend, panels, shared_legend
 
