@@ -170,7 +170,7 @@ def known_inputs(inputs: InputMap, fixed: Any, size: int) -> tuple[Region, Condi
                     "observations. Give one for each, or a single value for all."
                 )
     if not lists:
-        return region_with(inputs, fixed), Conditions.none()
+        return region_with(inputs, fixed), Conditions()
     rows = list(zip(*lists.values(), strict=True))
     regions = {
         row: region_with(inputs, given | dict(zip(lists, row, strict=True)))

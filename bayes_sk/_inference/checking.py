@@ -79,11 +79,9 @@ def check_on_held_out(
     likelihood: Likelihood, level: float, draw_runs: DrawRuns, rng: np.random.Generator
 ) -> pd.DataFrame:
     """A row for each free input. A held-out run's fixed inputs are known at its own values."""
-    runs, inputs, free = (
-        likelihood.source.runs,
-        likelihood.source.inputs,
-        likelihood.prior.region.free,
-    )
+    runs = likelihood.source.runs
+    inputs = likelihood.source.inputs
+    free = likelihood.prior.region.free
     if runs is None:
         raise ValueError(
             "check_inference needs the runs themselves, and this model keeps only its sites' means "

@@ -91,12 +91,8 @@ class Source:
 class Conditions(NamedTuple):
     """The inputs that are known, but differ between the observations."""
 
-    inputs: Array
-    values: Array  # (observations, those inputs)
-
-    @classmethod
-    def none(cls) -> "Conditions":
-        return cls(np.empty(0, dtype=int), np.empty((0, 0)))
+    inputs: Array = np.empty(0, dtype=int)
+    values: Array = np.empty((0, 0))  # (observations, those inputs)
 
     def at(self, x: Array, row: int | np.integer) -> Array:
         if not len(self.inputs):

@@ -7,7 +7,6 @@ bias it, since the density is that of whatever the summary is.
 """
 
 from collections.abc import Callable
-from itertools import combinations_with_replacement
 from typing import NamedTuple
 
 import numpy as np
@@ -203,7 +202,7 @@ def held_out_ridge(basis: Array, targets: Array, site: Array, ridge: float) -> t
 
 
 def _products(columns: Array) -> Array:
-    i, j = np.array(list(combinations_with_replacement(range(columns.shape[1]), 2))).T
+    i, j = np.triu_indices(columns.shape[1])
     return columns[:, i] * columns[:, j]
 
 

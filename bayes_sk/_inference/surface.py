@@ -11,9 +11,10 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg.lapack import dtrtri
 from scipy.spatial.distance import cdist
-from scipy.special import digamma, expit, polygamma
+from scipy.special import expit
 
 from .._base.types import Array
+from .._noise.surface import scoring_step, unbiased_logs
 
 _LANDMARKS = 100
 _LENGTHS = (4.0, 1.35, 0.45, 0.15)  # in units of the sites' own spread
@@ -170,15 +171,12 @@ def fit_surface(sites: Array, y: Array, weights: Array, dof: float = 0.0) -> Sur
 
 def fit_log_variance(sites: Array, variance: Array, dof: Array) -> Surface:
     """From positive estimates. Their scatter is fitted too, so that a rare run makes no peak."""
-    half = dof / 2
-    logs = np.log(variance) + np.log(half) - digamma(half)
-    surface = fit_surface(sites, logs, 1 / polygamma(1, half), 10.0)
+    logs, scatter = unbiased_logs(variance, dof)
+    surface = fit_surface(sites, logs, 1 / scatter, 10.0)
     # Skewed runs put the mean of their variances far above that of the logarithms.
     for _ in range(4):
-        ratio = variance[:, None] / np.exp(surface.fitted)
-        curvature = np.maximum(ratio, 1.0)
-        working = surface.fitted + (ratio - 1) / curvature
-        surface = surface.refitted(working, half * curvature[:, 0])
+        working, noise = scoring_step(variance, surface.fitted[:, 0], 2 / dof)
+        surface = surface.refitted(working[:, None], 1 / noise)
     return surface
 
 
