@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 import xarray as xr
+from scipy.special import softmax
 
 from .._base.types import Array
 
@@ -41,8 +42,7 @@ def pareto_weights(log_likelihood: Array) -> tuple[Array, Array]:
             else:  # which takes the log likelihood itself
                 draws = xr.DataArray(values[varied], dims=("site", "draw"))
                 logs[varied], k[varied] = draws.azstats.psislw(dim="draw")
-    weights = np.exp(logs - logs.max(axis=1, keepdims=True))
-    return (weights / weights.sum(axis=1, keepdims=True)).T, k
+    return softmax(logs, axis=1).T, k
 
 
 def groups_of(idata: Any) -> dict[str, xr.Dataset]:

@@ -1,7 +1,7 @@
 """Polynomials orthonormal under each input's distribution, and their products."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -187,11 +187,8 @@ def _of_continuous(distribution: Any, degree: int) -> Family:
     if distribution.dist.name == "norm":
         mean, std = float(distribution.mean()), float(distribution.std())
         return Family("hermite", mean, std, np.zeros(degree), np.sqrt(np.arange(1, degree + 1)))
-    family = _stieltjes(distribution, degree)
-    if family is not None:
-        return family
-    uniform = legendre(-1, 1, degree)
-    return Family("transformed", 0.0, 1.0, uniform.a, uniform.b, distribution)
+    transformed = replace(legendre(-1, 1, degree), kind="transformed", distribution=distribution)
+    return _stieltjes(distribution, degree) or transformed
 
 
 def _stieltjes(distribution: Any, degree: int) -> Family | None:

@@ -107,10 +107,6 @@ class Band:
     local: LocalFactor | None = None
     at_sites: Array | None = None  # what `local` multiplies a left-out site's whole error by
 
-    def widening(self, coordinates: Array) -> Array | None:
-        """What multiplies the deviation of the misfit."""
-        return None if self.local is None else np.sqrt(self.local(coordinates))
-
     @property
     def typical(self) -> float:
         """The median multiplier of the variance at a site that is left out."""

@@ -50,16 +50,6 @@ def _table(residual: Array, steady: Array, misfit: Array) -> Array:
     return table - table.max(axis=1, keepdims=True)
 
 
-def local_factor(
-    x: Array, stretch: Array, residual: Array, steady: Array, misfit: Array
-) -> LocalFactor:
-    """From the residuals at the sites ``x``."""
-    table = _table(residual, steady, misfit)
-    overall = softmax(table.sum(axis=0) - 0.5 * (LOG_FACTORS / _OVERALL_STD) ** 2) @ LOG_FACTORS
-    centre = max(float(overall), 0.0)
-    return LocalFactor(x, _window(x, stretch), table, centre)
-
-
 def _rise(mixture: Mixture, rows: Array, window: Array) -> Array:
     """The deviation of the fit within the window at those sites, in spreads, from its slope."""
     inputs = mixture.inputs
@@ -112,7 +102,9 @@ def calibrate(
     theta = weights @ [t.fit.parameters.theta / t.fit.parameters.theta.sum() for t in trends]
     stretch = np.sqrt(theta)[design.inputs.owner]
     rows = canonical_order(x, np.abs(residual))[:: -(-len(x) // _MOST_SITES)]
-    local = local_factor(x[rows], stretch, residual[rows], steady[rows], misfit[rows])
+    table = _table(residual[rows], steady[rows], misfit[rows])
+    overall = softmax(table.sum(axis=0) - 0.5 * (LOG_FACTORS / _OVERALL_STD) ** 2) @ LOG_FACTORS
+    local = LocalFactor(x[rows], _window(x[rows], stretch), table, max(float(overall), 0.0))
     inferred = (weights @ noises * np.isfinite(design.sites.dof))[rows]
     if design.noise.nugget_prior and inferred.any() and len(x) <= MANY_SITES:
         rest = steady[rows] - inferred

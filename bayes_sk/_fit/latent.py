@@ -62,8 +62,9 @@ class Points:
         self._widenings: dict[int, Array | None] = {}
 
     def widening(self, band: Band) -> Array | None:
+        """What multiplies the deviation of the misfit."""
         if band.key not in self._widenings:
-            self._widenings[band.key] = band.widening(self.coordinates)
+            self._widenings[band.key] = band.local and np.sqrt(band.local(self.coordinates))
         return self._widenings[band.key]
 
 
@@ -86,12 +87,9 @@ class Latent:
 
     def __init__(self, design: Design, draws: Sequence[Draw], band: Band) -> None:
         self.design, self.draws, self.band, self.output = design, draws, band, design.output
-        self._columns = draws[0].columns
-        self._positions = [np.arange(len(self._columns))] * len(draws)
+        self._columns = np.unique(np.concatenate([draw.columns for draw in draws]))
+        self._positions = [np.searchsorted(self._columns, draw.columns) for draw in draws]
         self._same_terms = all(np.array_equal(draw.columns, self._columns) for draw in draws)
-        if not self._same_terms:
-            self._columns = np.unique(np.concatenate([draw.columns for draw in draws]))
-            self._positions = [np.searchsorted(self._columns, draw.columns) for draw in draws]
         self.nuggets = np.array([draw.parameters.nugget for draw in draws])
         self._data = design.data(self._columns)
         self._basis = Basis(design.families, design.candidates[self._columns])

@@ -46,9 +46,7 @@ class Space:
 
     def stretch(self, x: Array, at: Parameters) -> Array:
         z = x
-        if at.warp is not None and len(self.numeric) == x.shape[1]:
-            z = self._warp(x, at.warp)[1] - 1.0
-        elif at.warp is not None:
+        if at.warp is not None:
             z = x.copy()
             z[:, self.numeric] = self._warp(x, at.warp)[1] - 1.0
         z = z * np.sqrt(at.theta)[self.owner]

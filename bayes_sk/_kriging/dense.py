@@ -70,9 +70,7 @@ class Dense(Solver):
 
     @property
     def noise_covariance(self) -> Array:
-        """D."""
-        if self.shared is None:
-            return np.diag(self.noise)
+        """D, where seeds are shared."""
         std = np.sqrt(self.noise)
         return self.shared * std * std[:, None]
 
@@ -96,9 +94,7 @@ class Dense(Solver):
         inverse = _inverse(self.chol.copy(order="F"))
         inverse += np.tril(inverse, -1).T
         inverse /= inverse.diagonal().copy()
-        if self.shared is None:
-            return np.einsum("ij,ij,i->j", inverse, inverse, self.noise)
-        return np.einsum("ij,ij->j", inverse, self.noise_covariance @ inverse)
+        return np.einsum("ij,ij->j", inverse, self.noise_times(inverse))
 
     @cached_property
     def inverse_diagonal(self) -> Array:
