@@ -62,7 +62,7 @@ class Mixture(OneRun, Number):
         self._run_model = runs = run_model or NORMAL_RUNS
         self.kept_runs = runs.kept_runs
         self.has_runs = runs.has_runs
-        self.is_chance = runs.is_two_valued and runs.extremes == (0, 1)
+        self.is_chance = runs.support.is_two_valued and runs.extremes == (0, 1)
 
     @classmethod
     def of(cls, fit: Fit) -> "Mixture":
@@ -276,7 +276,7 @@ class Mixture(OneRun, Number):
 
     def runs_at(self, x: Array) -> Iterator[RunsAt]:
         mean, std = self.mean_and_std(x)
-        noise = np.zeros(len(x)) if self._run_model.is_two_valued else self.noise(x, mean)
+        noise = np.zeros(len(x)) if self._run_model.support.is_two_valued else self.noise(x, mean)
         for block in chunks(len(x), _NOISE_POINTS):
             coordinates = self.inputs.coordinates(x[block])
             for few in chunks(len(coordinates), _RUN_POINTS):

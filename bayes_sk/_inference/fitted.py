@@ -25,13 +25,6 @@ class FittedDensity:
 
     number: Number
 
-    def _moments(self, x: Array) -> tuple[Array, Array, Array]:
-        """The mean, the variance of its error, and that of the error and the noise together."""
-        mean, std = self.number.mean_and_std(x)
-        least = (EXACT * self.number.spread) ** 2
-        total = std**2 + self.number.noise(x, mean) + least
-        return mean[:, None], std[:, None] ** 2, total[:, None]
-
     def log_density(self, x: Array, observed: Array, error: Array | None) -> Array:
         """A normal ``error`` is convolved with each stretch between two quantiles of the run."""
         if error is None:
@@ -51,7 +44,9 @@ class FittedDensity:
         return np.logaddexp(np.log(density + 1e-300), tails)
 
     def shared(self, x: Array, observed: Array, error: Array | None) -> Array:
-        _, unsure, total = self._moments(x)
+        mean, std = self.number.mean_and_std(x)
+        unsure = std[:, None] ** 2
+        total = unsure + self.number.noise(x, mean)[:, None] + (EXACT * self.number.spread) ** 2
         return unsure / (total if error is None else total + error) * np.ones(len(observed))
 
     def draw(self, x: Array, size: int, rng: np.random.Generator) -> Array:

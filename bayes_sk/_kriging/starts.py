@@ -86,7 +86,7 @@ def _promising_starts(data: Data, layout: Layout, number: int) -> list[dict[str,
     Settings of θ are screened and then improved on the score statistic. They and the plain starts
     are ranked by the likelihood itself, and the best few that lie apart are returned.
     """
-    data = detrended(data.columns([0]) if "ridge" in layout else data)
+    data = detrended(data)
     k, d = len(data.y), data.space.n_inputs
     score = _Score(data.rows(canonical_order(data.x, data.y)[:: -(-k // _SCREEN_SITES)]))
     # Inputs take the Sobol coordinates in an order set by the data, not by their position.
@@ -103,7 +103,7 @@ def _promising_starts(data: Data, layout: Layout, number: int) -> list[dict[str,
     log_theta = log_theta[_apart(log_theta, 0.75, _REFINED)]
 
     found = [{"theta": t, "sigma2": s} for t, s in zip(log_theta, score(log_theta)[1], strict=True)]
-    found += _plain_starts(data, Layout(layout["theta"]))
+    found += _plain_starts(data, layout)
     plain = Layout(layout["theta"], layout["sigma2"])
     values = [log_density(factorise(data, plain.parameters(plain.join(s))), False) for s in found]
     found = [found[i] for i in np.argsort(values, kind="stable")[::-1]]

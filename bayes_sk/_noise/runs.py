@@ -41,10 +41,6 @@ class RunModel:
         return not self.from_summaries
 
     @property
-    def is_two_valued(self) -> bool:
-        return self.support.is_two_valued
-
-    @property
     def text(self) -> str:
         """Where the distribution comes from."""
         support = self.support
@@ -53,7 +49,7 @@ class RunModel:
             ends = int(support.low > -np.inf) + int(support.high < np.inf)
             family = ("normal", "gamma", "beta")[ends]
             return f"{family}, from the moments alone, since the fit holds no single runs"
-        if self.is_two_valued:
+        if support.is_two_valued:
             return f"either {support.low:g} or {support.high:g}"
         if support.low == support.high:
             return f"always {support.low:g}"
@@ -69,7 +65,7 @@ class RunModel:
 
     def at(self, x: Array, mean: Array, uncertainty: Array, noise: Array) -> RunDistribution:
         """From the points' coordinates, their means, the variance of those, and that of a run."""
-        if self.is_two_valued:
+        if self.support.is_two_valued:
             return two_valued(mean, self.support)
         if self.shapes.runs:  # such residuals come from runs that were spread out
             noise = unrounded(noise, self.support)

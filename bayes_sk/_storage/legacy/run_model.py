@@ -80,7 +80,7 @@ class BlendedRunModel(RunModel):
     @property
     def text(self) -> str:
         support = self.support
-        if not self.has_runs or self.is_two_valued:
+        if not self.has_runs or support.is_two_valued:
             return super().text
         ends = int(support.low > -np.inf) + int(support.high < np.inf)
         family = ("normal", support.family, "beta")[ends]
@@ -113,7 +113,7 @@ class BlendedRunModel(RunModel):
 
     def _grid(self, x: Array, mean: Array, uncertainty: Array, noise: Array) -> Array:
         support = self.support
-        if self.is_two_valued:
+        if support.is_two_valued:
             return two_valued(mean, support)
         total = noise + uncertainty
         mean, std, found = self._plain(mean, total, noise)
