@@ -31,8 +31,7 @@ from .run_model import learn_runs
 from .settings import Settings
 from .solvers import threads_for
 from .trend import Search, Task, TrendFit, find_default_mode, fit_trend, guarded, is_validated
-from .validation import FoldTerms
-from .weights import model_weights
+from .validation import FoldTerms, model_weights
 
 _NOT_ROUGH = "not fitted, since the smooth members leave little but noise"
 

@@ -1,4 +1,4 @@
-"""Cross-validation of a fit by site.
+"""Cross-validation of a fit by site, and the weights that it gives an average of models.
 
 Each site is left out in closed form, with the hyperparameters and the noise held. That alone would
 treat the terms as given, and miss the error of choosing them. So the sites are dealt into folds,
@@ -9,6 +9,8 @@ from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 import numpy as np
+from scipy.optimize import minimize
+from scipy.special import log_softmax, ndtr, ndtri, softmax
 
 from .._base.progress import tick
 from .._base.types import Array
@@ -22,6 +24,8 @@ from .._kriging.solver import Solver
 FOLDS = 10  # so that each choice of terms sees nine tenths of the sites
 _PLENTY = 100  # sites, of which four fifths choose about as well, in half the time
 LEAST_SITES = 4  # with fewer, a line through the others leaves nothing over
+_PRIOR_COUNT = 0.5  # without it a few dozen sites hand all the weight to one
+_NEGLIGIBLE = 0.03  # about what the prior alone gives; such a model costs time and adds nothing
 
 
 class Validation(NamedTuple):
@@ -92,3 +96,37 @@ def averaged(validations: Sequence[Validation]) -> Validation | None:
     means, mse, misfit, own_share = np.stack(validations, axis=1)
     mse = mse.mean(axis=0) + means.var(axis=0)
     return Validation(means.mean(axis=0), mse, misfit.mean(axis=0), own_share[0])
+
+
+def model_weights(residuals: Array, trusted: Array) -> Array:
+    """Stacking, from a row a model: the most probable weights if the average errs normally.
+
+    With k sites they minimise (k / 2) log Σ (w'r)² − Σ count · log w. Only a ``trusted`` model has
+    a count, so the others must earn all their weight.
+    """
+    if len(residuals) == 1:
+        return np.ones(1)
+    residuals = residuals / max(float(np.abs(residuals).max()), 1e-300)
+    products = residuals @ residuals.T + 1e-18
+    counts = _PRIOR_COUNT * trusted
+    half = residuals.shape[1] / 2
+
+    def loss(logits: Array) -> tuple[float, Array]:
+        logs = log_softmax(logits)
+        weights = np.exp(logs)
+        error = weights @ products @ weights
+        pull = 2 * half * weights * (products @ weights) / error - counts
+        return half * np.log(error) - counts @ logs, pull - weights * pull.sum()
+
+    start = -0.5 * np.log(products.diagonal())
+    weights = softmax(minimize(loss, start, jac=True, method="L-BFGS-B", tol=1e-11).x)
+    weights[weights < _NEGLIGIBLE] = 0.0
+    return weights / weights.sum()
+
+
+def combined(held_out: list[HeldOut], weights: Array) -> HeldOut:
+    """The average's own predictions, with the z that its mixture of bands gives."""
+    means, z = np.array(held_out).transpose(1, 0, 2)
+    below, above = weights @ ndtr(z), weights @ ndtr(-z)
+    size = np.minimum(-ndtri(np.minimum(below, above)), np.abs(z).max(axis=0))
+    return HeldOut(weights @ means, np.sign(below - above) * size)

@@ -12,8 +12,7 @@ from .._base.types import Array
 from .._data.bounds import as_pair, bounds_text
 from .._fit.mixture import Mixture
 from .._fit.record import Fit
-from .._fit.validation import HeldOut
-from .._fit.weights import combined
+from .._fit.validation import HeldOut, combined
 from .._noise.runs import RunModel
 from .._storage.fields import from_pickle, to_pickle
 from .._storage.model_file import Contents, gathered

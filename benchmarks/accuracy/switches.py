@@ -52,7 +52,7 @@ SWITCHES = {
     "Stacking, against equal weights": Switch(
         {"_fit.steps.model_weights": lambda rows, _: np.full(len(rows), 1 / len(rows))}
     ),
-    "The weights' prior": Switch({"_fit.weights._PRIOR_COUNT": 0.0}),
+    "The weights' prior": Switch({"_fit.validation._PRIOR_COUNT": 0.0}),
     "The rough member's penalty": Switch({"_fit.rough._SEARCH_COST": 0.0}, ("rough",)),
     "Its logit link": Switch({"_models.emulator.recipes": _rough_without_link}, ("rough",)),
     "The check before the rough member": Switch({"_fit.steps.may_be_rough": lambda *_: True}),

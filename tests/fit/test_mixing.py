@@ -7,7 +7,7 @@ from scipy import optimize, stats
 
 from bayes_sk import Emulator
 from bayes_sk._fit.normals import crossing
-from bayes_sk._fit.weights import model_weights
+from bayes_sk._fit.validation import model_weights
 from bayes_sk._kriging.data import Data, Space
 from bayes_sk._kriging.dense import Dense
 from bayes_sk._kriging.parameters import Parameters
