@@ -59,13 +59,13 @@ class Points:
             self.features = self.features.copy()
             self.features[self.lines.rows] = self.lines.features[: len(self.lines.rows)]
         self.coordinates = inputs.scaled(self.features)
-        self._widenings: dict[int, Array | None] = {}
+        self._widenings: dict[int, Array] = {}
 
     def widening(self, band: Band) -> Array | None:
         """What multiplies the deviation of the misfit."""
-        if band.key not in self._widenings:
-            self._widenings[band.key] = band.local and np.sqrt(band.local(self.coordinates))
-        return self._widenings[band.key]
+        if band.local is not None and band.key not in self._widenings:
+            self._widenings[band.key] = np.sqrt(band.local(self.coordinates))
+        return self._widenings.get(band.key)
 
 
 class Belief(NamedTuple):
