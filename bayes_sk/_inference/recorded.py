@@ -8,6 +8,7 @@ import numpy as np
 from .._base.types import Array
 from .._data.times import plain_times
 from .._questions.outputs import Outputs
+from .arguments import observed_runs
 from .record import Observed
 
 
@@ -35,9 +36,11 @@ def recorded(idata: Any, outputs: Outputs) -> Recorded:
             f"The result observed {unknown}, but this model's outputs are "
             f"{list(outputs.responses)}. Use the model that inferred it."
         )
+    axes = {name: outputs.responses[name].times for name in question["outputs"]}
     placed = {}
     for name, label in question["outputs"].items():
-        data, times = idata.observed_data[label], outputs.responses[name].times
+        data = idata.observed_data[label]
+        times = axes[name]
         single = times is not None and data.ndim == 1
         rows = np.zeros(1, dtype=int) if single else data[data.dims[0]].to_numpy()
         columns = np.zeros(1, dtype=int)
@@ -48,15 +51,11 @@ def recorded(idata: Any, outputs: Outputs) -> Recorded:
                 f"The result observed {name!r} at times that this model lacks. Use the model "
                 "that inferred it."
             )
-        placed[name] = (rows, columns, data.to_numpy().reshape(len(rows), -1), single)
-    size = max(rows.max() for rows, *_ in placed.values()) + 1
-    observed = {}
-    for name, (rows, columns, seen, single) in placed.items():
-        times, error = outputs.responses[name].times, question["error"][name]
-        values = np.full((size, 1 if times is None else len(times)), np.nan)
-        values[np.ix_(rows, columns)] = seen
-        deviations = None if isinstance(error, str) else np.full(values.shape[1], error)
-        observed[name] = Observed(values, times, deviations, single)
+        values = np.full((rows.max() + 1, 1 if times is None else len(times)), np.nan)
+        values[np.ix_(rows, columns)] = data.to_numpy().reshape(len(rows), -1)
+        placed[name] = values[0] if single else values
+    errors = {name: "infer" if e == "function" else e for name, e in question["error"].items()}
+    observed = observed_runs(axes, placed, errors)
     inferred = {
         name: idata.posterior[label].to_numpy().ravel()
         for name, label in question["inferred_error"].items()
