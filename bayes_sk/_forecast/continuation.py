@@ -1,6 +1,6 @@
 """Runs of all the outputs that continue the observed one, at any setting of the levers."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -10,11 +10,11 @@ from .._base.types import Array
 from .._conditions.conditions import Table
 from .._conditions.lift import Lift
 from .._curves.joint import draw_runs
-from .._data.whole_runs import WholeRuns
 from .._fit.response import Response
 from .._questions.outputs import Outputs
 from .regression import ONE_KEPT_IN, continued, in_blocks
 from .so_far import Seen, SoFar
+from .ties import find_tie
 
 REAL_RUNS = 70  # what a pool of 100 is worth, as its weights fade
 _GROUPS = 128  # draws of the inputs
@@ -67,31 +67,6 @@ def _possible(
     return np.where(np.isnan(known), runs, known)
 
 
-def _figures(curves: Array) -> Array:
-    """What users read off a curve, along its last axis: each value, the extremes, sum and mean."""
-    total = np.nansum(curves, axis=-1)
-    mean = total / np.maximum(np.sum(~np.isnan(curves), axis=-1), 1)
-    overall = [np.fmax.reduce(curves, axis=-1), np.fmin.reduce(curves, axis=-1), total, mean]
-    return np.concatenate([curves, np.stack(overall, axis=-1)], axis=-1)
-
-
-def _ties(runs: WholeRuns, observed: Collection[str]) -> dict[str, tuple[str, int]]:
-    """For each number that is a figure of an observed curve in every run: which, and of which.
-
-    A regression would only come near such a tie, and could put a peak below an observed value.
-    """
-    ties = {}
-    numbers = [name for name in runs.values if name not in runs.axes and name not in observed]
-    for curve in (name for name in runs.axes if name in observed):
-        figures = _figures(runs.values[curve])
-        for name in numbers:
-            values = runs.values[name][:, None]
-            agrees = np.all(np.isclose(figures, values, 1e-6, 0.0) | np.isnan(values), axis=0)
-            if agrees.any():
-                ties[name] = (curve, int(agrees.argmax()))
-    return ties
-
-
 class Continuation:
     """Every setting has the same draws of the inputs, and the same random numbers."""
 
@@ -100,7 +75,8 @@ class Continuation:
         self.seen: Mapping[str, Seen] = so_far.seen
         self.draws = Table(so_far.conditions.columns, so_far.conditions.even(_GROUPS))
         self._lift = Lift(outputs.one(0), self.draws)
-        self._ties = {} if outputs.runs is None else _ties(outputs.runs, self.seen)
+        unseen = [name for name in outputs.numbers if name not in self.seen]
+        self._ties = {name: outputs.runs and find_tie(outputs.runs, name) for name in unseen}
         self._widths = {
             name: 1 if response.times is None else len(response.times)
             for name, response in outputs.responses.items()
@@ -163,6 +139,8 @@ class Continuation:
             runs = _restored(moved[..., columns], response)
             runs = _possible(runs, fresh[name], response, known, settling)
             found[name] = Continued(runs, leverage[columns])
-        for name, (curve, figure) in self._ties.items():
-            found[name] = found[name]._replace(runs=_figures(found[curve].runs)[..., [figure]])
+        for name, tie in self._ties.items():
+            if tie is not None:
+                runs = np.clip(tie(found[tie.curve].runs), *responses[name].bounds)
+                found[name] = Continued(runs, found[name].leverage)
         return found

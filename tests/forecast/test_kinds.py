@@ -51,6 +51,8 @@ def test_a_peak_that_has_passed_is_known_and_a_total_is_that_of_its_curve():
     cared = 1 - X[["care"]].to_numpy() * (np.arange(8) >= 5) / 2
     cases = pd.DataFrame(np.random.default_rng(0).poisson(X[["size"]].to_numpy() * wave * cared))
     figures = {"peak": cases.max(axis=1), "total": cases.sum(axis=1), "last": cases[7]}
+    figures |= {"when": 7.0 * cases.idxmax(axis=1), "swamped": 1.0 * (figures["peak"] > 45)}
+    figures["bill"] = (figures["total"] / 7).round(3)
     emulator = Emulator(inputs, progress=False).fit(X, {"cases": cases, **figures})
     observed = {"cases": pd.Series([7.0, 22.0, 51.0, 25.0, 11.0])}
     idata = emulator.infer_inputs(observed, levers=["care"], draws=250, progress=False)
@@ -58,6 +60,9 @@ def test_a_peak_that_has_passed_is_known_and_a_total_is_that_of_its_curve():
     settings = pd.DataFrame({"care": [0.2, 0.8]})
     runs = forecast.sample_runs(settings, 500)
     assert np.all(runs["peak"] == 51)
+    assert np.all(runs["when"] == 14)
+    assert np.all(runs["swamped"] == 1)
+    np.testing.assert_allclose(runs["bill"], runs["total"] / 7, atol=1e-3)
     np.testing.assert_array_equal(runs["total"], runs["cases"].sum(axis=2))
     np.testing.assert_array_equal(runs["last"], runs["cases"][..., 7])
     for limit, chance in [(50, 1), (52, 0)]:
