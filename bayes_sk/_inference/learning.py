@@ -50,13 +50,13 @@ class Learned:
 
 
 def _bridged(columns: Columns, runs: WholeRuns) -> WholeRuns:
-    """Where most runs have gaps, those within a curve are bridged by lines."""
-    if np.isnan(columns.take(runs.values)).any(axis=1).mean() <= 0.5:
-        return runs
+    """Gaps within a curve are bridged by lines, or they would count against their settings."""
     values = dict(runs.values)
     for name in set(columns.names) & set(runs.axes):
-        table = pd.DataFrame(values[name].T, index=runs.axes[name].positions)
-        values[name] = table.interpolate("index", limit_area="inside").to_numpy().T
+        if np.isnan(seen := values[name]).any():
+            table = pd.DataFrame(seen.T, index=runs.axes[name].positions)
+            bridged = table.interpolate("index", limit_area="inside").to_numpy().T
+            values[name] = bridged if np.any(seen % 1 > 0) else bridged.round()
     return replace(runs, values=values)
 
 

@@ -223,3 +223,16 @@ def test_a_number_named_like_a_curves_times_is_kept():
     model = Emulator().fit(X, {"wait": wait, "wait_time": X[:, 0] + rng.normal(0, 0.1, 60)})
     idata = model.infer_inputs({"wait": wait[30], "wait_time": 0.5}, progress=False)
     assert set(idata.observed_data.data_vars) == {"wait", "wait_time"}
+
+
+def test_a_gap_in_the_runs_of_a_region_does_not_rule_it_out():
+    X = design(60, 6)
+    Y = curves(X, np.random.default_rng(0))
+    Y.loc[X["level"] > 0, DATES[5]] = np.nan
+    with pytest.warns(FitWarning):
+        emulator = Emulator(INPUTS).fit(X, {"y": Y})
+    observed = pd.Series(BASIS @ [0.6, 0.2], DATES)
+    level = emulator.infer_inputs({"y": observed}, progress=False).posterior["level"]
+    exact_std = np.linalg.inv(BASIS.T @ np.linalg.solve(NOISE, BASIS))[0, 0] ** 0.5
+    assert level.mean() == pytest.approx(0.6, abs=exact_std)
+    assert level.std() == pytest.approx(exact_std, rel=0.5)
