@@ -51,7 +51,8 @@ def completed(values: Array, positions: Array) -> Array:
 def completed_runs(values: Array, site: Array, positions: Array, expected: Array | None) -> Array:
     """As :func:`completed`, but a site's other runs come first, since they say the most.
 
-    Where none has a time, the site's ``expected`` mean curve stands in, if there is one.
+    Where none has a time, the site's ``expected`` mean curve stands in, if there is one. A value
+    that most runs have, and none differs from, is that of the others too.
     """
     missing = np.isnan(values)
     if not missing.any():
@@ -64,4 +65,6 @@ def completed_runs(values: Array, site: Array, positions: Array, expected: Array
         else:
             means = np.where(np.isnan(means), expected, means)
         filled = np.where(missing, means[site] + completed(values - means[site], positions), values)
-    return filled
+    least = np.fmin.reduce(values)
+    is_constant = (least == np.fmax.reduce(values)) & (missing.mean(axis=0) < 0.5)
+    return np.where(is_constant, least, filled)

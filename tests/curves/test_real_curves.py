@@ -158,3 +158,11 @@ def test_the_start_of_a_curve_does_not_take_on_the_errors_of_later_times(seed):
 def test_a_curve_may_have_one_time():
     mean = Emulator().fit(FEW, {"y": RAMPS[:, :1]}).predict(MIDDLE)
     np.testing.assert_allclose(mean, MIDDLE[["delay"]], atol=0.03)
+
+
+def test_a_start_that_never_varies_stays_so_where_it_is_missing():
+    runs = np.column_stack([np.full(len(X), 100.0), 100 + CASES])
+    runs[::3, 0] = np.nan
+    with pytest.warns(FitWarning):
+        emulator = Emulator().fit(X, {"y": runs})
+    assert np.all(emulator.sample_runs(X[:2], 100)[..., 0] == 100)
