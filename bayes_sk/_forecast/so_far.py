@@ -1,6 +1,5 @@
 """What is known of the run that is to be continued, from the result of ``infer_inputs``."""
 
-from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -9,11 +8,11 @@ from .._base.arguments import whole_number
 from .._base.types import Array
 from .._conditions.conditions import Table
 from .._conditions.given import as_conditions, inferred_table
-from .._inference.arguments import observed_runs
+from .._inference.arguments import errors_by_output, observed_runs
 from .._inference.discrepancy import Discrepancy
 from .._inference.record import Measurement, Observed, measured
 from .._inference.recorded import Recorded, recorded
-from .._questions.outputs import Outputs, output_name
+from .._questions.outputs import Outputs
 
 # A result keeps the sizes of an inferred error, but not its shape. These are middling ones.
 _OFFSET_LENGTH = 0.3
@@ -56,17 +55,6 @@ def _row(question: Recorded, run: Any) -> int:
             f"run={count - 1}. For a new run at the same inputs, call over(idata)."
         )
     return whole_number("run", 0 if run is None else run, 0, count - 1)
-
-
-def _errors_by_output(question: Recorded, error: Any) -> dict[str, Any]:
-    if error is None:
-        return {}
-    if isinstance(error, Mapping):
-        return {output_name(question.observed, str(k), "error"): v for k, v in error.items()}
-    if len(question.observed) > 1:
-        names = list(question.observed)
-        raise ValueError(f"Several outputs are observed, so give error as a dict among {names}.")
-    return dict.fromkeys(question.observed, error)
 
 
 def _inferred_error(idata: Any, name: str, noise: Array, values: Array) -> Discrepancy:
@@ -121,7 +109,7 @@ def so_far(idata: Any, outputs: Outputs, error: Any, run: Any) -> SoFar:
     """The arguments are those of ``forecast``."""
     question = recorded(idata, outputs)
     row = _row(question, run)
-    errors = _errors_by_output(question, error)
+    errors = errors_by_output(question.observed, list(question.observed), error)
     seen = {}
     for name, observed in question.observed.items():
         if not np.isnan(observed.values[row]).all():

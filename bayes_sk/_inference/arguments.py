@@ -119,7 +119,7 @@ def _error(given: Any, values: Array, times: Times | None, name: str) -> Array |
     return np.where(np.isnan(found[0]), used.mean(), found[0])
 
 
-def _errors(axes: Axes, names: list[str], error: Any) -> Mapping[str, Any]:
+def errors_by_output(axes: Mapping[str, Any], names: list[str], error: Any) -> Mapping[str, Any]:
     if isinstance(error, pd.Series) and all(label in axes for label in error.index):
         error = dict(error)
     if isinstance(error, Mapping):
@@ -142,7 +142,7 @@ def observed_runs(axes: Axes, observed: Any, error: Any) -> dict[str, Observed]:
             found[name] = _on_times(given, times, name, "observed")
     if not found:
         raise ValueError(f"observed is empty. Give values of one of the outputs {list(axes)}.")
-    errors = _errors(axes, list(found), error)
+    errors = errors_by_output(axes, list(found), error)
     size = max(len(values) for values, _ in found.values())
     result = {}
     for name in (name for name in axes if name in found):

@@ -22,7 +22,11 @@ def measured(runs: Array, error: Array | float | Measurement, rng: np.random.Gen
     rows = runs.reshape(-1, runs.shape[-1])
     found = np.empty(rows.shape)
     for i, row in enumerate(np.nan_to_num(rows)):
-        values = np.asarray(error(row, rng), dtype=float)
+        try:
+            values = np.asarray(error(row, rng), dtype=float)
+        except TypeError as fault:
+            fault.add_note("The function in error gets floats. For counts, use values.astype(int).")
+            raise
         if values.size != row.size:
             raise ValueError(
                 f"The function in error must return a value for each of the {row.size} that it is "

@@ -182,6 +182,11 @@ def test_a_function_that_measures_wrongly_is_named(error, message):
         late_start().infer_inputs(np.zeros(20), error=error)
 
 
+def test_a_function_that_needs_counts_is_told_that_it_gets_floats():
+    with pytest.raises(TypeError, match=r"astype\(int\)"):
+        late_start().infer_inputs(np.zeros(20), error=lambda values, rng: rng.binomial(values, 0.3))
+
+
 @pytest.mark.slow
 @pytest.mark.filterwarnings("ignore")
 def test_waves_make_a_precise_simulators_posterior_as_sharp_as_least_squares():
