@@ -13,6 +13,7 @@ from .._base.text import interval
 from .._base.types import Array
 from .._base.warnings import ExtrapolationWarning, warn, withheld
 from .._data import typed
+from .._data.arrays import as_table
 from .._data.inputs import InputMap
 from .conditions import Conditions, Independent, Table
 
@@ -78,6 +79,13 @@ def _is_range(given: Any) -> bool:
 
 def _spec(inputs: InputMap, j: int, given: Any) -> Any:
     """A typed input, a distribution, or an array of equally likely values."""
+    name = inputs.names[j]
+    is_counted = isinstance(given, pd.Series) and given.name in {"count", "proportion"} - {name}
+    if is_counted or isinstance(given, Mapping):
+        raise ValueError(
+            f"The condition {name!r} looks like values with their shares. Give the values "
+            "themselves in an array, each as often as it occurs."
+        )
     if isinstance(given, typed.Categorical):
         given = pd.Series(given.levels, dtype=object)
     elif isinstance(given, str | numbers.Real | np.bool_):
@@ -87,10 +95,10 @@ def _spec(inputs: InputMap, j: int, given: Any) -> Any:
         return np.sort(_codes(inputs, j, list(given)))
     if category:
         raise ValueError(
-            f"The condition {inputs.names[j]!r} is a category. Give a level, a Categorical of "
+            f"The condition {name!r} is a category. Give a level, a Categorical of "
             "equally likely levels, or a table in which each has its share of the rows."
         )
-    spec = typed.as_spec(given, inputs.names[j])
+    spec = typed.as_spec(given, name)
     whole = inputs.declared[j] and typed.is_whole(inputs.specs[j])
     if whole and _is_range(given) and not (spec.low % 1 or spec.high % 1):
         return typed.Integer(spec.low, spec.high)
@@ -118,8 +126,8 @@ def _from_dict(inputs: InputMap, given: Mapping[Any, Any]) -> Conditions:
 
 
 def as_conditions(inputs: InputMap, given: Any) -> Conditions:
-    if isinstance(given, pd.DataFrame):
-        return _from_table(inputs, given)
+    if not isinstance(given, Mapping) and isinstance(table := as_table(given), pd.DataFrame):
+        return _from_table(inputs, table)
     if hasattr(given, "posterior"):
         return _from_table(inputs, inferred_table(given))
     if isinstance(given, Mapping) and given:

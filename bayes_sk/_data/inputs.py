@@ -55,11 +55,11 @@ class InputMap:
 
     @cached_property
     def categorical(self) -> Array:
-        return np.array([spec is not None for spec in self.categories])
+        return np.array([spec is not None for spec in self.categories], dtype=bool)
 
     @cached_property
     def discrete(self) -> Array:
-        return np.array([typed.is_discrete(spec) for spec in self.specs])
+        return np.array([typed.is_discrete(spec) for spec in self.specs], dtype=bool)
 
     @cached_property
     def owner(self) -> Array:

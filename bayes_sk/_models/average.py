@@ -8,9 +8,11 @@ import pandas as pd
 
 from .._base.arguments import choice, generator, probability
 from .._base.types import Array, Seed
+from .._base.warnings import warn
 from .._conditions.averaged import averaged, lift_of
 from .._conditions.conditions import Conditions
 from .._conditions.given import conditions_text, share_beyond
+from .._data.arrays import as_table
 from .._questions import information
 from .._questions.outputs import Output, Outputs
 from .._questions.question import SIGNS
@@ -62,6 +64,16 @@ class Average(Surrogate):
 
     def __reduce__(self) -> tuple[type, tuple[Any, Conditions]]:
         return type(self), (self._model, self._conditions)
+
+    def _points(self, outputs: Outputs, X: Any) -> Array:
+        table = as_table(X)
+        conditions = [self._model._outputs.inputs.names[j] for j in self._conditions.columns]
+        if given := [name for name in getattr(table, "columns", ()) if name in conditions]:
+            warn(
+                f"The columns {given} are conditions, which this surrogate averages over, so their "
+                "values were ignored. Drop them, or to hold them ask the fit itself."
+            )
+        return super()._points(outputs, table)
 
     def _draw_runs(
         self, outputs: Outputs, x: Array, size: int, rng: np.random.Generator

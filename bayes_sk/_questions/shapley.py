@@ -26,6 +26,7 @@ _MOST_ORDERS = 120
 _MOST_TIMES = 16  # of a curve, unless each is asked for
 _RESOLUTION = 5e-3  # of the regression; the intervals are this much wider
 _LEAST_EXPLAINED = 0.9
+_FLAT = 1e-12  # of the greatest variance; a time with less has only rounding to share out
 
 
 def draws_for_regression(lift: Lift, size: int, rng: np.random.Generator) -> Array:
@@ -98,7 +99,8 @@ def condition_indices(
             "rough in the conditions to follow, or the table has too few rows to show it."
         )
     shown = np.array(gains) if by_time else pooled_gains[None]
-    shares = shown / np.maximum(shown[:, 2].sum(axis=1), 1e-300)[:, None, None]
+    shared_out = shown[:, 2].sum(axis=1)[:, None, None]
+    shares = shown / np.maximum(shared_out, _FLAT * shared_out.max() + 1e-300)
     results: dict[str, Array] = {}
     for k, name in enumerate(("first", "total", "shapley")):
         found = np.vstack(list(shares[:, k]))  # the first column is the mean's, then the surfaces'

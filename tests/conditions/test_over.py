@@ -95,6 +95,8 @@ def test_no_input_remains(fitted):
     assert list(everything.suggest(6)) == ["x", "a", "b", "replications"]
     with pytest.raises(ValueError, match="no setting to choose"):
         everything.optimize()
+    with pytest.raises(ValueError, match="no setting to choose"):
+        everything.suggest(4, goal="min")
     with pytest.raises(ValueError, match="X is needed"):
         fitted.over(UNIFORM).predict()
 
@@ -155,6 +157,13 @@ def test_inferred_inputs_become_the_conditions(fitted):
     assert found[0] == pytest.approx(fitted.predict(points).mean(), abs=1e-3)
 
 
+def test_a_condition_among_the_points_is_not_ignored_in_silence(fitted):
+    typical = fitted.over([{"a": -0.5, "b": 0.0}, {"a": 0.5, "b": 0.0}])
+    with pytest.warns(FitWarning, match=r"\['a'\] are conditions"):
+        mean = typical.predict(SETTINGS.assign(a=1.0))
+    np.testing.assert_array_equal(mean, typical.predict(SETTINGS))
+
+
 def test_a_category_as_a_condition():
     X = pd.DataFrame({"x": np.tile(np.linspace(0, 1, 8), 6), "sky": np.repeat(["dry", "wet"], 24)})
     y = X.x + (X.sky == "wet") + np.random.default_rng(0).normal(0, 0.02, 48)
@@ -186,6 +195,8 @@ def test_conditions_beyond_the_runs_warn_once_with_their_share(fitted):
         (pd.DataFrame({"a": [0.1, np.nan]}), "row 1"),
         (pd.DataFrame({"A": [0.1], "b": [0.1]}), "Rename it if it is 'a'"),
         (pd.DataFrame({"a": []}), "from 1 to"),
+        ({"a": {0.0: 0.9, 0.5: 0.1}}, "with their shares"),
+        ({"a": pd.Series([0.0, 0.0, 0.5]).value_counts(normalize=True)}, "with their shares"),
     ],
 )
 def test_bad_conditions_are_refused(fitted, conditions, message):

@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 from scipy import stats
 
-from bayes_sk import Risk, StochasticKriging
+from bayes_sk import Emulator, Risk, StochasticKriging
 
 UNIFORM = {"a": (-1, 1), "b": (-1, 1)}
 
@@ -37,6 +37,13 @@ def test_the_remaining_inputs_must_be_held(fitted, several):
     by_time = several.over(UNIFORM).sobol(fixed={"x": 0.5}, output="path", by_time=True)
     assert by_time.index.names == ["time", "input"]
     assert (by_time.xs("a", level="input")["shapley"] > 0.95).all()
+
+
+def test_no_condition_matters_at_a_time_when_every_run_agrees(runs):
+    X, _, path = runs
+    model = Emulator().fit(X, {"path": np.insert(path, 0, 10.0, axis=1)})
+    by_time = model.over(X[["a", "b"]]).sobol(fixed={"x": 0.5}, by_time=True)
+    np.testing.assert_allclose(by_time.loc[0, ["first", "total", "shapley"]], 0, atol=1e-6)
 
 
 def test_knowing_a_is_worth_the_variance_of_the_best_setting(fitted):
