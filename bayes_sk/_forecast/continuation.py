@@ -76,7 +76,8 @@ class Continuation:
         self.draws = Table(so_far.conditions.columns, so_far.conditions.even(_GROUPS))
         self._lift = Lift(outputs.one(0), self.draws)
         unseen = [name for name in outputs.numbers if name not in self.seen]
-        self._ties = {name: outputs.runs and find_tie(outputs.runs, name) for name in unseen}
+        runs = outputs.runs
+        self._ties = {} if runs is None else {name: find_tie(runs, name) for name in unseen}
         self._widths = {
             name: 1 if response.times is None else len(response.times)
             for name, response in outputs.responses.items()
