@@ -117,7 +117,8 @@ def test_a_point_gets_the_same_answer_alone_and_among_many():
     together = model.predict_exceedance(points, 2.0)
     alone = [model.predict_exceedance([point], 2.0)[0] for point in points[::499]]
     np.testing.assert_allclose(alone, together[::499], rtol=1e-8)
-    assert np.abs(np.diff(together)).max() < 0.003
+    # The mass on 0 moves by steps of 0.04 in chance, of which the share above 2 is about a quarter.
+    assert np.abs(np.diff(together)).max() < 0.01
 
 
 def test_zeros_at_one_site_put_no_mass_far_from_it():
