@@ -74,7 +74,8 @@ def _descend(objective: Objective, region: Region, x: Array) -> Array:
         method="SLSQP",
         bounds=[(0, 1)] * len(moving),
         constraints=[limit] if objective.limits else (),
-        options={"maxiter": 40, "ftol": 1e-9},
+        # The tolerance is also that of the slack, which a risk makes too rough for a finer one.
+        options={"maxiter": 40, "ftol": _SPARE / 10 if objective.limits else 1e-9},
     )
     end = np.where(np.isfinite(found.x), found.x.round(12), start[moving])
     return region.points(placed(end)[None])[0]
