@@ -12,6 +12,7 @@ import numpy as np
 from .._base.types import Array
 from .._base.warnings import warn
 from .._kriging.predictor import chunks
+from .._noise.on_limit import OnLimit, find_on_limit
 from .._noise.runs import NORMAL_RUNS, RunModel
 from . import normals
 from .latent import Draw, Latent, Points, evenly
@@ -93,9 +94,10 @@ class Mixture(OneRun, Number):
             return self
         sizes = np.maximum(np.rint(self.weights * most).astype(int), 1)
         pairs = zip(self.latents, sizes, strict=True)
-        return Mixture(
-            [m.only(evenly(len(m), size)) for m, size in pairs], self.weights, self.run_model
-        )
+        latents = [latent.only(evenly(len(latent), size)) for latent, size in pairs]
+        few = Mixture(latents, self.weights, self.run_model)
+        few._on_limit = self._on_limit  # so that its surface is fitted once
+        return few
 
     def chunks(self, n: int, width: int = 1) -> Iterator[slice]:
         size = n if n <= 1 else min(latent.chunk_size(width) for latent in self.latents)
@@ -274,6 +276,13 @@ class Mixture(OneRun, Number):
                 variance[part] = self.design.run_variance(x[part], self.nugget)
         return variance
 
+    @cached_property
+    def _on_limit(self) -> OnLimit | None:
+        if self.kept_runs is None:
+            return None
+        x = self.inputs.coordinates(self.sites.x)
+        return find_on_limit(x, *self.kept_runs, self._run_model.support)
+
     def runs_at(self, x: Array) -> Iterator[RunsAt]:
         mean, std = self.mean_and_std(x)
         noise = np.zeros(len(x)) if self._run_model.support.is_two_valued else self.noise(x, mean)
@@ -283,6 +292,8 @@ class Mixture(OneRun, Number):
                 part = slice(block.start + few.start, block.start + few.stop)
                 uncertainty = std[part] ** 2
                 runs = self._run_model.at(coordinates[few], mean[part], uncertainty, noise[part])
+                if self._on_limit:
+                    runs = self._on_limit.mended(runs, coordinates[few], mean[part], std[part])
                 yield part, runs, uncertainty + noise[part]
 
     def run_band(self, x: Array, levels: Levels) -> Array:

@@ -16,8 +16,8 @@ import numpy as np
 from scipy.special import expit
 
 from .._base.types import Array
+from .._noise.bumps import Surface, chance_from, fit_log_variance, fit_surface
 from .shape import Shape, log_student
-from .surface import Surface, fit_log_variance, fit_surface
 
 EXACT = 1e-6  # the deviation of a summary that does not vary, where all its runs have spread 1
 NEARLY_NORMAL = 30.0  # degrees of freedom; a value far from a constant then costs little precision
@@ -131,11 +131,6 @@ class Regime:
             errors = self.shape.draw(len(x) * size, rng).reshape(len(x), size, -1)
             values[..., self.varying] = mean + np.sqrt(unsure + noise) * errors
         return values
-
-
-def chance_from(log_odds: Array, variance: Array) -> Array:
-    """Averaged over the error of the log odds, by MacKay's approximation."""
-    return np.clip(expit(log_odds / np.sqrt(1 + np.pi * variance / 8)), 1e-9, 1 - 1e-9)
 
 
 @dataclass(frozen=True, eq=False)

@@ -13,13 +13,13 @@ from .._data import typed
 from .._data.inputs import InputMap
 from .._data.sites import group_rows
 from .._data.whole_runs import WholeRuns
+from .._noise.bumps import Surface, chance_from, fit_log_odds
 from . import summaries
-from .density import Density, Summarised, chance_from
+from .density import Density, Summarised
 from .discrepancy import Discrepancy, learn_discrepancy
 from .record import Columns, measured
 from .regimes import can_vary, fit_density
 from .summaries import Summaries
-from .surface import Surface, fit_log_odds
 
 _FEW_VALUES = 6  # so many, or one for each input, are used as they are
 _MOST_SITES = 2000

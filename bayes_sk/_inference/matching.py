@@ -12,8 +12,8 @@ from scipy.spatial.distance import cdist
 from sklearn.covariance import ledoit_wolf_shrinkage
 
 from .._base.types import Array
+from .._noise.bumps import Surface, fit_surface, slopes
 from .record import Columns
-from .surface import Surface, fit_surface, slopes
 
 _MOST_TIMES = 48  # of a curve; more are averaged over stretches
 _FOLDS = 8

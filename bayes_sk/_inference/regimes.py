@@ -12,9 +12,9 @@ from scipy.linalg import eigh
 
 from .._base.types import Array
 from .._data.sites import group_rows
-from .density import EXACT, Density, Either, Regime, Summarised, chance_from, fit_mean_and_noise
+from .._noise.bumps import Surface, chance_from, fit_log_odds
+from .density import EXACT, Density, Either, Regime, Summarised, fit_mean_and_noise
 from .shape import Shape, fit_shape
-from .surface import Surface, fit_log_odds
 
 FEW_SEEDS = 20  # runs that share fewer show the spread of the noise, but not its shape
 _LEAST_SITES, _LEAST_RUNS = 4, 10  # for a regime that varies

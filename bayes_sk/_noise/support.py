@@ -8,7 +8,7 @@ from scipy.special import ndtr
 from .._base.types import Array
 
 _LEAST_RUNS = 10  # fewer may be whole, or take two values, by chance
-_PROOF = 5  # runs; where that many are expected, seeing none has a chance below 1%
+PROOF = 5  # runs; where that many are expected, seeing none has a chance below 1%
 
 
 @dataclass(frozen=True)
@@ -71,7 +71,7 @@ def find_support(
     def is_proved(extreme: float, room: Array) -> bool:
         """Runs pile up at the extreme, and normal ones would often have passed it."""
         passing = ndtr(-(room + step / 2) / np.maximum(std, 1e-100))
-        return bool(min(round(worth @ (y == extreme)), passing.sum()) >= _PROOF)
+        return bool(min(round(worth @ (y == extreme)), passing.sum()) >= PROOF)
 
     return Support(
         least if is_proved(least, mean - least) else low,

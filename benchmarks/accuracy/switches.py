@@ -94,6 +94,7 @@ SWITCHES = {
     ),
     "It is shrunk towards normal": Switch({"_noise.pooling._NORMAL_SCATTER": 0.0}),
     "It has fitted tails": Switch({"_noise.pooling.with_tails": lambda own, *_: own}),
+    "Its chance of lying on a limit": Switch({"_fit.mixture.find_on_limit": lambda *_: None}),
     "Whole numbers and proved limits": Switch(
         {"_fit.run_model.find_support": lambda y, worth, mean, std, low, high: Support(low, high)}
     ),

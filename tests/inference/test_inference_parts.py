@@ -8,7 +8,7 @@ from bayes_sk._inference.discrepancy import Discrepancy, error_covariance
 from bayes_sk._inference.sampler import sample
 from bayes_sk._inference.shape import Shape, fit_shape
 from bayes_sk._inference.summaries import held_out_ridge
-from bayes_sk._inference.surface import Basis, Surface, fit_surface
+from bayes_sk._noise.bumps import Basis, Surface, fit_surface
 
 SCALE = np.array([[1.0, 0.6], [0.6, 0.5]])
 

@@ -2,7 +2,7 @@
 
 The bumps are Nyström's approximation of a Gaussian process with the kernel (1 + r²)^(−1/2). One
 eigendecomposition gives the evidence at every amplitude, and each site's error when it is left out.
-So a surface costs milliseconds, and inference can learn its surfaces afresh in every wave.
+So a surface costs milliseconds: it can be learned afresh in every wave, and need not be stored.
 """
 
 from collections.abc import Callable
@@ -14,7 +14,7 @@ from scipy.spatial.distance import cdist
 from scipy.special import expit
 
 from .._base.types import Array
-from .._noise.surface import scoring_step, unbiased_logs
+from .surface import scoring_step, unbiased_logs
 
 _LANDMARKS = 100
 _LENGTHS = (4.0, 1.35, 0.45, 0.15)  # in units of the sites' own spread
@@ -197,3 +197,8 @@ def fit_log_odds(sites: Array, hits: Array, count: Array) -> Surface:
             surface = surface.refitted(*working(surface.fitted[:, 0]))
         log_odds = surface.fitted[:, 0]
     return surface
+
+
+def chance_from(log_odds: Array, variance: Array) -> Array:
+    """Averaged over the error of the log odds, by MacKay's approximation."""
+    return np.clip(expit(log_odds / np.sqrt(1 + np.pi * variance / 8)), 1e-9, 1 - 1e-9)
