@@ -23,7 +23,7 @@ from .._questions.spending import runs_agree
 from .arguments import known_inputs, observed_runs, priors_in
 from .checking import check_on_held_out
 from .fitted import kept_runs
-from .learning import shared_seeds
+from .learning import shared_seeds, short_rows
 from .levers import held_levers, warn_if_levers_act, without_levers
 from .likelihood import Likelihood, Source
 from .misfit import CHANCE, find_misfit
@@ -79,6 +79,7 @@ def infer(
             first.inputs, first.sites.x, "The posterior may hold impossible settings."
         )
         _warn_of_few_seeds(likelihood)
+        _warn_of_short_runs(likelihood)
         likelihood = narrowed(likelihood, rng)
         sampled = sample_chains(likelihood, likelihood.dimensions, draws, chains, rng)
         for response in others:  # whose runs may span less
@@ -139,4 +140,18 @@ def _warn_of_few_seeds(likelihood: Likelihood) -> None:
         warn(
             f"The runs share only {seeds} seeds, so they show few of the ways in which a curve "
             "varies by chance, and the posterior may be too narrow. Give each run its own seed."
+        )
+
+
+def _warn_of_short_runs(likelihood: Likelihood) -> None:
+    """A run may have ended early for a reason, or its values may be lost. Only the user knows."""
+    runs = likelihood.source.runs
+    if runs is None:
+        return
+    short = np.any([short_rows(part.learned.columns, runs) for part in likelihood.parts], axis=0)
+    if short.any():
+        warn(
+            f"{short.sum()} of the {len(short)} runs start after the first observed time or end "
+            "before the last. They count as failed, so their settings lose weight. If their "
+            "values were only not recorded, leave those times out of the observations."
         )

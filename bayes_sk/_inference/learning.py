@@ -64,6 +64,17 @@ def complete_rows(columns: Columns, runs: WholeRuns) -> Array:
     return np.isnan(columns.take(_bridged(columns, runs).values)).sum(axis=1) == 0
 
 
+def short_rows(columns: Columns, runs: WholeRuns) -> Array:
+    """The runs that have some of a curve, but start after an observed time or end before one."""
+    bridged = _bridged(columns, runs).values
+    short = np.zeros(len(runs.x), dtype=bool)
+    for output in columns:
+        if output.clock is not None:
+            missing = np.isnan(bridged[output.name])
+            short |= missing[:, output.times].any(axis=1) & ~missing.all(axis=1)
+    return short
+
+
 def has_enough(columns: Columns, runs: WholeRuns) -> bool:
     x = runs.x[complete_rows(columns, runs)]
     least = _LEAST_RUNS if all(output.clock is None for output in columns) else _LEAST_SITES

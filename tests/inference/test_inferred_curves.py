@@ -236,3 +236,19 @@ def test_a_gap_in_the_runs_of_a_region_does_not_rule_it_out():
     exact_std = np.linalg.inv(BASIS.T @ np.linalg.solve(NOISE, BASIS))[0, 0] ** 0.5
     assert level.mean() == pytest.approx(0.6, abs=exact_std)
     assert level.std() == pytest.approx(exact_std, rel=0.5)
+
+
+@pytest.mark.parametrize("end", [DATES[0], DATES[-1]])
+def test_runs_that_do_not_span_the_observations_warn_and_the_remedy_works(end):
+    X = design(60, 6)
+    Y = curves(X, np.random.default_rng(0))
+    Y.loc[X["level"] > 0, end] = np.nan
+    with pytest.warns(FitWarning):
+        emulator = Emulator(INPUTS).fit(X, {"y": Y})
+    observed = pd.Series(BASIS @ [0.6, 0.2], DATES)
+    with pytest.warns(FitWarning) as warned:
+        emulator.infer_inputs({"y": observed}, progress=False)
+    assert "180 of the 360 runs start after" in str(warned.pop(FitWarning).message)
+    level = emulator.infer_inputs({"y": observed.drop(end)}, progress=False).posterior["level"]
+    exact_std = np.linalg.inv(BASIS.T @ np.linalg.solve(NOISE, BASIS))[0, 0] ** 0.5
+    assert level.mean() == pytest.approx(0.6, abs=exact_std)
